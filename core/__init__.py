@@ -1,0 +1,1 @@
+"""The mathematics of reservoir computing: arrays in, arrays out. Time is the first axis."""
