@@ -1,0 +1,1 @@
+"""The compiled loops. Each is tested against the plain NumPy reference in tests/."""

@@ -1,0 +1,149 @@
+"""The reservoir on its own output, GROUP trajectories at a time.
+
+A group's feature vectors [1, u, r, r²] are interleaved, as (features, GROUP). One vector load
+then fetches a node for the whole group, and tanh sees one contiguous run of N·GROUP values.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.arrays import Floats, Ints
+from core.kernels.jit import inlined, kernel, summing_kernel
+from core.kernels.readout import GROUP, multiply
+from core.kernels.simd import LANES, fma, load, splat, store
+from core.kernels.tanh import tanh
+
+SLACK = 2 * LANES  # whole vectors are loaded and stored past the last value
+
+
+class Packed(NamedTuple):
+    """A trained reservoir, and the scratch arrays of its loop."""
+
+    row_ends: NDArray[np.uint32]  # CSR of [B A], whose columns are offsets into `features`
+    offsets: NDArray[np.uint32]
+    weights: Floats
+    bias: Floats
+    leak_rate: float
+    panels: Floats
+    features: Floats
+    arguments: Floats  # of tanh: (N, GROUP), flat
+    outputs: Floats  # (GROUP, M in whole vectors)
+
+
+@kernel
+def _feed_back(model: Packed, dimension: int) -> None:
+    """u ← outputs, and then r ← (1 − α) r + α tanh(A r + B u + C)."""
+    row_ends, offsets, weights, bias, leak_rate, _, features, arguments, outputs = model
+    for m in range(dimension):
+        for slot in range(GROUP):
+            features[np.uint64((1 + m) * GROUP + slot)] = outputs[slot, np.uint64(m)]
+    entry = np.uint64(0)
+    for node in range(bias.size):
+        low = high = splat(bias[np.uint64(node)])
+        end = row_ends[np.uint64(node)]
+        while entry < end:
+            low = fma(weights[entry], load(features, offsets[entry]), low)
+            if LANES < GROUP:
+                high = fma(weights[entry], load(features, offsets[entry] + LANES), high)
+            entry += np.uint64(1)
+        # The lanes past GROUP land on the next node, which is written after this one.
+        store(arguments, node * GROUP, low)
+        if LANES < GROUP:
+            store(arguments, node * GROUP + LANES, high)
+    size = bias.size * GROUP
+    first = (1 + dimension) * GROUP
+    # Backwards, because the last vector of r spills onto the first values of r².
+    for i in range((size - 1) // LANES * LANES, -1, -LANES):
+        state = tanh(load(arguments, i))
+        if leak_rate != 1.0:
+            state = fma(1.0 - leak_rate, load(features, first + i), leak_rate * state)
+        store(features, first + i, state)
+        store(features, first + size + i, state * state)
+
+
+@inlined
+def _seat(features: Floats, slot: int, state: Floats, last_input: Floats) -> None:
+    features[slot] = 1.0
+    for m in range(last_input.size):
+        features[(1 + m) * GROUP + slot] = last_input[m]
+    first = 1 + last_input.size
+    for node in range(state.size):
+        features[(first + node) * GROUP + slot] = state[node]
+        features[(first + state.size + node) * GROUP + slot] = state[node] * state[node]
+
+
+@kernel
+def advance(model: Packed, states: Floats, inputs: Floats, out: Floats) -> None:
+    """Fill `out` (steps, runs, M), and move `states` (runs, N) and `inputs` (runs, M) along."""
+    steps, runs, dimension = out.shape
+    features, outputs = model.features, model.outputs
+    for first in range(0, runs, GROUP):
+        rows = min(GROUP, runs - first)
+        for slot in range(rows):
+            _seat(features, slot, states[first + slot], inputs[first + slot])
+        for step in range(steps):
+            multiply(model.panels, features, rows, outputs)
+            for slot in range(rows):
+                row = out[step, first + slot]
+                for m in range(dimension):
+                    row[m] = outputs[slot, m]
+            _feed_back(model, dimension)
+        for slot in range(rows):
+            for m in range(dimension):
+                inputs[first + slot, m] = features[(1 + m) * GROUP + slot]
+            for node in range(states.shape[1]):
+                states[first + slot, node] = features[(1 + dimension + node) * GROUP + slot]
+
+
+@summing_kernel
+def _squared_error(output: Floats, truth: Floats, mean: Floats, inverse_scale: Floats) -> float:
+    total = 0.0
+    for m in range(truth.size):
+        error = output[m] - (truth[m] - mean[m]) * inverse_scale[m]
+        total += error * error
+    return total
+
+
+@kernel
+def count_valid_steps(
+    model: Packed,
+    states: Floats,
+    inputs: Floats,
+    truth: Floats,
+    mean: Floats,
+    inverse_scale: Floats,
+    threshold: float,
+    valid: Ints,
+) -> None:
+    """Steps before each run's first error above `threshold`; `valid` starts at zero.
+
+    `truth` is (runs, steps, M) in physical units. A run that misses hands its slot to the next
+    one waiting, so that the tile stays full.
+    """
+    runs, steps, dimension = truth.shape
+    features, outputs = model.features, model.outputs
+    seated = np.arange(GROUP)
+    rows = waiting = min(GROUP, runs)
+    for slot in range(rows):
+        _seat(features, slot, states[slot], inputs[slot])
+    while rows:
+        multiply(model.panels, features, rows, outputs)
+        _feed_back(model, dimension)
+        for slot in range(rows - 1, -1, -1):
+            run = seated[slot]
+            error = _squared_error(outputs[slot], truth[run, valid[run]], mean, inverse_scale)
+            if error <= threshold * threshold:  # false for NaN
+                valid[run] += 1
+                if valid[run] < steps:
+                    continue
+            if waiting < runs:
+                _seat(features, slot, states[waiting], inputs[waiting])
+                seated[slot] = waiting
+                waiting += 1
+            else:
+                rows -= 1
+                seated[slot] = seated[rows]
+                for at in range(0, features.size - SLACK, GROUP):
+                    features[at + slot] = features[at + rows]

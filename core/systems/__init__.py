@@ -1,0 +1,1 @@
+"""Dynamical systems, one a file, behind `core.systems.base.System`."""

@@ -1,0 +1,41 @@
+"""What a sweep needs to know about a dynamical system."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from core.arrays import Floats
+
+
+class System(ABC):
+    """An autonomous system, sampled every `dt`. A new one is `initial_state` and `step`."""
+
+    dt: float
+    transient_time: float  # discarded after `initial_state`, to reach the attractor
+
+    @abstractmethod
+    def initial_state(self, rng: np.random.Generator) -> Floats:
+        """A random state (M,) in the attractor's basin."""
+
+    @abstractmethod
+    def step(self, states: Floats) -> Floats:
+        """Each row of (rows, M), `dt` later. A row that overflows must not raise."""
+
+    def orbits(self, states: Floats, steps: int) -> Floats:
+        """The `steps` states after each row of `states`: (rows, steps, M)."""
+        out = np.empty((len(states), steps, states.shape[1]))
+        for step in range(steps):
+            states = out[:, step] = self.step(states)
+        return out
+
+
+def simulate(system: System, streams: Sequence[np.random.Generator], length: int) -> Floats:
+    """One trajectory on the attractor from each random stream: (streams, length, M)."""
+    states = np.array([system.initial_state(rng) for rng in streams], np.float64)
+    remaining = round(system.transient_time / system.dt)
+    while remaining > 0:
+        steps = min(remaining, 256)
+        states = system.orbits(states, steps)[:, -1].copy()
+        remaining -= steps
+    return system.orbits(states, length)

@@ -1,0 +1,57 @@
+"""A standardized training series, and the two error scales that belong to it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Floats
+from core.kernels.distances import sum_of_distances
+
+_ALL_PAIRS = 2**15  # states
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingSet:
+    series: Floats  # (sync_steps + train_steps + 1, M), standardized
+    sync_steps: int
+    mean: Floats
+    scale: Floats
+    mean_distance: float  # Ē, between two training states
+    mean_step: float  # Ē_map, between consecutive ones
+
+    @property
+    def train_steps(self) -> int:
+        return len(self.series) - self.sync_steps - 1
+
+    def standardize(self, states: Floats) -> Floats:
+        return (states - self.mean) / self.scale
+
+
+def training_set(series: Floats, sync_steps: int) -> TrainingSet:
+    """From a series in physical units. A constant channel keeps the scale 1."""
+    mean, scale = series.mean(axis=0), series.std(axis=0)
+    scale[np.ptp(series, axis=0) == 0] = 1.0
+    standardized = np.ascontiguousarray((series - mean) / scale)
+    trained = standardized[sync_steps:]
+    mean_step = float(np.linalg.norm(np.diff(trained, axis=0), axis=1).mean())
+    return TrainingSet(standardized, sync_steps, mean, scale, mean_distance(trained), mean_step)
+
+
+def mean_distance(states: Floats) -> float:
+    """The mean of ‖u_j − u_k‖ over j < k.
+
+    Past 32,768 states the pairs are taken within random groups of at most that size, which keeps
+    the cost linear. Every state still counts equally, and the relative error is about 1e-5.
+    """
+    groups = -(-len(states) // _ALL_PAIRS)
+    if groups > 1:
+        shuffled = np.random.default_rng(0).permutation(len(states))
+        return float(np.mean([mean_distance(states[i]) for i in np.array_split(shuffled, groups)]))
+    norms = np.einsum("ij,ij->i", states, states)
+    blocks = [slice(first, first + 256) for first in range(0, len(states), 256)]
+    total = 0.0
+    for i, rows in enumerate(blocks):
+        for columns in blocks[i:]:
+            part = sum_of_distances(states[rows] @ states[columns].T, norms[rows], norms[columns])
+            total += part if columns is rows else 2 * part
+    return total / (len(states) * (len(states) - 1))
