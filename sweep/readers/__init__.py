@@ -1,0 +1,1 @@
+"""Data files in, one evenly sampled series out. Start at `series.read_series`."""
