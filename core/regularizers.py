@@ -7,32 +7,21 @@ time, multiplied as one small symmetric product, and scattered into the sum. The
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
-from scipy.linalg import blas
 
 from core import symmetric
 from core.arrays import Floats, Ints
-from core.kernels.sensitivity import Paths, propagate, scatter_add
+from core.kernels.row_products import SLACK_ROWS
+from core.kernels.sensitivity import WIDTH, Paths, Window, add_lag
 from core.kernels.simd import LANES, aligned_zeros
 from core.reservoir import Reservoir
 from core.training_set import TrainingSet
 
 Samples = int | Literal["all", "mean"]
 
-_BLOCK = 2048  # steps whose states are held at once
-_WIDTH = 256  # samples in one product, so that its rows stay in the cache
-
-
-class _Window(NamedTuple):
-    """Samples with their pasts, laid out as `propagate` takes them."""
-
-    states: Floats
-    slopes: Floats
-    column: int
-    stride: int
-    samples: int
+_BLOCK = 8 * WIDTH  # steps whose states are held at once
 
 
 def jacobian_matrix(reservoir: Reservoir, training: TrainingSet) -> Floats:
@@ -44,37 +33,30 @@ def lmnt_matrix(
     reservoir: Reservoir, training: TrainingSet, steps: int = 4, samples: Samples = "all"
 ) -> Floats:
     """R_L for K = `steps`, packed: over all samples, evenly spaced ones, or at the mean input."""
-    size, nodes, first_node = reservoir.feature_count, reservoir.nodes, 1 + reservoir.dimension
-    all_paths = [_paths(reservoir, m, steps) for m in range(reservoir.dimension)]
+    size, nodes, leak_rate = reservoir.feature_count, reservoir.nodes, float(reservoir.leak_rate)
+    terms = list(_terms(reservoir, steps))
     total = np.zeros((size, size))
-    scratch, buffer = aligned_zeros(2 * nodes * _WIDTH), aligned_zeros((2 * nodes + 1) * _WIDTH)
-    retention, seen = 1.0 - reservoir.leak_rate, 0
-    for states, slopes, column, stride, count in _windows(reservoir, training, steps, samples):
-        seen += count
-        for m, paths in enumerate(all_paths):
-            for lag, (first_row, last_row) in enumerate(pairwise(paths.hop_starts)):
-                reached = first_node + paths.nodes[first_row:last_row]
-                rows = np.column_stack([reached, nodes + reached]).ravel()
-                if lag == 0:
-                    rows = np.append(rows, 1 + m)  # u_m is a feature too, with derivative 1
-                if not len(rows):
-                    break
-                block = np.zeros((len(rows), len(rows)), order="F")
-                for first in range(0, count, _WIDTH):
-                    taken = min(_WIDTH, count - first)
-                    width = -(-taken // LANES) * LANES
-                    out = buffer[: len(rows) * width].reshape(-1, width)
-                    if lag == 0:
-                        out[-1] = 1.0
-                    hops = scratch[: 2 * nodes * width].reshape(2, nodes, width)
-                    at = column + first
-                    propagate(paths, lag, retention, slopes, states, at, stride, taken, hops, out)
-                    block = blas.dsyrk(1.0, out.T, beta=1.0, c=block, trans=1, overwrite_c=1)
-                scatter_add(block.T, rows, total)
+    hops = aligned_zeros(2 * nodes * WIDTH).reshape(2, -1)
+    buffer = aligned_zeros((2 * nodes + 1 + SLACK_ROWS) * WIDTH)
+    seen = 0
+    for window in _windows(reservoir, training, steps, samples):
+        seen += window.samples
+        for paths, lag, features in terms:
+            add_lag(paths, lag, leak_rate, window, features, hops, buffer, total)
     # Each off-diagonal term went to one side of the diagonal or the other.
     packed = symmetric.pack(total.T) + symmetric.pack(total)
     packed[symmetric.diagonal_positions(size)] /= 2
     return packed / seen
+
+
+def _terms(reservoir: Reservoir, steps: int) -> Iterator[tuple[Paths, int, Ints]]:
+    """For each input and lag, the features that the input reaches."""
+    for channel in range(reservoir.dimension):
+        paths = _paths(reservoir, channel, steps)
+        for lag, (first, last) in enumerate(pairwise(paths.hop_starts.tolist())):
+            reached = 1 + reservoir.dimension + paths.nodes[first:last]
+            features = np.column_stack([reached, reservoir.nodes + reached]).ravel()
+            yield paths, lag, np.append(features, 1 + channel) if lag == 0 else features
 
 
 def _paths(reservoir: Reservoir, channel: int, steps: int) -> Paths:
@@ -109,11 +91,10 @@ def _paths(reservoir: Reservoir, channel: int, steps: int) -> Paths:
 
 def _windows(
     reservoir: Reservoir, training: TrainingSet, steps: int, samples: Samples
-) -> Iterator[_Window]:
+) -> Iterator[Window]:
     if samples == "mean":
         silence = np.zeros((max(training.sync_steps, 1000), reservoir.dimension))
-        states = np.tile(reservoir.synchronize(silence), (steps, 1))
-        yield _window(reservoir, states, states, steps - 1, 1, 1)
+        yield Window(_by_node(np.tile(reservoir.synchronize(silence), (steps + 1, 1))), steps, 1, 1)
         return
     available = training.train_steps - steps
     wanted = available if samples == "all" else samples
@@ -129,23 +110,17 @@ def _windows(
         states = np.concatenate([states[-steps:], new])
         here = chosen[(first <= chosen) & (chosen < first + _BLOCK)] - first + steps
         if len(here) == len(new):
-            yield _window(reservoir, states[1:], states[:-1], steps - 1, 1, len(new))
+            yield Window(_by_node(states), steps, 1, len(new))
             continue
-        for part in range(0, len(here), _WIDTH):
-            ends = here[part : part + _WIDTH]
-            at = (ends + np.arange(1 - steps, 1)[:, None]).ravel()
-            count = len(ends)
-            yield _window(reservoir, states[at], states[at - 1], (steps - 1) * count, count, count)
+        for part in range(0, len(here), WIDTH):
+            ends = here[part : part + WIDTH]
+            pasts = states[(ends + np.arange(-steps, 1)[:, None]).ravel()]
+            yield Window(_by_node(pasts), steps * len(ends), len(ends), len(ends))
 
 
-def _window(
-    reservoir: Reservoir, states: Floats, previous: Floats, column: int, stride: int, count: int
-) -> _Window:
-    leak = reservoir.leak_rate
-    activation = states if leak == 1 else (states - (1 - leak) * previous) / leak
-    by_node, slopes = np.zeros((2, reservoir.nodes, len(states) + LANES))
+def _by_node(states: Floats) -> Floats:
+    out = np.zeros((states.shape[1], len(states) + LANES))
     for first in range(0, len(states), 64):  # in pieces that transpose within the cache
-        part = slice(first, min(first + 64, len(states)))
-        by_node[:, part] = states[part].T
-        slopes[:, part] = (leak * (1 - activation[part] ** 2)).T
-    return _Window(by_node, slopes, column, stride, count)
+        part = states[first : first + 64]
+        out[:, first : first + len(part)] = part.T
+    return out

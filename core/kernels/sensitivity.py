@@ -9,7 +9,11 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.kernels.jit import kernel
+from core.kernels.row_products import SLACK_ROWS, add_row_products
 from core.kernels.simd import LANES, fma, load, splat, store
+
+# Samples in one product: its rows fit the cache, and are not a power of two apart.
+WIDTH = 264
 
 
 class Paths(NamedTuple):
@@ -24,29 +28,26 @@ class Paths(NamedTuple):
     input_weights: Floats  # of the rows of hop 0
 
 
-@kernel
-def propagate(
-    paths: Paths,
-    lag: int,
-    retention: float,
-    slopes: Floats,
-    states: Floats,
-    column: int,
-    stride: int,
-    count: int,
-    scratch: Floats,
-    out: Floats,
-) -> None:
-    """Rows 2i and 2i + 1 of `out`: ∂r and ∂r² of the i-th node of hop `lag`, for `count` samples.
+class Window(NamedTuple):
+    """Samples with their pasts. Sample i is in column `first + i`, and its past every `stride`."""
 
-    `slopes` (α·sech²) and `states` are (N, times), with a vector's slack at the end. The first
-    sample is at `column`, and its past at multiples of `stride` before. `scratch` is
-    (2, N, width) and `out` (rows, width), with width in whole vectors and zero past `count`.
-    """
+    states: Floats  # (N, times), with a vector's slack at the end
+    first: int
+    stride: int
+    samples: int
+
+
+@kernel
+def _propagate(
+    paths: Paths, lag: int, leak_rate: float, window: Window, hops: Floats, out: Floats
+) -> None:
+    """Rows 2i and 2i + 1 of `out`: ∂r and ∂r² of the i-th node of hop `lag`, a column a sample."""
     hop_starts, nodes, edge_starts, edge_sources, edge_weights, own_rows, input_weights = paths
-    width, times = out.shape[1], slopes.shape[1]
+    states, column, stride, _ = window
+    width, times = out.shape[1], states.shape[1]
+    retention, inverse_leak = 1.0 - leak_rate, 1.0 / leak_rate
     for hop in range(lag + 1):
-        before, now = scratch[1 - hop % 2], scratch[hop % 2]
+        before, now = hops[1 - hop % 2], hops[hop % 2]
         for i in range(hop_starts[hop + 1] - hop_starts[hop]):
             row = hop_starts[hop] + i
             source = nodes[row] * times + column - (lag - hop) * stride
@@ -57,23 +58,50 @@ def propagate(
                 for edge in range(np.uint64(first), np.uint64(last)):
                     earlier = load(before, edge_sources[edge] * width + t)
                     change = fma(edge_weights[edge], earlier, change)
-                change = change * load(slopes, source + t)
+                state = tanh = load(states, source + t)
+                if retention:
+                    tanh = fma(-retention, load(states, source - stride + t), state) * inverse_leak
+                change = change * fma(tanh * -leak_rate, tanh, leak_rate)  # α sech² = α (1 − tanh²)
                 if own >= 0:
                     change = fma(retention, load(before, own * width + t), change)
                 if hop < lag:
                     store(now, i * width + t, change)
                 else:
                     store(out, 2 * i * width + t, change)
-                    store(out, (2 * i + 1) * width + t, 2.0 * load(states, source + t) * change)
-    for row in range(out.shape[0]):
-        for t in range(count, width):
-            out[row, t] = 0.0
+                    store(out, (2 * i + 1) * width + t, (state + state) * change)
 
 
 @kernel
-def scatter_add(block: Floats, features: Ints, total: Floats) -> None:
-    """Add the triangle j ≤ i of `block` to `total` at (features[i], features[j])."""
-    for i in range(features.size):
+def add_lag(
+    paths: Paths,
+    lag: int,
+    leak_rate: float,
+    window: Window,
+    features: Ints,
+    hops: Floats,
+    buffer: Floats,
+    total: Floats,
+) -> None:
+    """Add Σ_j g gᵀ to `total`, where g is the column of ∇u(j, j − lag) that `paths` describes.
+
+    `features` places g's nonzero rows: r and r² of each node in turn, and then at lag 0 the input
+    itself. An off-diagonal term goes to one side of the diagonal only. `hops` (2, N·WIDTH) and
+    `buffer` ((2N + 1 + SLACK_ROWS)·WIDTH,) are scratch.
+    """
+    rows = features.size
+    block = np.zeros((rows + SLACK_ROWS, rows + SLACK_ROWS))
+    for first in range(0, window.samples, WIDTH):
+        count = min(WIDTH, window.samples - first)
+        width = -(-count // LANES) * LANES
+        out = buffer[: rows * width].reshape(rows, width)
+        part = Window(window.states, window.first + first, window.stride, count)
+        _propagate(paths, lag, leak_rate, part, hops, out)
+        if lag == 0:
+            out[rows - 1] = 1.0
+        if count < width:
+            out[:, count:] = 0.0
+        add_row_products(out, block)
+    for i in range(rows):
         row = total[features[i]]
         for j in range(i + 1):
             row[np.uint64(features[j])] += block[i, j]
