@@ -48,7 +48,7 @@ _MISSING = re.compile(MISSING, re.IGNORECASE)
 
 
 def is_value(cell: str) -> bool:
-    return _VALUE.fullmatch(cell) is not None
+    return _VALUE.fullmatch(cell.replace("．", ".").replace("－", "-")) is not None
 
 
 def is_missing(cell: str) -> bool:

@@ -16,7 +16,7 @@ __all__ = ["Header", "find_header", "trimmed"]
 _MOST_TITLE_LINES = 1000
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-*|%|°.?|deg\w*|units?|[mµunk]?(s|m|g|V|A|N|W|Pa|Hz)|cm|sec|K|h|rad|pp[mb]"
-    r"|\w{1,4}/\w{1,4}|(?i:y+-m+-d+)"
+    r"|\w{1,4}/\w{1,4}|(?i:y+-m+-d+|(second|volt|amp|ampere|meter|metre|count)s?)"
 )
 
 
@@ -120,10 +120,11 @@ def _first_data_row(
         return start
     if header:
         return start + 1
+    word = next((c for c in rows[start] if not is_value(c) and not is_missing(c)), "")
     raise InputError(
-        f"{path}, line {numbers[start]}: {quote(lines[start])} mixes words and numbers. Set "
-        f"header = true if it names the columns, header = false if it is data, or skip_lines = "
-        f"{numbers[start]} if it is a title."
+        f"{path}, line {numbers[start]}: {quote(word)} is not a number, though others on the line "
+        f"are. Correct it if it is data, or set header = true if the line names the columns, or "
+        f"skip_lines = {numbers[start]} if it is a title."
     )
 
 

@@ -14,24 +14,34 @@ class ReadOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     columns: tuple[StrictStr | StrictInt, ...] | None = Field(
-        None, min_length=1, description="The channels, by name or position, in the order wanted."
+        default=None,
+        min_length=1,
+        description="The channels, by name or position, in the order wanted.",
     )
     time_column: StrictStr | StrictInt | Literal[False] | None = Field(
-        None, description="The column that holds time, or false if none does."
+        default=None, description="The column that holds time, or false if none does."
     )
     gaps: Literal["refuse", "interpolate"] = Field(
-        "refuse", description="What to do about empty, NaN and infinite values."
+        default="refuse", description="What to do about empty, NaN and infinite values."
     )
     uneven: Literal["refuse", "interpolate", "ignore"] = Field(
-        "refuse", description="What to do when the time column's steps differ."
+        default="refuse", description="What to do when the time column's steps differ."
     )
-    array: str | None = Field(None, description="Which array of an NPZ or MAT file to read.")
-    transpose: bool | None = Field(None, description="True if time runs along the file's rows.")
-    encoding: str | None = Field(None, description="The encoding of a text file.")
-    separator: str | None = Field(None, description='One character; " " is any run of blanks.')
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
-    header: bool | None = Field(None, description="Whether the first row holds column names.")
-    skip_lines: StrictInt = Field(0, ge=0, description="Lines to pass over at the top.")
+    array: str | None = Field(
+        default=None, description="Which array of an NPZ or MAT file to read."
+    )
+    transpose: bool | None = Field(
+        default=None, description="True if time runs along the file's rows."
+    )
+    encoding: str | None = Field(default=None, description="The encoding of a text file.")
+    separator: str | None = Field(
+        default=None, description='One character; " " is any run of blanks.'
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    header: bool | None = Field(
+        default=None, description="Whether the first row holds column names."
+    )
+    skip_lines: StrictInt = Field(default=0, ge=0, description="Lines to pass over at the top.")
 
     @field_validator("encoding")
     @classmethod

@@ -61,7 +61,8 @@ def read_series(
         if channels is None:
             _check_variation(table, columns, values, notes)
         notes += _missing_codes(columns, values)
-        if not chosen and options.time_column is None and len(values) >= 10:
+        is_long = len(values) >= (10 if channels is None else 100)
+        if is_long and not chosen and options.time_column is None:
             notes += _drifting(columns, values)
     return Series(
         values=np.ascontiguousarray(values),
@@ -119,7 +120,7 @@ def _check_gaps(
             f"{table.path}: no values in {listing(empty)}. Choose the others with `columns`."
         )
     rows = np.flatnonzero(missing.any(axis=1))
-    where = listing([table.row_name(row) for row in rows[:5]]) + (", ..." if rows[5:].size else "")
+    where = listing([table.row_name(row) for row in rows[:5]]) + (" and more" * (len(rows) > 5))
     if gaps == "refuse":
         column = columns[int(missing[rows[0]].argmax())]
         cell = str(column.data[int(rows[0])])

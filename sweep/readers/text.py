@@ -82,6 +82,8 @@ def read_delimited(path: Path, options: ReadOptions, channels: int | None) -> Ta
     )
     if not columns:
         raise InputError(f"{path}: the file has no rows of data.")
+    if columns[-1].position >= len(columns):
+        notes.append("left out columns that have neither a name nor any values.")
     return Table(path, columns, numbers, decimal, tuple(notes))
 
 

@@ -52,6 +52,7 @@ def find_timeline(
     by_value = table.rows >= (4 if channels is None else 2 if surplus else 10)
     parts = _calendar_parts(values, by_value)
     named = [c for c, data in values.items() if c not in parts and _is_named_time(c, data)]
+    named += [c for c in values if c not in named and _is_unnamed_index(table, c, values[c])]
     others = [c for c in values if c not in parts and c not in named]
     ramps = [c for c in others if by_value and _is_ramp(values[c])]
     if channels is not None and table.rows < 10:
@@ -74,7 +75,7 @@ def find_timeline(
         return Timeline(aside, _dated(table, kinds, values))
     # A real time outranks a row count, and a column that keeps rising one that starts over.
     ranked = sorted(
-        (c for c in [*named, *ramps] if trend(values[c]) or _is(_TIME, c)),
+        (c for c in [*named, *ramps] if c in ramps or trend(values[c]) or _is(_TIME, c)),
         key=lambda c: (not trend(values[c]), _is_counter(c, values[c]), c in ramps),
     )
     if not ranked:
@@ -106,13 +107,25 @@ def _is_named_time(column: Column, values: np.ndarray) -> bool:
     return len(values) > 1 and trend(values) != 0 and compact_dates(values) is not None
 
 
+def _is_unnamed_index(table: Table, column: Column, values: np.ndarray) -> bool:
+    """pandas and R leave the heading of their row numbers empty."""
+    unnamed = (
+        [other for other in table.columns if not other.heading] if column.position == 0 else []
+    )
+    is_alone = unnamed == [column] and len(table.columns) > 1
+    return is_alone and bool((values == np.round(values)).all())
+
+
 def _is_ramp(values: np.ndarray) -> bool:
     """Whether values rise by one fixed step, perhaps with a few rows lost or repeated."""
-    if trend(values) <= 0:
+    rows = np.flatnonzero(np.isfinite(values))
+    if trend(values[rows]) <= 0 or len(rows) < min(len(values), 4):
         return False
-    if np.isfinite(values).all() and is_even(values, slack=0.05):
+    filled = np.interp(np.arange(rows[0], rows[-1] + 1), rows, values[rows])
+    # Rounded times need slack, but over a short stretch any smooth channel is nearly straight.
+    if is_even(filled, slack=0.05 if len(rows) >= 100 else 1e-3):
         return True
-    steps = np.diff(values[np.isfinite(values)])
+    steps = np.diff(values[rows])
     step = np.median(steps)
     return len(steps) >= 8 and step > 0 and np.isclose(steps, step, rtol=1e-4, atol=0).mean() > 0.7
 
@@ -120,8 +133,10 @@ def _is_ramp(values: np.ndarray) -> bool:
 def _is_counter(column: Column, values: np.ndarray) -> bool:
     if _is(f"{_TIME}|{_MAYBE_TIME}|{_CALENDAR}", column):
         return False
-    is_named = bool(column.heading) and _is(_INDEX, column)
-    return is_named or bool(len(values) > 1 and np.median(np.diff(values)) == 1)
+    if column.heading and _is(_INDEX, column):
+        return True
+    by_one = len(values) > 1 and np.median(np.diff(values)) == 1
+    return bool(by_one) and compact_dates(values) is None
 
 
 def _calendar_parts(values: dict[Column, np.ndarray], by_value: bool) -> list[Column]:
