@@ -1,0 +1,16 @@
+import pytest
+
+from sweep.readers.options import ReadOptions
+from sweep.readers.series import read_series
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Save text or bytes as a file, and read it with the given options."""
+
+    def read(content, *, name="data.csv", min_rows=2, channels=None, **options):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_series(path, ReadOptions(**options), min_rows=min_rows, channels=channels)
+
+    return read
