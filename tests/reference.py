@@ -103,6 +103,8 @@ def ks_step(states, length, dt):
 def map_errors(step, training, before, outputs):
     previous = np.concatenate([before[None], outputs[:-1]])
     with np.errstate(all="ignore"):
-        expected = (step(previous * training.scale + training.mean) - training.mean) / training.scale
+        expected = (
+            step(previous * training.scale + training.mean) - training.mean
+        ) / training.scale
         errors = np.linalg.norm(outputs - expected, axis=-1) / training.mean_step
     return np.where(np.isnan(errors), np.inf, errors)

@@ -67,7 +67,9 @@ def finite_difference(reservoir, inputs, j, k):
 def test_input_jacobians_equal_finite_differences(lag):
     reservoir, _, inputs, _ = problem(leak_rate=0.7)
     analytic = reference.input_jacobian(reservoir, inputs, reservoir.drive(inputs), 20, 20 - lag)
-    np.testing.assert_allclose(analytic, finite_difference(reservoir, inputs, 20, 20 - lag), atol=1e-9)
+    np.testing.assert_allclose(
+        analytic, finite_difference(reservoir, inputs, 20, 20 - lag), atol=1e-9
+    )
 
 
 def test_lmnt_with_one_step_equals_jacobian():

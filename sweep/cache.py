@@ -1,0 +1,118 @@
+"""A worker's memory of what points share, under a budget, backed by the node's disk."""
+
+import contextlib
+import hashlib
+import os
+import shutil
+import tempfile
+import time
+import zipfile
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from filelock import FileLock
+
+from core.arrays import Floats
+
+T = TypeVar("T")
+Arrays = tuple[Floats, ...]
+
+_DEFAULT_DISK_BYTES = 20e9
+
+
+class MemoryCache:
+    """Least recently used out first, but never what was used since the last `release`."""
+
+    def __init__(self, budget: float) -> None:
+        self.budget = budget
+        self.seconds = 0.0  # spent on misses
+        self._items: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._bytes = 0
+        self._in_use: set[Hashable] = set()
+
+    def get(self, key: Hashable, make: Callable[[], T], size: Callable[[T], int]) -> T:
+        self._in_use.add(key)
+        if key not in self._items:
+            self._evict()
+            started, before = time.perf_counter(), self.seconds
+            value = make()
+            self.seconds = before + time.perf_counter() - started  # `make` may have missed too
+            self._items[key] = value, size(value) + 1000
+            self._bytes += self._items[key][1]
+        self._items.move_to_end(key)
+        return self._items[key][0]
+
+    def release(self, keep: Callable[[Any], bool] | None = None) -> None:
+        """Allow all to be evicted; and drop at once whatever fails `keep`."""
+        self._in_use.clear()
+        for key in [key for key in self._items if not keep(key)] if keep else []:
+            self._bytes -= self._items.pop(key)[1]
+
+    def _evict(self) -> None:
+        while self._bytes > self.budget and (key := next(iter(self._items), None)) is not None:
+            if key in self._in_use:  # and so is everything newer
+                return
+            self._bytes -= self._items.pop(key)[1]
+
+
+def spill_folder(run_id: str) -> Path:
+    """On this node. A resumed run finds it again; a run that ends removes it."""
+    return Path(tempfile.gettempdir()) / f"reservoir-sweep-spill-{run_id}"
+
+
+class DiskCache:
+    """Arrays shared by a node's workers. Any trouble with the disk only means computing again."""
+
+    def __init__(self, folder: Path, salt: str, budget: float | None, sharers: int = 1) -> None:
+        self._folder, self._salt = folder, salt
+        self._written: OrderedDict[Path, int] = OrderedDict()
+        self._bytes = 0
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            default = min(_DEFAULT_DISK_BYTES, shutil.disk_usage(folder).free / 4)
+            self._budget = (default if budget is None else budget) / sharers
+        except OSError:
+            self._budget = 0
+
+    def path(self, key: Hashable) -> Path:
+        digest = hashlib.sha256(f"{self._salt}{key!r}".encode()).hexdigest()
+        return self._folder / f"{digest[:32]}.npz"
+
+    def get(self, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
+        if not self._budget:
+            return make()
+        path = self.path(key)
+        with self._lock(path):  # wait for a neighbour that is computing the same
+            try:
+                with np.load(path) as stored:
+                    return tuple(stored[name] for name in stored.files)
+            except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+                pass  # absent, or torn, which the archive's checksums show
+            arrays = make()
+            with contextlib.suppress(OSError):
+                self._write(path, arrays)
+            return arrays
+
+    @contextlib.contextmanager
+    def _lock(self, path: Path) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError):
+                stack.enter_context(FileLock(path.with_name(f"{path.name[:3]}.lock")))
+            yield
+
+    def _write(self, path: Path, arrays: Arrays) -> None:
+        size = sum(array.nbytes for array in arrays)
+        while self._written and self._bytes + size > self._budget:
+            oldest, freed = self._written.popitem(last=False)
+            self._bytes -= freed
+            oldest.unlink(missing_ok=True)
+        if size <= self._budget:
+            self._bytes += size - self._written.get(path, 0)
+            self._written[path] = size
+            try:
+                np.savez(path, *arrays)
+            except OSError:
+                os.unlink(path)

@@ -1,0 +1,33 @@
+"""The `sweep` command. Each command imports what it needs when it runs, to keep `--help` quick."""
+
+import logging
+import sys
+
+import typer
+
+from sweep.cli import results, running
+from sweep.errors import InputError, RunError
+
+app = typer.Typer(
+    help="Regularization sweeps for reservoir computers.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _commands in (running, results):
+    app.add_typer(_commands.app)
+
+
+def main() -> None:
+    """Exits with 2 for bad input, 1 for a failure, and 128 + the signal for an interruption."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("warning: %(message)s"))
+    logger = logging.getLogger("sweep")
+    logger.addHandler(handler)
+    logger.propagate = False
+    try:
+        app(prog_name="sweep")
+    except (InputError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

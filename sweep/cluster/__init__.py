@@ -1,0 +1,1 @@
+"""The scheduler, and the only code that imports Ray."""

@@ -1,0 +1,96 @@
+"""Starting a private Ray on loopback, or joining a cluster that the user named.
+
+Left to itself, a Ray head listens on the machine's network address and asks the cloud metadata
+addresses where it is. Ray reads the settings that prevent this as it is imported, so nothing
+may import `ray` before `connect` has set them.
+"""
+
+import contextlib
+import logging
+import os
+import shutil
+import site
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from sweep import machine
+
+_QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_BACKEND_LOG_LEVEL": "warning",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or, under `uv run`, Ray uploads the current folder
+}
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+# A socket's path has about 104 bytes, and Ray takes 64 of them.
+_LONGEST_TEMP_FOLDER = 24
+
+
+@contextlib.contextmanager
+def environment(values: Mapping[str, str]) -> Iterator[None]:
+    before = {key: os.environ.get(key) for key in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for key, value in before.items():
+            if value is None:
+                os.environ.pop(key, None)
+            else:
+                os.environ[key] = value
+
+
+@contextlib.contextmanager
+def connect(address: str | None, workers: int) -> Iterator[None]:
+    """Without an address, embed a Ray with `workers` cores. A caller's own connection is kept."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield
+        return
+    base = tempfile.gettempdir()
+    short = base if len(os.fsencode(base)) <= _LONGEST_TEMP_FOLDER else "/tmp"
+    private = Path(tempfile.mkdtemp(prefix="ray-", dir=short))
+    try:
+        # Workers put the driver's folder first on their path, where a core.py would shadow ours.
+        with contextlib.chdir(private), warnings.catch_warnings(action="ignore"):
+            if address is None:
+                _embed(private, workers)
+            else:
+                _join(address)
+        yield
+    finally:
+        if "ray" in sys.modules:
+            sys.modules["ray"].shutdown(wait_for_processes=True)
+        shutil.rmtree(private, ignore_errors=True)
+
+
+def _embed(private: Path, workers: int) -> None:
+    (private / "ray_bootstrap_config.yaml").write_text("{}")  # skips the metadata requests
+    settings = {"HOME": str(private), "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # loopback only
+    # Workers must still find what is installed under the real home.
+    settings["PYTHONUSERBASE"] = site.getuserbase()
+    with environment(_QUIET | _ONE_THREAD | settings):
+        import ray
+        from ray._private import ray_constants
+
+        ray_constants.ENABLE_RAY_CLUSTER = False  # in case the caller had imported Ray already
+        ray.init(
+            address="local",  # and never someone's running cluster
+            num_cpus=workers,
+            num_gpus=0,
+            include_dashboard=False,
+            object_store_memory=max(10**8, min(4 * 10**9, machine.memory_bytes() // 8)),
+            log_to_driver=False,
+            logging_level=logging.ERROR,
+            _temp_dir=str(private),
+        )
+
+
+def _join(address: str) -> None:
+    with environment(_QUIET):
+        import ray
+
+        ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)

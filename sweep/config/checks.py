@@ -1,0 +1,91 @@
+"""Limits that involve more than one key."""
+
+import importlib.util
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+from sweep.config.axis import Axis
+from sweep.config.schema import Config, Family
+
+MAX_POINTS = 100_000
+MAX_PREDICTIONS = 200_000_000  # the driver keeps 4 to 17 bytes of each
+MAX_SERIES_VALUES = 250_000_000  # 2 GB, for a training set or for the test trajectories
+
+_SAMPLER_PACKAGES = {"cmaes": "cmaes", "gp": "torch"}
+
+
+def problems(config: Config) -> Iterator[str]:
+    for name, count in Counter(family.name for family in config.family).items():
+        if count > 1:
+            yield f"family.name: {count} families are named {name!r}; give each its own name"
+    for family in config.family:
+        for problem in _family_problems(config, family):
+            yield f"family {family.name!r}: {problem}"
+    points, ensemble = point_count(config), config.ensemble
+    if points > MAX_POINTS:
+        yield f"family: {points:,} points, and the limit is {MAX_POINTS:,}; use a larger `step`"
+    predictions = points * ensemble.members * (ensemble.forecasts + ensemble.climate_runs)
+    if predictions > MAX_PREDICTIONS:
+        yield (
+            f"ensemble: {predictions:,} predictions, and the limit is {MAX_PREDICTIONS:,}; "
+            "lower `reservoirs`, `training_sets` or `forecasts`, or sweep fewer points"
+        )
+
+
+def size_problems(config: Config, dimension: int) -> Iterator[str]:
+    ensemble = config.ensemble
+    tests = max(ensemble.forecasts, ensemble.climate_runs)
+    for key, rows in (
+        ("train_steps", ensemble.sync_steps + ensemble.train_steps),
+        ("forecast_steps", tests * (ensemble.sync_steps + ensemble.forecast_steps)),
+    ):
+        if rows * dimension > MAX_SERIES_VALUES:
+            yield (
+                f"ensemble.{key}: {rows:,} states of {dimension} values, and the limit is "
+                f"{MAX_SERIES_VALUES:,} values; lower it"
+            )
+
+
+def point_count(config: Config) -> int:
+    """Of a grid; for Optuna, the most that its trials can reach."""
+    total = 0
+    for family in config.family:
+        axes = config.axes(family).values()
+        size = math.prod(math.inf if axis.continuous else len(axis.values) for axis in axes)
+        if config.search.strategy == "optuna":
+            size = min(size, config.search.trials)
+        total += int(size) if size < math.inf else 1
+    return total
+
+
+def _numbers(axis: Axis) -> list[float]:
+    return [value for value in axis.values if not isinstance(value, str)]
+
+
+def _family_problems(config: Config, family: Family) -> Iterator[str]:
+    axes, ensemble = config.axes(family), config.ensemble
+    if config.search.strategy != "optuna":
+        for key in (key for key, axis in axes.items() if axis.continuous):
+            yield f'{key}: the range has no `step`; add one, or set search.strategy = "optuna"'
+    else:
+        sampler = family.sampler or config.search.sampler
+        package = _SAMPLER_PACKAGES.get(sampler)
+        if package and importlib.util.find_spec(package) is None:
+            yield f'sampler: "{sampler}" needs a package; run `pip install {package}`'
+    degree, nodes = max(_numbers(axes["degree"])), min(_numbers(axes["nodes"]))
+    if degree > nodes:
+        yield f"reservoir.degree: {degree:g} is more than nodes = {nodes}; lower it"
+    if max(_numbers(family.lmnt)) == 0 and "lmnt_steps" not in family.model_fields_set:
+        return
+    steps = max(_numbers(family.lmnt_steps))
+    if steps > ensemble.sync_steps:
+        yield (
+            f"lmnt_steps: K = {steps} is more than ensemble.sync_steps = {ensemble.sync_steps}; "
+            "lower lmnt_steps or raise sync_steps"
+        )
+    if (samples := max(_numbers(family.lmnt_samples), default=1)) > ensemble.train_steps - steps:
+        yield (
+            f"lmnt_samples: {samples} is more than ensemble.train_steps - lmnt_steps = "
+            f"{ensemble.train_steps - steps}; lower it or raise train_steps"
+        )

@@ -1,0 +1,128 @@
+"""Every config key, with its default and its own limits."""
+
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainSerializer, PlainValidator
+
+from sweep.config.axis import Axis, Domain, parse_axis
+from sweep.config.section import Section
+from sweep.config.systems import SystemSection
+
+Sampler = Literal["tpe", "random", "qmc", "cmaes", "gp", "nsga2"]
+
+
+def _parsed(domain: Domain) -> PlainValidator:
+    return PlainValidator(partial(parse_axis, domain=domain))
+
+
+def _default(value: Any) -> Any:
+    return Field(default=value)
+
+
+_WRITTEN = PlainSerializer(lambda axis: axis.written)
+Scale = Annotated[Axis, _parsed(Domain(0)), _WRITTEN]
+Nodes = Annotated[Axis, _parsed(Domain(1, 20_000, integer=True)), _WRITTEN]
+Rate = Annotated[Axis, _parsed(Domain(0, 1, open_low=True)), _WRITTEN]
+Steps = Annotated[Axis, _parsed(Domain(1, integer=True)), _WRITTEN]
+Samples = Annotated[Axis, _parsed(Domain(1, integer=True, words=("all", "mean"))), _WRITTEN]
+Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
+
+
+class ReservoirSection(Section):
+    nodes: Nodes = _default(500)
+    degree: Scale = _default(3)
+    spectral_radius: Scale = _default(0.6)
+    input_scale: Scale = _default(0.1)
+    bias_scale: Scale = _default(0.1)
+    leak_rate: Rate = _default(1.0)
+
+
+class Ensemble(Section):
+    reservoirs: int = Field(20, ge=1, le=10_000)
+    training_sets: int = Field(10, ge=1, le=10_000)
+    sync_steps: int = Field(100, ge=1, le=1_000_000)
+    train_steps: int = Field(20_000, ge=2, le=10_000_000)
+    forecasts: int = Field(35, ge=1, le=10_000)
+    forecast_steps: int = Field(2000, ge=1, le=1_000_000)
+    climate_runs: int = Field(5, ge=1, le=10_000)
+    climate_steps: int = Field(16_000, ge=1, le=10_000_000)
+
+    @property
+    def members(self) -> int:
+        return self.reservoirs * self.training_sets
+
+
+class Search(Section):
+    strategy: Literal["grid", "race", "optuna"] = "grid"
+    risk: float = Field(0.05, gt=0, le=0.5)
+    confirm: bool | None = None
+    trials: int = Field(60, ge=1, le=100_000)
+    sampler: Sampler = "tpe"
+    parallel: int | None = Field(None, ge=1, le=1000)
+
+    @property
+    def confirms(self) -> bool:
+        return self.strategy != "grid" if self.confirm is None else self.confirm
+
+
+class Resources(Section):
+    memory_gb: float | None = Field(None, gt=0)
+    disk_gb: float | None = Field(None, ge=0)
+    cache_dir: str | None = Field(None, min_length=1)
+
+
+class Published(Section):
+    """Figures from a publication, printed beside the winner's."""
+
+    betas: str = ""
+    stable_fraction: float | None = None
+    valid_time: float | None = None
+    map_error_mean: float | None = Field(None, allow_inf_nan=True)
+    map_error_max: float | None = Field(None, allow_inf_nan=True)
+
+
+class Family(Section):
+    name: Name = "default"
+    tikhonov: Scale = _default(0)
+    jacobian: Scale = _default(0)
+    noise: Scale = _default(0)
+    lmnt: Scale = _default(0)
+    lmnt_steps: Steps = _default(4)
+    lmnt_samples: Samples = _default("all")
+    reservoir: ReservoirSection | None = None  # the keys given here replace [reservoir]'s
+    sampler: Sampler | None = None
+    paper: Published | None = None
+
+
+FAMILY_PARAMETERS = ("tikhonov", "jacobian", "noise", "lmnt", "lmnt_steps", "lmnt_samples")
+BETAS = FAMILY_PARAMETERS[:4]
+RESERVOIR_PARAMETERS = tuple(ReservoirSection.model_fields)
+PARAMETERS = FAMILY_PARAMETERS + RESERVOIR_PARAMETERS
+
+
+class Config(Section):
+    name: Name = "sweep"
+    seed: int = Field(0, ge=0, lt=2**63)
+    system: SystemSection = _default({})
+    reservoir: ReservoirSection = _default({})
+    ensemble: Ensemble = _default({})
+    search: Search = _default({})
+    resources: Resources = _default({})
+    family: list[Family] = Field(default_factory=lambda: [Family()], min_length=1)
+
+    def axes(self, family: Family) -> dict[str, Axis]:
+        """Every parameter of a family's points."""
+        axes = {key: getattr(family, key) for key in FAMILY_PARAMETERS}
+        own = family.reservoir.model_fields_set if family.reservoir else set()
+        for key in RESERVOIR_PARAMETERS:
+            axes[key] = getattr(family.reservoir if key in own else self.reservoir, key)
+        return axes
+
+    def as_table(self) -> dict[str, Any]:
+        """The config as TOML holds it, with its defaults written out."""
+        table = self.model_dump(exclude_none=True)
+        for family, written in zip(self.family, table["family"], strict=True):
+            if family.reservoir:
+                written["reservoir"] = family.reservoir.model_dump(exclude_unset=True)
+        return table

@@ -1,0 +1,1 @@
+"""Strategies. Each decides what to evaluate next, and nothing else."""

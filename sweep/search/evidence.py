@@ -1,0 +1,141 @@
+"""What a race or a study has seen of its points, and the tests by which it gives up on one.
+
+The question is always which point wins on *this* ensemble. So a member is one sample, members
+are met in one shuffled order, and a difference is certain once all of them have been met.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import stdtrit
+
+from core.arrays import Floats
+from core.statistics import median_scores
+from sweep.points import Point
+from sweep.seeds import Role, stream
+from sweep.store.folder import Store
+from sweep.work import CLIMATE, FORECASTS, Request
+
+FIRST_ROUND = 3  # members
+_STABILITY_SAMPLE = 6  # the fewest members on which to compare stable counts
+
+
+class Candidate:
+    """A point, as far as its search has asked for it.
+
+    The store may hold more, from an earlier attempt. Ignoring that makes a resumed search take
+    the same decisions as an undisturbed one.
+    """
+
+    def __init__(self, store: Store, point: Point) -> None:
+        self.point, self.scores = point, store.scores[point.id]
+        self.forecast_members = 0  # the first so many in the shuffled order
+        self.median = 0.0  # valid steps, over those
+        self.climate_members: set[int] = set()
+        self.climate_prefix = 0  # how many of the shuffled order's first are among those
+        self.failures = 0  # unstable runs
+
+
+class Evidence:
+    def __init__(self, store: Store) -> None:
+        config, ensemble = store.config, store.config.ensemble
+        self.order = member_order(config.seed, ensemble.reservoirs, ensemble.training_sets)
+        self.members, self._runs = ensemble.members, ensemble.climate_runs
+        rounds = 1 + max(0, math.ceil(math.log2(self.members / FIRST_ROUND)))
+        self._risk = config.search.risk / rounds  # a point is tested again in every round
+        self._time_per_step = store.manifest.time_per_step
+        # By member: the most members that a point had passed when it failed on this one.
+        self._exposure: dict[int, int] = {}
+
+    def grown(self, members: int) -> int:
+        return min(max(2 * members, FIRST_ROUND), self.members)
+
+    def ask_forecasts(self, candidate: Candidate) -> Request:
+        count = candidate.forecast_members
+        return Request(candidate.point, self.order[count : self.grown(count)], (FORECASTS,))
+
+    def ask_climate(self, candidate: Candidate, limit: int) -> Request:
+        """Up to twice as many members: half that have exposed instability, the rest in order."""
+        seen = candidate.climate_members
+        count = min(max(len(seen), 1), limit - len(seen))
+        exposers = sorted(self._exposure.keys() - seen, key=lambda m: (-self._exposure[m], m))
+        rest = (member for member in self.order if member not in seen)
+        chosen = list(dict.fromkeys([*exposers[: (count + 1) // 2], *rest]))[:count]
+        return Request(candidate.point, chosen, (CLIMATE,))
+
+    def learn(self, candidate: Candidate, request: Request) -> None:
+        scores = candidate.scores
+        if FORECASTS in request.stages:
+            candidate.forecast_members += len(request.members)
+            candidate.median = float(np.median(self._steps(candidate, candidate.forecast_members)))
+            return
+        seen = candidate.climate_members
+        seen.update(request.members)
+        while candidate.climate_prefix < self.members:
+            if self.order[candidate.climate_prefix] not in seen:
+                break
+            candidate.climate_prefix += 1
+        failed = [member for member in request.members if not scores.stable[member].all()]
+        candidate.failures += int((~scores.stable[failed]).sum())
+        passed = int(scores.stable[list(seen)].all(axis=1).sum())
+        for member in failed if passed else ():
+            self._exposure[member] = max(self._exposure.get(member, 0), passed)
+
+    def is_complete(self, candidate: Candidate) -> bool:
+        return candidate.forecast_members == len(candidate.climate_members) == self.members
+
+    def outnumbered(self, candidate: Candidate, leader: Candidate) -> str | None:
+        if candidate.failures <= leader.failures:
+            return None
+        total = self.members * self._runs
+        return (
+            f"certain: at most {total - candidate.failures} stable runs, "
+            f"against the leader's {total - leader.failures}"
+        )
+
+    def shorter_lived(self, candidate: Candidate, leader: Candidate) -> str | None:
+        """The reason, if the candidate's median valid time is behind the leader's."""
+        count = min(candidate.forecast_members, leader.forecast_members)
+        own, other = self._steps(candidate, count), self._steps(leader, count)
+        medians = float(np.median(own)), float(np.median(other))
+        times = " against the leader's ".join(f"{m * self._time_per_step:.3g}" for m in medians)
+        if count == self.members:
+            return f"certain: valid time {times}" if medians[0] <= medians[1] else None
+        differences = (median_scores(own, medians[1]) - median_scores(other, medians[1])).mean(1)
+        if medians[0] < medians[1] and self._is_negative(differences):
+            return f"statistical: valid time {times}, on {count} members"
+        return None
+
+    def less_stable(self, candidate: Candidate, leader: Candidate) -> str | None:
+        """Judged on the shuffled order alone: members picked for being hard are no fair sample."""
+        members = self.order[: min(candidate.climate_prefix, leader.climate_prefix)]
+        if len(members) < _STABILITY_SAMPLE:
+            return None
+        own, other = candidate.scores.stable[members], leader.scores.stable[members]
+        # Counts are coarse and often tied, so a small sample's spread can be zero by chance.
+        if self._is_negative(own.mean(axis=1) - other.mean(axis=1), 1 / len(members)):
+            return f"statistical: {own.sum()} stable runs of {own.size}, against {other.sum()}"
+        return None
+
+    def _steps(self, candidate: Candidate, count: int) -> Floats:
+        return candidate.scores.valid_steps[self.order[:count]].astype(float)
+
+    def _is_negative(self, differences: Floats, least_variance: float = 0.0) -> bool:
+        """A one-sided t test on the ensemble's mean, for a sample drawn without replacement."""
+        count = len(differences)
+        variance = max(float(differences.var(ddof=1)), least_variance)
+        error = math.sqrt(variance / count * (1 - count / self.members))
+        return bool(differences.mean() + stdtrit(count - 1, 1 - self._risk) * error < 0)
+
+
+@lru_cache(maxsize=4)
+def member_order(seed: int, reservoirs: int, training_sets: int) -> list[int]:
+    """Shuffled. Every reservoir is met before any is met again, and training sets take turns."""
+    rng = stream(seed, Role.MEMBER_ORDER)
+    rows, columns = rng.permutation(reservoirs), rng.permutation(training_sets)
+    return [
+        int(rows[i] * training_sets + columns[(i + lap) % training_sets])
+        for lap in range(training_sets)
+        for i in range(reservoirs)
+    ]

@@ -1,0 +1,74 @@
+"""`manifest.json`: what a run folder is, and how far it has got."""
+
+import platform
+import uuid
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from sweep.config.schema import Config
+from sweep.errors import InputError
+
+FORMAT = 1
+
+Status = Literal["running", "interrupted", "failed", "finished"]
+
+
+def _versions() -> dict[str, str]:
+    packages = ("reservoir-sweep", "numpy", "scipy", "numba", "ray", "optuna")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
+
+
+class Effort(BaseModel):
+    """Summed over every invocation on the folder."""
+
+    wall_seconds: float = 0.0
+    confirmation_seconds: float = 0.0  # of those
+    worker_seconds: float = 0.0  # workers × the time for which they were ready
+    compute_seconds: float = 0.0  # of those
+    preparing_seconds: float = 0.0  # of those
+    matrices: int = 0  # Gram and regularization matrices computed
+
+
+class Manifest(BaseModel):
+    format: int = FORMAT
+    id: str = Field(default_factory=lambda: uuid.uuid4().hex, pattern="^[0-9a-f]{32}$")
+    identity: dict[str, Any]  # what results depend on besides their point, by dotted key
+    time_per_step: float  # turns steps into valid time
+    time_unit: str
+    status: Status = "running"
+    progress: float = 0.0
+    tracking_uri: str | None = None
+    effort: Effort = Field(default_factory=Effort)
+    versions: dict[str, str] = Field(default_factory=_versions)
+
+
+def identity(config: Config, fingerprint: str) -> dict[str, Any]:
+    found: dict[str, Any] = {"seed": config.seed, "system data": fingerprint}
+    for name in ("system", "ensemble"):
+        table = getattr(config, name).model_dump(mode="json")
+        found |= {f"{name}.{key}": value for key, value in table.items()}
+    return found
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / "manifest.json"
+    if not path.is_file():
+        raise InputError(f"{folder} is not a run folder: it has no manifest.json")
+
+    class Header(BaseModel):
+        format: int
+
+    try:
+        text = path.read_bytes()
+        if (found := Header.model_validate_json(text).format) > FORMAT:
+            raise InputError(
+                f"{folder} has format {found}, and this version reads up to {FORMAT}; "
+                "upgrade reservoir-sweep"
+            )
+        return Manifest.model_validate_json(text)
+    except (OSError, ValidationError) as error:
+        reason = error.strerror if isinstance(error, OSError) else error.errors()[0]["msg"]
+        raise InputError(f"{path} is not a readable run manifest: {reason}") from None

@@ -1,0 +1,104 @@
+"""Keeps MLflow up to date from a thread of its own, so that the sweep never waits for it."""
+
+import logging
+import shlex
+import threading
+import time
+from collections.abc import Callable
+
+from sweep.store.folder import Store
+from sweep.summary import Row, Summarizer
+from sweep.tracking.location import printable
+from sweep.tracking.mirror import Mirror
+
+_PAUSE_SECONDS = 10.0
+_DUTY = 0.03  # the share of a core that tracking may take from the workers
+_PATIENCE_SECONDS = 45.0  # at the end of a sweep, without a sign of life from MLflow
+
+logger = logging.getLogger("sweep")
+
+
+class _Superseded(Exception):
+    """The sweep has ended in the middle of an interim pass."""
+
+
+class Tracker:
+    def __init__(self, store: Store, summarizer: Summarizer, uri: str) -> None:
+        self._store, self._summarizer, self._uri = store, summarizer, uri
+        self._thread = threading.Thread(target=self._follow, name="mlflow", daemon=True)
+        self._ended = threading.Event()
+        self._final_rows: list[Row] | None = None
+        self._mirror: Mirror | None = None
+        self._alive_at = time.monotonic()
+        self._warned = self._level = False
+
+    def start(self) -> None:
+        if self._thread.ident is None:
+            self._thread.start()
+
+    def finish(self, rows: list[Row], check: Callable[[], None]) -> None:
+        """Wait for the last pass for as long as it advances. `check` may raise to stop waiting."""
+        self._final_rows, self._alive_at = rows, time.monotonic()
+        self._ended.set()
+        self.start()
+        while self._thread.is_alive() and time.monotonic() - self._alive_at < _PATIENCE_SECONDS:
+            self._thread.join(0.2)
+            check()
+        if not self._level:
+            self._warn("it does not answer")
+
+    def abandon(self) -> None:
+        """Mark the parent run as interrupted or failed, if that takes only a moment."""
+        self._ended.set()
+        if self._thread.is_alive():
+            self._thread.join(1.5)
+
+    def _follow(self) -> None:
+        while not self._ended.is_set():
+            before = time.thread_time()
+            first = self._mirror is None
+            self._attempt(lambda m: m.update(self._summarizer.rows(quick=True), self._interim_step))
+            spent = 0.0 if first else time.thread_time() - before
+            self._ended.wait(max(_PAUSE_SECONDS, spent / _DUTY))
+        if (rows := self._final_rows) is not None:
+            self._level = self._attempt(lambda mirror: mirror.update(rows, self._step))
+        elif self._mirror:
+            self._attempt(lambda m: m.update_parent())
+            self._attempt(lambda m: m.update(self._summarizer.rows(quick=True)))
+
+    def _attempt(self, action: Callable[[Mirror], None]) -> bool:
+        try:
+            self._mirror = self._mirror or Mirror(self._store, self._uri)
+            action(self._mirror)
+        except _Superseded:
+            return False
+        except Exception as error:  # whatever goes wrong with a view must not stop the sweep
+            self._mirror = None
+            self._warn(describe(error, self._uri))
+            return False
+        return True
+
+    def _step(self) -> None:
+        self._alive_at = time.monotonic()
+
+    def _interim_step(self) -> None:
+        self._step()
+        if self._ended.is_set():
+            raise _Superseded
+
+    def _warn(self, cause: str) -> None:
+        if not self._warned:
+            self._warned = True
+            logger.warning(
+                "MLflow at %s is unavailable: %s. Results are safe in the run folder. MLflow "
+                "catches up if it comes back in time, and `sweep sync %s` does so later.",
+                printable(self._uri),
+                cause,
+                shlex.quote(str(self._store.folder)),
+            )
+
+
+def describe(error: Exception, uri: str) -> str:
+    credentials = uri.partition("://")[2].rpartition("@")[0]
+    line = (str(error).strip() or type(error).__name__).splitlines()[0]
+    return (line.replace(f"{credentials}@", "") if credentials else line)[:200]

@@ -1,0 +1,77 @@
+"""Small sweeps, and a way to run the real scheduler, strategies and store without starting Ray."""
+
+import time
+from collections import deque
+
+from sweep import driver
+from sweep.config.loading import load_config
+from sweep.costs import Costs
+from sweep.evaluator import Evaluator
+from sweep.source import open_source
+from sweep.store.folder import write_store
+from sweep.summary import Summarizer, write_summary
+from sweep.work import Answer, Call
+
+
+def small(**changes):
+    """A coarse KS problem of a few milliseconds a member and point, with mixed stability."""
+    return {
+        "name": "small",
+        "system": {"grid_points": 16},
+        "reservoir": {"nodes": 64, "input_scale": 0.4, "bias_scale": 0.4},
+        "ensemble": {
+            "reservoirs": 3,
+            "training_sets": 2,
+            "sync_steps": 30,
+            "train_steps": 2000,
+            "forecasts": 7,
+            "forecast_steps": 300,
+            "climate_runs": 3,
+            "climate_steps": 600,
+        },
+        "family": [
+            {"name": "lmnt", "tikhonov": 1e-9, "lmnt": {"log10": [-7, -1], "step": 2}},
+            {"name": "noise", "tikhonov": 1e-9, "noise": [1e-5, 1e-2]},
+        ],
+    } | changes
+
+
+class InlinePool:
+    """Real evaluators in this process, which take turns."""
+
+    def __init__(self, evaluators):
+        self.evaluators = dict(enumerate(evaluators))
+        self.queue = deque()
+        self.clock = time.monotonic
+
+    @property
+    def workers(self):
+        return self.evaluators.keys()
+
+    def capacity(self):
+        return len(self.evaluators)
+
+    def submit(self, worker, task):
+        self.queue.append((worker, task))
+
+    def wait(self, timeout):
+        worker, task = self.queue.popleft()
+        evaluator = self.evaluators[worker]
+        if isinstance(task, Call):
+            return [(worker, Answer(task.function(evaluator, task.argument)))]
+        return [(worker, evaluator.run(task))]
+
+
+def run_inline(table, folder, *, workers=1, memory=1e9, watch=lambda: None):
+    """Returns the store. `watch` may raise to interrupt the run."""
+    config, source = open_source(load_config(table))
+    pool = InlinePool([Evaluator(config, source, memory=memory) for _ in range(workers)])
+    with write_store(folder, config, driver.new_manifest(config, source)) as store:
+        try:
+            strategy, costs = driver.choose_strategy(store), Costs(config.ensemble, source.dimension)
+            driver.search(store, strategy, pool, costs, watch, quiet=True, started=pool.clock())
+            write_summary(store, Summarizer(store).rows())
+            store.manifest.status = "finished"
+        finally:
+            store.flush()
+    return store
