@@ -8,6 +8,7 @@ import bisect
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from core.arrays import Bools, Floats
 
@@ -40,8 +41,11 @@ def resampling(
     rng: np.random.Generator, reservoirs: int, training_sets: int, tests: int
 ) -> Resampling:
     def counts(size: int) -> Floats:
-        # n − 1 draws, because n draws understate a mean's variance by the factor (n − 1)/n.
-        drawn = rng.multinomial(max(size - 1, 1), np.full(size, 1 / size), REPLICATES)
+        # Drawing n of n is too sure of a small sample. This many makes the interval of a mean
+        # as wide as Student's: 2 of 5, 7 of 10, 17 of 20.
+        freedom = max(size - 1, 1)
+        draws = max(1, round(freedom * (ndtri(TAIL) / stdtrit(freedom, TAIL)) ** 2))
+        drawn = rng.multinomial(draws, np.full(size, 1 / size), REPLICATES)
         return np.ascontiguousarray(drawn.T, np.float64)
 
     members = counts(reservoirs)[:, None] * counts(training_sets)

@@ -12,6 +12,12 @@ from sweep.store.folder import write_store
 from sweep.summary import Summarizer, write_summary
 from sweep.work import Answer, Call
 
+# Makes Numba compile for a CPU with AVX2 and no AVX-512.
+HASWELL = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.1,+sse4.2,+popcnt,+lzcnt,+f16c",
+}
+
 
 def small(**changes):
     """A coarse KS problem of a few milliseconds a member and point, with mixed stability."""
@@ -68,7 +74,10 @@ def run_inline(table, folder, *, workers=1, memory=1e9, watch=lambda: None):
     pool = InlinePool([Evaluator(config, source, memory=memory) for _ in range(workers)])
     with write_store(folder, config, driver.new_manifest(config, source)) as store:
         try:
-            strategy, costs = driver.choose_strategy(store), Costs(config.ensemble, source.dimension)
+            strategy, costs = (
+                driver.choose_strategy(store),
+                Costs(config.ensemble, source.dimension),
+            )
             driver.search(store, strategy, pool, costs, watch, quiet=True, started=pool.clock())
             write_summary(store, Summarizer(store).rows())
             store.manifest.status = "finished"

@@ -1,6 +1,7 @@
 """Optuna proposes the points; each trial then races against its family's best so far."""
 
 import hashlib
+import itertools
 import warnings
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -12,7 +13,6 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 from sweep.config.axis import Axis
 from sweep.config.schema import Family
-from sweep.errors import InputError
 from sweep.points import Point, grid_points
 from sweep.search.evidence import Candidate, Evidence
 from sweep.seeds import Role, stream
@@ -63,16 +63,7 @@ class FamilyStudy:
     def __init__(self, store: Store, family: Family, storage: JournalStorage) -> None:
         self._store, self._family, self._evidence = store, family, Evidence(store)
         self._axes = store.config.axes(family)
-        self._study = optuna.create_study(
-            storage=storage, study_name=family.name, direction="maximize", load_if_exists=True
-        )
-        space = {key: axis.written for key, axis in self._axes.items()}
-        if self._study.user_attrs.get("space", space) != space:
-            raise InputError(
-                f"family {family.name!r}: its ranges differ from those of the study in "
-                f"{store.folder}; give it a new name, or choose a new folder with --out"
-            )
-        self._study.set_user_attr("space", space)
+        self._study = _open_study(storage, family.name, self._axes)
         self._best: Candidate | None = None
         trials = self._study.get_trials(deepcopy=False)
         self._asked, self.finished = len(trials), 0
@@ -172,6 +163,24 @@ class FamilyStudy:
             self._study.tell(trial, valid_time)
         else:
             self._study.tell(trial, state=TrialState.PRUNED)
+
+
+def _open_study(storage: JournalStorage, family: str, axes: dict[str, Axis]) -> optuna.Study:
+    """Named after the family. Changed ranges start `NAME (2)`, and leave the first as it is."""
+    space = {
+        key: [list(axis.values), axis.continuous, axis.logarithmic] for key, axis in axes.items()
+    }
+    wanted = {"family": family, "space": space}
+    for number in itertools.count(1):
+        name = family if number == 1 else f"{family} ({number})"
+        study = optuna.create_study(
+            storage=storage, study_name=name, direction="maximize", load_if_exists=True
+        )
+        if "searches" not in study.user_attrs:
+            study.set_user_attr("searches", wanted)
+        if study.user_attrs["searches"] == wanted:
+            break
+    return study
 
 
 def _suggest(trial: Trial, key: str, axis: Axis) -> Any:

@@ -1,0 +1,44 @@
+"""python -m tests.benchmarks [kernels | avx2 | growth | service]; by default kernels and avx2."""
+
+import os
+import platform
+import subprocess
+import sys
+
+from threadpoolctl import threadpool_limits
+
+from tests.benchmarks import kernels
+from tests.benchmarks.growth import growth
+from tests.benchmarks.service import service
+from tests.support import HASWELL
+
+
+def paper_sizes():
+    member = kernels.PaperMember()
+    kernels.one_point(member)
+    kernels.preparing(member)
+    kernels.other_shapes()
+
+
+def avx2():
+    """In a new process, since Numba and OpenBLAS choose their targets as they load."""
+    if platform.machine() == "x86_64":
+        print("For an AVX2-only target, the matrix product included:", flush=True)
+        settings = os.environ | HASWELL | {"OPENBLAS_CORETYPE": "Haswell"}
+        subprocess.run(
+            [sys.executable, "-m", "tests.benchmarks", "point"], env=settings, check=True
+        )
+
+
+PARTS = {
+    "kernels": paper_sizes,
+    "point": lambda: kernels.one_point(kernels.PaperMember(), baselines=False),
+    "avx2": avx2,
+    "growth": growth,
+    "service": service,
+}
+
+if __name__ == "__main__":
+    threadpool_limits(1)
+    for name in sys.argv[1:] or ["kernels", "avx2"]:
+        PARTS[name]()
