@@ -1,0 +1,36 @@
+# Each target sets up what it needs in .venv. It takes only Python 3.11 or later, and make.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --no-deps
+
+.PHONY: demo test lint bench lock
+
+demo: .venv/run.stamp
+	$(BIN)/sweep run quickstart
+
+test: .venv/dev.stamp
+	$(BIN)/pytest
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/dev.stamp
+	$(BIN)/python -m tests.benchmarks $(PARTS)
+
+# Pins every dependency again, after a change to pyproject.toml. Only this target needs uv.
+LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+lock:
+	$(LOCK) --extra dev -o requirements/dev.txt
+	$(LOCK) -c requirements/dev.txt -o requirements/run.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/%.stamp: requirements/%.txt pyproject.toml | $(BIN)/pip
+	@echo "Installing into .venv; this takes a minute or two."
+	$(INSTALL) -r $<
+	$(INSTALL) -e .
+	@touch $@

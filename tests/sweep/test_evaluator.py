@@ -1,0 +1,68 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from sweep.config.loading import load_config
+from sweep.evaluator import Evaluator
+from sweep.points import grid_points
+from sweep.source import open_source
+from sweep.work import BOTH, Member, Task, Unit
+from tests.support import small
+
+
+def opened(table):
+    config, source = open_source(load_config(table))
+    return config, source, [p for family in config.family for p in grid_points(config, family)]
+
+
+def task(points, reservoir=0, training_set=0, keep=False):
+    member = Member(points[0].network, reservoir, training_set)
+    return Task(member, [Unit(point, BOTH) for point in points], keep)
+
+
+def test_a_noise_level_has_one_gram_matrix_for_all_its_tikhonov_values():
+    config, source, points = opened(
+        small(family=[{"noise": [1e-4, 1e-3], "tikhonov": [1e-9, 1e-6, 1e-3]}])
+    )
+    evaluator = Evaluator(config, source)
+    assert sum(evaluator.run(task([point])).matrices for point in points) == 2
+
+
+def test_matrices_beyond_the_memory_budget_come_back_from_disk_unchanged(tmp_path):
+    config, source, points = opened(small(resources={"cache_dir": str(tmp_path)}))
+    evaluator = Evaluator(config, source, memory=0, run_id="0")
+    first, _, again = (evaluator.run(task(points[:1], r, keep=True)) for r in (0, 1, 0))
+    assert (first.matrices, again.matrices) == (2, 0)
+    np.testing.assert_array_equal(first.results[0].climate, again.results[0].climate)
+    for path in tmp_path.glob("*.npz"):
+        path.write_bytes(path.read_bytes()[:-500])
+    repaired = Evaluator(config, source, run_id="0").run(task(points[:1]))
+    assert repaired.matrices == 2
+    np.testing.assert_array_equal(first.results[0].climate, repaired.results[0].climate)
+
+
+def test_a_cache_folder_never_serves_another_seed(tmp_path):
+    for seed in (0, 1):
+        config, source, points = opened(small(seed=seed, resources={"cache_dir": str(tmp_path)}))
+        assert Evaluator(config, source, run_id="0").run(task(points[:1])).matrices == 2
+
+
+def test_a_singular_system_is_an_unstable_member():
+    dead = {"nodes": 8, "input_scale": 0, "bias_scale": 0}
+    config, source, points = opened(small(reservoir=dead, family=[{"name": "none"}]))
+    (result,) = Evaluator(config, source).run(task(points)).results
+    assert not result.valid_steps.any() and not result.climate[2].any()
+    assert np.isinf(result.climate[0]).all()
+
+
+def test_a_grids_memory_does_not_grow_with_its_members():
+    config, source, points = opened(small())
+    evaluator, held = Evaluator(config, source, memory=1e9), []
+    evaluator.run(task(points[:1]))
+    tracemalloc.start()
+    for index in range(1, 13):
+        evaluator.run(task(points[:1], index % 2, index))
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert held[-1] == pytest.approx(held[2], rel=0.2)
