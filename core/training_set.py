@@ -27,12 +27,15 @@ class TrainingSet:
         return (states - self.mean) / self.scale
 
 
-def training_set(series: Floats, sync_steps: int) -> TrainingSet:
-    """From a series in physical units. A constant channel keeps the scale 1."""
+def training_set(series: Floats, sync_steps: int, clean: Floats | None = None) -> TrainingSet:
+    """From a series in physical units. A constant channel keeps the scale 1.
+
+    Noise would inflate Ē and Ē_map and so flatter every score: they come from `clean`, if given.
+    """
     mean, scale = series.mean(axis=0), series.std(axis=0)
     scale[np.ptp(series, axis=0) == 0] = 1.0
     standardized = np.ascontiguousarray((series - mean) / scale)
-    trained = standardized[sync_steps:]
+    trained = (standardized if clean is None else (clean - mean) / scale)[sync_steps:]
     mean_step = float(np.linalg.norm(np.diff(trained, axis=0), axis=1).mean())
     return TrainingSet(standardized, sync_steps, mean, scale, mean_distance(trained), mean_step)
 

@@ -7,11 +7,32 @@ from typing import TYPE_CHECKING, Any
 from sweep.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from core.systems.defined import define_system
     from sweep.api import Run, load, run
+    from sweep.models.fitting import fit
+    from sweep.models.model import Model, load_model
 
-__all__ = ["InputError", "Run", "RunError", "load", "run"]
+__all__ = [
+    "InputError",
+    "Model",
+    "Run",
+    "RunError",
+    "define_system",
+    "fit",
+    "load",
+    "load_model",
+    "run",
+]
 
-_HOMES = {"Run": "sweep.api", "load": "sweep.api", "run": "sweep.api"}
+_HOMES = {
+    "Run": "sweep.api",
+    "load": "sweep.api",
+    "run": "sweep.api",
+    "Model": "sweep.models.model",
+    "load_model": "sweep.models.model",
+    "fit": "sweep.models.fitting",
+    "define_system": "core.systems.defined",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,14 +1,13 @@
 """The Python interface."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sweep.config.loading import ConfigSource, load_config
-from sweep.report.formats import as_text
-from sweep.report.winners import winners_table
+from sweep.report.formats import render
 from sweep.store.folder import Store, default_folder, read_store
 from sweep.store.scores import DATASETS, SCHEMAS
 from sweep.summary import SCHEMA, read_summary
@@ -16,6 +15,8 @@ from sweep.work import CLIMATE, FORECASTS
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from sweep.models.model import Model
 
 
 class Run:
@@ -58,6 +59,23 @@ class Run:
         """A row a climate run, of one point or of all."""
         return self._predictions(CLIMATE, point)
 
+    def model(
+        self, family: str | None = None, *, reservoir: int = 0, training_set: int = 0
+    ) -> "Model":
+        """One member's model at a family's winning point. A lone family needs no name."""
+        from sweep.models.fitting import winner_model
+
+        return winner_model(self._store, family, reservoir, training_set)
+
+    def report(self, points: Sequence[str] = ()) -> Path:
+        """Write `report.html` and `figures/`, with a closer look at `points` besides winners."""
+        from sweep.report.page import refresh_report
+
+        path = refresh_report(self._store, [points] if isinstance(points, str) else points)
+        self._rows = read_summary(self._store)
+        self.__dict__.pop("summary", None)
+        return path
+
     def _predictions(self, stage: int, point: str | None) -> "pd.DataFrame":
         import pyarrow.dataset as ds
 
@@ -69,7 +87,7 @@ class Run:
         return table.sort_by([(key, "ascending") for key in SCHEMAS[stage].names[:4]]).to_pandas()
 
     def __repr__(self) -> str:
-        return as_text(winners_table(self._store, self._rows))
+        return render(self._store, self._rows)
 
 
 def run(

@@ -2,12 +2,14 @@
 
 import contextlib
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from sweep import machine
-from sweep.cluster.connection import connect
+from sweep.analysis.points import analyze, outstanding
+from sweep.cluster.connection import check_address, connect
 from sweep.cluster.scheduler import Pool, Scheduler
 from sweep.config.schema import Config
 from sweep.costs import Costs
@@ -21,7 +23,7 @@ from sweep.search.race import Race
 from sweep.source import Source, open_source
 from sweep.store.folder import Store, write_store
 from sweep.store.manifest import Manifest, identity
-from sweep.summary import Summarizer, write_summary
+from sweep.summary import Summarizer, winners, write_summary
 from sweep.tracking.location import resolve_uri, storable
 from sweep.tracking.tracker import Tracker
 
@@ -47,10 +49,15 @@ def run_sweep(
     uri, costs = resolve_uri(tracking_uri), Costs(config.ensemble, source.dimension)
     if address is None:
         workers = _local_workers(config, costs, workers)
-    with (
-        Interrupts() as interrupts,
-        write_store(folder, config, new_manifest(config, source)) as store,
-    ):
+    else:
+        check_address(address)
+    manifest = new_manifest(config, source)
+    with Interrupts() as interrupts, write_store(folder, config, manifest) as store:
+        for note in manifest.notes:
+            if note in source.warnings:
+                logger.warning("%s", note)
+            elif not quiet:
+                print(f"note: {note}", file=sys.stderr)
         store.manifest.tracking_uri = storable(uri)
         for path in store.scores.torn + store.fresh_scores.torn:
             logger.warning("%s is damaged; it was set aside, and its work will be redone", path)
@@ -67,8 +74,10 @@ def run_sweep(
                     if pool.workers:  # until then, the workers' start needs the cores
                         tracker.start()
 
-                search(store, strategy, pool, costs, watch, quiet=quiet, started=started)
-            store.flush()
+                try:
+                    search(store, strategy, pool, costs, watch, quiet=quiet, started=started)
+                finally:
+                    store.flush()  # before Ray's slow shutdown: a SIGKILL may follow a SIGTERM
             rows = summarizer.rows()
             write_summary(store, rows)
             store.manifest.status = "finished"
@@ -80,15 +89,23 @@ def run_sweep(
                 write_summary(store, summarizer.rows(quick=True))
             tracker.abandon()
             raise
-        tracker.finish(rows, interrupts.check)
+        from sweep.report.page import write_report  # Matplotlib takes a while to import
+
+        try:
+            write_report(store, rows, interrupts.check)
+        finally:
+            tracker.finish(rows, interrupts.check)
     return store
 
 
 def new_manifest(config: Config, source: Source) -> Manifest:
+    source = source.measured()
     return Manifest(
         identity=identity(config, source.fingerprint),
         time_per_step=source.dt / (source.lyapunov_time or 1.0),
-        time_unit=source.time_unit,
+        time_unit="Lyapunov times" if source.lyapunov_time else source.unit,
+        dt=source.dt,
+        notes=[*source.notes, *source.warnings],
     )
 
 
@@ -138,6 +155,10 @@ def search(
         before = pool.clock()
         carry_out(confirmation(store), "confirming the winners")
         manifest.effort.confirmation_seconds += pool.clock() - before
+    store.flush()
+    plans = outstanding(store, [point.id for point in winners(store).values()])
+    analyze(store, plans, lambda calls: scheduler.call(calls, tick=watch))
+    manifest.effort.wall_seconds = earlier + pool.clock() - started
 
 
 @contextlib.contextmanager

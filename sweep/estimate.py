@@ -4,6 +4,7 @@ Arithmetic alone cannot give it, because unstable points end their runs early. S
 each family's points is scored on one member, unless even that would take long.
 """
 
+import dataclasses
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -134,7 +135,7 @@ class _Trial:
         self._evaluator = Evaluator(config, source, memory=2e9)
         self.preparing_seconds = 0.0
         # A tiny reservoir first, so that no kernel is compiled on the clock.
-        tiny = Point(**point.parameters | {"family": "", "nodes": 8, "degree": 1, "jacobian": 1.0})
+        tiny = dataclasses.replace(point, nodes=8, degree=1, jacobian=1.0)
         self._evaluator.evaluate(Member(tiny.network, 0, 0, fresh=True), tiny, BOTH)
         started = time.perf_counter()
         self._evaluator.training(Member(point.network, 0, 0))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from core import forecasting, metrics
+from core import forecasting, metrics, plausibility
 from core.arrays import Floats
 from core.forecasting import ClosedLoop, Start
 from core.kernels.jit import TARGET
@@ -18,6 +18,8 @@ from core.training import Moments, moments, solve_readout
 from core.training_set import TrainingSet, training_set
 from sweep.cache import Arrays, DiskCache, MemoryCache, spill_folder
 from sweep.config.schema import Config
+from sweep.config.systems import LOCATIONS
+from sweep.models.archive import Parts
 from sweep.points import Point
 from sweep.seeds import Role, stream
 from sweep.source import Source
@@ -45,7 +47,7 @@ class Evaluator:
         neighbours: int = 1,
     ) -> None:
         """`memory` is this worker's cache in bytes, and `neighbours` the workers on its node."""
-        self._config, self._source, self._memory = config, source, memory
+        self._config, self.source, self._memory = config, source, memory
         self._cache = MemoryCache(memory)
         self._member: Member | None = None
         self._spills = False
@@ -63,7 +65,8 @@ class Evaluator:
         self._spills = task.keep or self._config.resources.cache_dir is not None
         self._cache.budget = self._memory if task.keep else min(self._memory, _PASSING_BYTES)
         if not task.keep and member != self._member:
-            shared = {("tests", member.fresh), ("training", member.training_set, member.fresh)}
+            own = member.training_set, member.fresh
+            shared = {("tests", member.fresh), ("training", *own), ("yardstick", *own)}
             self._cache.release(lambda key: key in shared or key[0] == "reservoir")
         self._member = member
         results = []
@@ -84,7 +87,7 @@ class Evaluator:
         truth, training, start = self.tests(member)[1], self.training(member), self.start(member)
         readout = self.readout(member, point)
         if readout is None:  # a singular system is a failed member
-            overflow = np.full(ensemble.climate_runs, np.inf)
+            overflow = np.full(ensemble.climate_runs, np.inf if self.source.true_map else np.nan)
             return Result(
                 np.zeros(ensemble.forecasts, np.int64) if FORECASTS in stages else None,
                 (overflow, overflow, overflow < 0) if CLIMATE in stages else None,
@@ -95,12 +98,36 @@ class Evaluator:
             runs = start.select(slice(ensemble.forecasts))
             valid_steps = metrics.valid_steps(loop, runs, truth, training)
         if CLIMATE in stages:
-            runs = start.select(slice(ensemble.climate_runs))
-            mean, peak, stable = metrics.climate(
-                loop, runs, ensemble.climate_steps, self._source.system, training
-            )
+            mean, peak, stable = self._climate(member, loop)
             climate = mean, peak, stable  # a plain tuple, which the driver reads without Numba
         return Result(valid_steps, climate)
+
+    def _climate(self, member: Member, loop: ClosedLoop) -> metrics.Climate:
+        steps, training = self._config.ensemble.climate_steps, self.training(member)
+        runs = self.start(member).select(slice(self._config.ensemble.climate_runs))
+        if (system := self.source.true_map) is None:
+            key = "yardstick", member.training_set, member.fresh
+            made = self._cache.get(
+                key, lambda: plausibility.Yardstick(training, steps), lambda _: 0
+            )
+            return plausibility.climate(loop, runs, made)
+        if self.source.noise is not None:  # the first step's error would measure only that noise
+            runs = loop.advance(runs, 1)[1]
+        return metrics.climate(loop, runs, steps, system, training)
+
+    def model(self, member: Member, point: Point) -> Parts | None:
+        readout, training, source = self.readout(member, point), self.training(member), self.source
+        if readout is None:
+            return None
+        scaling = training.mean, training.scale
+        return Parts(
+            self.reservoir(member),
+            readout,
+            *scaling,
+            source.columns,
+            training.sync_steps,
+            source.dt,
+        )
 
     def readout(self, member: Member, point: Point) -> Floats | None:
         reservoir, training = self.reservoir(member), self.training(member)
@@ -121,15 +148,19 @@ class Evaluator:
     def reservoir(self, member: Member) -> Reservoir:
         def make() -> Reservoir:
             rng = stream(self._config.seed, Role.RESERVOIR, member.reservoir, fresh=member.fresh)
-            return random_reservoir(rng, self._source.dimension, **member.network._asdict())
+            return random_reservoir(rng, self.source.dimension, **member.network._asdict())
 
         key = "reservoir", member.network, member.reservoir, member.fresh
         return self._cache.get(key, make, lambda made: 32 * (made.adjacency.nnz + made.nodes))
 
     def training(self, member: Member) -> TrainingSet:
         def make() -> TrainingSet:
-            series = self._source.training_series(member.training_set, member.fresh)
-            return training_set(series, self._config.ensemble.sync_steps)
+            index = member.training_set, member.fresh
+            clean = self.source.training_series(*index)
+            seen = self.source.observe(clean, Role.TRAINING_SET, *index)
+            return training_set(
+                seen, self._config.ensemble.sync_steps, None if seen is clean else clean
+            )
 
         key = "training", member.training_set, member.fresh
         return self._cache.get(key, make, lambda made: made.series.nbytes)
@@ -137,7 +168,7 @@ class Evaluator:
     def tests(self, member: Member) -> tuple[Floats, Floats]:
         """As `Source.test_series`."""
         key = "tests", member.fresh
-        return self._cache.get(key, lambda: self._source.test_series(member.fresh), _bytes)
+        return self._cache.get(key, lambda: self.source.test_series(member.fresh), _bytes)
 
     def start(self, member: Member) -> Start:
         """The reservoir, synchronized to each test's history."""
@@ -159,6 +190,7 @@ class Evaluator:
     def _salt(self) -> str:
         """Everything outside its key that a cached matrix depends on."""
         config, ensemble = self._config, self._config.ensemble
-        data = [config.seed, config.system.model_dump(mode="json"), self._source.fingerprint]
+        system = config.system.model_dump(mode="json", exclude=set(LOCATIONS), exclude_none=True)
+        data = [config.seed, system, self.source.fingerprint]
         sizes = [ensemble.sync_steps, ensemble.train_steps, ensemble.training_sets]
-        return json.dumps([version("reservoir-sweep"), TARGET, data, sizes])
+        return json.dumps([version("reservoir-sweep"), TARGET, data, sizes], sort_keys=True)

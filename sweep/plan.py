@@ -28,6 +28,8 @@ def describe_plan(config: Config, workers: int | None) -> Iterator[str]:
         f"Predictions:  {'at most ' * (strategy != 'grid')}{pairs * ensemble.forecasts:,} "
         f"forecasts and {pairs * ensemble.climate_runs:,} climate runs"
     )
+    for note in (*source.notes, *source.warnings):
+        yield f"Note:         {note}"
     memory = Costs(ensemble, source.dimension).working_bytes(largest_point(config))
     cache = "" if strategy == "grid" else ", and a cache within resources.memory_gb"
     yield f"Memory:       {memory / 1e9:.1f} GB a worker{cache}"

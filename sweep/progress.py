@@ -30,7 +30,8 @@ class ProgressDisplay:
             console=self._console,
             auto_refresh=False,
         )
-        self._task = self._bar.add_task(title, total=1.0, completed=already, status="starting")
+        self._task = self._bar.add_task(title, total=1.0, status="starting")
+        self._bar.update(self._task, completed=already)
         self._started = self._printed = time.monotonic()
 
     def __enter__(self) -> "ProgressDisplay":

@@ -16,9 +16,12 @@ class Role(IntEnum):
     MEMBER_ORDER = 4
     BOOTSTRAP = 5
     SAMPLER = 6
+    OBSERVATION = 7
+    REFERENCE = 8
+    LYAPUNOV = 9
 
 
 def stream(seed: int, role: Role, *index: int, fresh: bool = False) -> np.random.Generator:
     """`fresh` selects the second, independent ensemble on which winners are confirmed."""
-    key = (int(role), int(fresh), *index)
+    key = (int(role), int(fresh), *map(int, index))
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from core import statistics
+from sweep.analysis.records import DISTANCES, stored_analyses
 from sweep.points import Point, label
 from sweep.seeds import Role, stream
 from sweep.store.files import replacing
@@ -25,6 +26,8 @@ _FIGURES = [(name, pa.int64()) for name in COUNTS] + [
 _METRICS = [
     *_FIGURES,
     ("valid_time_margin", pa.float64()),
+    ("similarity_runs", pa.int64()),
+    *((name, pa.float64()) for name in DISTANCES),
     *((f"confirmed_{name}", kind) for name, kind in _FIGURES),
 ]
 METRICS = tuple(name for name, _ in _METRICS)
@@ -118,7 +121,7 @@ class Summarizer:
             rows.append(row)
         for row in leaders(rows):
             row |= self._figures(row["point"], fresh=False, intervals=True)
-        return rows
+        return _with_similarity(store, rows)
 
     def _figures(self, point: str, *, fresh: bool, intervals: bool) -> Row:
         scores = self._store.ensemble_scores(fresh)[point]
@@ -170,6 +173,15 @@ class Summarizer:
         return True
 
 
+def _with_similarity(store: Store, rows: list[Row]) -> list[Row]:
+    analyses = stored_analyses(store.folder)
+    for row in rows:
+        if analysis := analyses.get(row["point"]):
+            row["similarity_runs"] = analysis.runs
+            row |= {key: getattr(analysis, key) if analysis.runs else None for key in DISTANCES}
+    return rows
+
+
 def write_summary(store: Store, rows: list[Row]) -> None:
     with replacing(store.folder / "summary.parquet") as file:
         pq.write_table(pa.Table.from_pylist(rows, SCHEMA), file)
@@ -179,7 +191,8 @@ def read_summary(store: Store) -> list[Row]:
     """The stored summary of a finished run; of any other, a quick one from its results so far."""
     if store.manifest.status == "finished":
         try:
-            return pq.read_table(store.folder / "summary.parquet").to_pylist()
+            stored = pq.read_table(store.folder / "summary.parquet").to_pylist()
         except (pa.ArrowException, OSError):
             return Summarizer(store).rows()
+        return _with_similarity(store, [dict.fromkeys(SCHEMA.names) | row for row in stored])
     return Summarizer(store).rows(quick=True)

@@ -1,8 +1,15 @@
 """Small sweeps, and a way to run the real scheduler, strategies and store without starting Ray."""
 
+import os
+import subprocess
+import sys
 import time
 from collections import deque
+from pathlib import Path
 
+import pandas as pd
+
+import sweep
 from sweep import driver
 from sweep.config.loading import load_config
 from sweep.costs import Costs
@@ -17,6 +24,26 @@ HASWELL = {
     "NUMBA_CPU_NAME": "haswell",
     "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.1,+sse4.2,+popcnt,+lzcnt,+f16c",
 }
+
+
+AWKWARD_NAMES = ["<b>a&b</b>", "=1+1", "50%_x", "../../$x^$"]
+SWEEP = str(Path(sys.executable).with_name("sweep"))
+
+
+def command(*arguments, cwd, prefix=(), **settings):
+    return subprocess.run(
+        [*prefix, SWEEP, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | settings,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+
+
+def assert_same_numbers(one, other):
+    for table in (lambda run: run.summary, sweep.Run.forecasts, sweep.Run.climate):
+        pd.testing.assert_frame_equal(table(one), table(other), check_exact=True)
 
 
 def small(**changes):

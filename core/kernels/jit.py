@@ -38,12 +38,13 @@ def _cache_folder() -> Path | None:
 
 
 _CACHE = _cache_folder()
+_SETTINGS: Any = numba.config
 
 
 def kernel(function: Callable[..., Any], *, fastmath: set[str] | None = None) -> Any:
     """Compile on first use, with IEEE arithmetic: overflow gives infinity or NaN, and is seen."""
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_CACHE) if _CACHE else before
+    before = _SETTINGS.CACHE_DIR
+    _SETTINGS.CACHE_DIR = str(_CACHE) if _CACHE else before
     try:
         return numba.njit(
             function,
@@ -53,12 +54,17 @@ def kernel(function: Callable[..., Any], *, fastmath: set[str] | None = None) ->
             fastmath=fastmath or False,
         )
     finally:
-        numba.config.CACHE_DIR = before
+        _SETTINGS.CACHE_DIR = before
 
 
 def summing_kernel(function: Callable[..., Any]) -> Any:
     """A kernel whose sums may be reordered into vector lanes. NaN and infinity still count."""
     return kernel(function, fastmath={"reassoc", "contract"})
+
+
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """Code written as LLVM instructions. Callers leave out the function's first argument."""
+    return numba.extending.intrinsic(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -10,10 +10,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from core.arrays import Floats
-from core.kernels.jit import kernel
+from core.kernels.jit import intrinsic, kernel
 from core.kernels.simd import (
     IR_VECTOR,
     LANES,

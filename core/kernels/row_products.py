@@ -9,10 +9,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from core.arrays import Floats
-from core.kernels.jit import kernel
+from core.kernels.jit import intrinsic, kernel
 from core.kernels.simd import IR_VECTOR, LANES, ir_address, ir_call, ir_data
 
 ROWS = 6 if LANES == 8 else 3  # with the operands, 31 of 32 registers or all of 16

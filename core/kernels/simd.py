@@ -12,10 +12,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from core.arrays import Floats
-from core.kernels.jit import TARGET
+from core.kernels.jit import TARGET, intrinsic
 
 LANES = 8 if "+avx512f" in TARGET[2].split(",") else 4
 IR_VECTOR = ir.VectorType(ir.DoubleType(), LANES)

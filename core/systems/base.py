@@ -22,6 +22,10 @@ class System(ABC):
     def step(self, states: Floats) -> Floats:
         """Each row of (rows, M), `dt` later. A row that overflows must not raise."""
 
+    def admissible(self, perturbations: Floats) -> Floats:
+        """(..., M) without any part that would change a conserved quantity."""
+        return perturbations
+
     def orbits(self, states: Floats, steps: int) -> Floats:
         """The `steps` states after each row of `states`: (rows, steps, M)."""
         out = np.empty((len(states), steps, states.shape[1]))

@@ -29,6 +29,9 @@ class KuramotoSivashinsky(System):
         etdrk4.step_paired(*self._operands(states), out)
         return out
 
+    def admissible(self, perturbations: Floats) -> Floats:
+        return perturbations - perturbations.mean(axis=-1, keepdims=True)
+
     def orbits(self, states: Floats, steps: int) -> Floats:
         out = np.empty((len(states), steps, self.grid_points))
         etdrk4.orbits(*self._operands(states), out)

@@ -2,10 +2,11 @@
 
 import logging
 import sys
+from collections.abc import Callable
 
 import typer
 
-from sweep.cli import results, running
+from sweep.cli import jobs, models, results, running
 from sweep.errors import InputError, RunError
 
 app = typer.Typer(
@@ -15,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _commands in (running, results):
+for _commands in (running, results, models, jobs):
     app.add_typer(_commands.app)
 
 
@@ -26,8 +27,12 @@ def main() -> None:
     logger = logging.getLogger("sweep")
     logger.addHandler(handler)
     logger.propagate = False
+    run_guarded(lambda: app(prog_name="sweep"))
+
+
+def run_guarded(command: Callable[[], object]) -> None:
     try:
-        app(prog_name="sweep")
-    except (InputError, RunError) as error:
+        command()
+    except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -3,7 +3,7 @@
 import shutil
 import signal
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -16,21 +16,40 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-def print_winners(store: "Store") -> None:
-    from sweep.report.formats import as_text
-    from sweep.report.winners import winners_table
+def print_winners(store: "Store", form: str = "text") -> None:
+    from sweep.report.formats import render
     from sweep.summary import read_summary
 
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 200
-    print(as_text(winners_table(store, read_summary(store)), width))
+    print(render(store, read_summary(store), form, width))
 
 
 @app.command()
-def show(folder: Folder) -> None:
+def show(
+    folder: Folder,
+    form: Annotated[Literal["text", "csv", "markdown", "latex"], typer.Option("--format")] = "text",
+) -> None:
     """Print the winners' table, also of an unfinished run."""
     from sweep.store.folder import read_store
 
-    print_winners(read_store(folder))
+    print_winners(read_store(folder), form)
+
+
+@app.command()
+def report(
+    folder: Folder,
+    points: Annotated[
+        list[str] | None,
+        typer.Option("--point", metavar="ID", help="Also examine this point of the summary."),
+    ] = None,
+) -> None:
+    """Write DIR/report.html, one file that opens offline."""
+    from sweep.store.folder import read_store
+
+    store = read_store(folder)
+    from sweep.report.page import refresh_report
+
+    print(f"Wrote {refresh_report(store, points or [])}")
 
 
 @app.command()

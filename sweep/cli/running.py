@@ -1,5 +1,6 @@
 """Commands that take a config."""
 
+import os
 import shlex
 import signal
 import sys
@@ -43,15 +44,19 @@ def run(
             checked, folder.absolute(), workers=workers, address=address, tracking_uri=tracking_uri
         )
     except KeyboardInterrupt as interruption:
+        again = shlex.join(["sweep", *sys.argv[1:]])
+        if tracking_uri:
+            again = again.replace(tracking_uri, printable(tracking_uri))
+        how = "submit it again." if "SWEEP_REQUEST" in os.environ else f"run:\n  {again}"
         print(
-            f"\nInterrupted. The results so far are saved in {folder}. To resume, run:\n"
-            f"  {shlex.join(['sweep', *sys.argv[1:]])}",
+            f"\nInterrupted. The results so far are saved in {folder}. To resume, {how}",
             file=sys.stderr,
         )
         raise typer.Exit(128 + getattr(interruption, "number", signal.SIGINT)) from None
     print_winners(store)
     viewer = ["sweep", "ui", *(["--tracking-uri", printable(tracking_uri)] if tracking_uri else [])]
     print(f"\nResults: {folder} (took {duration(store.manifest.effort.wall_seconds)})")
+    print(f"Report:  {folder / 'report.html'}")
     print(f"MLflow:  {shlex.join(viewer)}")
 
 

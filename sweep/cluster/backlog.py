@@ -70,7 +70,7 @@ class Backlog:
 
     def _hold(self, worker: int, member: Member) -> None:
         last = self._last.get(worker)
-        if not self._keep and last != member and last in self._holders:
+        if not self._keep and last is not None and last != member and last in self._holders:
             self._holders[last].discard(worker)
         self._last[worker] = member
         self._holders.setdefault(member, set()).add(worker)
@@ -101,6 +101,8 @@ class Backlog:
         return by_set[min(by_set, key=lambda training_set: crowd[training_set])]
 
     def _worth_sharing(self) -> Member | None:
+        if not self._queues:
+            return None
         load: defaultdict[int, float] = defaultdict(float)
         for member, queue in self._queues.items():
             for holder in self._holders[member]:
@@ -110,9 +112,7 @@ class Backlog:
             return min(load[holder] for holder in self._holders[member])
 
         # From the back, which its holder would reach last.
-        member = max(reversed(self._queues), key=wait, default=None)
-        if member is None:
-            return None
+        member = max(reversed(self._queues), key=wait)
         preparing = self._costs.preparing_seconds(self._queues[member].units[0][0].point)
         # Kept members lie on the node's disk, so most often there is nothing to prepare.
         return member if self._keep or wait(member) > preparing else None

@@ -8,8 +8,10 @@ may import `ray` before `connect` has set them.
 import contextlib
 import logging
 import os
+import secrets
 import shutil
 import site
+import socket
 import sys
 import tempfile
 import warnings
@@ -17,10 +19,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from sweep import machine
+from sweep.errors import InputError
 
-_QUIET = {
+QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_BACKEND_LOG_LEVEL": "warning",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or, under `uv run`, Ray uploads the current folder
 }
 _ONE_THREAD = dict.fromkeys(
@@ -28,6 +30,9 @@ _ONE_THREAD = dict.fromkeys(
 )
 # A socket's path has about 104 bytes, and Ray takes 64 of them.
 _LONGEST_TEMP_FOLDER = 24
+_PRIVATE_TOKEN = secrets.token_hex(32)
+
+TOKEN_ADVICE = "set RAY_AUTH_TOKEN, or RAY_AUTH_TOKEN_PATH, to the cluster's token"
 
 
 @contextlib.contextmanager
@@ -72,7 +77,9 @@ def _embed(private: Path, workers: int) -> None:
     settings = {"HOME": str(private), "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # loopback only
     # Workers must still find what is installed under the real home.
     settings["PYTHONUSERBASE"] = site.getuserbase()
-    with environment(_QUIET | _ONE_THREAD | settings):
+    if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
+        settings["RAY_AUTH_TOKEN"] = _PRIVATE_TOKEN
+    with environment(QUIET | _ONE_THREAD | settings):
         import ray
         from ray._private import ray_constants
 
@@ -89,8 +96,35 @@ def _embed(private: Path, workers: int) -> None:
         )
 
 
-def _join(address: str) -> None:
-    with environment(_QUIET):
-        import ray
+def check_address(address: str) -> None:
+    """Ray would retry a closed port for minutes."""
+    if address == "auto":
+        return
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    if not host or "/" in host or not port.isdigit():
+        raise InputError(
+            f"--address {address}: write the head's HOST:PORT, or auto. "
+            "For a dashboard's http:// address, use `sweep submit`."
+        )
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+    except (OSError, OverflowError) as error:
+        raise InputError(f"--address {address}: no Ray head answers there: {error}") from None
 
-        ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+
+def _join(address: str) -> None:
+    with environment(QUIET):
+        import ray
+        from ray.exceptions import AuthenticationError
+
+        try:
+            ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+        except AuthenticationError:
+            raise InputError(
+                f"the token for {address} is missing or wrong; {TOKEN_ADVICE}"
+            ) from None
+        except (ConnectionError, RuntimeError, ValueError) as error:
+            raise InputError(
+                f"cannot join Ray at {address}: {error}\n"
+                "Run this on one of the cluster's nodes; from elsewhere, use `sweep submit`."
+            ) from None

@@ -80,6 +80,7 @@ class Scheduler:
         self._flights: defaultdict[int, deque[_Flight]] = defaultdict(deque)
         self._waiters: defaultdict[tuple[str, bool], list[_Waiter]] = defaultdict(list)
         self._failures: Counter[tuple[Member, str]] = Counter()
+        self._calling: set[int] = set()  # workers that are on a call
         self._keep = False
         self._backlog = Backlog(costs, keep=False)
         self._ready: deque[Job] = deque()
@@ -106,23 +107,34 @@ class Scheduler:
             tick()
 
     def call(self, calls: list[Call], *, tick: Callable[[], None]) -> list[Any]:
-        """Each call's value, in order. Calls are handed out in order too."""
-        waiting, running = deque(range(len(calls))), dict[int, int]()
-        values, failures = dict[int, Any](), Counter[int]()
+        """Each call's value, in order. One that is long overdue is also given to an idle worker."""
+        pool, waiting = self._pool, deque(range(len(calls)))
+        running: dict[int, tuple[int, float]] = {}  # by worker: the call, and since when
+        values, failures, longest = dict[int, Any](), Counter[int](), 0.0
         while len(values) < len(calls):
-            for worker in self._pool.workers:
-                if waiting and worker not in running and not self._flights[worker]:
-                    running[worker] = waiting.popleft()
-                    self._pool.submit(worker, calls[running[worker]])
-            for worker, event in self._pool.wait(_POLL_SECONDS):
-                if worker not in running:
-                    self._handle(worker, event)
-                elif isinstance(event, Answer):
-                    values[running.pop(worker)] = event.value
+            for worker in [w for w in pool.workers if not (w in self._calling or self._flights[w])]:
+                copies = Counter(index for index, _ in running.values())
+                overdue = (
+                    index
+                    for index, since in running.values()
+                    if copies[index] == 1 and pool.clock() - since > 15 + 3 * longest
+                    if index not in values
+                )
+                if (index := waiting.popleft() if waiting else next(overdue, None)) is not None:
+                    running[worker] = index, pool.clock()
+                    self._calling.add(worker)
+                    pool.submit(worker, calls[index])
+            for worker, event in pool.wait(_POLL_SECONDS):
+                self._handle(worker, event)
+                index, since = running.pop(worker, (None, 0.0))
+                if index is None or index in values:
+                    continue
+                if isinstance(event, Answer):
+                    values[index], longest = event.value, max(longest, pool.clock() - since)
                 elif isinstance(event, Failure):
-                    waiting.appendleft(running.pop(worker))
-                    failures[waiting[0]] += 1
-                    if failures[waiting[0]] >= ATTEMPTS:
+                    waiting.appendleft(index)
+                    failures[index] += 1
+                    if failures[index] >= ATTEMPTS:
                         raise RunError(
                             f"work failed {ATTEMPTS} times, the last with: {event.cause}"
                         )
@@ -130,6 +142,7 @@ class Scheduler:
         return [values[index] for index in range(len(calls))]
 
     def _handle(self, worker: int, event: Event) -> None:
+        self._calling.discard(worker)
         if isinstance(event, Failure):
             self._fail(worker, event.cause)
         elif isinstance(event, Outcome):

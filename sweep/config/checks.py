@@ -35,10 +35,9 @@ def problems(config: Config) -> Iterator[str]:
 
 def size_problems(config: Config, dimension: int) -> Iterator[str]:
     ensemble = config.ensemble
-    tests = max(ensemble.forecasts, ensemble.climate_runs)
     for key, rows in (
         ("train_steps", ensemble.sync_steps + ensemble.train_steps),
-        ("forecast_steps", tests * (ensemble.sync_steps + ensemble.forecast_steps)),
+        ("forecast_steps", ensemble.tests * (ensemble.sync_steps + ensemble.forecast_steps)),
     ):
         if rows * dimension > MAX_SERIES_VALUES:
             yield (

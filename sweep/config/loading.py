@@ -14,7 +14,9 @@ from pydantic_core import ErrorDetails
 
 from sweep import presets
 from sweep.config.checks import problems
+from sweep.config.inputs import anchored
 from sweep.config.schema import Config
+from sweep.config.systems import SECTIONS
 from sweep.errors import InputError
 from sweep.readers.decoding import read_text
 
@@ -26,16 +28,17 @@ ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> Config:
     """`overrides` maps dotted keys to values, as `--set` does."""
     if isinstance(source, Mapping):
-        origin, table = "config", copy.deepcopy(dict(source))
+        origin, table, base = "config", copy.deepcopy(dict(source)), Path()
     else:
         origin, path = os.fspath(source), locate(source)
         table = read_table(path)
+        base = path.parent if os.path.isfile(source) else Path()
         table.setdefault("name", path.stem[:100])
     for key, value in (overrides or {}).items():
         _assign(table, key, copy.deepcopy(value))
     config = validate(table, origin)
     refuse(origin, problems(config))
-    return config
+    return anchored(config, base)
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
@@ -114,7 +117,16 @@ def _listed(origin: str, lines: list[str]) -> str:
 
 
 def _describe(error: ErrorDetails) -> str:
-    key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in error["loc"]).lstrip(".")
+    parts = list(error["loc"])
+    if parts[:1] == ["system"]:
+        del parts[1:2], parts[2:]  # the kind, and which of a key's types was tried
+    key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in parts).lstrip(".")
+    if error["type"].startswith("union_tag"):
+        if not isinstance(error["input"], dict):
+            return "system: must be a table, with the system's name as its `kind`"
+        kind = error["input"]["kind"]
+        hint = _suggestion(str(kind), SECTIONS)
+        return f"system.kind: {kind!r:.60} is unknown.{hint} The kinds are {', '.join(SECTIONS)}."
     if error["type"] == "extra_forbidden":
         known = _keys_at(error["loc"][:-1])
         hint = _suggestion(str(error["loc"][-1]), known)
@@ -131,6 +143,8 @@ def _describe(error: ErrorDetails) -> str:
 
 
 def _keys_at(location: tuple[int | str, ...]) -> list[str]:
+    if location[:1] == ("system",):
+        return list(SECTIONS[str(location[1])].model_fields)
     model: type[BaseModel] = Config
     for part in location:
         if isinstance(part, str) and part in model.model_fields:

@@ -52,6 +52,10 @@ class Ensemble(Section):
     def members(self) -> int:
         return self.reservoirs * self.training_sets
 
+    @property
+    def tests(self) -> int:
+        return max(self.forecasts, self.climate_runs)
+
 
 class Search(Section):
     strategy: Literal["grid", "race", "optuna"] = "grid"

@@ -1,18 +1,112 @@
-"""The `[system]` table."""
+"""The `[system]` table, whose keys depend on its `kind`."""
 
-from typing import Literal
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
 from sweep.config.section import Section
+from sweep.readers.options import ReadOptions
+
+_FACTORY = re.compile(r"\w+(\.\w+)*:\w+")
+LOCATIONS = ("path", "train", "test", "module_dir")  # keys that say where, not what
 
 
-class KuramotoSivashinskySection(Section):
+class _System(Section):
+    kind: str
+    lyapunov_time: float | None = Field(None, gt=0)
+    observation_noise: float | None = Field(None, ge=0, le=10)
+
+
+class SimulatedSection(_System):
+    observed: list[Annotated[int, Field(ge=0)]] | None = Field(None, min_length=1)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments of the system itself."""
+        return self.model_dump(exclude={*SimulatedSection.model_fields, "module_dir"})
+
+
+class KuramotoSivashinskySection(SimulatedSection):
     kind: Literal["kuramoto-sivashinsky"] = "kuramoto-sivashinsky"
     length: float = Field(22.0, gt=0)
     grid_points: int = Field(64, ge=4, le=4096)
     dt: float = Field(0.25, ge=1e-4)
-    lyapunov_time: float | None = Field(None, gt=0)
 
 
-SystemSection = KuramotoSivashinskySection
+class Lorenz63Section(SimulatedSection):
+    sigma: float = Field(10.0, gt=0)
+    rho: float = 28.0
+    beta: float = Field(8 / 3, gt=0)
+    dt: float = Field(0.02, ge=1e-4, le=10)
+
+
+class Lorenz96Section(SimulatedSection):
+    sites: int = Field(40, ge=4, le=4096)
+    forcing: float = 8.0
+    dt: float = Field(0.02, ge=1e-4, le=10)
+
+
+class CustomSection(SimulatedSection):
+    """Keys beyond these are the factory's arguments."""
+
+    model_config = ConfigDict(extra="allow")
+
+    module_dir: str = "."
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.module_dir).absolute()
+
+
+class FilesSection(_System, ReadOptions):
+    path: str | None = Field(None, min_length=1)
+    train: list[str] | None = Field(None, min_length=1)
+    test: list[str] | None = Field(None, min_length=1)
+    test_fraction: float | None = Field(None, gt=0, lt=1)
+    dt: float | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _names_its_files(self) -> Self:
+        lists = (self.train is not None) + (self.test is not None)
+        if lists != (2 if self.path is None else 0):
+            raise ValueError("give either `path`, or both of the lists `train` and `test`")
+        if lists and self.test_fraction:
+            raise ValueError("`test_fraction` splits a `path`; remove it")
+        return self
+
+    @property
+    def paths(self) -> list[str]:
+        return [self.path] if self.path else [*(self.train or ()), *(self.test or ())]
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**self.model_dump(include=set(ReadOptions.model_fields)))
+
+
+SECTIONS: dict[str, type[_System]] = {
+    "kuramoto-sivashinsky": KuramotoSivashinskySection,
+    "lorenz63": Lorenz63Section,
+    "lorenz96": Lorenz96Section,
+    "files": FilesSection,
+    "my_module:factory": CustomSection,
+}
+
+
+def _kind(table: Any) -> str | None:
+    kind = table.get("kind", "kuramoto-sivashinsky") if isinstance(table, dict) else None
+    kind = table.kind if isinstance(table, _System) else kind
+    if not isinstance(kind, str):
+        return None
+    return "my_module:factory" if _FACTORY.fullmatch(kind) else kind
+
+
+SystemSection = Annotated[
+    Annotated[KuramotoSivashinskySection, Tag("kuramoto-sivashinsky")]
+    | Annotated[Lorenz63Section, Tag("lorenz63")]
+    | Annotated[Lorenz96Section, Tag("lorenz96")]
+    | Annotated[FilesSection, Tag("files")]
+    | Annotated[CustomSection, Tag("my_module:factory")],
+    Discriminator(_kind),
+]

@@ -16,6 +16,7 @@ class ReadOptions(BaseModel):
     columns: tuple[StrictStr | StrictInt, ...] | None = Field(
         default=None,
         min_length=1,
+        strict=False,  # a config gives a list
         description="The channels, by name or position, in the order wanted.",
     )
     time_column: StrictStr | StrictInt | Literal[False] | None = Field(

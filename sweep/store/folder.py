@@ -11,12 +11,13 @@ from pathlib import Path
 import tomli_w
 from filelock import FileLock, Timeout
 
+from sweep.config.inputs import anchored, bundled
 from sweep.config.loading import read_table, validate
 from sweep.config.schema import Config
 from sweep.errors import InputError
 from sweep.points import Point
 from sweep.store.files import replacing, write_json
-from sweep.store.manifest import Manifest, read_manifest
+from sweep.store.manifest import Manifest, differences, read_manifest
 from sweep.store.scores import Scores
 
 _LOCK = ".lock"
@@ -71,13 +72,25 @@ def default_folder(name: str) -> Path:
     return Path("runs") / safe
 
 
+def model_path(folder: Path, point: str) -> Path:
+    """Of the first member's model."""
+    return folder / "models" / f"{point}.npz"
+
+
+def write_config(config: Config, folder: Path) -> None:
+    """With copies of the files that it names, so that the folder works anywhere."""
+    table = bundled(config, folder).as_table()
+    with replacing(folder / "config.toml") as file:
+        tomli_w.dump(table, file)
+
+
 def read_store(folder: Path) -> Store:
     """A snapshot, also while a driver is writing. A run whose driver died reads as interrupted."""
     manifest = read_manifest(folder)
     if manifest.status == "running" and not _has_driver(folder):
         manifest.status = "interrupted"
     path = folder / "config.toml"
-    store = Store(folder, validate(read_table(path), str(path)), manifest)
+    store = Store(folder, anchored(validate(read_table(path), str(path)), folder), manifest)
     path = folder / "points.json"
     try:
         rows = json.loads(path.read_bytes()) if path.exists() else []
@@ -91,8 +104,8 @@ def read_store(folder: Path) -> Store:
 
 
 @contextlib.contextmanager
-def write_store(folder: Path, config: Config, manifest: Manifest) -> Iterator[Store]:
-    """Start a run with `manifest`, or resume the one in `folder` if it has the same identity."""
+def lock_folder(folder: Path) -> Iterator[None]:
+    """For the only writer of a run folder, or of a new or empty one."""
     resuming = (folder / "manifest.json").exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -111,13 +124,19 @@ def write_store(folder: Path, config: Config, manifest: Manifest) -> Iterator[St
     except OSError as error:
         raise InputError(f"cannot use {folder} as a run folder: {error.strerror}") from None
     with held:
+        yield
+
+
+@contextlib.contextmanager
+def write_store(folder: Path, config: Config, manifest: Manifest) -> Iterator[Store]:
+    """Start a run with `manifest`, or resume the one in `folder` if it has the same identity."""
+    with lock_folder(folder):
         if (folder / "manifest.json").exists():
             stored = read_manifest(folder)
             _refuse_mixing(folder, stored, manifest)
             manifest = stored.model_copy(update={"status": "running"})
         write_json(folder / "manifest.json", manifest.model_dump())
-        with replacing(folder / "config.toml") as file:
-            tomli_w.dump(config.as_table(), file)
+        write_config(config, folder)
         store = Store(folder, config, manifest)
         store.scores.set_aside_torn()
         store.fresh_scores.set_aside_torn()
@@ -125,11 +144,7 @@ def write_store(folder: Path, config: Config, manifest: Manifest) -> Iterator[St
 
 
 def _refuse_mixing(folder: Path, stored: Manifest, wanted: Manifest) -> None:
-    changes = [
-        f"{key} was {was!r} and is now {wanted.identity.get(key)!r}"
-        for key, was in stored.identity.items()
-        if wanted.identity.get(key) != was
-    ]
+    changes = differences(stored.identity, wanted.identity)
     if changes:
         raise InputError(
             f"{folder} holds results of another ensemble or system: {'; '.join(changes)}. "

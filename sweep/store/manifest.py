@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from sweep.config.schema import Config
+from sweep.config.systems import LOCATIONS
 from sweep.errors import InputError
 
 FORMAT = 1
@@ -38,6 +39,8 @@ class Manifest(BaseModel):
     identity: dict[str, Any]  # what results depend on besides their point, by dotted key
     time_per_step: float  # turns steps into valid time
     time_unit: str
+    dt: float = 1.0
+    notes: list[str] = []  # what the run decided for the user, or warned of
     status: Status = "running"
     progress: float = 0.0
     tracking_uri: str | None = None
@@ -48,9 +51,18 @@ class Manifest(BaseModel):
 def identity(config: Config, fingerprint: str) -> dict[str, Any]:
     found: dict[str, Any] = {"seed": config.seed, "system data": fingerprint}
     for name in ("system", "ensemble"):
-        table = getattr(config, name).model_dump(mode="json")
+        table = getattr(config, name).model_dump(mode="json", exclude=set(LOCATIONS))
         found |= {f"{name}.{key}": value for key, value in table.items()}
     return found
+
+
+def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    """Between two identities. A key that one lacks counts as unset."""
+    return [
+        f"{key} was {stored.get(key)!r} and is now {wanted.get(key)!r}"
+        for key in stored | wanted
+        if stored.get(key) != wanted.get(key)
+    ]
 
 
 def read_manifest(folder: Path) -> Manifest:

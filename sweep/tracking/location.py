@@ -12,6 +12,8 @@ _DEFAULT_DATABASE = "runs/mlflow.db"
 
 def resolve_uri(given: str | None, stored: str | None = None) -> str:
     """The user's choice, else the run's own, else the environment's, else embedded SQLite."""
+    if stored and (database := database_file(stored)) and not database.exists():
+        stored = None  # the folder has come from another machine
     uri = given or stored or os.environ.get("MLFLOW_TRACKING_URI") or _DEFAULT_DATABASE
     if uri.endswith((".db", ".sqlite")) and "://" not in uri:
         uri = _SQLITE + uri
@@ -26,7 +28,7 @@ def resolve_uri(given: str | None, stored: str | None = None) -> str:
 
 
 def database_file(uri: str) -> Path | None:
-    return Path(uri.removeprefix(_SQLITE)) if uri.startswith(_SQLITE) else None
+    return Path(uri.removeprefix(_SQLITE).partition("?")[0]) if uri.startswith(_SQLITE) else None
 
 
 def printable(uri: str) -> str:
@@ -47,5 +49,7 @@ def configure_mlflow() -> None:
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "20")
+    os.environ.setdefault("MLFLOW_UV_AUTO_DETECT", "false")  # or models get the user's lock file
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")

@@ -4,34 +4,24 @@ Runs are found again by their tags and only differences are sent, so a pass can 
 cut short at any place, without making duplicates.
 """
 
+import dataclasses
+import hashlib
 import math
+import tempfile
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from sweep.config.schema import BETAS, PARAMETERS
 from sweep.store.folder import Store
-from sweep.summary import METRICS, Row
+from sweep.summary import Row
+from sweep.tracking import pyfunc, view
 from sweep.tracking.client import open_client
+from sweep.tracking.content import MODEL, Content, child_content, parent_content
 from sweep.tracking.location import database_file
 
-_STATUS = {
-    "running": "RUNNING",
-    "finished": "FINISHED",
-    "interrupted": "KILLED",
-    "failed": "FAILED",
-}
 _PARENT = ""
-
-
-@dataclass
-class _Content:
-    name: str = ""
-    status: str = "RUNNING"
-    params: dict[str, str] = field(default_factory=dict)
-    metrics: dict[str, float] = field(default_factory=dict)
-    tags: dict[str, str] = field(default_factory=dict)
+_DIGEST = "artifacts_digest"
 
 
 class Mirror:
@@ -40,41 +30,38 @@ class Mirror:
     def __init__(self, store: Store, uri: str) -> None:
         self._store, self._client = store, open_client(uri)
         self._experiment = self._find_experiment(uri)
-        self._runs: dict[str, tuple[str, _Content]] = {}  # by point
+        self._runs: dict[str, tuple[str, Content]] = {}  # by point
+        self._has_view = False
         for run in self._search():
             data = run.data
-            logged = _Content("", run.info.status, data.params, data.metrics, data.tags)
+            logged = Content("", run.info.status, data.params, data.metrics, data.tags)
             self._runs[data.tags.get("point", _PARENT)] = run.info.run_id, logged
 
     def update(self, rows: list[Row], step: Callable[[], None] = lambda: None) -> None:
         """`step` is called before each run, and may raise to end the pass."""
         running = self._store.manifest.status == "running"
-        self.update_parent(status="RUNNING")
+        if _PARENT not in self._runs:
+            self._put(
+                _PARENT, dataclasses.replace(parent_content(self._store, None), status="RUNNING")
+            )
+        parent = self._runs[_PARENT][0]
+        if not self._has_view:
+            view.save(self._client, self._experiment, parent)
+            self._has_view = True
+        self._put(_PARENT, parent_content(self._store, rows))
         for row in sorted(rows, key=lambda row: not row["best"]):
             if (row["forecasts"] or row["climate_runs"]) and not (running and self._is_recent(row)):
                 step()
-                self._put(row["point"], self._child(row))
+                self._put(row["point"], child_content(self._store, row, parent))
         for point in self._runs.keys() - {row["point"] for row in rows} - {_PARENT}:
-            self._put(point, _Content(status="FINISHED", tags={"best": "false"}))  # left the config
-        self.update_parent()
+            self._put(point, Content(status="FINISHED", tags={"best": "false"}))  # left the config
 
-    def update_parent(self, status: str | None = None) -> None:
-        store = self._store
-        manifest = store.manifest
-        params = {key: str(value) for key, value in manifest.identity.items() if value}
-        tags = {"folder": str(store.folder.absolute()), "strategy": store.config.search.strategy}
-        content = _Content(
-            name=store.config.name,
-            status=status or _STATUS[manifest.status],
-            params=params | {"seed": str(store.config.seed)},
-            metrics={"progress": manifest.progress},
-            tags=tags | {"time_unit": manifest.time_unit},
-        )
-        self._put(_PARENT, content)
+    def update_status(self) -> None:
+        self._put(_PARENT, parent_content(self._store, None))
 
     def _is_recent(self, row: Row) -> bool:
         """While a sweep runs, a point is sent again only when its evidence has doubled."""
-        logged = self._runs.get(row["point"], ("", _Content()))[1]
+        logged = self._runs.get(row["point"], ("", Content()))[1]
         if not logged.metrics or logged.tags.get("best") != str(row["best"]).lower():
             return False
         counts = [(row[key], logged.metrics.get(key, 0)) for key in ("forecasts", "climate_runs")]
@@ -82,25 +69,7 @@ class Mirror:
             return all(now == then for now, then in counts)
         return all(now <= 2 * then for now, then in counts)
 
-    def _child(self, row: Row) -> _Content:
-        params = {key: str(row[key]) for key in ("family", *PARAMETERS)}
-        logarithms = {f"log10_{key}": round(math.log10(row[key]), 10) for key in BETAS if row[key]}
-        figures = {key: row[key] for key in METRICS if row[key] is not None}
-        tags = {key: str(row[key]).lower() for key in ("best", "complete", "tied")}
-        tags |= {"family": row["family"], "dropped": row["dropped"] or ""}
-        tags["overflow"] = " ".join(key for key, value in figures.items() if math.isinf(value))
-        settled = row["complete"] or row["dropped"]
-        return _Content(
-            name=f"{row['family']}: {row['label']}{'' if row['complete'] else ' (partial)'}",
-            status="FINISHED" if settled else _STATUS[self._store.manifest.status],
-            params=params | {key: str(value) for key, value in logarithms.items()},
-            # MLflow would store infinity as 1.8e308, which ruins every chart.
-            metrics={key: value for key, value in figures.items() if math.isfinite(value)}
-            | logarithms,
-            tags=tags | {"mlflow.parentRunId": self._runs[_PARENT][0]},
-        )
-
-    def _put(self, point: str, wanted: _Content) -> None:
+    def _put(self, point: str, wanted: Content) -> None:
         from mlflow.entities import Metric, Param, RunTag
 
         tags = wanted.tags | ({"mlflow.runName": wanted.name} if wanted.name else {})
@@ -108,7 +77,7 @@ class Mirror:
             tags |= {"sweep_id": self._store.manifest.id} | ({"point": point} if point else {})
             tags = {key: value for key, value in tags.items() if value}
             run = self._client.create_run(self._experiment, tags=tags, run_name=wanted.name)
-            self._runs[point] = run.info.run_id, _Content(tags=tags)
+            self._runs[point] = run.info.run_id, Content(tags=tags)
         run_id, logged = self._runs[point]
         # A metric cannot be deleted, so one that no longer has a finite value becomes NaN.
         stale = [key for key, value in logged.metrics.items() if not math.isnan(value)]
@@ -127,12 +96,28 @@ class Mirror:
             logged.metrics |= metrics
             logged.params |= params
             logged.tags |= tags
+        if wanted.files:
+            self._upload(run_id, wanted.files, logged)
         if logged.status != wanted.status:
             if wanted.status == "RUNNING":
                 self._client.update_run(run_id, status="RUNNING")
             else:
                 self._client.set_terminated(run_id, wanted.status)
             logged.status = wanted.status
+
+    def _upload(self, run_id: str, files: dict[Path, str | None], logged: Content) -> None:
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
+        if logged.tags.get(_DIGEST) == digest:
+            return
+        for path, place in files.items():
+            if place == MODEL:
+                with tempfile.TemporaryDirectory() as folder:
+                    pyfunc.save(path, Path(folder) / MODEL)
+                    self._client.log_artifacts(run_id, str(Path(folder) / MODEL), MODEL)
+            else:
+                self._client.log_artifact(run_id, str(path), place)
+        self._client.set_tag(run_id, _DIGEST, digest)
+        logged.tags[_DIGEST] = digest
 
     def _find_experiment(self, uri: str) -> str:
         name = self._store.config.name

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 
 from sweep.errors import InputError, RunError
+from sweep.tracking import view
 from sweep.tracking.client import open_client
 from sweep.tracking.location import configure_mlflow, database_file
 
@@ -18,9 +19,13 @@ _HOST = "127.0.0.1"
 
 def runs_link(base: str, uri: str) -> str:
     """To the newest experiment. Without `workflowType`, MLflow opens an empty GenAI page."""
-    found = open_client(uri).search_experiments(max_results=1, order_by=["creation_time DESC"])
-    experiment = found[0].experiment_id if found else "0"
-    return f"{base.rstrip('/')}/#/experiments/{experiment}/runs?workflowType=machine_learning"
+    found = open_client(uri).search_experiments(
+        max_results=1,
+        filter_string=f"tags.`{view.TAG}` LIKE '%'",
+        order_by=["creation_time DESC"],
+    )
+    page = f"{base.rstrip('/')}/#/experiments/{found[0].experiment_id if found else 0}/runs"
+    return f"{page}?workflowType=machine_learning" + f"&viewStateShareKey={view.KEY}" * bool(found)
 
 
 @contextlib.contextmanager

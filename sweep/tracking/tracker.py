@@ -63,7 +63,7 @@ class Tracker:
         if (rows := self._final_rows) is not None:
             self._level = self._attempt(lambda mirror: mirror.update(rows, self._step))
         elif self._mirror:
-            self._attempt(lambda m: m.update_parent())
+            self._attempt(lambda m: m.update_status())
             self._attempt(lambda m: m.update(self._summarizer.rows(quick=True)))
 
     def _attempt(self, action: Callable[[Mirror], None]) -> bool:

@@ -49,7 +49,7 @@ def service():
             effort = json.loads(Path(folder, out, "manifest.json").read_text())["effort"]
             searching[workers] = effort["worker_seconds"] / workers
             print(
-                f"{workers} worker(s): {total:.0f} s, of which {searching[workers]:.0f} s searching; "
+                f"{workers} worker(s): {total:.0f} s, {searching[workers]:.0f} s searching; "
                 f"computing after {computing:.1f} s; "
                 f"busy {effort['compute_seconds'] / effort['worker_seconds']:.1%}; "
                 f"{peak / 1e6:.0f} MB a worker",

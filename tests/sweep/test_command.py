@@ -3,36 +3,15 @@
 import os
 import re
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
-import pandas as pd
 import psutil
 import pytest
 import tomli_w
 
 import sweep
 from sweep.presets import paths
-from tests.support import run_inline, small
-
-SWEEP = str(Path(sys.executable).with_name("sweep"))
-
-
-def command(*arguments, cwd, prefix=(), **settings):
-    return subprocess.run(
-        [*prefix, SWEEP, *arguments],
-        cwd=cwd,
-        env=os.environ | settings,
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
-
-
-def assert_same_numbers(one, other):
-    for table in (lambda run: run.summary, sweep.Run.forecasts, sweep.Run.climate):
-        pd.testing.assert_frame_equal(table(one), table(other), check_exact=True)
+from tests.support import assert_same_numbers, command, run_inline, small
+from tests.tracking import assert_mlflow_equals_store
 
 
 @pytest.fixture(scope="module")
@@ -62,8 +41,13 @@ def test_a_run_ends_with_the_winners_and_where_to_look(awkward):
     folder, done = awkward
     assert re.search(r"lmnt +tikhonov 10\^-9, lmnt 10\^-1 +18/18", done.stdout)
     assert "Results: runs/small" in done.stdout and "sweep ui" in done.stdout
+    assert "warning" not in done.stderr.lower() and (folder / "runs/small/report.html").exists()
     assert "small: 100%" in done.stderr and "\x1b" not in done.stderr
     assert command("show", "runs/small", cwd=folder).stdout in done.stdout
+
+
+def test_mlflows_numbers_equal_the_stores(awkward):
+    assert_mlflow_equals_store(f"sqlite:///{awkward[0]}/runs/mlflow.db", awkward[0] / "runs/small")
 
 
 def test_a_run_uses_loopback_only(awkward):

@@ -1,0 +1,117 @@
+"""A system made from one function of a state."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from core.arrays import Floats
+from core.systems.base import System
+from core.systems.flow import Flow
+
+Function = Callable[[Any], ArrayLike]
+Initial = Callable[[np.random.Generator], ArrayLike]
+
+_JITTER = 0.01  # around a fixed initial state, relative to its size
+_TRANSIENT_STEPS = 2000
+
+
+def define_system(
+    *,
+    initial: ArrayLike | Initial,
+    rhs: Function | None = None,
+    step: Function | None = None,
+    dt: float = 1.0,
+    substeps: int = 4,
+    transient_time: float | None = None,
+) -> System:
+    """From `rhs(u)`, the time derivative of a state, or from `step(u)`, the state `dt` later.
+
+    `initial` is a state in the attractor's basin, or a function that draws one from a NumPy
+    generator. `rhs` is integrated in `substeps` Runge-Kutta steps for each `dt`.
+    """
+    function = rhs or step
+    if function is None or (rhs and step):
+        raise ValueError("give either `rhs` or `step`")
+    if not (0 < dt < math.inf and isinstance(substeps, int) and substeps >= 1):
+        raise ValueError("`dt` must be above 0, and `substeps` a whole number of at least 1")
+    draw = initial if callable(initial) else _Near(np.atleast_1d(np.asarray(initial, np.float64)))
+    transient = _TRANSIENT_STEPS * dt if transient_time is None else transient_time
+    columns = _by_column(function, draw)
+    return (_Equation if rhs else _Map)(columns, draw, dt, transient, substeps)
+
+
+@dataclass(frozen=True, eq=False)
+class _Near:
+    state: Floats
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        return rng.normal(self.state, _JITTER * (np.abs(self.state).max() or 1.0))
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """The function on each column of (M, rows)."""
+
+    function: Function
+    at_once: bool
+
+    def __call__(self, variables: Floats) -> Floats:
+        if self.at_once and variables.shape[1] > 1:
+            return np.asarray(self.function(variables.copy()), np.float64)
+        out = np.empty(variables.shape)
+        for index, state in enumerate(variables.T):
+            try:
+                out[:, index] = self.function(state.copy())
+            except (ArithmeticError, ValueError):  # as `math` raises, far off the attractor
+                out[:, index] = np.nan
+        return out
+
+
+def _by_column(function: Function, draw: Initial) -> _Columns:
+    """Many states at once is far faster, but only if a trial shows that it gives the same."""
+    rng = np.random.default_rng(0)
+    first = np.atleast_1d(np.asarray(draw(rng), np.float64))
+    if first.ndim != 1 or not first.size or not np.isfinite(first).all():
+        raise ValueError("`initial` must give a flat list of finite numbers")
+    if (shape := np.atleast_1d(function(first.copy())).shape) != first.shape:
+        raise ValueError(f"the function turned a state of shape {first.shape} into {shape}")
+    trial = np.array([np.atleast_1d(draw(rng)) for _ in range(5)], np.float64).T
+    singly, at_once = _Columns(function, at_once=False), _Columns(function, at_once=True)
+    try:
+        with np.errstate(all="ignore"):
+            found, expected = at_once(trial), singly(trial)
+    except Exception:  # it was written for one state
+        return singly
+    alike = found.shape == expected.shape and np.allclose(found, expected, 1e-12, 1e-14)
+    return at_once if alike else singly
+
+
+@dataclass(frozen=True)
+class _Defined(System):
+    function: _Columns
+    draw: Initial
+    dt: float
+    transient_time: float
+    steps_per_sample: int
+
+    def initial_state(self, rng: np.random.Generator) -> Floats:
+        return np.atleast_1d(np.asarray(self.draw(rng), np.float64))
+
+
+class _Map(_Defined):
+    def step(self, states: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.ascontiguousarray(self.function(states.T).T)
+
+
+class _Equation(_Defined, Flow):
+    @property
+    def substeps(self) -> int:
+        return self.steps_per_sample
+
+    def slope(self, variables: Floats) -> Floats:
+        return self.function(variables)

@@ -1,0 +1,54 @@
+"""Commands that hand back a trained model, and forecast with it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sweep.cli.options import Folder, overrides
+
+app = typer.Typer()
+
+
+@app.command()
+def export(
+    folder: Folder,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="MODEL.npz")],
+    family: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Needed if the run has several.")
+    ] = None,
+    reservoir: Annotated[int, typer.Option(metavar="I")] = 0,
+    training_set: Annotated[int, typer.Option(metavar="J")] = 0,
+) -> None:
+    """Write one member's model, at a family's winning point."""
+    from sweep.models.fitting import winner_model
+    from sweep.models.tables import check_output
+    from sweep.store.folder import read_store
+
+    check_output(output, (".npz",))
+    winner_model(read_store(folder), family, reservoir, training_set).save(output)
+    print(f"Wrote {output}")
+
+
+@app.command()
+def forecast(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.npz")],
+    history: Annotated[Path, typer.Argument(metavar="HISTORY", help="A data file.")],
+    steps: Annotated[int, typer.Option(metavar="N", min=1)],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="OUT", help="CSV, TSV, TXT, NPY or Parquet.")
+    ],
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="How to read it: --set gaps=interpolate."),
+    ] = None,
+) -> None:
+    """Write the N states after HISTORY's last row, in its units."""
+    from sweep.models import tables
+    from sweep.models.model import load_model
+
+    tables.check_output(output, tables.SUFFIXES, (model, history))
+    loaded = load_model(model)
+    rows = tables.read_history(history, loaded.columns, overrides(assignments))
+    tables.write_states(output, loaded.columns, loaded.forecast(rows, steps))
+    print(f"Wrote {steps} states to {output}")

@@ -1,0 +1,1 @@
+"""One trained reservoir, on its own: fitting it, storing it and forecasting with it."""

@@ -1,0 +1,91 @@
+"""Further tables: how near each winner is to instability, and whether its climate is right."""
+
+import math
+
+from core.arrays import Floats
+from sweep.analysis.records import TRUTH, Analysis, Truth
+from sweep.config.schema import BETAS, PARAMETERS
+from sweep.report.winners import Table, winners_table
+from sweep.store.folder import Store
+from sweep.summary import Row, leaders
+
+_NOTE = (
+    "Distances are from the true climate, over the stable runs counted; in brackets, how far "
+    "a second true run lies from it."
+)
+
+
+def checks_table(rows: list[Row]) -> Table:
+    """The leaders, and any other point that has been compared with the true climate."""
+    header = ["family", "nearest instability", "runs", "spectrum, dB", "distribution, s.d."]
+    leading = leaders(rows)
+    others = [row for row in rows if row["similarity_runs"] is not None and row not in leading]
+    cells = [
+        [
+            row["family"] if row in leading else f"{row['family']}: {row['label']}",
+            _margin(row, rows),
+            "-" if row["similarity_runs"] is None else str(row["similarity_runs"]),
+            _distance(row, "spectrum_distance"),
+            _distance(row, "distribution_distance"),
+        ]
+        for row in leading + others
+    ]
+    return Table(header, cells, [_NOTE] if any(row["similarity_runs"] for row in rows) else [])
+
+
+def exponents_table(store: Store, rows: list[Row]) -> Table:
+    """Without rows, if no leader has a stable run."""
+
+    def cells(name: str, values: Floats, errors: Floats) -> list[str]:
+        dt = store.manifest.dt
+        return [
+            name,
+            *(f"{v / dt:.3g} ± {e / dt:.1g}" for v, e in zip(values, errors, strict=True)),
+        ]
+
+    found = [
+        cells(row["family"], analysis.exponents, analysis.exponent_errors)
+        for row in leaders(rows)
+        if (analysis := Analysis.load(store.folder, row["point"])) and analysis.exponents.size
+    ]
+    if found and (truth := Truth.load(store.folder, TRUTH)) and truth.exponents.size:
+        found.insert(0, cells("true system", truth.exponents, truth.exponent_errors))
+    width = max(map(len, found), default=1)
+    return Table(
+        ["Lyapunov exponents", *map(str, range(1, width))],
+        [row + ["-"] * (width - len(row)) for row in found],
+        ["For each unit of the system's time, ± one standard error, along one stable run."],
+    )
+
+
+def all_tables(store: Store, rows: list[Row]) -> list[Table]:
+    tables = winners_table(store, rows), checks_table(rows), exponents_table(store, rows)
+    return [tables[0], *(table for table in tables[1:] if table.rows)]
+
+
+def _distance(row: Row, key: str) -> str:
+    return "-" if row[key] is None else f"{row[key]:#.3g} ({row[key + '_floor']:#.3g})"
+
+
+def _margin(row: Row, rows: list[Row]) -> str:
+    if not row["climate_runs"]:
+        return "-"
+    if row["stable"] < row["climate_runs"]:
+        return "partly unstable itself" if row["stable"] else "unstable itself"
+    fixed = ["family", *(key for key in PARAMETERS if key not in BETAS)]
+    alike = [r for r in rows if r is not row and all(r[key] == row[key] for key in fixed)]
+    if not alike:
+        return "no other βs tried"
+    unstable = [other for other in alike if other["stable"] < other["climate_runs"]]
+    if not unstable:
+        return "none seen"
+    nearest = min(unstable, key=lambda other: _decades(row, other))
+    decades = _decades(row, nearest)
+    distance = f"{decades:.2g} decade{'s' * (round(decades, 2) != 1)}: " * math.isfinite(decades)
+    return f"{distance}{nearest['label']} ({nearest['stable']}/{nearest['climate_runs']} stable)"
+
+
+def _decades(one: Row, other: Row) -> float:
+    """The distance between two points' βs in log10. Zero is infinitely far from the rest."""
+    pairs = [(one[key], other[key]) for key in BETAS if one[key] != other[key]]
+    return math.hypot(*(math.log10(a) - math.log10(b) if a and b else math.inf for a, b in pairs))

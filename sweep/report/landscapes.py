@@ -1,0 +1,102 @@
+"""Stable fraction and valid time over a family's grid."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from sweep.config.schema import PARAMETERS
+from sweep.report.drawing import BLUE, GREY, STAR, Picture, Scale, canvas, picture, title
+from sweep.report.names import slug
+from sweep.summary import Row
+
+_PARTIAL_CELL = 0.58  # of a whole cell's width
+_CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
+
+
+def scales(rows: list[Row]) -> list[Scale]:
+    """Of the parameters that vary."""
+    found = (Scale(key, (row[key] for row in rows)) for key in PARAMETERS)
+    return [scale for scale in found if len(scale.values) > 1]
+
+
+def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
+    """A map for two swept parameters; otherwise a line through the leader along each."""
+    if not (swept := scales(rows)):
+        return None
+    measures = {"stable_fraction": "stable fraction", "valid_time": f"median valid time, {unit}"}
+    if len(swept) == 2:
+        figure = _map(rows, leader, swept, measures)
+        caption = "A cell is a point. A blank one has no such run."
+    else:
+        figure = _lines(rows, leader, swept, measures)
+        caption = "Bars are 95% intervals."
+        caption += " The other parameters are held at the starred point's." * (len(swept) > 1)
+    title(figure, f"{leader['family']}: {leader['label']}")
+    return picture(figure, f"grid-{slug(leader['family'])}", caption)
+
+
+def legend(figure: Figure, rows: list[Row], leader: Row, partial: dict[str, Any]) -> None:
+    handles = [Line2D([], [], label="winner" if leader["best"] else "leader so far", **STAR)]
+    if not all(row["complete"] for row in rows):
+        handles.append(Line2D([], [], ls="", label="partial: scored on some members", **partial))
+    figure.legend(handles=handles, loc="outside lower center", ncols=2)
+
+
+def _map(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, str]) -> Figure:
+    figure, (panels,) = canvas(1, 2, 4.4)
+
+    def cell(row: Row) -> list[int]:
+        return [scale.values.index(row[scale.key]) for scale in swept]
+
+    for axes, (key, name), colours in zip(
+        panels, measures.items(), ("cividis", "viridis"), strict=True
+    ):
+        known = [row for row in rows if row[key] is not None]
+        values = np.array([row[key] for row in known])
+        squares = [cell(r) + _CORNERS * (1 if r["complete"] else _PARTIAL_CELL) for r in known]
+        cells = PolyCollection(squares, array=values, cmap=colours, edgecolors="face", lw=0.2)
+        cells.set_clim(0, 1 if key == "stable_fraction" else values.max(initial=0) or 1)
+        axes.add_collection(cells)
+        figure.colorbar(cells, ax=axes, label=name)
+        axes.plot(*cell(leader), **STAR)
+        for scale, axis, rule in zip(
+            swept, (axes.xaxis, axes.yaxis), (axes.axvline, axes.axhline), strict=True
+        ):
+            count = len(scale.values)
+            stride = math.ceil(count / 7)
+            ticks = range(0, count, stride)
+            if scale.has_zero and stride > 1:
+                ticks = range(1 + stride, count, stride)
+            shown = sorted({0, *ticks})
+            axis.set_ticks(shown, [scale.text(scale.values[index]) for index in shown])
+            axis.set_label_text(scale.title)
+            if scale.has_zero:
+                rule(0.5, color=GREY, lw=0.8)
+        axes.set(xlim=(-0.5, len(swept[0].values) - 0.5), ylim=(-0.5, len(swept[1].values) - 0.5))
+    legend(figure, rows, leader, {"marker": "s", "ms": 4, "color": GREY})
+    return figure
+
+
+def _lines(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, str]) -> Figure:
+    figure, grid = canvas(len(swept), 2, 0.9 + 2.3 * len(swept))
+    for panels, scale in zip(grid, swept, strict=True):
+        others = [other.key for other in swept if other is not scale]
+        line = [row for row in rows if all(row[key] == leader[key] for key in others)]
+        for axes, (key, name) in zip(panels, measures.items(), strict=True):
+            for row in (row for row in line if row[key] is not None):
+                place, face = scale.place(row[scale.key]), BLUE if row["complete"] else "white"
+                if row[f"{key}_low"] is not None:
+                    axes.vlines(place, row[f"{key}_low"], row[f"{key}_high"], BLUE, lw=1)
+                style = STAR if row is leader else {"marker": "o", "mec": BLUE, "mfc": face}
+                axes.plot(place, row[key], **style)
+            axes.update_datalim([(scale.place(value), 0) for value in scale.values])
+            axes.autoscale_view()
+            scale.label(axes)
+            axes.set_ylabel(name.replace(", ", ",\n"))
+        panels[0].set_ylim(-0.06, 1.06)
+    legend(figure, rows, leader, {"marker": "o", "mec": BLUE, "mfc": "white"})
+    return figure

@@ -1,0 +1,98 @@
+"""`report.html`, and the same figures as files in `figures/`."""
+
+import base64
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+import matplotlib
+import tomli_w
+
+from sweep.analysis.points import analyze_here
+from sweep.analysis.records import TRUTH, Truth, stored_analyses
+from sweep.errors import InputError
+from sweep.progress import duration
+from sweep.report import predictions
+from sweep.report.checks import all_tables
+from sweep.report.drawing import STYLE, Picture
+from sweep.report.landscapes import landscape
+from sweep.report.studies import study_pictures
+from sweep.store.files import replacing
+from sweep.store.folder import Store
+from sweep.summary import Row, leaders, read_summary, write_summary
+
+logger = logging.getLogger("sweep")
+
+
+def refresh_report(store: Store, points: Sequence[str]) -> Path:
+    """First examine `points`, and any leader that the sweep itself has not."""
+    for point in points:
+        if point not in store.entries or not store.scores[point].done[0].any():
+            raise InputError(
+                f"{store.folder} has no results for a point {point!r}; "
+                "give an id from the summary's column `point`"
+            )
+    try:
+        analyze_here(store, [row["point"] for row in leaders(read_summary(store))], points)
+    except InputError as error:
+        if points:
+            raise
+        logger.warning("the report has no new predictions: %s", error)
+    rows = read_summary(store)
+    if points and store.manifest.status == "finished":
+        write_summary(store, rows)
+    return write_report(store, rows)
+
+
+def write_report(store: Store, rows: list[Row], check: Callable[[], None] = lambda: None) -> Path:
+    """`check` is called between figures, and may raise."""
+    sections: dict[str, list[Picture]] = {}
+    with matplotlib.rc_context(STYLE):
+        for heading, drawn in _pictures(store, rows):
+            check()
+            if drawn is not None:
+                sections.setdefault(heading, []).append(drawn)
+    folder = store.folder / "figures"
+    wanted = {folder / f"{p.name}.png": p.png for drawn in sections.values() for p in drawn}
+    for path in set(folder.glob("*.png")) - wanted.keys():
+        path.unlink()
+    for path, png in wanted.items():
+        with replacing(path) as file:
+            file.write(png)
+    template = files("sweep.report").joinpath("page.html").read_text(encoding="utf-8")
+    page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
+        store=store,
+        points=len(rows),
+        took=duration(store.manifest.effort.wall_seconds),
+        tables=all_tables(store, rows),
+        sections=sections,
+        config=tomli_w.dumps(store.config.as_table()),
+        base64=lambda content: base64.b64encode(content).decode(),
+    )
+    with replacing(store.folder / "report.html") as file:
+        file.write(page.encode())
+    return store.folder / "report.html"
+
+
+def _pictures(store: Store, rows: list[Row]) -> Iterator[tuple[str, Picture | None]]:
+    leading, unit = leaders(rows), store.manifest.time_unit
+    for leader in leading:
+        family = [row for row in rows if row["family"] == leader["family"]]
+        if store.config.search.strategy == "optuna":
+            yield from (("The search", drawn) for drawn in study_pictures(family, leader, unit))
+        else:
+            yield "The search", landscape(family, leader, unit)
+    analyses = stored_analyses(store.folder)
+    examined = [
+        predictions.Examined(row["family"] + f" {row['point']}" * (row not in leading), row, found)
+        for row in rows
+        if (found := analyses.get(row["point"])) and (row in leading or found.requested)
+    ]
+    yield "Stability", predictions.error_histogram(store, leading)
+    yield "Stability", predictions.error_in_time(store, examined)
+    if truth := Truth.load(store.folder, TRUTH):
+        yield "Climate", predictions.climate(store, truth, examined)
+    for point in examined:
+        yield "Forecasts", predictions.forecast(store, point)

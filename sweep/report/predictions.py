@@ -1,0 +1,143 @@
+"""Figures of the examined points' predictions: an example forecast, map errors and climate."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from core import spectra
+from sweep.analysis.records import Analysis, Truth
+from sweep.report import drawing
+from sweep.report.drawing import BLUE, GREY, VERMILION, Picture, canvas, picture
+from sweep.report.names import slug
+from sweep.store.folder import Store
+from sweep.summary import Row
+from sweep.work import CLIMATE
+
+_MOST_LINES = 4  # channels; more are drawn as a field
+_LARGEST_ERROR = 1e4  # on an axis; a run beyond it has blown up
+
+
+class Examined(NamedTuple):
+    name: str
+    row: Row
+    analysis: Analysis
+
+
+def forecast(store: Store, examined: Examined) -> Picture:
+    name, row, analysis = examined
+    step = store.manifest.time_per_step
+    times, truth = analysis.steps * step, analysis.truth
+    limit = float(np.abs(truth).max()) or 1.0
+    # An overflow is drawn at the end of the scale.
+    predicted = np.nan_to_num(np.clip(analysis.prediction, -3 * limit, 3 * limit), nan=3 * limit)
+    if len(analysis.channels) <= _MOST_LINES:
+        figure, grid = canvas(truth.shape[1], 1, 1.6 + 1.2 * truth.shape[1], sharex=True)
+        for index, axes in enumerate(grid[:, 0]):
+            axes.plot(times, truth[:, index], color="black", lw=1, label="truth")
+            axes.plot(times, predicted[:, index], color=BLUE, lw=1, ls="--", label="prediction")
+            axes.set(ylim=(-1.3 * limit, 1.3 * limit), ylabel=f"channel {index}, s.d.")
+    else:
+        figure, grid = canvas(3, 1, 4.8, sharex=True)
+        fields = {"truth": truth, "prediction": predicted, "error": predicted - truth}
+        for axes, (label, field) in zip(grid[:, 0], fields.items(), strict=True):
+            mesh = axes.pcolormesh(
+                times, analysis.channels, field.T, cmap="RdBu_r", vmin=-limit, vmax=limit
+            )
+            axes.set_ylabel(f"{label}\nchannel")
+        figure.colorbar(mesh, ax=grid, label="standard deviations", extend="both")
+    valid = analysis.valid_steps * step
+    for axes in grid[:, 0]:
+        axes.axvline(valid, color="black", lw=1.4, ls=":", label=f"valid time, {valid:.3g}")
+    axes.set_xlabel(f"time, {store.manifest.time_unit}")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    drawing.title(figure, f"{row['family']}: {row['label']}")
+    caption = f"A forecast near the median valid time: {analysis.example}."
+    return picture(figure, f"forecast-{slug(name)}", caption)
+
+
+def error_histogram(store: Store, rows: list[Row]) -> Picture | None:
+    rows = [row for row in rows if row["map_error_mean"] is not None]
+    if not rows:
+        return None
+    scores = [store.scores[row["point"]] for row in rows]
+    errors = [np.maximum(s.map_error_mean[s.done[CLIMATE]].ravel(), 1e-16) for s in scores]
+    low = math.floor(math.log10(min(0.1, *(values.min() for values in errors))))
+    edges = np.logspace(low, math.log10(_LARGEST_ERROR), 90)
+    figure, grid = canvas(len(rows), 1, 0.9 + 0.85 * len(rows), sharex=True)
+    for axes, row, values in zip(grid[:, 0], rows, errors, strict=True):
+        axes.stairs(np.histogram(values, edges)[0], edges, fill=True, color=BLUE)
+        beyond = int((values > _LARGEST_ERROR).sum())
+        axes.bar(2 * _LARGEST_ERROR, beyond, _LARGEST_ERROR / 2, color=VERMILION)
+        axes.axvline(1, color="black", ls="--", lw=1)
+        name = drawing.short(row["family"])
+        axes.set_title(f"{name}: {row['stable']}/{row['climate_runs']} stable", loc="left", size=9)
+        axes.locator_params("y", integer=True, nbins=2)
+    drawing.logarithmic(axes, "x")
+    axes.set(xlabel="mean map error", xlim=(edges[0], 3 * _LARGEST_ERROR))
+    figure.supylabel("climate runs", size=9)
+    caption = (
+        "Every climate run of each winner. Those right of the dashed threshold are unstable, "
+        "and the last bar holds all that blew up."
+    )
+    return picture(figure, "map-error-histogram", caption)
+
+
+def error_in_time(store: Store, points: list[Examined]) -> Picture | None:
+    if not any(point.analysis.map_error.size for point in points):
+        return None
+    figure, (panels,) = canvas(1, 2, 3.6, sharey=True, width_ratios=(1, 2))
+    step, least = store.manifest.time_per_step, 0.1
+    for index, (_, _, analysis) in enumerate(points):
+        errors = np.nan_to_num(analysis.map_error.astype(float), nan=np.inf, posinf=np.inf)
+        errors = np.clip(errors, 1e-16, 10 * _LARGEST_ERROR)
+        times, width = step * np.arange(1, len(errors) + 1), max(1, len(errors) // 400)
+        first, whole = slice(max(20, len(errors) // 40)), len(errors) // width * width
+        means = (values[:whole].reshape(-1, width).mean(axis=1) for values in (times, errors))
+        panels[0].plot(times[first], errors[first], lw=1, **drawing.line_style(index))
+        panels[1].plot(*means, lw=1, **drawing.line_style(index))
+        least = min(least, errors[first].min())
+    for axes, heading in zip(panels, ("the start", "the whole run, smoothed"), strict=True):
+        axes.axhline(1, color="black", ls="--", lw=1)
+        axes.set(title=heading, xlabel=f"time, {store.manifest.time_unit}")
+    drawing.logarithmic(panels[0], "y")
+    panels[0].set(ylabel="map error", ylim=(least / 2, _LARGEST_ERROR))
+    _legend(figure, panels[1].lines[:-1], [point.name for point in points])
+    caption = "The example forecasts, run on. The dashed line is the threshold for a run's mean."
+    return picture(figure, "map-error-in-time", caption)
+
+
+def climate(store: Store, truth: Truth, points: list[Examined]) -> Picture | None:
+    if not any(point.analysis.runs for point in points):
+        return None
+    figure, ((power, density),) = canvas(1, 2, 4, width_ratios=(3, 2))
+    step = store.manifest.time_per_step
+    frequencies = np.fft.rfftfreq(truth.window, step)[1:]
+    centres, width = (spectra.EDGES[1:] + spectra.EDGES[:-1]) / 2, np.diff(spectra.EDGES)
+    pooled, names = truth.shares.mean(axis=0), ["truth"]
+    power.plot(frequencies, truth.spectrum[1:] * step, color=GREY, lw=4, alpha=0.6)
+    density.plot(centres, pooled / width, color=GREY, lw=4, alpha=0.6)
+    for index, (name, _, analysis) in enumerate(points):
+        if analysis.runs:
+            power.plot(frequencies, analysis.spectrum[1:] * step, lw=1, **drawing.line_style(index))
+            density.plot(centres, analysis.shares / width, lw=1, **drawing.line_style(index))
+            names.append(name)
+    top = float(truth.spectrum[1:].max()) or 1.0
+    last = np.flatnonzero(np.maximum(truth.spectrum[1:], 1e-300) >= 1e-9 * top).max(initial=0)
+    drawing.logarithmic(power, "y")
+    power.set(xlim=(0, frequencies[last]), ylim=(1e-10 * top * step, 10 * top * step))
+    power.set(xlabel=f"frequency, 1 / {store.manifest.time_unit}", ylabel="power density")
+    filled = centres[pooled > 0]
+    density.set(xlim=(filled[0] - 0.5, filled[-1] + 0.5), xlabel="value, s.d.", ylabel="density")
+    _legend(figure, power.lines, names)
+    caption = (
+        f"Welch spectra with a window of {truth.window} steps, and the distribution of values, "
+        "averaged over channels and stable runs. A point without a stable run is left out."
+    )
+    return picture(figure, "climate", caption)
+
+
+def _legend(figure: Figure, lines: Any, names: list[str]) -> None:
+    labels = [f" {drawing.short(name, 30)}" for name in names]  # Matplotlib hides `_name`
+    figure.legend(list(lines), labels, loc="outside lower center", ncols=min(len(names), 5))

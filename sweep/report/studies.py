@@ -1,0 +1,118 @@
+"""An Optuna study: its history, its parameters' importance, and where its trials fell."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sweep.report.drawing import BLUE, GREY, STAR, Picture, Scale, canvas, picture, title
+from sweep.report.landscapes import legend, scales
+from sweep.report.names import slug
+from sweep.summary import Row
+
+_FEWEST_TRIALS = 5  # from which to judge importance
+_PARTIAL: dict[str, Any] = {"marker": "o", "ms": 3.5, "color": GREY}
+
+
+def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]:
+    trials = [row for row in rows if row["trial"] is not None and row["valid_time"] is not None]
+    if not trials:
+        return
+    trials.sort(key=lambda row: row["trial"])
+    swept, name, measure = scales(trials), slug(leader["family"]), f"median valid time,\n{unit}"
+
+    figure, ((history, bars),) = canvas(1, 2, 3.6, width_ratios=(2, 1))
+    dots = _scatter(history, trials, leader, [row["trial"] for row in trials])
+    figure.colorbar(dots, ax=history, label="stable fraction")
+    if records := _records(trials):
+        steps = [*(row["trial"] for row in records), trials[-1]["trial"]]
+        times = [row["valid_time"] for row in (*records, records[-1])]
+        history.step(steps, times, where="post", color=BLUE, lw=1, zorder=0)
+    history.set(xlabel="trial", ylabel=measure)
+    history.locator_params("x", integer=True)
+    if shares := _importance(trials, swept):
+        bars.barh(list(shares)[::-1], list(shares.values())[::-1], color=BLUE)
+        bars.set_xlabel("importance")
+    else:
+        bars.text(0.5, 0.5, "too few trials for importances", ha="center", color=GREY)
+        bars.set_axis_off()
+    yield _finish(
+        figure,
+        trials,
+        leader,
+        f"study-{name}",
+        "The line follows the best trial so far. Importance is by PED-ANOVA, of valid time × "
+        "stable fraction, over all trials. A point that was proposed again is drawn once.",
+    )
+
+    if swept:
+        columns = min(3, len(swept))
+        lines = math.ceil(len(swept) / columns)
+        figure, grid = canvas(lines, columns, 0.9 + 2.3 * lines, sharey=True)
+        for axes, scale in zip(grid.flat, swept, strict=False):
+            dots = _scatter(axes, trials, leader, [scale.place(row[scale.key]) for row in trials])
+            scale.label(axes)
+        for axes in grid.flat[len(swept) :]:
+            axes.set_axis_off()
+        for axes in grid[:, 0]:
+            axes.set_ylabel(measure)
+        figure.colorbar(dots, ax=grid, label="stable fraction")
+        yield _finish(figure, trials, leader, f"trials-{name}", "Every trial, by each parameter.")
+
+
+def _finish(figure: Figure, trials: list[Row], leader: Row, name: str, caption: str) -> Picture:
+    legend(figure, trials, leader, _PARTIAL)
+    title(figure, f"{leader['family']}: {leader['label']}")
+    return picture(figure, name, caption)
+
+
+def _scatter(axes: Any, trials: list[Row], leader: Row, places: list[float]) -> Any:
+    dots = axes.scatter(
+        places,
+        [row["valid_time"] for row in trials],
+        [48 if row["complete"] else 14 for row in trials],
+        np.array([row["stable_fraction"] for row in trials], float),
+        cmap="cividis",
+        vmin=0,
+        vmax=1,
+        edgecolors="#333333",
+        linewidths=0.4,
+        plotnonfinite=True,
+    )
+    if leader in trials:
+        axes.plot(places[trials.index(leader)], leader["valid_time"], **STAR)
+    return dots
+
+
+def _records(trials: list[Row]) -> list[Row]:
+    """The complete trials that beat all before them, by the selection rule."""
+    records: list[Row] = []
+    for row in (row for row in trials if row["complete"]):
+        last = records[-1] if records else {"stable": -1, "valid_time": 0}
+        if (row["stable"], row["valid_time"]) > (last["stable"], last["valid_time"]):
+            records.append(row)
+    return records
+
+
+def _importance(trials: list[Row], swept: list[Scale]) -> dict[str, float]:
+    """From a study of our own making, since Optuna would leave out the pruned trials: most."""
+    import optuna
+
+    values = [row["valid_time"] * (row["stable_fraction"] or 0) for row in trials]
+    if len(trials) < _FEWEST_TRIALS or len(set(values)) < 2 or not swept:
+        return {}
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    study = optuna.create_study(direction="maximize")
+    ranges: dict[str, Any] = {
+        s.key: optuna.distributions.FloatDistribution(s.place(s.values[0]), s.place(s.values[-1]))
+        for s in swept
+    }
+    for row, value in zip(trials, values, strict=True):
+        places = {scale.key: scale.place(row[scale.key]) for scale in swept}
+        study.add_trial(optuna.trial.create_trial(params=places, distributions=ranges, value=value))
+    with warnings.catch_warnings(action="ignore"):
+        evaluator = optuna.importance.PedAnovaImportanceEvaluator()
+        return optuna.importance.get_param_importances(study, evaluator=evaluator)

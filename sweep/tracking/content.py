@@ -1,0 +1,79 @@
+"""What each MLflow run should hold."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sweep.config.schema import BETAS, PARAMETERS
+from sweep.report.checks import checks_table
+from sweep.report.formats import as_markdown
+from sweep.report.names import slug
+from sweep.report.winners import winners_table
+from sweep.store.folder import Store, model_path
+from sweep.summary import ESTIMATES, METRICS, Row, leaders
+
+STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
+MODEL = "model"  # the artifact that holds a winner's pyfunc model
+
+_LONGEST_TAG = 8000
+_FILES = ("report.html", "config.toml", "summary.parquet")
+_WINNER_METRICS = (*ESTIMATES, "spectrum_distance", "distribution_distance", "confirmed_valid_time")
+
+
+@dataclass
+class Content:
+    name: str = ""
+    status: str = "RUNNING"
+    params: dict[str, str] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)
+    files: dict[Path, str | None] = field(default_factory=dict)  # each with its artifact folder
+
+
+def parent_content(store: Store, rows: list[Row] | None) -> Content:
+    """Without `rows`, only what is known before any result: enough to open or close the run."""
+    manifest, config = store.manifest, store.config
+    params = {key: str(value) for key, value in manifest.identity.items() if value}
+    content = Content(
+        name=config.name,
+        status=STATUS[manifest.status],
+        params=params | {"seed": str(config.seed)},
+        tags={"folder": str(store.folder.absolute()), "strategy": config.search.strategy},
+    )
+    content.tags["time_unit"] = manifest.time_unit
+    if rows is None:
+        return content
+    content.metrics["progress"] = manifest.progress
+    for row in (row for row in leaders(rows) if row["best"]):
+        figures = _finite({key: row[key] for key in _WINNER_METRICS})
+        content.metrics |= {f"{slug(row['family'])}/{key}": v for key, v in figures.items()}
+    note = "\n\n".join(map(as_markdown, (winners_table(store, rows), checks_table(rows))))
+    content.tags["mlflow.note.content"] = f"{note}\n"[:_LONGEST_TAG].rpartition("\n")[0]
+    if manifest.status == "finished":
+        content.files = {path: None for name in _FILES if (path := store.folder / name).exists()}
+        content.files |= dict.fromkeys(sorted(store.folder.glob("figures/*.png")), "figures")
+    return content
+
+
+def child_content(store: Store, row: Row, parent: str) -> Content:
+    params = {key: str(row[key]) for key in ("family", *PARAMETERS)}
+    logarithms = {f"log10_{key}": round(math.log10(row[key]), 10) for key in BETAS if row[key]}
+    figures = {key: row[key] for key in METRICS if row[key] is not None}
+    tags = {key: str(row[key]).lower() for key in ("best", "complete")}
+    tags |= {"family": row["family"], "dropped": row["dropped"] or ""}
+    tags["tied"] = str(bool(row["tied"])).lower()
+    tags["overflow"] = " ".join(key for key, value in figures.items() if math.isinf(value))
+    settled, model = row["complete"] or row["dropped"], model_path(store.folder, row["point"])
+    return Content(
+        name=f"{row['family']}: {row['label']}{'' if row['complete'] else ' (partial)'}",
+        status="FINISHED" if settled else STATUS[store.manifest.status],
+        params=params | {key: str(value) for key, value in logarithms.items()},
+        metrics=_finite(figures) | logarithms,
+        tags=tags | {"mlflow.parentRunId": parent},
+        files={model: MODEL} if row["best"] and model.exists() else {},
+    )
+
+
+def _finite(figures: Row) -> dict[str, float]:
+    """MLflow would store infinity as 1.8e308, which ruins every chart."""
+    return {k: value for k, value in figures.items() if value is not None and math.isfinite(value)}

@@ -1,0 +1,115 @@
+"""A real Ray cluster of several nodes on this machine's loopback, and commands run against it."""
+
+import contextlib
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+BIN = Path(sys.executable).parent
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def answers(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return value
+
+
+def family(process):
+    """The process and all that descend from it."""
+    with contextlib.suppress(psutil.Error):
+        root = psutil.Process(process.pid)
+        return [root, *root.children(recursive=True)]
+    return []
+
+
+def kill_tree(process):
+    members = family(process)
+    for member in members:
+        with contextlib.suppress(psutil.Error):
+            member.kill()
+    process.wait()
+
+
+class Cluster:
+    """The head has no core, so that every worker is on another node."""
+
+    def __init__(self, runs, *, jobs=False):
+        self.home = Path(tempfile.mkdtemp(prefix="ray-", dir="/tmp"))  # short, for its sockets
+        (self.home / "ray_bootstrap_config.yaml").write_text("{}")  # skips the metadata requests
+        port, dashboard = free_port(), free_port()
+        self.address, self.url = f"127.0.0.1:{port}", f"http://127.0.0.1:{dashboard}"
+        self.environment = os.environ | {
+            "HOME": str(self.home),
+            "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
+            "SWEEP_RUNS": str(runs),
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            "RAY_health_check_period_ms": "1000",
+        }
+        self.nodes = []
+        self._start(
+            *("--head", f"--port={port}", "--num-cpus=0", f"--temp-dir={self.home}"),
+            f"--include-dashboard={jobs}",
+            f"--dashboard-port={dashboard}",
+        )
+
+    def add_node(self, cores=1, **settings):
+        return self._start(f"--address={self.address}", f"--num-cpus={cores}", **settings)
+
+    def actors(self, node):
+        found = []
+        for member in family(node):
+            with contextlib.suppress(psutil.Error):
+                found += [member] * ("SweepWorker" in " ".join(member.cmdline()))
+        return found
+
+    def close(self):
+        for node in reversed(self.nodes):
+            kill_tree(node)
+        shutil.rmtree(self.home, ignore_errors=True)
+
+    def _start(self, *options, **settings):
+        # Ray's switch for loopback also makes its command refuse a second node. Only it is told.
+        launch = (
+            "from ray._private import ray_constants, services; import ray.scripts.scripts as s;"
+            "ray_constants.ENABLE_RAY_CLUSTER = True;"
+            "services.get_node_ip_address = lambda address=None: '127.0.0.1'; s.main()"
+        )
+        command = [sys.executable, "-P", "-c", launch, "start", "--block", *options]
+        command += ["--node-ip-address=127.0.0.1", "--object-store-memory=100000000"]
+        command += ["--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"]
+        log = self.home / f"node-{len(self.nodes)}.log"
+        with log.open("w") as file:
+            node = subprocess.Popen(
+                command,
+                env=self.environment | {"PYTHONUNBUFFERED": "1"} | settings,
+                cwd=self.home,
+                stdout=file,
+                stderr=file,
+            )
+        self.nodes.append(node)
+        until(lambda: "block forever" in log.read_text() or node.poll() is not None)
+        assert node.poll() is None, log.read_text()
+        return node

@@ -1,0 +1,76 @@
+"""Sweeps to disturb, and the disturbances. The tests use short forms of the full drills."""
+
+import contextlib
+import os
+import subprocess
+
+import psutil
+import tomli_w
+
+import sweep
+from sweep.errors import InputError
+from sweep.store.folder import read_store
+from tests.cluster import family, until
+from tests.support import SWEEP, small
+
+
+def lasting(strategy="grid", reservoirs=20):
+    """Long enough to be caught in the middle."""
+    table = small(search={"strategy": strategy, "trials": 25, "confirm": strategy == "race"})
+    table["ensemble"] |= {"reservoirs": reservoirs, "climate_steps": 6000}
+    table["family"][0]["lmnt"] = {"log10": [-7, -1], "step": 0.5}
+    return table
+
+
+def start(table, folder, *options, environment=os.environ):
+    """`sweep run` in the background, storing in folder/run and writing to folder/output."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "sweep.toml").write_text(tomli_w.dumps(table))
+    with (folder / "output").open("w") as output:
+        return subprocess.Popen(
+            [SWEEP, "run", "sweep.toml", "--out", "run", *options],
+            cwd=folder,
+            env=environment,
+            stdout=output,
+            stderr=output,
+        )
+
+
+def finish(driver, folder):
+    assert driver.wait(600) == 0, (folder / "output").read_text()
+    return sweep.load(folder / "run")
+
+
+def stored_units(folder):
+    """How many (point, member, stage) are on disk."""
+    with contextlib.suppress(InputError):
+        store = read_store(folder)
+        return sum(int(store.scores[point].done.sum()) for point in store.entries)
+    return 0
+
+
+def kill_driver(driver):
+    """SIGKILL to the driver alone. Returns those of its processes that outlive it for long."""
+    members = family(driver)[1:]
+    driver.kill()
+    driver.wait()
+
+    def alive():
+        found = []
+        for member in members:
+            with contextlib.suppress(psutil.Error):
+                found += [member] * (member.status() != psutil.STATUS_ZOMBIE)
+        return found
+
+    with contextlib.suppress(AssertionError):
+        until(lambda: not alive(), 30)
+    for member in (left := alive()):
+        member.kill()
+    return left
+
+
+def assert_counted_once(run):
+    keys = ["point", "reservoir", "training_set", "test"]
+    for rows, count in ((run.forecasts(), "forecasts"), (run.climate(), "climate_runs")):
+        assert not rows.duplicated(keys).any()
+        assert len(rows) == run.summary[count].sum()

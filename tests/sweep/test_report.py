@@ -1,0 +1,85 @@
+import csv
+import io
+import re
+
+import pytest
+
+import sweep
+from sweep.report.formats import render
+from sweep.store.folder import default_folder, read_store
+from sweep.summary import read_summary
+from tests.browser import browser_page
+from tests.support import AWKWARD_NAMES, run_inline, small
+
+
+def shown(run, form):
+    store = read_store(run.path)
+    return render(store, read_summary(store), form)
+
+
+def figures(run):
+    return set(re.findall(r'<figure id="([^"]+)"', run.report().read_text()))
+
+
+def test_the_report_opens_offline_with_winners_first_and_names_as_text(named):
+    with browser_page() as page:
+        requests = []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((named.path / "report.html").as_uri())
+        assert page.inner_text("h1") == AWKWARD_NAMES[0] and not page.locator("b").count()
+        headings = page.locator("h2").all_inner_texts()
+        assert headings[0] == "Winners" and headings[-2:] == ["Config", "Versions"]
+        cells = page.locator("table").first.locator("tr.first td:first-child")
+        assert cells.all_inner_texts() == AWKWARD_NAMES
+        widths = page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth)")
+    assert len(widths) == 9 and all(widths)
+    assert [url for url in requests if not url.startswith(("file:", "data:"))] == []
+
+
+def test_names_stay_text_in_csv_latex_and_markdown(named):
+    rows = list(csv.DictReader(io.StringIO(shown(named, "csv"))))
+    assert [row["family"] for row in rows] == ["<b>a&b</b>", "'=1+1", "50%_x", "../../$x^$"]
+    assert [float(row["valid_time"]) for row in rows] == list(named.winners["valid_time"])
+    latex = shown(named, "latex")
+    assert r"50\%\_x &" in latex and r"\textless{}b\textgreater{}a\&b" in latex
+    assert "<b>" not in shown(named, "markdown")
+
+
+def test_names_cannot_steer_a_path(named):
+    assert [path.name for path in named.path.parent.iterdir()] == ["run"]
+    assert all(re.fullmatch(r"[\w-]+\.png", p.name) for p in (named.path / "figures").iterdir())
+    assert {default_folder(name).parent.name for name in [*AWKWARD_NAMES, ".."]} == {"runs"}
+
+
+def test_winners_have_climate_distances_and_other_points_on_request(tmp_path):
+    run = sweep.load(run_inline(small(family=small()["family"][:1]), tmp_path).folder)
+    measured = run.summary["spectrum_distance"].notna()
+    assert measured.equals(run.summary["best"])
+    assert (run.winners.filter(like="_distance") > 0).all(axis=None)
+    other = run.summary[~measured].sort_values("stable")["point"].iloc[-1]
+    assert other in run.report([other]).read_text()
+    assert sweep.load(tmp_path).summary["spectrum_distance"].notna().sum() == 2
+    with pytest.raises(sweep.InputError, match="no results for a point"):
+        run.report(["../x"])
+
+
+def test_a_report_works_for_one_point_that_is_never_stable(tmp_path):
+    run = sweep.load(run_inline(small(family=[{"name": "none"}]), tmp_path).folder)
+    assert run.summary["stable"].tolist() == [0]
+    assert figures(run) == {"map-error-histogram", "map-error-in-time", "forecast-none"}
+
+
+@pytest.mark.parametrize("calls", [0, 3])
+def test_a_report_works_for_an_unfinished_run(tmp_path, calls):
+    left = iter(range(calls))
+    with pytest.raises(StopIteration):
+        run_inline(small(family=small()["family"][:1]), tmp_path, watch=lambda: next(left))
+    run = sweep.load(tmp_path)
+    assert "grid-lmnt" in figures(run)
+    assert "leaders so far" in (tmp_path / "report.html").read_text()
+
+
+def test_a_study_has_its_history_and_importances(tmp_path):
+    family = {"name": "f", "tikhonov": {"log10": [-9, -3]}, "jacobian": {"log10": [-5, -1]}}
+    table = small(family=[family], search={"strategy": "optuna", "trials": 12, "confirm": False})
+    assert {"study-f", "trials-f"} <= figures(sweep.load(run_inline(table, tmp_path).folder))

@@ -1,0 +1,32 @@
+"""Comparing MLflow with a run folder."""
+
+import math
+
+from sweep.store.folder import read_store
+from sweep.summary import METRICS, read_summary
+from sweep.tracking.client import open_client
+
+
+def mlflow_runs(uri, folder):
+    """The parent, and the list of its children."""
+    store, client = read_store(folder), open_client(uri)
+    experiment = client.get_experiment_by_name(store.config.name).experiment_id
+    query = f"tags.sweep_id = '{store.manifest.id}'"
+    runs = client.search_runs([experiment], query, max_results=10_000)
+    (parent,) = [run for run in runs if "point" not in run.data.tags]
+    return parent, [run for run in runs if run is not parent]
+
+
+def assert_mlflow_equals_store(uri, folder):
+    parent, children = mlflow_runs(uri, folder)
+    rows = {row["point"]: row for row in read_summary(read_store(folder))}
+    assert parent.info.status == "FINISHED"
+    assert sorted(child.data.tags["point"] for child in children) == sorted(rows)
+    for child in children:
+        row, logged = rows[child.data.tags["point"]], child.data.metrics
+        assert {k: v for k, v in logged.items() if k in METRICS and not math.isnan(v)} == {
+            k: row[k] for k in METRICS if row[k] is not None and math.isfinite(row[k])
+        }
+        assert child.data.tags["best"] == str(row["best"]).lower()
+        assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
+        assert float(child.data.params["tikhonov"]) == row["tikhonov"]
