@@ -11,6 +11,7 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 #SBATCH --signal=B:USR1@120
+# shellcheck disable=SC2317 # srun and traps call the functions
 set -euo pipefail
 (($#)) || { echo "usage: sbatch sweep.sbatch CONFIG|PRESET [options]" >&2; exit 2; }
 
@@ -32,7 +33,7 @@ ray_node() {
   local cores=${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE} megabytes home
   megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * cores))}
   ((megabytes)) || megabytes=$((2048 * cores))
-  mkdir -p -m 700 "$SWEEP_SCRATCH" && [[ -O $SWEEP_SCRATCH ]] || exit 1
+  (umask 077 && mkdir -p "$SWEEP_SCRATCH") && [[ -O $SWEEP_SCRATCH ]] || exit 1
   home=$(mktemp -d "$SWEEP_SCRATCH/home-XXXX")
   echo '{}' >"$home/ray_bootstrap_config.yaml" # or Ray asks the cloud metadata addresses
   trap 'rm -rf "$SWEEP_SCRATCH"' EXIT

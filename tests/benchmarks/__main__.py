@@ -1,4 +1,4 @@
-"""python -m tests.benchmarks [kernels | avx2 | growth | service]; by default kernels and avx2."""
+"""python -m tests.benchmarks [PART]...; by default, kernels and avx2."""
 
 import os
 import platform
@@ -7,9 +7,11 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks import kernels
+from tests.benchmarks import faults, kernels
 from tests.benchmarks.growth import growth
+from tests.benchmarks.scale import scale
 from tests.benchmarks.service import service
+from tests.benchmarks.verdict import verdict
 from tests.support import HASWELL
 
 
@@ -36,6 +38,10 @@ PARTS = {
     "avx2": avx2,
     "growth": growth,
     "service": service,
+    "scale": scale,
+    "verdict": verdict,
+    "nodes": faults.nodes,
+    "kills": faults.kills,
 }
 
 if __name__ == "__main__":

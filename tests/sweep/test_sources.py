@@ -17,7 +17,10 @@ HENON = """
 import sweep
 
 def henon(a=1.4):
-    return sweep.define_system(step=lambda u: [1 - a * u[0] ** 2 + u[1], 0.3 * u[0]], initial=[0.1, 0.1])
+    def step(u):
+        return [1 - a * u[0] ** 2 + u[1], 0.3 * u[0]]
+
+    return sweep.define_system(step=step, initial=[0.1, 0.1])
 """
 
 
