@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --no-deps
+# Bytecode is written on first import, which is quicker than compiling every installed file.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench lock
 

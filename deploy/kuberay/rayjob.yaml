@@ -17,13 +17,13 @@ spec:
   entrypoint: >-
     sweep run table4-race --address auto --workers 64
     --out /runs/table4-race --tracking-uri sqlite:////runs/mlflow.db
-  backoffLimit: 3 # each retry resumes from the volume
+  backoffLimit: 3  # each retry resumes from the volume
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
     enableInTreeAutoscaling: true
     authOptions:
-      mode: token # KubeRay makes a Secret with a random one
+      mode: token  # KubeRay makes a Secret with a random one
     headGroupSpec:
       serviceType: ClusterIP
       rayStartParams: {num-cpus: "0"}

@@ -97,7 +97,8 @@ class RayPool:
     def _grow(self) -> None:
         self._grown_at = now = self.clock()
         self._survey()
-        if self._refused and not any(map(self._cores, self._nodes.keys() - self._refused)):
+        others = self._nodes.keys() - self._refused
+        if self._refused and not (self._used or any(map(self._cores, others))):
             raise RunError(f"no node can work: {'; '.join(self._refused.values())}")
         if self.workers:
             self._staffed_at = now

@@ -42,7 +42,12 @@ def serve(uri: str, port: int) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--workers", "1"]
     command += ["--host", _HOST, "--port", str(port)]
     settings = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    server = subprocess.Popen(command, env=os.environ | settings, start_new_session=True)
+    server = subprocess.Popen(
+        command,
+        env=os.environ | settings,
+        stdout=subprocess.DEVNULL,  # a line a request would scroll the link away
+        start_new_session=True,
+    )
     try:
         link = runs_link(f"http://{_HOST}:{port}", uri)
         while not _answers(port):

@@ -19,7 +19,6 @@ def cluster(tmp_path_factory, empty_database):
     (runs / "mlflow.db").write_bytes(empty_database)
     started = Cluster(runs, jobs=True)
     try:
-        started.add_node()
         yield started
     finally:
         started.close()
@@ -28,7 +27,7 @@ def cluster(tmp_path_factory, empty_database):
 def test_killed_actors_and_nodes_and_a_foreign_node_change_no_number(
     cluster, tmp_path, tracking_uri
 ):
-    table, first = drills.lasting(), cluster.nodes[1]
+    table, first = drills.lasting(), cluster.add_node()
     for package in ("core", "sweep"):
         shutil.copytree(Path(sweep.__file__).parents[1] / package, tmp_path / "other" / package)
     (tmp_path / "other/core/later.py").write_text("# another build")
@@ -58,6 +57,8 @@ def test_a_job_is_submitted_cancelled_resumed_and_fetched_with_its_data(cluster,
         assert done.returncode == code, done.stderr
         return done.stdout + done.stderr
 
+    if all(node.poll() is not None for node in cluster.nodes[1:]):
+        cluster.add_node()
     name = "a b; $(touch x) ${HOME}"
     np.save(tmp_path / "wave.npy", np.sin(0.3 * np.arange(3000)) * np.sin(0.071 * np.arange(3000)))
     table = {

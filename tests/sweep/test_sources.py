@@ -35,7 +35,7 @@ def henon(tmp_path):
 
 
 def test_an_own_system_is_swept_with_its_lyapunov_time_measured(henon, tmp_path):
-    store = run_inline(small(system=henon, family=[{"tikhonov": 1e-10}]), tmp_path / "run")
+    store = run_inline(small(system=henon, family=[{"tikhonov": [1e-10, 1e-8]}]), tmp_path / "run")
     assert store.manifest.time_per_step == pytest.approx(0.419, rel=0.02)
     (tmp_path / "maps.py").unlink()
     run = sweep.load(store.folder)
