@@ -50,7 +50,7 @@ services:
       - bash
       - -c
       - >-
-        exec ray start --block --head --node-ip-address="$$(hostname -i)" --num-cpus=0
+        exec python -m sweep.cluster.node "$$(hostname -i)" --head --num-cpus=0
         --dashboard-host=0.0.0.0 --object-store-memory=500000000
     ports: ["${PUBLISH_ON:-127.0.0.1}:8265:8265"]
     volumes: ["runs:/runs"]
@@ -61,7 +61,7 @@ services:
       - bash
       - -c
       - >-
-        exec ray start --block --address=head:6379 --node-ip-address="$$(hostname -i)"
+        exec python -m sweep.cluster.node "$$(hostname -i)" --address=head:6379
         --object-store-memory=500000000
     depends_on: [head]
 

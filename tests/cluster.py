@@ -26,10 +26,10 @@ def answers(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def until(condition, seconds=120):
+def until(condition, seconds=120, explain=lambda: "timed out"):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
-        assert time.monotonic() < deadline, "timed out"
+        assert time.monotonic() < deadline, explain()
         time.sleep(0.05)
     return value
 
@@ -63,9 +63,6 @@ class Cluster:
             "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
             "SWEEP_RUNS": str(runs),
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
-            "RAY_USAGE_STATS_ENABLED": "0",
-            "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
             "RAY_health_check_period_ms": "1000",
         }
         self.nodes = []
@@ -91,14 +88,8 @@ class Cluster:
         shutil.rmtree(self.home, ignore_errors=True)
 
     def _start(self, *options, **settings):
-        # Ray's switch for loopback also makes its command refuse a second node. Only it is told.
-        launch = (
-            "from ray._private import ray_constants, services; import ray.scripts.scripts as s;"
-            "ray_constants.ENABLE_RAY_CLUSTER = True;"
-            "services.get_node_ip_address = lambda address=None: '127.0.0.1'; s.main()"
-        )
-        command = [sys.executable, "-P", "-c", launch, "start", "--block", *options]
-        command += ["--node-ip-address=127.0.0.1", "--object-store-memory=100000000"]
+        command = [sys.executable, "-P", "-m", "sweep.cluster.node", "127.0.0.1", *options]
+        command += ["--object-store-memory=100000000"]
         command += ["--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"]
         log = self.home / f"node-{len(self.nodes)}.log"
         with log.open("w") as file:

@@ -18,7 +18,6 @@ set -euo pipefail
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 PYTHONUSERBASE=$(python -c 'import site; print(site.getuserbase())')
 export RAY_AUTH_TOKEN PYTHONUSERBASE
-export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9
 # The same short path on every node: Ray's sockets lie in it.
 export SWEEP_SCRATCH=/tmp/ray-$SLURM_JOB_ID-${RANDOM}${RANDOM}
 
@@ -39,7 +38,7 @@ ray_node() {
   trap 'rm -rf "$SWEEP_SCRATCH"' EXIT
   trap : TERM # SLURM signals Ray too; clean up once it has gone
   cd "$home" || exit 1
-  HOME=$home SLURM_MEM_PER_NODE=$megabytes ray start --block "$@" \
+  HOME=$home SLURM_MEM_PER_NODE=$megabytes python -P -m sweep.cluster.node "$@" \
     --num-cpus="$cores" --num-gpus=0 \
     --memory=$((megabytes * 2 ** 20)) --object-store-memory=$((megabytes * 2 ** 20 / 10)) \
     --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 >/dev/null
@@ -52,12 +51,13 @@ start_node() {
   shift
   srun --nodes=1 --ntasks=1 --nodelist="$node" --overlap --export=ALL \
     --cpus-per-task="${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}" \
-    bash -c 'ray_node "$@"' ray --node-ip-address="$(address_of "$node")" "$@" &
+    bash -c 'ray_node "$@"' ray "$(address_of "$node")" "$@" &
   steps+=($!)
 }
 
 # Never `ray stop`, which would end the user's other clusters on these nodes as well.
 stop_nodes() {
+  trap '' TERM
   scancel --quiet --signal=TERM "$SLURM_JOB_ID" || true # this job's steps, and not this script
   wait
 }
@@ -80,8 +80,8 @@ done
 sweep run "$@" --address "$head:$port" &
 driver=$!
 out_of_time=0
-trap 'kill -TERM "$driver" 2>/dev/null' TERM
-trap 'out_of_time=1; kill -TERM "$driver" 2>/dev/null' USR1
+trap 'kill -TERM "$driver" 2>/dev/null || true' TERM
+trap 'out_of_time=1; kill -TERM "$driver" 2>/dev/null || true' USR1
 status=0
 wait "$driver" || status=$?
 while kill -0 "$driver" 2>/dev/null; do # a signal ends `wait` early

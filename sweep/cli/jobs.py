@@ -34,7 +34,7 @@ def submit(
     from sweep.source import open_source
     from sweep.tracking.location import resolve_uri
 
-    open_source(checked)  # bad data is refused here, and not in a log
+    checked = open_source(checked)[0]  # bad data is refused here, and the sizes are fitted to it
     if tracking_uri:
         resolve_uri(tracking_uri)
     with open_jobs(address) as jobs:

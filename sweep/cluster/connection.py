@@ -117,8 +117,11 @@ def check_address(address: str) -> None:
 def _join(address: str) -> None:
     with environment(QUIET):
         import ray
+        from ray._private import ray_constants
         from ray.exceptions import AuthenticationError
 
+        # Or Ray aims a socket at a public DNS server, to learn an address that the node knows.
+        ray_constants.ENABLE_RAY_CLUSTER = False
         try:
             ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
         except AuthenticationError:

@@ -75,7 +75,7 @@ def _family_problems(config: Config, family: Family) -> Iterator[str]:
     degree, nodes = max(_numbers(axes["degree"])), min(_numbers(axes["nodes"]))
     if degree > nodes:
         yield f"reservoir.degree: {degree:g} is more than nodes = {nodes}; lower it"
-    if max(_numbers(family.lmnt)) == 0 and "lmnt_steps" not in family.model_fields_set:
+    if max(_numbers(family.lmnt)) == 0 and family.lmnt_steps.values == Family().lmnt_steps.values:
         return
     steps = max(_numbers(family.lmnt_steps))
     if steps > ensemble.sync_steps:

@@ -27,7 +27,7 @@ def winners_table(store: Store, rows: list[Row]) -> Table:
     cells, notes = [], [f"Valid times are medians, in {store.manifest.time_unit}."]
     if store.manifest.status != "finished":
         notes.append(
-            f"The run is {store.manifest.status} at {store.manifest.progress:.0%}: "
+            f"The run is {store.manifest.status}, {store.manifest.progress:.0%} done: "
             "these are the leaders so far."
         )
     for row in leaders(rows):

@@ -66,13 +66,13 @@ def test_a_job_is_submitted_cancelled_resumed_and_fetched_with_its_data(cluster,
         "system": {"kind": "files", "path": "wave.npy"},
         "reservoir": {"nodes": 30},
         "ensemble": {"reservoirs": 40},
-        "family": [{"tikhonov": {"log10": [-9, 0], "step": 0.01}}],
+        "family": [{"tikhonov": {"log10": [-9, 0], "step": 0.05}}],
     }
     (tmp_path / "job.toml").write_text(tomli_w.dumps(table))
     ask("submit", "job.toml", "--workers", "1")
     assert "already running" in ask("submit", "job.toml", code=2)
     head = Path(cluster.environment["SWEEP_RUNS"])
-    until(lambda: any(head.glob("a_b*/forecasts/part-*")))
+    until(lambda: any(head.glob("a_b*/forecasts/part-*")), explain=lambda: ask("logs", name))
     assert "Cancelled" in ask("cancel", name)
     status = ask("status", name)
     assert "The job is stopped" in status and "The run is interrupted" in status

@@ -1,0 +1,26 @@
+"""`python -m sweep.cluster.node ADDRESS [OPTION]...` is `ray start --block` on that address.
+
+Even when it is told its address, Ray finds it again by aiming a socket at a public DNS server.
+"""
+
+import os
+import sys
+
+from sweep.cluster.connection import QUIET
+
+
+def main(address: str, *options: str) -> None:
+    os.environ.update(QUIET)
+    os.environ["RAY_USAGE_STATS_REPORT_URL"] = "http://127.0.0.1:9"  # a head reports once anyway
+    os.environ["RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S"] = "0"  # lost work is simply redone
+    os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # keeps Ray's own children from looking
+    from ray._private import ray_constants, services
+    from ray.scripts.scripts import start
+
+    ray_constants.ENABLE_RAY_CLUSTER = True  # or this command would refuse to join a head
+    services.get_node_ip_address = lambda *_: address  # type: ignore[assignment]
+    start(["--block", f"--node-ip-address={address}", *options])
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
