@@ -157,6 +157,8 @@ def search(
         manifest.effort.confirmation_seconds += pool.clock() - before
     store.flush()
     plans = outstanding(store, [point.id for point in winners(store).values()])
+    if plans and not quiet:
+        print("examining the winners", file=sys.stderr, flush=True)
     analyze(store, plans, lambda calls: scheduler.call(calls, tick=watch))
     manifest.effort.wall_seconds = earlier + pool.clock() - started
 

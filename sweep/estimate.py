@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from sweep.analysis.points import STEPS, examined_members
 from sweep.config.schema import Config, Family
 from sweep.costs import Costs
 from sweep.evaluator import Evaluator
@@ -24,6 +25,7 @@ from sweep.source import Source
 from sweep.work import BOTH, FORECASTS, Member, Task, Unit
 
 _SAMPLE = 24  # points, over all families
+_EXPONENT_SECONDS = 1.5e-4  # a step of Benettin's method
 _LONGEST_TRIAL = 60.0  # seconds by the arithmetic, which takes every point for stable
 
 
@@ -70,6 +72,10 @@ def estimate(config: Config, source: Source) -> Estimate:
             seconds += winners + _rivals_members(members) * (matrices - winners / members)
     if config.search.confirms:
         seconds += data + winners + members * sum(own.slowest for own in times)
+    # The winners are examined on a few members, which are prepared again.
+    replay = data / config.ensemble.training_sets + winners / members
+    seconds += examined_members(config.ensemble) * (replay + 2 * sum(own.slowest for own in times))
+    seconds += _EXPONENT_SECONDS * min(config.ensemble.climate_steps, STEPS) * (1 + len(times))
     return Estimate(seconds, measured)
 
 

@@ -11,7 +11,7 @@ from sweep.points import largest_point
 from sweep.progress import duration
 from sweep.source import open_source
 
-_OVERHEAD_SECONDS = 15.0  # Ray's start, and the summary
+_OVERHEAD_SECONDS = 22.0  # Ray's start, the report and MLflow
 
 
 def describe_plan(config: Config, workers: int | None) -> Iterator[str]:

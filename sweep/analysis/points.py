@@ -40,7 +40,7 @@ def plan(store: Store, point: str) -> Plan | None:
     if not forecast:
         return None
     stable = scores.stable & scores.done[CLIMATE][:, None]
-    chosen = [number for number in forecast if stable[number].any()][: _members(ensemble)]
+    chosen = [number for number in forecast if stable[number].any()][: examined_members(ensemble)]
     among = chosen or forecast[:1]
     gaps = np.abs(scores.valid_steps[among] - np.median(scores.valid_steps[forecast]))
     place, test = map(int, np.unravel_index(gaps.argmin(), gaps.shape))
@@ -50,7 +50,7 @@ def plan(store: Store, point: str) -> Plan | None:
     )
 
 
-def _members(ensemble: Ensemble) -> int:
+def examined_members(ensemble: Ensemble) -> int:
     """At most half of them, so that a small sweep is not done twice."""
     return min(MEMBERS, math.ceil(ensemble.members / 2))
 
@@ -93,7 +93,7 @@ def analyze(store: Store, plans: dict[str, Plan], call: Caller) -> None:
     truth = Truth.load(store.folder, TRUTH)
     if truth is None:
         first = Member(next(iter(work)).network, 0, 0)
-        runs = _members(ensemble) * min(ensemble.climate_runs, RUNS)
+        runs = examined_members(ensemble) * min(ensemble.climate_runs, RUNS)
         order = replay.TruthOrder(first, runs, max(steps, 2))
         truth = call([Call(replay.measure_truth, order)])[0]
         truth.save(store.folder, TRUTH)

@@ -51,16 +51,19 @@ class Replayed(NamedTuple):
 def measure_truth(evaluator: Evaluator, order: TruthOrder) -> Truth:
     source, training = evaluator.source, evaluator.training(order.member)
     runs = min(order.runs, max(1, _TRUE_VALUES // (order.steps * source.dimension)))
-    one, other = (source.reference_runs(index, runs, order.steps) for index in (0, 1))
-    window = spectra.window_for(min(len(one[0]), len(other[0])))
+    # Recorded test rows may be fewer than the training rows, and both must fit the window.
+    window = spectra.window_for(
+        min(len(source.reference_runs(i, 1, order.steps)[0]) for i in (0, 1))
+    )
 
-    def by_run(series: list[Floats]) -> tuple[Floats, Floats]:
-        runs = [training.standardize(run) for run in series]
-        powers = [spectra.power_spectrum(run, window) for run in runs]
-        return np.array(powers), np.array([spectra.distribution(run) for run in runs])
+    def by_run(index: int) -> tuple[Floats, Floats]:
+        series = map(training.standardize, source.reference_runs(index, runs, order.steps))
+        pairs = [(spectra.power_spectrum(run, window), spectra.distribution(run)) for run in series]
+        powers, shares = map(np.array, zip(*pairs, strict=True))
+        return powers, shares
 
-    spectrum, shares = (values.mean(axis=0) for values in by_run(one))
-    other_spectra, other_shares = by_run(other)
+    spectrum, shares = (values.mean(axis=0) for values in by_run(0))
+    other_spectra, other_shares = by_run(1)
     exponents = lyapunov.Exponents(np.empty(0), np.empty(0))
     if (system := source.equations) is not None:
         streams = [stream(source.seed, Role.LYAPUNOV, run) for run in range(_TRUE_RUNS)]

@@ -1,5 +1,6 @@
 """The `sweep` command. Each command imports what it needs when it runs, to keep `--help` quick."""
 
+import io
 import logging
 import sys
 from collections.abc import Callable
@@ -22,6 +23,8 @@ for _commands in (running, results, models, jobs):
 
 def main() -> None:
     """Exits with 2 for bad input, 1 for a failure, and 128 + the signal for an interruption."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII locale has no β
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("warning: %(message)s"))
     logger = logging.getLogger("sweep")

@@ -4,6 +4,7 @@ import os
 import shlex
 import signal
 import sys
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -32,7 +33,7 @@ def run(
     """Run a sweep. The same command again resumes it."""
     from sweep.config.loading import load_config
 
-    checked = load_config(config, overrides(assignments))
+    started, checked = time.monotonic(), load_config(config, overrides(assignments))
     from sweep.driver import run_sweep
     from sweep.progress import duration
     from sweep.store.folder import default_folder
@@ -55,7 +56,7 @@ def run(
         raise typer.Exit(128 + getattr(interruption, "number", signal.SIGINT)) from None
     print_winners(store)
     viewer = ["sweep", "ui", *(["--tracking-uri", printable(tracking_uri)] if tracking_uri else [])]
-    print(f"\nResults: {folder} (took {duration(store.manifest.effort.wall_seconds)})")
+    print(f"\nResults: {folder} (took {duration(time.monotonic() - started)})")
     print(f"Report:  {folder / 'report.html'}")
     print(f"MLflow:  {shlex.join(viewer)}")
 

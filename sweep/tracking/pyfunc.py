@@ -1,6 +1,5 @@
 """A model in MLflow's pyfunc form. Stored models name this module as their loader: it must stay."""
 
-import warnings
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -26,15 +25,15 @@ def _load_pyfunc(path: str) -> _Forecaster:
 def save(archive: Path, folder: Path) -> None:
     """The NPZ file as it is, with MLflow's description of it. Nothing is pickled."""
     from mlflow import pyfunc
-    from mlflow.models import ModelSignature
+    from mlflow.models import Model, ModelSignature
     from mlflow.types import ParamSchema, ParamSpec
 
-    warnings.filterwarnings("ignore", ".*input example was not provided")  # any length will do
+    signature = ModelSignature(params=ParamSchema([ParamSpec("steps", "long", DEFAULT_STEPS)]))
     pyfunc.save_model(
         str(folder),
         loader_module=__name__,
         data_path=str(archive),
-        signature=ModelSignature(params=ParamSchema([ParamSpec("steps", "long", DEFAULT_STEPS)])),
+        mlflow_model=Model(signature=signature),  # as `signature`, it would ask for an example
         # Without our own name, which a package index would resolve to somebody else's code.
         pip_requirements=[f"{name}=={version(name)}" for name in ("numpy", "scipy", "numba")],
     )

@@ -38,7 +38,7 @@ def service():
         return time.perf_counter() - started
 
     print(f"sweep --help: {median(help_seconds() for _ in range(5)):.2f} s")
-    size = ["table4", "--set", "ensemble.reservoirs=14", "--set", "ensemble.training_sets=2"]
+    size = ["table4", "--set", "ensemble.reservoirs=9", "--set", "ensemble.training_sets=2"]
     searching = {}
     with tempfile.TemporaryDirectory() as folder:
         for workers in (2, 1):
