@@ -11,7 +11,7 @@ demo: .venv/run.stamp
 	$(BIN)/sweep run quickstart
 
 test: .venv/dev.stamp
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -18,7 +18,7 @@ def main(address: str, *options: str) -> None:
     from ray.scripts.scripts import start
 
     ray_constants.ENABLE_RAY_CLUSTER = True  # or this command would refuse to join a head
-    services.get_node_ip_address = lambda *_: address  # type: ignore[assignment]
+    services.get_node_ip_address = lambda *_: address
     start(["--block", f"--node-ip-address={address}", *options])
 
 
