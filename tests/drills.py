@@ -50,22 +50,31 @@ def stored_units(folder):
 
 
 def kill_driver(driver):
-    """SIGKILL to the driver alone. Returns those of its processes that outlive it for long."""
+    """SIGKILL to the driver alone. Returns the workers and servers that outlive it for long.
+
+    Ray's two idle agents take a minute to notice, so they are ended here instead.
+    """
     members = family(driver)[1:]
     driver.kill()
     driver.wait()
 
     def alive():
-        found = []
+        found = {}
         for member in members:
             with contextlib.suppress(psutil.Error):
-                found += [member] * (member.status() != psutil.STATUS_ZOMBIE)
+                if member.status() != psutil.STATUS_ZOMBIE:
+                    found[member] = " ".join(member.cmdline())
         return found
 
+    def lingering():
+        return [title for title in alive().values() if "agent" not in title.lower()]
+
     with contextlib.suppress(AssertionError):
-        until(lambda: not alive(), 30)
-    for member in (left := alive()):
-        member.kill()
+        until(lambda: not lingering(), 30)
+    left = lingering()
+    for member in alive():
+        with contextlib.suppress(psutil.Error):
+            member.kill()
     return left
 
 

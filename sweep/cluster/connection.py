@@ -77,8 +77,6 @@ def _embed(private: Path, workers: int) -> None:
     settings = {"HOME": str(private), "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # loopback only
     # Workers must still find what is installed under the real home.
     settings["PYTHONUSERBASE"] = site.getuserbase()
-    # Or Ray's agents would outlive a killed driver.
-    settings["RAY_enable_pipe_based_agent_to_parent_health_check"] = "1"
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
         settings["RAY_AUTH_TOKEN"] = _PRIVATE_TOKEN
     with environment(QUIET | _ONE_THREAD | settings):

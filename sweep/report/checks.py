@@ -40,7 +40,7 @@ def exponents_table(store: Store, rows: list[Row]) -> Table:
         dt = store.manifest.dt
         return [
             name,
-            *(f"{v / dt:.3g} ± {e / dt:.1g}" for v, e in zip(values, errors, strict=True)),
+            *(f"{v / dt:.{_decimals(e / dt)}f} ± {e / dt:.{_decimals(e / dt)}f}" for v, e in zip(values, errors, strict=True)),
         ]
 
     found = [
@@ -56,6 +56,11 @@ def exponents_table(store: Store, rows: list[Row]) -> Table:
         [row + ["-"] * (width - len(row)) for row in found],
         ["For each unit of the system's time, ± one standard error, along one stable run."],
     )
+
+
+def _decimals(error: float) -> int:
+    """Down to the error's first digit."""
+    return min(9, max(0, -math.floor(math.log10(error)))) if 0 < error < math.inf else 3
 
 
 def all_tables(store: Store, rows: list[Row]) -> list[Table]:

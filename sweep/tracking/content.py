@@ -40,7 +40,7 @@ def parent_content(store: Store, rows: list[Row] | None) -> Content:
         params=params | {"seed": str(config.seed)},
         tags={"folder": str(store.folder.absolute()), "strategy": config.search.strategy},
     )
-    content.tags["time_unit"] = manifest.time_unit
+    content.tags |= {"time_unit": manifest.time_unit, "role": "sweep"}
     if rows is None:
         return content
     content.metrics["progress"] = manifest.progress
@@ -61,6 +61,7 @@ def child_content(store: Store, row: Row, parent: str) -> Content:
     figures = {key: row[key] for key in METRICS if row[key] is not None}
     tags = {key: str(row[key]).lower() for key in ("best", "complete")}
     tags |= {"family": row["family"], "dropped": row["dropped"] or ""}
+    tags["role"] = "winner" if row["best"] else "point"
     tags["tied"] = str(bool(row["tied"])).lower()
     tags["overflow"] = " ".join(key for key, value in figures.items() if math.isinf(value))
     settled, model = row["complete"] or row["dropped"], model_path(store.folder, row["point"])

@@ -30,8 +30,8 @@ class Mirror:
     def __init__(self, store: Store, uri: str) -> None:
         self._store, self._client = store, open_client(uri)
         self._experiment = self._find_experiment(uri)
+        view.save(self._client, self._experiment)
         self._runs: dict[str, tuple[str, Content]] = {}  # by point
-        self._has_view = False
         for run in self._search():
             data = run.data
             logged = Content("", run.info.status, data.params, data.metrics, data.tags)
@@ -45,16 +45,13 @@ class Mirror:
                 _PARENT, dataclasses.replace(parent_content(self._store, None), status="RUNNING")
             )
         parent = self._runs[_PARENT][0]
-        if not self._has_view:
-            view.save(self._client, self._experiment, parent)
-            self._has_view = True
         self._put(_PARENT, parent_content(self._store, rows))
         for row in sorted(rows, key=lambda row: not row["best"]):
             if (row["forecasts"] or row["climate_runs"]) and not (running and self._is_recent(row)):
                 step()
                 self._put(row["point"], child_content(self._store, row, parent))
         for point in self._runs.keys() - {row["point"] for row in rows} - {_PARENT}:
-            self._put(point, Content(status="FINISHED", tags={"best": "false"}))  # left the config
+            self._put(point, Content(status="FINISHED", tags={"best": "false", "role": "point"}))  # left the config
 
     def update_status(self) -> None:
         self._put(_PARENT, parent_content(self._store, None))

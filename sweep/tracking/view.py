@@ -9,13 +9,15 @@ TAG = f"mlflow.sharedViewState.{KEY}"
 _METRICS = ("stable_fraction", "valid_time", "map_error_mean", "map_error_max")
 
 
-def save(client: Any, experiment: str, parent: str) -> None:
+def save(client: Any, experiment: str) -> None:
     view = {
-        "selectedColumns": ["tags.`best`", *(f"metrics.`{name}`" for name in _METRICS)],
-        "runsExpanded": {parent: True},
+        "selectedColumns": ["tags.`role`", *(f"metrics.`{name}`" for name in _METRICS)],
         "columnWidths": {"attributes.`Run Name`": 420},
         "searchFilter": "",
-        "orderByKey": "attributes.start_time",
-        "orderByAsc": True,  # so that the parent is on the first page
+        # Winners, then the sweep, then the other points. Sorting also unfolds the children.
+        "orderByKey": "tags.`role`",
+        "orderByAsc": False,
     }
     client.set_experiment_tag(experiment, TAG, json.dumps(view))
+    # Or MLflow shows the pages of a GenAI project.
+    client.set_experiment_tag(experiment, "mlflow.experimentKind", "custom_model_development")
