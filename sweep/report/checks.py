@@ -40,7 +40,10 @@ def exponents_table(store: Store, rows: list[Row]) -> Table:
         dt = store.manifest.dt
         return [
             name,
-            *(f"{v / dt:.{_decimals(e / dt)}f} ± {e / dt:.{_decimals(e / dt)}f}" for v, e in zip(values, errors, strict=True)),
+            *(
+                f"{v / dt:.{_decimals(e / dt)}f} ± {e / dt:.{_decimals(e / dt)}f}"
+                for v, e in zip(values, errors, strict=True)
+            ),
         ]
 
     found = [

@@ -61,7 +61,7 @@ def short(name: str, width: int = 40) -> str:
 
 
 def title(figure: Figure, text: str) -> None:
-    figure.suptitle(textwrap.fill(text, 110))
+    figure.suptitle(textwrap.fill(text, 120), size=10)
 
 
 def logarithmic(axes: Any, which: str) -> None:

@@ -45,7 +45,7 @@ def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]
         leader,
         f"study-{name}",
         "The line follows the best trial so far. Importance is by PED-ANOVA, of valid time × "
-        "stable fraction, over all trials. A point that was proposed again is drawn once.",
+        "stable fraction where known. A point that was proposed again is drawn once.",
     )
 
     if swept:
@@ -60,7 +60,13 @@ def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]
         for axes in grid[:, 0]:
             axes.set_ylabel(measure)
         figure.colorbar(dots, ax=grid, label="stable fraction")
-        yield _finish(figure, trials, leader, f"trials-{name}", "Every trial, by each parameter.")
+        yield _finish(
+            figure,
+            trials,
+            leader,
+            f"trials-{name}",
+            "Every trial, by each parameter. A hollow one had no climate run.",
+        )
 
 
 def _finish(figure: Figure, trials: list[Row], leader: Row, name: str, caption: str) -> Picture:
@@ -101,7 +107,7 @@ def _importance(trials: list[Row], swept: list[Scale]) -> dict[str, float]:
     """From a study of our own making, since Optuna would leave out the pruned trials: most."""
     import optuna
 
-    values = [row["valid_time"] * (row["stable_fraction"] or 0) for row in trials]
+    values = [r["valid_time"] * (r["stable_fraction"] if r["climate_runs"] else 1) for r in trials]
     if len(trials) < _FEWEST_TRIALS or len(set(values)) < 2 or not swept:
         return {}
     optuna.logging.set_verbosity(optuna.logging.WARNING)

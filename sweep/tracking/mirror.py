@@ -51,7 +51,9 @@ class Mirror:
                 step()
                 self._put(row["point"], child_content(self._store, row, parent))
         for point in self._runs.keys() - {row["point"] for row in rows} - {_PARENT}:
-            self._put(point, Content(status="FINISHED", tags={"best": "false", "role": "point"}))  # left the config
+            self._put(
+                point, Content(status="FINISHED", tags={"best": "false", "role": "point"})
+            )  # left the config
 
     def update_status(self) -> None:
         self._put(_PARENT, parent_content(self._store, None))

@@ -3,16 +3,17 @@
 import json
 from typing import Any
 
+from sweep.config.schema import BETAS
+
 KEY = "sweep"
 TAG = f"mlflow.sharedViewState.{KEY}"
 
-_METRICS = ("stable_fraction", "valid_time", "map_error_mean", "map_error_max")
+_METRICS = ("stable_fraction", "valid_time", "map_error_mean", *(f"log10_{b}" for b in BETAS))
 
 
 def save(client: Any, experiment: str) -> None:
     view = {
         "selectedColumns": ["tags.`role`", *(f"metrics.`{name}`" for name in _METRICS)],
-        "columnWidths": {"attributes.`Run Name`": 420},
         "searchFilter": "",
         # Winners, then the sweep, then the other points. Sorting also unfolds the children.
         "orderByKey": "tags.`role`",

@@ -80,7 +80,8 @@ def test_the_link_lands_on_the_points_with_their_metrics_and_names_as_text(named
         page.goto(link)
         page.get_by_role("columnheader", name="stable_fraction").first.wait_for()
         page.get_by_text(f"{AWKWARD_NAMES[0]}: {named.winners['label'][0]}").first.wait_for()
-        page.get_by_role("grid").get_by_text(AWKWARD_NAMES[0], exact=True).click()
+        runs = page.get_by_role("treegrid").or_(page.get_by_role("grid"))
+        runs.get_by_text(AWKWARD_NAMES[0], exact=True).first.click()
         page.get_by_role("cell", name=AWKWARD_NAMES[0], exact=True).first.wait_for()
         assert not page.locator("b", has_text="a&b").count()
 
