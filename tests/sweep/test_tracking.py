@@ -76,7 +76,7 @@ np.save("forecast.npy", model.predict(np.load("history.npy"), params={{"steps": 
 
 
 def test_the_link_lands_on_the_points_with_their_metrics_and_names_as_text(named, uri):
-    with serve(uri, 0) as (link, _), browser_page() as page:
+    with serve(uri, 0) as (link, _), browser_page(width=2200) as page:
         page.goto(link)
         page.get_by_role("columnheader", name="stable_fraction").first.wait_for()
         page.get_by_text(f"{AWKWARD_NAMES[0]}: {named.winners['label'][0]}").first.wait_for()
