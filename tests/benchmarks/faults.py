@@ -45,39 +45,59 @@ def nodes():
 
 
 def kills():
-    """Each run is killed again and again, at a random time after it has opened its folder."""
+    """A run that ends before it has had its share of kills is followed by a new one."""
     rng = np.random.default_rng(0)
-    for strategy, count, reservoirs in (("grid", 7, 100), ("race", 7, 250), ("optuna", 6, 100)):
-        table = drills.lasting(strategy, reservoirs)
+    for strategy, count, reservoirs in (("grid", 7, 40), ("race", 7, 100), ("optuna", 6, 60)):
+        table, killed = drills.lasting(strategy, reservoirs), []
         with tempfile.TemporaryDirectory() as scratch:
-            folder, options = Path(scratch), ("--workers", "2")
-            stored = [_kill_once(table, folder, options, rng.uniform(0, 16)) for _ in range(count)]
-            run = drills.finish(drills.start(table, folder, *options), folder)
-            drills.assert_counted_once(run)
-            if strategy == "optuna":
-                journal = optuna.storages.journal.JournalFileBackend(str(run.path / "optuna.jsonl"))
-                storage = optuna.storages.JournalStorage(journal)
-                for name in ("lmnt", "noise"):
-                    trials = optuna.load_study(study_name=name, storage=storage).trials
-                    assert [t.state.is_finished() for t in trials] == [True] * 25
-            else:
-                assert_same_numbers(run, sweep.load(run_inline(table, folder / "whole").folder))
-            units, ages = zip(*stored, strict=True)
-            assert list(units) == sorted(units)
+            options = "--workers", "2", "--tracking-uri", f"{scratch}/mlflow.db"
+            runs = []
+            while len(killed) < count:
+                folder, stored = Path(scratch, str(len(runs))), 0
+                while len(killed) < count and (kill := _kill_once(table, folder, options, rng)):
+                    assert kill[0] >= stored
+                    stored = kill[0]
+                    killed.append(kill)
+                runs.append(drills.finish(drills.start(table, folder, *options), folder))
+            _check(runs, table, Path(scratch, "whole"))
+            units, ages = zip(*killed, strict=True)
             print(
-                f"{strategy}: killed with {list(units)} of {drills.stored_units(run.path)} units "
-                f"stored, at most {max(ages):.1f} s after a save; nothing lost or doubled",
+                f"{strategy}: killed with {list(units)} of {drills.stored_units(runs[0].path)} "
+                f"units stored, at most {max(ages):.1f} s after a save; nothing lost or doubled",
                 flush=True,
             )
 
 
-def _kill_once(table, folder, options, delay):
+def _check(runs, table, folder):
+    is_study = table["search"]["strategy"] == "optuna"
+    whole = None if is_study else sweep.load(run_inline(table, folder).folder)
+    for run in runs:
+        drills.assert_counted_once(run)
+        if not is_study:
+            assert_same_numbers(run, whole)
+            continue
+        journal = optuna.storages.journal.JournalFileBackend(str(run.path / "optuna.jsonl"))
+        for name in ("lmnt", "noise"):
+            study = optuna.load_study(
+                study_name=name, storage=optuna.storages.JournalStorage(journal)
+            )
+            assert [trial.state.is_finished() for trial in study.trials] == [True] * 25
+
+
+def _kill_once(table, folder, options, rng):
+    """The units stored and the seconds since the last save; None if the run finished first.
+
+    One kill in five falls in the start-up, and the others after the first new results.
+    """
     manifest, started = folder / "run/manifest.json", time.time()
+    before = set(folder.glob("run/**/part-*"))
     driver = drills.start(table, folder, *options)
     until(lambda: manifest.exists() and manifest.stat().st_mtime > started)
-    time.sleep(delay)
-    assert driver.poll() is None, "the run ended before it could be killed"
+    if rng.random() > 0.2:
+        until(lambda: set(folder.glob("run/**/part-*")) - before or driver.poll() is not None)
+    time.sleep(rng.uniform(0, 6))
+    if driver.poll() is not None:
+        return None
     age = time.time() - manifest.stat().st_mtime
-    if left := drills.kill_driver(driver):
-        print(f"{len(left)} process(es) outlived the driver")
+    assert drills.kill_driver(driver) == []
     return drills.stored_units(folder / "run"), age
