@@ -91,7 +91,7 @@ def _scoring(config: Config, family: Family, times: _Times, preparing: float) ->
         return size * members * times.both
     first, rivals = min(members, FIRST_ROUND), _rivals_members(members)
     if config.search.strategy == "race":
-        contest = math.sqrt(size) * rivals * (times.both / 4 + 2 * times.forecasts)
+        contest = 3 * math.sqrt(size) * rivals * (times.both / 4 + 2 * times.forecasts)
         return size * first * times.forecasts + contest + members * times.slowest
     trials = min(size, config.search.trials)
     records = min(trials, 2 + math.log(trials))  # trials that are the best so far meet everyone

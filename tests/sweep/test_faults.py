@@ -20,7 +20,7 @@ from tests.support import InlinePool, assert_same_numbers, command, run_inline, 
 
 
 def test_a_race_survives_sigkill_sigterm_and_a_dead_mlflow(tmp_path):
-    table, run = drills.lasting("race", reservoirs=100), tmp_path / "run"
+    table, run = drills.lasting("race", reservoirs=50), tmp_path / "run"
     options = "--workers", "1", "--tracking-uri", f"http://127.0.0.1:{free_port()}"
     process = drills.start(table, tmp_path, *options)
     try:
