@@ -1,5 +1,6 @@
 """An ordinary differential equation as a system."""
 
+import math
 from abc import abstractmethod
 
 import numpy as np
@@ -7,13 +8,15 @@ import numpy as np
 from core.arrays import Floats
 from core.systems.base import System
 
+_LONGEST_STEP = 0.01
+
 
 class Flow(System):
     """Integrated by the classical Runge-Kutta method, in `substeps` equal steps for each `dt`."""
 
     @property
-    @abstractmethod
-    def substeps(self) -> int: ...
+    def substeps(self) -> int:
+        return math.ceil(self.dt / _LONGEST_STEP * (1 - 1e-9))
 
     @abstractmethod
     def slope(self, variables: Floats) -> Floats:

@@ -1,14 +1,11 @@
 """Lorenz (1963): x' = σ(y − x), y' = x(ρ − z) − y, z' = xy − βz."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from core.arrays import Floats
 from core.systems.flow import Flow
-
-_LONGEST_STEP = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,10 +15,6 @@ class Lorenz63(Flow):
     beta: float = 8 / 3
     dt: float = 0.02
     transient_time: float = 20.0
-
-    @property
-    def substeps(self) -> int:
-        return math.ceil(self.dt / _LONGEST_STEP * (1 - 1e-9))
 
     def initial_state(self, rng: np.random.Generator) -> Floats:
         return rng.normal([0.0, 0.0, self.rho], 5.0)

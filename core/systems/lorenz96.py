@@ -1,14 +1,11 @@
 """Lorenz (1996): x_i' = (x_{i+1} − x_{i−2}) x_{i−1} − x_i + F, on a ring of sites."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from core.arrays import Floats
 from core.systems.flow import Flow
-
-_LONGEST_STEP = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,10 +14,6 @@ class Lorenz96(Flow):
     forcing: float = 8.0
     dt: float = 0.02
     transient_time: float = 20.0
-
-    @property
-    def substeps(self) -> int:
-        return math.ceil(self.dt / _LONGEST_STEP * (1 - 1e-9))
 
     def initial_state(self, rng: np.random.Generator) -> Floats:
         return rng.normal(self.forcing, 1.0, self.sites)

@@ -38,13 +38,7 @@ def exponents_table(store: Store, rows: list[Row]) -> Table:
 
     def cells(name: str, values: Floats, errors: Floats) -> list[str]:
         dt = store.manifest.dt
-        return [
-            name,
-            *(
-                f"{v / dt:.{_decimals(e / dt)}f} ± {e / dt:.{_decimals(e / dt)}f}"
-                for v, e in zip(values, errors, strict=True)
-            ),
-        ]
+        return [name, *map(_with_error, values / dt, errors / dt)]
 
     found = [
         cells(row["family"], analysis.exponents, analysis.exponent_errors)
@@ -61,9 +55,10 @@ def exponents_table(store: Store, rows: list[Row]) -> Table:
     )
 
 
-def _decimals(error: float) -> int:
+def _with_error(value: float, error: float) -> str:
     """Down to the error's first digit."""
-    return min(9, max(0, -math.floor(math.log10(error)))) if 0 < error < math.inf else 3
+    decimals = min(9, max(0, -math.floor(math.log10(error)))) if 0 < error < math.inf else 3
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
 def all_tables(store: Store, rows: list[Row]) -> list[Table]:

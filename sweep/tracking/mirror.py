@@ -4,7 +4,6 @@ Runs are found again by their tags and only differences are sent, so a pass can 
 cut short at any place, without making duplicates.
 """
 
-import dataclasses
 import hashlib
 import math
 import tempfile
@@ -40,20 +39,15 @@ class Mirror:
     def update(self, rows: list[Row], step: Callable[[], None] = lambda: None) -> None:
         """`step` is called before each run, and may raise to end the pass."""
         running = self._store.manifest.status == "running"
-        if _PARENT not in self._runs:
-            self._put(
-                _PARENT, dataclasses.replace(parent_content(self._store, None), status="RUNNING")
-            )
-        parent = self._runs[_PARENT][0]
         self._put(_PARENT, parent_content(self._store, rows))
+        parent = self._runs[_PARENT][0]
         for row in sorted(rows, key=lambda row: not row["best"]):
             if (row["forecasts"] or row["climate_runs"]) and not (running and self._is_recent(row)):
                 step()
                 self._put(row["point"], child_content(self._store, row, parent))
         for point in self._runs.keys() - {row["point"] for row in rows} - {_PARENT}:
-            self._put(
-                point, Content(status="FINISHED", tags={"best": "false", "role": "point"})
-            )  # left the config
+            # It has left the config.
+            self._put(point, Content(status="FINISHED", tags={"best": "false", "role": "point"}))
 
     def update_status(self) -> None:
         self._put(_PARENT, parent_content(self._store, None))
