@@ -19,7 +19,7 @@ from core.training_set import TrainingSet
 REACH = 1.0  # how far a channel may go beyond its training range, in widths of that range
 FACTOR = 2.0  # by which a statistic may lie outside those of the training stretches
 REPEAT = 0.1  # a run whose closest return is under this share of the data's is a cycle
-APERIODIC = 0.3  # data whose own closest return is under this, in s.d., may be a cycle too
+APERIODIC = 0.1  # data whose own closest return is under this, in s.d., may be a cycle too
 
 _STRETCH, _STRETCH_VALUES = 4096, 2**21
 _STRETCHES = 8

@@ -33,3 +33,11 @@ def test_another_true_run_is_plausible_and_a_point_a_cycle_or_noise_is_not():
     assert not yardstick.accepts(np.resize(run[:400], run.shape))
     assert not yardstick.accepts(rng.permutation(run))
     assert not yardstick.accepts(run + 2)
+
+
+def test_a_cycle_is_refused_for_data_that_is_only_nearly_periodic():
+    wave = np.sin(2 * np.pi * np.arange(8000) / 8)[:, None]
+    training = training_set(wave + np.random.default_rng(0).normal(0, 0.1, wave.shape), 10)
+    cycle = training.standardize(wave)[:4000]
+    assert not plausibility.Yardstick(training, 8000).accepts(cycle)
+    assert plausibility.Yardstick(training_set(wave, 10), 8000).accepts(cycle)
