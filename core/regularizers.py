@@ -3,6 +3,8 @@
 For input m and lag l, the nonzero rows of ∇u(j, j − l) are the same for every j: the nodes that
 lie l hops from those that m feeds (up to l hops, when α < 1). Those rows are gathered over
 time, multiplied as one small symmetric product, and scattered into the sum. The result is exact.
+Those products grow with the square of the nodes reached, so where they would cost more,
+`core.deep_lags` takes the lags beyond 0.
 """
 
 from collections.abc import Iterator
@@ -13,6 +15,8 @@ import numpy as np
 
 from core import symmetric
 from core.arrays import Floats, Ints
+from core.deep_lags import add_deep_lags, deep_circuit
+from core.kernels.circuit import Circuit
 from core.kernels.row_products import SLACK_ROWS
 from core.kernels.sensitivity import WIDTH, Paths, Window, add_lag
 from core.kernels.simd import LANES, aligned_zeros
@@ -22,6 +26,8 @@ from core.training_set import TrainingSet
 Samples = int | Literal["all", "mean"]
 
 _BLOCK = 8 * WIDTH  # steps whose states are held at once
+# Measured: an edge of the circuit, for one node's column, in multiply-adds of the products.
+_EDGE_COST = 1.2
 
 
 def jacobian_matrix(reservoir: Reservoir, training: TrainingSet) -> Floats:
@@ -35,6 +41,8 @@ def lmnt_matrix(
     """R_L for K = `steps`, packed: over all samples, evenly spaced ones, or at the mean input."""
     size, nodes, leak_rate = reservoir.feature_count, reservoir.nodes, float(reservoir.leak_rate)
     terms = list(_terms(reservoir, steps))
+    if circuit := _cheaper_circuit(reservoir, steps, terms):
+        terms = list(_terms(reservoir, 1))
     total = np.zeros((size, size))
     hops = aligned_zeros(2 * nodes * WIDTH).reshape(2, -1)
     buffer = aligned_zeros((2 * nodes + 1 + SLACK_ROWS) * WIDTH)
@@ -43,10 +51,23 @@ def lmnt_matrix(
         seen += window.samples
         for paths, lag, features in terms:
             add_lag(paths, lag, leak_rate, window, features, hops, buffer, total)
+        if circuit:
+            add_deep_lags(reservoir, circuit, window, total)
     # Each off-diagonal term went to one side of the diagonal or the other.
     packed = symmetric.pack(total.T) + symmetric.pack(total)
     packed[symmetric.diagonal_positions(size)] /= 2
     return packed / seen
+
+
+def _cheaper_circuit(
+    reservoir: Reservoir, steps: int, terms: list[tuple[Paths, int, Ints]]
+) -> Circuit | None:
+    """Decided by the links alone, never by a clock: the two ways round differently."""
+    if steps == 1:
+        return None
+    circuit = deep_circuit(reservoir, steps)
+    products = sum(len(features) ** 2 / 2 for _, lag, features in terms if lag)
+    return circuit if _EDGE_COST * len(circuit.edge_sources) * reservoir.nodes < products else None
 
 
 def _terms(reservoir: Reservoir, steps: int) -> Iterator[tuple[Paths, int, Ints]]:

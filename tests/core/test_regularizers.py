@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from core import symmetric
+from core import regularizers, symmetric
 from core.regularizers import jacobian_matrix, lmnt_matrix
 from core.reservoir import features, random_reservoir
 from core.training_set import training_set
@@ -20,6 +20,12 @@ def problem(dimension=3, nodes=23, leak_rate=1.0, train_steps=60, degree=3):
     return reservoir, training, inputs[SYNC:], reference.drive(reservoir, inputs)[SYNC:]
 
 
+@pytest.fixture(params=[np.inf, 0], ids=["products", "circuit"])
+def each_way(request, monkeypatch):
+    monkeypatch.setattr(regularizers, "_EDGE_COST", request.param)
+
+
+@pytest.mark.usefixtures("each_way")
 @pytest.mark.parametrize("leak_rate", [1.0, 0.3])
 @pytest.mark.parametrize(
     ("dimension", "nodes", "steps", "train_steps", "degree"),
@@ -32,6 +38,7 @@ def test_sparse_lmnt_equals_the_dense_sum(dimension, nodes, steps, train_steps, 
     np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-13 * expected.max())
 
 
+@pytest.mark.usefixtures("each_way")
 @pytest.mark.parametrize("samples", [1, 7, 900, 2396])
 def test_sampled_lmnt_takes_the_papers_samples(samples):
     reservoir, training, inputs, states = problem(leak_rate=0.6, train_steps=2400)
@@ -41,12 +48,22 @@ def test_sampled_lmnt_takes_the_papers_samples(samples):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-14)
 
 
+@pytest.mark.usefixtures("each_way")
 def test_mean_input_lmnt_linearizes_about_the_resting_state():
     reservoir, training, *_ = problem(leak_rate=0.5)
     silence = np.zeros((500, 3))
     expected = reference.lmnt(reservoir, silence, reference.drive(reservoir, silence), 4, [499])
     actual = symmetric.unpack(lmnt_matrix(reservoir, training, 4, "mean"))
     np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize(("steps", "degree", "used"), [(4, 3, False), (6, 3, True), (4, 8, True)])
+def test_the_circuit_takes_over_once_an_input_reaches_most_nodes(steps, degree, used, monkeypatch):
+    calls = []
+    monkeypatch.setattr(regularizers, "add_deep_lags", lambda *arguments: calls.append(arguments))
+    reservoir, training, *_ = problem(64, 500, degree=degree)
+    lmnt_matrix(reservoir, training, steps, 1)
+    assert bool(calls) == used
 
 
 def perturbed_features(reservoir, inputs):
