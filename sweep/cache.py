@@ -36,7 +36,7 @@ class MemoryCache:
     def get(self, key: Hashable, make: Callable[[], T], size: Callable[[T], int]) -> T:
         self._in_use.add(key)
         if key not in self._items:
-            self._evict()
+            self.evict()
             started, before = time.perf_counter(), self.seconds
             value = make()
             self.seconds = before + time.perf_counter() - started  # `make` may have missed too
@@ -51,8 +51,10 @@ class MemoryCache:
         for key in [key for key in self._items if not keep(key)] if keep else []:
             self._bytes -= self._items.pop(key)[1]
 
-    def _evict(self) -> None:
-        while self._bytes > self.budget and (key := next(iter(self._items), None)) is not None:
+    def evict(self, spare: float = 0.0) -> None:
+        """Until `spare` bytes of the budget are free."""
+        while self._items and self._bytes + spare > self.budget:
+            key = next(iter(self._items))
             if key in self._in_use:  # and so is everything newer
                 return
             self._bytes -= self._items.pop(key)[1]

@@ -6,8 +6,7 @@ from sweep.config.schema import Ensemble
 from sweep.points import Point
 from sweep.work import CLIMATE, FORECASTS, Stages
 
-WORKER_BYTES = 350e6  # the interpreter, Ray, Numba and the test trajectories
-
+_WORKER_BYTES = 350e6  # the interpreter, Ray and Numba
 _FLOPS = 35e9  # a second, on one core
 _STEP_SECONDS = 1e-6  # of a closed-loop step, besides its readout
 _TYPICAL_VALID_STEPS = 300
@@ -37,6 +36,8 @@ class Costs:
             flops += self._dimension * count * (2 * reached) ** 2
             missed = math.exp(-point.degree * reached / nodes)
             reached = nodes - (nodes - reached * (point.leak_rate < 1)) * missed
+        if steps > 1:  # or by way of `core.deep_lags`
+            flops = min(flops, 5 * count * (steps - 1) * (point.degree + 1) * nodes**2)
         return 1.2 * flops / _FLOPS + train_steps * 1e-5
 
     def preparing_seconds(self, point: Point) -> float:
@@ -52,7 +53,7 @@ class Costs:
         ensemble = self._ensemble
         rows = 3 * ensemble.train_steps + 2 * ensemble.forecasts * ensemble.forecast_steps
         matrices = (7 + len(point.penalties)) * self.matrix_bytes(point)
-        return WORKER_BYTES + matrices + 8 * rows * self._dimension
+        return _WORKER_BYTES + matrices + 8 * rows * self._dimension
 
     def _features(self, point: Point) -> int:
         return 1 + self._dimension + 2 * point.nodes

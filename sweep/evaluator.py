@@ -81,6 +81,11 @@ class Evaluator:
             self._matrices - matrices,
         )
 
+    def make_room(self, size: float) -> None:
+        """For `size` bytes of the caller's own, within the memory budget."""
+        self._cache.release()
+        self._cache.evict(size)
+
     def evaluate(self, member: Member, point: Point, stages: Stages) -> Result:
         ensemble = self._config.ensemble
         self._cache.release()

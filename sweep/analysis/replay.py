@@ -49,6 +49,7 @@ class Replayed(NamedTuple):
 
 
 def measure_truth(evaluator: Evaluator, order: TruthOrder) -> Truth:
+    evaluator.make_room(3 * 8 * _TRUE_VALUES)  # a stretch, and the copies made on the way
     source, training = evaluator.source, evaluator.training(order.member)
     runs = min(order.runs, max(1, _TRUE_VALUES // (order.steps * source.dimension)))
     # Recorded test rows may be fewer than the training rows, and both must fit the window.

@@ -4,7 +4,8 @@ from typing import Any
 
 from sweep import machine
 from sweep.config.schema import Config
-from sweep.costs import WORKER_BYTES
+from sweep.costs import Costs
+from sweep.points import largest_point
 from sweep.source import Source
 from sweep.work import Answer, Call, Outcome, Task
 
@@ -19,7 +20,8 @@ class Worker:
         threadpool_limits(1)  # more threads would also change the rounding
         budget = config.resources.memory_gb
         total = machine.memory_bytes() / 2 if budget is None else budget * 1e9
-        memory = max(0.0, 0.9 * (total / neighbours - WORKER_BYTES))
+        working = Costs(config.ensemble, source.dimension).working_bytes(largest_point(config))
+        memory = max(0.0, 0.9 * (total / neighbours - working))
         self._evaluator = Evaluator(
             config, source, memory=memory, run_id=run_id, neighbours=neighbours
         )

@@ -42,6 +42,15 @@ def test_matrices_beyond_the_memory_budget_come_back_from_disk_unchanged(tmp_pat
     np.testing.assert_array_equal(first.results[0].climate, repaired.results[0].climate)
 
 
+def test_making_room_gives_up_the_oldest_matrices_and_no_more():
+    config, source, points = opened(small())
+    evaluator = Evaluator(config, source, memory=1e9)
+    tasks = [task(points[:1], reservoir, keep=True) for reservoir in (0, 1, 2)]
+    assert [evaluator.run(each).matrices for each in tasks] == [2, 2, 2]
+    evaluator.make_room(1e9 - evaluator._cache._bytes + 100_000)  # more than one of its matrices
+    assert [evaluator.run(each).matrices > 0 for each in tasks] == [True, False, False]
+
+
 def test_a_cache_folder_never_serves_another_seed(tmp_path):
     for seed in (0, 1):
         config, source, points = opened(small(seed=seed, resources={"cache_dir": str(tmp_path)}))
