@@ -7,7 +7,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks import faults, kernels
+from tests.benchmarks import faults, kernels, memory
 from tests.benchmarks.growth import growth
 from tests.benchmarks.scale import scale
 from tests.benchmarks.service import service
@@ -40,6 +40,8 @@ PARTS = {
     "service": service,
     "scale": scale,
     "verdict": verdict,
+    "budget": memory.budget,
+    "trials": memory.trials,
     "nodes": faults.nodes,
     "kills": faults.kills,
 }
