@@ -132,29 +132,32 @@ def search(
     flushed = refreshed = pool.clock()
     earlier = manifest.effort.wall_seconds
 
-    def carry_out(strategy: Strategy, title: str) -> None:
+    def carry_out(strategy: Strategy, *, confirming: bool) -> None:
         def tick() -> None:
             nonlocal flushed, refreshed
             watch()
             now = pool.clock()
-            manifest.effort.wall_seconds = earlier + now - started
+            effort, spent = manifest.effort, earlier + now - started
+            if confirming:
+                effort.confirmation_seconds += spent - effort.wall_seconds
+            effort.wall_seconds = spent
             if now - refreshed > _REFRESH_SECONDS:
-                refreshed, manifest.progress = now, strategy.progress()
-                display.update(min(manifest.progress, 0.99), len(pool.workers))
+                refreshed, progress = now, min(strategy.progress(), 0.99)
+                manifest.progress = 1.0 if confirming else progress
+                display.update(progress, len(pool.workers))
             if now - flushed > FLUSH_SECONDS:
                 flushed = now
                 store.flush()
 
+        title = "confirming the winners" if confirming else store.config.name
         with ProgressDisplay(title, strategy.progress(), quiet=quiet) as display:
             scheduler.run(strategy.jobs(pool.capacity()), keep=strategy.keeps_members, tick=tick)
             manifest.progress = 1.0
             display.update(1.0, len(pool.workers))
 
-    carry_out(strategy, store.config.name)
+    carry_out(strategy, confirming=False)
     if store.config.search.confirms:
-        before = pool.clock()
-        carry_out(confirmation(store), "confirming the winners")
-        manifest.effort.confirmation_seconds += pool.clock() - before
+        carry_out(confirmation(store), confirming=True)
     store.flush()
     plans = outstanding(store, [point.id for point in winners(store).values()])
     if plans and not quiet:

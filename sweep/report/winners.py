@@ -17,7 +17,7 @@ class Table(NamedTuple):
 def number(value: float | None) -> str:
     if value is None:
         return "-"
-    return "inf" if math.isinf(value) else f"{value:.3g}"
+    return "inf" if math.isinf(value) else f"{value:#.3g}".removesuffix(".")
 
 
 def winners_table(store: Store, rows: list[Row]) -> Table:
@@ -25,10 +25,12 @@ def winners_table(store: Store, rows: list[Row]) -> Table:
     header = ["family", "point", "stable", "valid time [95%]", "mean map error", "max map error"]
     families = {family.name: family for family in store.config.family}
     cells, notes = [], [f"Valid times are medians, in {store.manifest.time_unit}."]
-    if store.manifest.status != "finished":
+    status, progress = store.manifest.status, store.manifest.progress
+    if status != "finished":
         notes.append(
-            f"The run is {store.manifest.status}, {store.manifest.progress:.0%} done: "
-            "these are the leaders so far."
+            f"The run is {status}, {progress:.0%} done: these are the leaders so far."
+            if progress < 1
+            else f"The run is {status}. Its search is done, but not its checks of the winners."
         )
     for row in leaders(rows):
         label = row["label"] + ("" if row["complete"] else " (partial)")
@@ -54,7 +56,8 @@ def _figures(row: Row, prefix: str) -> list[str]:
 
 def _published(paper: Published) -> list[str]:
     stable = "-" if paper.stable_fraction is None else f"{100 * paper.stable_fraction:g}%"
-    return [stable, *map(number, (paper.valid_time, paper.map_error_mean, paper.map_error_max))]
+    figures = paper.valid_time, paper.map_error_mean, paper.map_error_max
+    return [stable, *("-" if value is None else f"{value:g}" for value in figures)]
 
 
 def _cautions(store: Store, winner: Row, rows: list[Row]) -> list[str]:

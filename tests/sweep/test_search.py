@@ -1,4 +1,6 @@
+import itertools
 import json
+from unittest import mock
 
 import numpy as np
 import optuna
@@ -7,7 +9,9 @@ import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import sweep
+from sweep import driver
 from sweep.search.evidence import member_order
+from sweep.store.folder import read_store
 from sweep.summary import winners
 from tests.support import run_inline, small
 
@@ -94,6 +98,21 @@ def test_winners_are_confirmed_on_other_seeds_unless_turned_off(tmp_path, race):
     assert run.winners.confirmed_map_error_mean[0] != run.winners.map_error_mean[0]
     assert "confirmed" in repr(run)
     assert race.summary.confirmed_valid_time.isna().all()
+
+
+def test_a_run_stopped_in_confirmation_says_that_its_search_is_done(tmp_path, monkeypatch):
+    def watch():
+        if confirmation.called and next(calls) == 2:
+            raise KeyboardInterrupt
+
+    calls, confirmation = itertools.count(), mock.Mock(wraps=driver.confirmation)
+    monkeypatch.setattr(driver, "confirmation", confirmation)
+    monkeypatch.setattr(driver, "_REFRESH_SECONDS", 0)
+    with pytest.raises(KeyboardInterrupt):
+        run_inline(small(search={"strategy": "race"}), tmp_path, watch=watch)
+    assert "Its search is done" in repr(sweep.load(tmp_path))
+    effort = read_store(tmp_path).manifest.effort
+    assert 0 < effort.confirmation_seconds < effort.wall_seconds
 
 
 def test_a_winner_on_the_edge_of_its_range_is_flagged(tmp_path):
