@@ -58,7 +58,7 @@ def exponents_table(store: Store, rows: list[Row]) -> Table:
 def _with_error(value: float, error: float) -> str:
     """Down to the error's first digit."""
     decimals = min(9, max(0, -math.floor(math.log10(error)))) if 0 < error < math.inf else 3
-    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+    return f"{value:z.{decimals}f} ± {error:.{decimals}f}"
 
 
 def all_tables(store: Store, rows: list[Row]) -> list[Table]:
