@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sweep.config.loading import ConfigSource, load_config
+from sweep.experiment.work import CLIMATE, FORECASTS
 from sweep.report.formats import render
-from sweep.store.folder import Store, default_folder, read_store
-from sweep.store.scores import DATASETS, SCHEMAS
-from sweep.summary import SCHEMA, read_summary
-from sweep.work import CLIMATE, FORECASTS
+from sweep.results.folder import Store, default_folder, read_store
+from sweep.results.scores import DATASETS, SCHEMAS
+from sweep.results.summary import SCHEMA, read_summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,7 +105,7 @@ def run(
     `overrides` maps dotted keys to values, as `--set` does; `quiet` hides the progress display.
     """
     checked = load_config(config, overrides)
-    from sweep.driver import run_sweep
+    from sweep.driver.run import run_sweep
 
     folder = default_folder(checked.name) if out is None else Path(out)
     store = run_sweep(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import norm
 
-from core import statistics
+from core.scoring import statistics
 
 # Standard deviations of the logarithm: reservoir, training set, test, and each prediction's own.
 # The first is about what LMNT's valid times show on the paper's problem.

@@ -9,7 +9,7 @@ import tomli_w
 
 import sweep
 from sweep.errors import InputError
-from sweep.store.folder import read_store
+from sweep.results.folder import read_store
 from tests.cluster import family, until
 from tests.support import SWEEP, small
 

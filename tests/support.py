@@ -10,14 +10,14 @@ from pathlib import Path
 import pandas as pd
 
 import sweep
-from sweep import driver
 from sweep.config.loading import load_config
-from sweep.costs import Costs
-from sweep.evaluator import Evaluator
-from sweep.source import open_source
-from sweep.store.folder import write_store
-from sweep.summary import Summarizer, write_summary
-from sweep.work import Answer, Call
+from sweep.data.opening import open_source
+from sweep.driver import run as driver
+from sweep.experiment.costs import Costs
+from sweep.experiment.work import Answer, Call
+from sweep.results.folder import write_store
+from sweep.results.summary import Summarizer, write_summary
+from sweep.worker.evaluator import Evaluator
 
 # Makes Numba compile for a CPU with AVX2 and no AVX-512.
 HASWELL = {

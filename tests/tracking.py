@@ -2,8 +2,8 @@
 
 import math
 
-from sweep.store.folder import read_store
-from sweep.summary import METRICS, read_summary
+from sweep.results.folder import read_store
+from sweep.results.summary import METRICS, read_summary
 from sweep.tracking.client import open_client
 
 

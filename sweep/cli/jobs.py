@@ -31,7 +31,7 @@ def submit(
 
     checked = load_config(config, overrides(assignments))
     from sweep.cluster.jobs import open_jobs
-    from sweep.source import open_source
+    from sweep.data.opening import open_source
     from sweep.tracking.location import resolve_uri
 
     checked = open_source(checked)[0]  # bad data is refused here, and the sizes are fitted to it
@@ -93,7 +93,7 @@ def fetch(
 ) -> None:
     """Copy a submitted sweep's run folder to this machine, finished or not."""
     from sweep.cluster.jobs import open_jobs
-    from sweep.store.folder import default_folder
+    from sweep.results.folder import default_folder
 
     folder = out or default_folder(name)
     with open_jobs(address) as jobs:

@@ -23,7 +23,7 @@ def export(
     """Write one member's model, at a family's winning point."""
     from sweep.models.fitting import winner_model
     from sweep.models.tables import check_output
-    from sweep.store.folder import read_store
+    from sweep.results.folder import read_store
 
     check_output(output, (".npz",))
     winner_model(read_store(folder), family, reservoir, training_set).save(output)

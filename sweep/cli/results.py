@@ -11,14 +11,14 @@ from sweep.cli.options import Folder, TrackingUri
 from sweep.errors import RunError
 
 if TYPE_CHECKING:
-    from sweep.store.folder import Store
+    from sweep.results.folder import Store
 
 app = typer.Typer()
 
 
 def print_winners(store: "Store", form: str = "text") -> None:
     from sweep.report.formats import render
-    from sweep.summary import read_summary
+    from sweep.results.summary import read_summary
 
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 200
     print(render(store, read_summary(store), form, width))
@@ -30,7 +30,7 @@ def show(
     form: Annotated[Literal["text", "csv", "markdown", "latex"], typer.Option("--format")] = "text",
 ) -> None:
     """Print the winners' table, also of an unfinished run."""
-    from sweep.store.folder import read_store
+    from sweep.results.folder import read_store
 
     print_winners(read_store(folder), form)
 
@@ -44,7 +44,7 @@ def report(
     ] = None,
 ) -> None:
     """Write DIR/report.html, one file that opens offline."""
-    from sweep.store.folder import read_store
+    from sweep.results.folder import read_store
 
     store = read_store(folder)
     from sweep.report.page import refresh_report
@@ -74,8 +74,8 @@ def ui(
 @app.command()
 def sync(folder: Folder, tracking_uri: TrackingUri = None) -> None:
     """Bring MLflow up to date from a run folder."""
-    from sweep.store.folder import read_store
-    from sweep.summary import read_summary
+    from sweep.results.folder import read_store
+    from sweep.results.summary import read_summary
     from sweep.tracking.location import printable, resolve_uri
     from sweep.tracking.mirror import Mirror
     from sweep.tracking.tracker import describe

@@ -34,9 +34,9 @@ def run(
     from sweep.config.loading import load_config
 
     started, checked = time.monotonic(), load_config(config, overrides(assignments))
-    from sweep.driver import run_sweep
-    from sweep.progress import duration
-    from sweep.store.folder import default_folder
+    from sweep.driver.progress import duration
+    from sweep.driver.run import run_sweep
+    from sweep.results.folder import default_folder
     from sweep.tracking.location import printable
 
     folder = out or default_folder(checked.name)
@@ -67,7 +67,7 @@ def plan(config: ConfigName, workers: Workers = None, assignments: Assignments =
     from sweep.config.loading import load_config
 
     checked = load_config(config, overrides(assignments))
-    from sweep.plan import describe_plan
+    from sweep.planning.plan import describe_plan
 
     for line in describe_plan(checked, workers):
         print(line, flush=True)

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from sweep import machine
 from sweep.config.schema import Config
-from sweep.costs import Costs
-from sweep.points import largest_point
-from sweep.source import Source
-from sweep.work import Answer, Call, Outcome, Task
+from sweep.data.source import Source
+from sweep.experiment.costs import Costs
+from sweep.experiment.points import largest_point
+from sweep.experiment.work import Answer, Call, Outcome, Task
+from sweep.worker import machine
 
 
 class Worker:
@@ -15,7 +15,7 @@ class Worker:
         """`neighbours` counts the workers that share this node's memory and disk."""
         from threadpoolctl import threadpool_limits
 
-        from sweep.evaluator import Evaluator
+        from sweep.worker.evaluator import Evaluator
 
         threadpool_limits(1)  # more threads would also change the rounding
         budget = config.resources.memory_gb
@@ -42,7 +42,7 @@ def actor_class() -> type:
 
             node = ray.get_runtime_context().get_node_id()
             try:
-                from sweep.build import build
+                from sweep.experiment.build import build
 
                 return node, build()
             except Exception as error:

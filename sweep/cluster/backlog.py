@@ -8,8 +8,8 @@ from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from sweep.costs import Costs
-from sweep.work import Member, Unit
+from sweep.experiment.costs import Costs
+from sweep.experiment.work import Member, Unit
 
 _TASK_SECONDS = 4.0
 _REMEMBERED_MEMBERS = 20_000  # a study over reservoir parameters makes new ones without end

@@ -18,8 +18,8 @@ import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from sweep import machine
 from sweep.errors import InputError
+from sweep.worker import machine
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",

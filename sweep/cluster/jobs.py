@@ -11,18 +11,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sweep.build import build
 from sweep.cluster import parcel
 from sweep.cluster.connection import QUIET, TOKEN_ADVICE, environment
 from sweep.config.schema import Config
 from sweep.errors import InputError, RunError
-from sweep.store.folder import write_config
+from sweep.experiment.build import build
+from sweep.results.folder import write_config
 
 REQUEST = "SWEEP_REQUEST"  # the variable that tells `remote` what to do
 MAX_INPUT_BYTES = 95 * 2**20  # the dashboard takes no more in one upload
 
 # A shell reads this line, so it holds no word of the user's.
-_ENTRYPOINT = "python -P -m sweep.cluster.remote"
+_ENTRYPOINT = "python -P -m sweep.cli.remote"
 _ANSWER_SECONDS = 600.0
 
 

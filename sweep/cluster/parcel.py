@@ -8,9 +8,9 @@ import zipfile
 from pathlib import Path
 
 from sweep.errors import InputError
-from sweep.store.files import replacing, write_json
-from sweep.store.folder import lock_folder
-from sweep.store.manifest import read_manifest
+from sweep.files.writing import replacing, write_json
+from sweep.results.folder import lock_folder
+from sweep.results.manifest import read_manifest
 
 MAX_BYTES = 2**29  # the head and the user's machine each hold a few copies in memory
 

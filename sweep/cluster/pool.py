@@ -11,14 +11,14 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from sweep.build import build
-from sweep.cache import spill_folder
 from sweep.cluster.actor import actor_class
 from sweep.cluster.scheduler import ATTEMPTS, Event, Failure
 from sweep.config.schema import Config
+from sweep.data.source import Source
 from sweep.errors import InputError, RunError
-from sweep.source import Source
-from sweep.work import Call, Task
+from sweep.experiment.build import build
+from sweep.experiment.work import Call, Task
+from sweep.worker.cache import spill_folder
 
 _GROW_SECONDS = 1.0
 _PATIENCE_SECONDS = 60.0  # without a worker, before a warning

@@ -9,11 +9,10 @@ import numpy as np
 
 from core.arrays import Bools
 from sweep.cluster.backlog import Backlog
-from sweep.costs import Costs
 from sweep.errors import RunError
-from sweep.points import Network, Point
-from sweep.store.folder import Store
-from sweep.work import (
+from sweep.experiment.costs import Costs
+from sweep.experiment.points import Network, Point
+from sweep.experiment.work import (
     BOTH,
     CLIMATE,
     FORECASTS,
@@ -26,6 +25,7 @@ from sweep.work import (
     Task,
     Unit,
 )
+from sweep.results.folder import Store
 
 ATTEMPTS = 4  # of one piece of work, before its failure ends the run
 _IN_FLIGHT = 2  # tasks a worker, so that it never waits for the driver

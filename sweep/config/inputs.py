@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection, FilesSection
-from sweep.store.files import replacing
+from sweep.files.writing import replacing
 
 FOLDER = "inputs"
 
@@ -32,7 +32,7 @@ def bundled(config: Config, folder: Path) -> Config:
     """Copy the inputs into `folder`, and return a config that works from a file there."""
     section = config.system
     if isinstance(section, CustomSection):
-        from sweep.source.custom import module_files
+        from sweep.data.custom import module_files
 
         for file in module_files(section):
             _copy(section.folder / file, folder / FOLDER / file)

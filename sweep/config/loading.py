@@ -18,7 +18,7 @@ from sweep.config.inputs import anchored
 from sweep.config.schema import Config
 from sweep.config.systems import SECTIONS
 from sweep.errors import InputError
-from sweep.readers.decoding import read_text
+from sweep.files.decoding import read_text
 
 MAX_CONFIG_BYTES = 1_000_000
 

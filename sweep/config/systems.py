@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
+from sweep.config.reading import ReadOptions
 from sweep.config.section import Section
-from sweep.readers.options import ReadOptions
 
 _FACTORY = re.compile(r"\w+(\.\w+)*:\w+")
 LOCATIONS = ("path", "train", "test", "module_dir")  # keys that say where, not what

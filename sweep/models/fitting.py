@@ -9,17 +9,17 @@ from threadpoolctl import threadpool_limits
 
 from sweep.config.loading import load_config
 from sweep.config.schema import PARAMETERS, RESERVOIR_PARAMETERS
+from sweep.data.opening import open_source
+from sweep.data.recorded import Recorded
 from sweep.errors import InputError
-from sweep.evaluator import Evaluator
-from sweep.models import archive
+from sweep.experiment.points import Point, grid_points
+from sweep.experiment.work import Member
 from sweep.models.model import Model, as_series
-from sweep.points import Point, grid_points
-from sweep.source import open_source
-from sweep.source.recorded import Recorded
-from sweep.store.folder import Store, model_path
-from sweep.store.manifest import differences, identity
-from sweep.summary import winners
-from sweep.work import Member
+from sweep.results import archive
+from sweep.results.folder import Store, model_path
+from sweep.results.manifest import differences, identity
+from sweep.results.summary import winners
+from sweep.worker.evaluator import Evaluator
 
 logger = logging.getLogger("sweep")
 

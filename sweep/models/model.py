@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from core import forecasting, lyapunov
 from core.arrays import Floats
-from core.forecasting import ClosedLoop, Start
+from core.models import closed_loop as forecasting
+from core.models import lyapunov
+from core.models.closed_loop import ClosedLoop, Start
 from sweep.errors import InputError
-from sweep.models import archive
-from sweep.models.archive import Parts
+from sweep.results import archive
+from sweep.results.archive import Parts
 
 MAX_FORECAST_VALUES = 250_000_000
 

@@ -12,11 +12,11 @@ import numpy as np
 from pydantic import ValidationError
 
 from core.arrays import Floats
+from sweep.config.reading import ReadOptions
+from sweep.data.readers.series import read_series
 from sweep.errors import InputError
-from sweep.readers.options import ReadOptions
-from sweep.readers.series import read_series
-from sweep.report.names import inert
-from sweep.store.files import replacing
+from sweep.files.names import inert
+from sweep.files.writing import replacing
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
 SUFFIXES = (*_SEPARATORS, ".npy", ".npz", ".parquet")

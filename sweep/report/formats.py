@@ -9,11 +9,11 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from sweep.files.names import inert
 from sweep.report.checks import all_tables
-from sweep.report.names import inert
 from sweep.report.winners import Table
-from sweep.store.folder import Store
-from sweep.summary import SCHEMA, Row, leaders
+from sweep.results.folder import Store
+from sweep.results.summary import SCHEMA, Row, leaders
 
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},

@@ -10,18 +10,18 @@ import jinja2
 import matplotlib
 import tomli_w
 
-from sweep.analysis.points import analyze_here
-from sweep.analysis.records import TRUTH, Truth, stored_analyses
+from sweep.driver.progress import duration
 from sweep.errors import InputError
-from sweep.progress import duration
+from sweep.files.writing import replacing
+from sweep.models.examination import analyze_here
 from sweep.report import predictions
 from sweep.report.checks import all_tables
 from sweep.report.drawing import STYLE, Picture
 from sweep.report.landscapes import landscape
 from sweep.report.studies import study_pictures
-from sweep.store.files import replacing
-from sweep.store.folder import Store
-from sweep.summary import Row, leaders, read_summary, write_summary
+from sweep.results.analyses import TRUTH, Truth, stored_analyses
+from sweep.results.folder import Store
+from sweep.results.summary import Row, leaders, read_summary, write_summary
 
 logger = logging.getLogger("sweep")
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from core import spectra
-from sweep.analysis.records import Analysis, Truth
+from core.scoring import spectra
+from sweep.experiment.work import CLIMATE
+from sweep.files.names import slug
 from sweep.report import drawing
 from sweep.report.drawing import BLUE, GREY, VERMILION, Picture, canvas, picture
-from sweep.report.names import slug
-from sweep.store.folder import Store
-from sweep.summary import Row
-from sweep.work import CLIMATE
+from sweep.results.analyses import Analysis, Truth
+from sweep.results.folder import Store
+from sweep.results.summary import Row
 
 _MOST_LINES = 4  # channels; more are drawn as a field
 _LARGEST_ERROR = 1e4  # on an axis; a run beyond it has blown up

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from sweep.files.names import slug
 from sweep.report.drawing import BLUE, GREY, STAR, Picture, Scale, canvas, picture, title
 from sweep.report.landscapes import legend, scales
-from sweep.report.names import slug
-from sweep.summary import Row
+from sweep.results.summary import Row
 
 _FEWEST_TRIALS = 5  # from which to judge importance
 _PARTIAL: dict[str, Any] = {"marker": "o", "ms": 3.5, "color": GREY}

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from sweep.config.schema import Published
-from sweep.store.folder import Store
-from sweep.summary import Row, leaders
+from sweep.results.folder import Store
+from sweep.results.summary import Row, leaders
 
 
 class Table(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from sweep.work import Job
+from sweep.experiment.work import Job
 
 
 class Strategy(Protocol):

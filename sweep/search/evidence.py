@@ -11,11 +11,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from core.arrays import Floats
-from core.statistics import median_scores
-from sweep.points import Point
-from sweep.seeds import Role, stream
-from sweep.store.folder import Store
-from sweep.work import CLIMATE, FORECASTS, Request
+from core.scoring.statistics import median_scores
+from sweep.experiment.points import Point
+from sweep.experiment.seeds import Role, stream
+from sweep.experiment.work import CLIMATE, FORECASTS, Request
+from sweep.results.folder import Store
 
 FIRST_ROUND = 3  # members
 _STABILITY_SAMPLE = 6  # the fewest members on which to compare stable counts

@@ -1,9 +1,9 @@
 """Given points on every member: the grid, and the confirmation of winners."""
 
-from sweep.points import Point, grid_points
-from sweep.store.folder import Store
-from sweep.summary import winners
-from sweep.work import Job, Request
+from sweep.experiment.points import Point, grid_points
+from sweep.experiment.work import Job, Request
+from sweep.results.folder import Store
+from sweep.results.summary import winners
 
 
 class Exhaustive:

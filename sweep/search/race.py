@@ -7,10 +7,10 @@ leader falters. Nothing is dropped for good until a leader has met the whole ens
 """
 
 from sweep.config.schema import Family
-from sweep.points import grid_points
+from sweep.experiment.points import grid_points
+from sweep.experiment.work import Job, Request
+from sweep.results.folder import Store
 from sweep.search.evidence import Candidate, Evidence
-from sweep.store.folder import Store
-from sweep.work import Job, Request
 
 _MOST_PROBES = 32  # points whose climate is tried at once while leaders keep failing
 

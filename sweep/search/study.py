@@ -13,12 +13,12 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 from sweep.config.axis import Axis
 from sweep.config.schema import Family
-from sweep.points import Point, grid_points
+from sweep.experiment.points import Point, grid_points
+from sweep.experiment.seeds import Role, stream
+from sweep.experiment.work import Job, Request
+from sweep.results.folder import Store
+from sweep.results.summary import merit
 from sweep.search.evidence import Candidate, Evidence
-from sweep.seeds import Role, stream
-from sweep.store.folder import Store
-from sweep.summary import merit
-from sweep.work import Job, Request
 
 JOURNAL = "optuna.jsonl"
 

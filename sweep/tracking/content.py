@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sweep.config.schema import BETAS, PARAMETERS
+from sweep.files.names import slug
 from sweep.report.checks import checks_table
 from sweep.report.formats import as_markdown
-from sweep.report.names import slug
 from sweep.report.winners import winners_table
-from sweep.store.folder import Store, model_path
-from sweep.summary import ESTIMATES, METRICS, Row, leaders
+from sweep.results.folder import Store, model_path
+from sweep.results.summary import ESTIMATES, METRICS, Row, leaders
 
 STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
 MODEL = "model"  # the artifact that holds a winner's pyfunc model

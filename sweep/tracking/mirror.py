@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from sweep.store.folder import Store
-from sweep.summary import Row
+from sweep.results.folder import Store
+from sweep.results.summary import Row
 from sweep.tracking import pyfunc, view
 from sweep.tracking.client import open_client
 from sweep.tracking.content import MODEL, Content, child_content, parent_content

@@ -6,8 +6,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from sweep.store.folder import Store
-from sweep.summary import Row, Summarizer
+from sweep.results.folder import Store
+from sweep.results.summary import Row, Summarizer
 from sweep.tracking.location import printable
 from sweep.tracking.mirror import Mirror
 

@@ -9,7 +9,7 @@ import numpy as np
 import optuna
 
 import sweep
-from sweep.store.folder import read_store
+from sweep.results.folder import read_store
 from tests import drills
 from tests.cluster import Cluster, kill_tree, until
 from tests.support import assert_same_numbers, run_inline

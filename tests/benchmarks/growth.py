@@ -5,10 +5,10 @@ import tracemalloc
 from itertools import pairwise
 
 from sweep.config.loading import load_config
-from sweep.evaluator import Evaluator
-from sweep.points import grid_points
-from sweep.source import open_source
-from sweep.work import BOTH, Member
+from sweep.data.opening import open_source
+from sweep.experiment.points import grid_points
+from sweep.experiment.work import BOTH, Member
+from sweep.worker.evaluator import Evaluator
 
 CASES = {
     "the paper's sizes": {},

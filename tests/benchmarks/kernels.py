@@ -9,16 +9,18 @@ from statistics import median
 
 import numpy as np
 
-from core import forecasting, metrics, symmetric
-from core.forecasting import ClosedLoop, Start
+from core import symmetric
 from core.kernels.simd import LANES
-from core.regularizers import jacobian_matrix, lmnt_matrix
-from core.reservoir import features, random_reservoir
+from core.models import closed_loop as forecasting
+from core.models.closed_loop import ClosedLoop, Start
+from core.models.reservoir import features, random_reservoir
+from core.models.sensitivity import jacobian_matrix, lmnt_matrix
+from core.scoring import metrics
 from core.systems.base import simulate
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
-from core.training import moments, solve_readout
-from core.training_set import training_set
-from sweep.seeds import Role, stream
+from core.training.moments import moments, solve_readout
+from core.training.sets import training_set
+from sweep.experiment.seeds import Role, stream
 from tests import reference
 
 TIKHONOV, LMNT, CLIMATE_STEPS = 10**-16.5, 10**-7.4, 16_000

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from sweep.store.folder import read_store
-from sweep.summary import merit, winners
+from sweep.results.folder import read_store
+from sweep.results.summary import merit, winners
 from tests.support import run_inline, small
 
 PROBLEM = {

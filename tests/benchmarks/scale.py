@@ -15,16 +15,16 @@ from pathlib import Path
 
 import numpy as np
 
-from sweep import driver
 from sweep.config.loading import load_config
 from sweep.config.schema import BETAS
-from sweep.costs import Costs
-from sweep.evaluator import TASK_SECONDS, Evaluator
-from sweep.points import grid_points
-from sweep.source import open_source
-from sweep.store.folder import write_store
-from sweep.summary import Summarizer, write_summary
-from sweep.work import BOTH, Call, Member, Outcome
+from sweep.data.opening import open_source
+from sweep.driver import run as driver
+from sweep.experiment.costs import Costs
+from sweep.experiment.points import grid_points
+from sweep.experiment.work import BOTH, Call, Member, Outcome
+from sweep.results.folder import write_store
+from sweep.results.summary import Summarizer, write_summary
+from sweep.worker.evaluator import TASK_SECONDS, Evaluator
 
 WORKERS = 1000
 SAMPLES = 12  # points a family

@@ -2,13 +2,13 @@
 
 from collections import Counter
 
-from core import metrics, plausibility
-from core.forecasting import ClosedLoop
+from core.models.closed_loop import ClosedLoop
+from core.scoring import metrics, plausibility
 from sweep.config.loading import load_config
-from sweep.evaluator import Evaluator
-from sweep.points import grid_points
-from sweep.source import open_source
-from sweep.work import Member
+from sweep.data.opening import open_source
+from sweep.experiment.points import grid_points
+from sweep.experiment.work import Member
+from sweep.worker.evaluator import Evaluator
 
 FAMILIES = [
     {"name": "tikhonov", "tikhonov": {"log10": [-8, -3], "step": 1}},

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from core import plausibility, spectra
+from core.scoring import plausibility, spectra
 from core.systems.base import simulate
 from core.systems.lorenz63 import Lorenz63
-from core.training_set import training_set
+from core.training.sets import training_set
 
 
 def test_a_spectrum_peaks_at_the_signals_frequency_and_holds_its_power():

@@ -3,11 +3,13 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
-from core import forecasting, metrics, symmetric
-from core.forecasting import ClosedLoop, Start
-from core.reservoir import Reservoir, random_reservoir
+from core import symmetric
+from core.models import closed_loop as forecasting
+from core.models.closed_loop import ClosedLoop, Start
+from core.models.reservoir import Reservoir, random_reservoir
+from core.scoring import metrics
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
-from core.training_set import mean_distance, training_set
+from core.training.sets import mean_distance, training_set
 from tests import reference
 
 SHAPES = [(1, 1, 1), (3, 17, 2), (8, 64, 5), (40, 333, 7), (33, 50, 13), (64, 100, 4), (70, 9, 3)]

@@ -15,9 +15,9 @@ pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="sets an 
 DUMP = """
 import sys
 import numpy as np
-from core.forecasting import ClosedLoop, Start
+from core.models.closed_loop import ClosedLoop, Start
 from core.kernels import closed_loop
-from core.reservoir import random_reservoir
+from core.models.reservoir import random_reservoir
 
 reservoir = random_reservoir(np.random.default_rng(0), 8, nodes=9)
 ClosedLoop(reservoir, np.zeros((8, 27))).advance(Start(np.zeros((1, 9)), np.zeros((1, 8))), 1)

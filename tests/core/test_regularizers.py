@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from core import regularizers, symmetric
-from core.regularizers import jacobian_matrix, lmnt_matrix
-from core.reservoir import features, random_reservoir
-from core.training_set import training_set
+from core import symmetric
+from core.models import sensitivity as regularizers
+from core.models.reservoir import features, random_reservoir
+from core.models.sensitivity import jacobian_matrix, lmnt_matrix
+from core.training.sets import training_set
 from tests import reference
 
 SYNC = 12

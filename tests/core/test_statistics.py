@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from core import statistics
+from core.scoring import statistics
 from tests.crossed import EFFECTS, coverage
 
 

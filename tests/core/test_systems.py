@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from core import lyapunov
-from core.reservoir import random_reservoir
+from core.models import lyapunov
+from core.models.reservoir import random_reservoir
 from core.systems.base import simulate
 from core.systems.defined import define_system
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky

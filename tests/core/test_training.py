@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from core import symmetric
-from core.regularizers import jacobian_matrix, lmnt_matrix
-from core.reservoir import largest_eigenvalue_modulus, random_reservoir
-from core.training import Moments, moments, solve_readout
-from core.training_set import training_set
+from core.models.reservoir import largest_eigenvalue_modulus, random_reservoir
+from core.models.sensitivity import jacobian_matrix, lmnt_matrix
+from core.training.moments import Moments, moments, solve_readout
+from core.training.sets import training_set
 from tests import reference
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from sweep.config.loading import load_config
-from sweep.evaluator import Evaluator
-from sweep.points import grid_points
-from sweep.source import open_source
-from sweep.work import BOTH, Member, Task, Unit
+from sweep.data.opening import open_source
+from sweep.experiment.points import grid_points
+from sweep.experiment.work import BOTH, Member, Task, Unit
+from sweep.worker.evaluator import Evaluator
 from tests.support import small
 
 

@@ -7,13 +7,13 @@ import signal
 import pytest
 
 import sweep
-from sweep import driver
 from sweep.cluster.scheduler import ATTEMPTS, Failure
 from sweep.config.loading import load_config
-from sweep.costs import Costs
-from sweep.evaluator import Evaluator
-from sweep.source import open_source
-from sweep.store.folder import write_store
+from sweep.data.opening import open_source
+from sweep.driver import run as driver
+from sweep.experiment.costs import Costs
+from sweep.results.folder import write_store
+from sweep.worker.evaluator import Evaluator
 from tests import drills
 from tests.cluster import free_port, kill_tree, until
 from tests.support import InlinePool, assert_same_numbers, command, run_inline, small

@@ -5,8 +5,8 @@ import pytest
 import sweep
 from core.systems.base import simulate
 from core.systems.lorenz63 import Lorenz63
+from sweep.experiment.work import Member
 from sweep.models.fitting import reopen
-from sweep.work import Member
 from tests.support import command, run_inline, small
 
 

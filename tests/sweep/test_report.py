@@ -6,8 +6,8 @@ import pytest
 
 import sweep
 from sweep.report.formats import render
-from sweep.store.folder import default_folder, read_store
-from sweep.summary import read_summary
+from sweep.results.folder import default_folder, read_store
+from sweep.results.summary import read_summary
 from tests.browser import browser_page
 from tests.support import AWKWARD_NAMES, run_inline, small
 

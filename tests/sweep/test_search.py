@@ -9,10 +9,10 @@ import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import sweep
-from sweep import driver
+from sweep.driver import run as driver
+from sweep.results.folder import read_store
+from sweep.results.summary import winners
 from sweep.search.evidence import member_order
-from sweep.store.folder import read_store
-from sweep.summary import winners
 from tests.support import run_inline, small
 
 GRID = {"tikhonov": {"log10": [-9, -3], "step": 3}, "lmnt": {"log10": [-5, 0], "step": 1}}

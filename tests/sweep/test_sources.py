@@ -9,8 +9,8 @@ import pytest
 
 import sweep
 from sweep.config.loading import load_config
-from sweep.driver import new_manifest
-from sweep.source import open_source
+from sweep.data.opening import open_source
+from sweep.driver.run import new_manifest
 from tests.support import run_inline, small
 
 HENON = """

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from sweep.store.folder import read_store
-from sweep.summary import Summarizer, read_summary
+from sweep.results.folder import read_store
+from sweep.results.summary import Summarizer, read_summary
 from sweep.tracking.client import open_client
 from sweep.tracking.mirror import Mirror
 from sweep.tracking.server import serve

@@ -1,7 +1,7 @@
 import pytest
 
-from sweep.readers.options import ReadOptions
-from sweep.readers.series import read_series
+from sweep.config.reading import ReadOptions
+from sweep.data.readers.series import read_series
 
 
 @pytest.fixture

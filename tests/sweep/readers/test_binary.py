@@ -7,7 +7,7 @@ import pytest
 import scipy.io
 
 from sweep.errors import InputError
-from sweep.readers import limits
+from sweep.files import limits
 
 VALUES = np.random.default_rng(0).integers(-500, 500, (20, 3))
 SAVERS = {

@@ -1,9 +1,9 @@
 import pytest
 from pydantic import ValidationError
 
+from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
-from sweep.readers.decoding import read_text
-from sweep.readers.options import ReadOptions
+from sweep.files.decoding import read_text
 
 TEXT = 'name = "Müller"\nseed = 1\n'
 

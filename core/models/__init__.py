@@ -1,0 +1,1 @@
+"""Architectures, their closed loops and their Lyapunov exponents."""

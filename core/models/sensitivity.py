@@ -1,0 +1,147 @@
+"""The LMNT matrix, R_L = mean over j of Σ_{l<K} ∇u(j, j − l) ∇u(j, j − l)ᵀ, and its K = 1 case.
+
+For input m and lag l, the nonzero rows of ∇u(j, j − l) are the same for every j: the nodes that
+lie l hops from those that m feeds (up to l hops, when α < 1). Those rows are gathered over
+time, multiplied as one small symmetric product, and scattered into the sum. The result is exact.
+Those products grow with the square of the nodes reached, so where they would cost more,
+`core.models.deep_lags` takes the lags beyond 0.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from core import symmetric
+from core.arrays import Floats, Ints
+from core.kernels.circuit import Circuit
+from core.kernels.row_products import SLACK_ROWS
+from core.kernels.sensitivity import WIDTH, Paths, Window, add_lag
+from core.kernels.simd import LANES, aligned_zeros
+from core.models.deep_lags import add_deep_lags, deep_circuit
+from core.models.reservoir import Reservoir
+from core.training.sets import TrainingSet
+
+Samples = int | Literal["all", "mean"]
+
+_BLOCK = 8 * WIDTH  # steps whose states are held at once
+# Measured: an edge of the circuit, for one node's column, in multiply-adds of the products.
+_EDGE_COST = 1.2
+
+
+def jacobian_matrix(reservoir: Reservoir, training: TrainingSet) -> Floats:
+    """R_J, packed."""
+    return lmnt_matrix(reservoir, training, steps=1)
+
+
+def lmnt_matrix(
+    reservoir: Reservoir, training: TrainingSet, steps: int = 4, samples: Samples = "all"
+) -> Floats:
+    """R_L for K = `steps`, packed: over all samples, evenly spaced ones, or at the mean input."""
+    size, nodes, leak_rate = reservoir.feature_count, reservoir.nodes, float(reservoir.leak_rate)
+    terms = list(_terms(reservoir, steps))
+    if circuit := _cheaper_circuit(reservoir, steps, terms):
+        terms = list(_terms(reservoir, 1))
+    total = np.zeros((size, size))
+    hops = aligned_zeros(2 * nodes * WIDTH).reshape(2, -1)
+    buffer = aligned_zeros((2 * nodes + 1 + SLACK_ROWS) * WIDTH)
+    seen = 0
+    for window in _windows(reservoir, training, steps, samples):
+        seen += window.samples
+        for paths, lag, features in terms:
+            add_lag(paths, lag, leak_rate, window, features, hops, buffer, total)
+        if circuit:
+            add_deep_lags(reservoir, circuit, window, total)
+    # Each off-diagonal term went to one side of the diagonal or the other.
+    packed = symmetric.pack(total.T) + symmetric.pack(total)
+    packed[symmetric.diagonal_positions(size)] /= 2
+    return packed / seen
+
+
+def _cheaper_circuit(
+    reservoir: Reservoir, steps: int, terms: list[tuple[Paths, int, Ints]]
+) -> Circuit | None:
+    """Decided by the links alone, never by a clock: the two ways round differently."""
+    if steps == 1:
+        return None
+    circuit = deep_circuit(reservoir, steps)
+    products = sum(len(features) ** 2 / 2 for _, lag, features in terms if lag)
+    return circuit if _EDGE_COST * len(circuit.edge_sources) * reservoir.nodes < products else None
+
+
+def _terms(reservoir: Reservoir, steps: int) -> Iterator[tuple[Paths, int, Ints]]:
+    """For each input and lag, the features that the input reaches."""
+    for channel in range(reservoir.dimension):
+        paths = _paths(reservoir, channel, steps)
+        for lag, (first, last) in enumerate(pairwise(paths.hop_starts.tolist())):
+            reached = 1 + reservoir.dimension + paths.nodes[first:last]
+            features = np.column_stack([reached, reservoir.nodes + reached]).ravel()
+            yield paths, lag, np.append(features, 1 + channel) if lag == 0 else features
+
+
+def _paths(reservoir: Reservoir, channel: int, steps: int) -> Paths:
+    adjacency = reservoir.adjacency
+    targets = np.repeat(np.arange(reservoir.nodes), np.diff(adjacency.indptr))
+    fed = np.flatnonzero(reservoir.input_index == channel)
+    hops, edge_counts, own_rows = [fed], [np.zeros_like(fed)], [np.full_like(fed, -1)]
+    sources: list[Ints] = [np.empty(0, np.int64)]
+    weights: list[Floats] = [np.empty(0)]
+    for _ in range(1, steps):
+        row_of = np.full(reservoir.nodes, -1)
+        row_of[hops[-1]] = np.arange(len(hops[-1]))
+        live = row_of[adjacency.indices] >= 0
+        counts = np.bincount(targets[live], minlength=reservoir.nodes)
+        retained = row_of if reservoir.leak_rate < 1 else np.full_like(row_of, -1)
+        reached = np.flatnonzero((counts > 0) | (retained >= 0))
+        hops.append(reached)
+        edge_counts.append(counts[reached])
+        own_rows.append(retained[reached])
+        sources.append(row_of[adjacency.indices[live]])
+        weights.append(adjacency.data[live])
+    return Paths(
+        hop_starts=np.cumsum([0, *map(len, hops)]),
+        nodes=np.concatenate(hops),
+        edge_starts=np.concatenate([[0], np.cumsum(np.concatenate(edge_counts))]),
+        edge_sources=np.concatenate(sources),
+        edge_weights=np.concatenate(weights),
+        own_rows=np.concatenate(own_rows),
+        input_weights=reservoir.input_weights[fed],
+    )
+
+
+def _windows(
+    reservoir: Reservoir, training: TrainingSet, steps: int, samples: Samples
+) -> Iterator[Window]:
+    if samples == "mean":
+        silence = np.zeros((max(training.sync_steps, 1000), reservoir.dimension))
+        yield Window(_by_node(np.tile(reservoir.synchronize(silence), (steps + 1, 1))), steps, 1, 1)
+        return
+    available = training.train_steps - steps
+    wanted = available if samples == "all" else samples
+    if not 1 <= wanted <= available:
+        raise ValueError(f"K = {steps} leaves {available} training samples; asked for {samples}")
+    chosen = steps + np.arange(wanted) * available // wanted
+    inputs = training.series[training.sync_steps : -1]
+    start = reservoir.synchronize(training.series[: training.sync_steps])
+    states = reservoir.drive(inputs[:steps], start)
+    for first in range(steps, len(inputs), _BLOCK):
+        # Row i is the state of sample first − K + i.
+        new = reservoir.drive(inputs[first : first + _BLOCK], states[-1])
+        states = np.concatenate([states[-steps:], new])
+        here = chosen[(first <= chosen) & (chosen < first + _BLOCK)] - first + steps
+        if len(here) == len(new):
+            yield Window(_by_node(states), steps, 1, len(new))
+            continue
+        for part in range(0, len(here), WIDTH):
+            ends = here[part : part + WIDTH]
+            pasts = states[(ends + np.arange(-steps, 1)[:, None]).ravel()]
+            yield Window(_by_node(pasts), steps * len(ends), len(ends), len(ends))
+
+
+def _by_node(states: Floats) -> Floats:
+    out = np.zeros((states.shape[1], len(states) + LANES))
+    for first in range(0, len(states), 64):  # in pieces that transpose within the cache
+        part = states[first : first + 64]
+        out[:, first : first + len(part)] = part.T
+    return out

@@ -1,0 +1,1 @@
+"""Valid time, map error, the verdict without equations, spectra and intervals."""

@@ -1,0 +1,66 @@
+"""The paper's scores: valid time, map error and stability."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Bools, Floats, Ints
+from core.kernels.distances import scaled_distances, to_physical
+from core.models.closed_loop import ClosedLoop, Start
+from core.systems.base import System
+from core.training.sets import TrainingSet
+
+VALID_ERROR = 0.2  # of Ē
+STABLE_MAP_ERROR = 1.0  # a run whose mean map error exceeds it is unstable
+
+_BLOCK = 128  # steps of a climate run that are held at once
+
+
+class Climate(NamedTuple):
+    """One value a run. The map errors are infinite after an overflow, and NaN where undefined."""
+
+    map_error_mean: Floats
+    map_error_max: Floats
+    stable: Bools
+
+
+def valid_steps(loop: ClosedLoop, start: Start, truth: Floats, training: TrainingSet) -> Ints:
+    """Steps before the first error above 0.2·Ē. `truth` is (runs, steps, M), in physical units."""
+    threshold = VALID_ERROR * training.mean_distance
+    return loop.valid_steps(start, truth, training.mean, training.scale, threshold)
+
+
+def map_errors(system: System, training: TrainingSet, before: Floats, outputs: Floats) -> Floats:
+    """ε_map, (steps, runs), of `outputs` (steps, runs, M) that follow `before` (runs, M).
+
+    The true map acts in physical units, and the norm is taken in standardized ones.
+    """
+    steps, runs, dimension = outputs.shape
+    physical = np.empty(((steps + 1) * runs, dimension))
+    to_physical(before, training.mean, training.scale, physical[:runs])
+    to_physical(outputs.reshape(-1, dimension), training.mean, training.scale, physical[runs:])
+    with np.errstate(all="ignore"):
+        expected = np.ascontiguousarray(system.step(physical[:-runs]), np.float64)
+    if expected.shape != physical[runs:].shape:
+        raise ValueError(f"the system's step turned {physical[runs:].shape} into {expected.shape}")
+    errors = np.empty(steps * runs)
+    scaled_distances(physical[runs:], expected, 1 / training.scale, errors)
+    return errors.reshape(steps, runs) / training.mean_step
+
+
+def climate(
+    loop: ClosedLoop, start: Start, steps: int, system: System, training: TrainingSet
+) -> Climate:
+    """Score every step of long runs, block by block. A run ends once its map error is infinite."""
+    total, peak = np.zeros((2, len(start.states)))
+    running = np.arange(len(total))
+    for first in range(0, steps, _BLOCK):
+        outputs, end = loop.advance(start, min(_BLOCK, steps - first))
+        errors = map_errors(system, training, start.inputs, outputs)
+        total[running] += errors.sum(axis=0)
+        peak[running] = np.maximum(peak[running], errors.max(axis=0))
+        finite = np.isfinite(total[running])
+        running, start = running[finite], end.select(finite)
+        if not len(running):
+            break
+    return Climate(total / steps, peak, total / steps <= STABLE_MAP_ERROR)

@@ -1,0 +1,1 @@
+"""Training sets, their moments, the penalties and the solve."""

@@ -1,0 +1,1 @@
+"""From equations and files to training and test series."""

@@ -1,0 +1,120 @@
+"""A file's columns, before anything is decided about which are time and which are channels."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from sweep.config.reading import ReadOptions
+from sweep.errors import InputError
+from sweep.files import limits
+
+__all__ = ["Column", "Table", "check_shape", "listing", "make_columns", "quote"]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    position: int
+    name: str  # unique in its table
+    heading: str  # as in the file: may be empty or repeated
+    data: np.ndarray | pa.Array  # float64, datetime64, timedelta64, or text still to be parsed
+
+    def __str__(self) -> str:
+        return f"column {self.position}" + (f" ({quote(self.name)})" if self.heading else "")
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    columns: tuple[Column, ...]
+    lines: np.ndarray | None = None  # each row's line in a text file
+    decimal: str = "."
+    notes: tuple[str, ...] = ()
+
+    @property
+    def rows(self) -> int:
+        return len(self.columns[0].data)
+
+    def row_name(self, row: int) -> str:
+        return f"row {row}" if self.lines is None else f"line {self.lines[row]}"
+
+    def place(self, row: int, column: Column) -> str:
+        return f"{self.path}, {self.row_name(row)}, {column}"
+
+    def find(self, key: str | int, option: str) -> Column:
+        """The column that `key`, a value of the option `option`, means."""
+        if isinstance(key, int):
+            found = [column for column in self.columns if column.position == key]
+        else:
+            found = (
+                [column for column in self.columns if column.heading == key != ""]
+                or [column for column in self.columns if column.name == key]
+                or [c for c in self.columns if c.name.casefold() == key.strip().casefold()]
+            )
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"{self.path}: {quote(key)} in `{option}` heads {len(found)} columns. "
+                f"Give the name or position of one: {listing(found)}."
+            )
+        close = get_close_matches(str(key), [column.name for column in self.columns], n=1)
+        hint = f" Did you mean {quote(close[0])}?" if close and isinstance(key, str) else ""
+        raise InputError(
+            f"{self.path}: `{option}` asks for {quote(key) if isinstance(key, str) else key}, "
+            f"but the file has {listing(self.columns, 12)}.{hint}"
+        )
+
+
+def make_columns(
+    headings: Sequence[str], data: Sequence[np.ndarray | pa.Array]
+) -> tuple[Column, ...]:
+    """Unnamed columns become x0, x1, ... by position; repeated names get _1, _2, ... in order."""
+    headings = [" ".join(heading.split()) for heading in headings]
+    counts, seen, taken = Counter(headings), Counter[str](), set(headings)
+    columns = []
+    for position, (heading, values) in enumerate(zip(headings, data, strict=True)):
+        name = heading
+        if not heading or counts[heading] > 1:
+            seen[heading] += 1
+            name = f"{heading}_{seen[heading]}" if heading else f"x{position}"
+            while name in taken:
+                name += "_"
+            taken.add(name)
+        columns.append(Column(position, name, heading, values))
+    return tuple(columns)
+
+
+def check_shape(
+    path: Path, shape: tuple[int, int], options: ReadOptions, channels: int | None, *, named: bool
+) -> None:
+    """Refuse a table that is empty, too wide or seemingly on its side. `shape` is the file's."""
+    rows, width = shape[::-1] if options.transpose else shape
+    if rows == 0 or width == 0:
+        raise InputError(f"{path}: the file has no rows of data.")
+    # A short history is rightly wider than long, and may have a few time columns too.
+    wide = width > rows and (channels is None or (rows == channels and width > channels + 6))
+    if wide and not named and options.transpose is None:
+        raise InputError(
+            f"{path}: {rows} rows by {width} columns looks transposed, as each row should be one "
+            "time. Set transpose = true, or transpose = false if it is right as it is."
+        )
+    if width > limits.MAX_COLUMNS:
+        raise InputError(
+            f"{path}: {width:,} columns are past the limit of {limits.MAX_COLUMNS:,}. "
+            "If they are times, change `transpose`."
+        )
+
+
+def quote(text: object) -> str:
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text)[:61])
+    return f'"{shown}"' if len(shown) <= 60 else f'"{shown[:57]}..."'
+
+
+def listing(items: Sequence[object], most: int = 6) -> str:
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

@@ -1,0 +1,109 @@
+"""Series from equations. The source holds seeds, and each worker integrates for itself."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Floats
+from core.models.lyapunov import system_exponents
+from core.systems.base import System, simulate
+from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
+from core.systems.lorenz63 import Lorenz63
+from core.systems.lorenz96 import Lorenz96
+from sweep.config.schema import Config
+from sweep.config.systems import CustomSection, SimulatedSection
+from sweep.data.custom import load_system
+from sweep.data.source import Source
+from sweep.errors import InputError
+from sweep.experiment.seeds import Role, stream
+
+BUILT_IN: dict[str, type[System]] = {
+    "kuramoto-sivashinsky": KuramotoSivashinsky,
+    "lorenz63": Lorenz63,
+    "lorenz96": Lorenz96,
+}
+_PAPER_LENGTH, _PAPER_LYAPUNOV_TIME = 22.0, 20.83
+_BENETTIN_RUNS, _BENETTIN_STEPS = 16, 10_000
+_LEAST_GROWTH = 5.0  # e-foldings in a run; a cycle's shear gives fewer
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Simulated(Source):
+    system: System
+    observed: list[int] | None  # None for the whole state
+
+    @property
+    def equations(self) -> System:
+        return self.system
+
+    @property
+    def true_map(self) -> System | None:
+        return self.system if self.observed is None else None
+
+    def measured(self) -> Source:
+        if self.lyapunov_time:
+            return self
+        # Not from the sweep's seed: sweeps of one system share their unit of time.
+        streams = [stream(0, Role.LYAPUNOV, run) for run in range(_BENETTIN_RUNS)]
+        (rate,), (error,) = system_exponents(self.system, streams, 1, _BENETTIN_STEPS)
+        if not np.isfinite(rate) and not rate < 0:
+            raise _overflow()
+        time, note = None, "The system shows no chaos, so valid times are in its own time units."
+        if rate > 2 * error and rate * _BENETTIN_STEPS > _LEAST_GROWTH:
+            time = float(f"{self.dt / rate:.3g}")
+            note = f"The Lyapunov time is {time:g} ± {error / rate:.1%}, by Benettin's method."
+        return dataclasses.replace(self, lyapunov_time=time, notes=(*self.notes, note))
+
+    def training_series(self, index: int, fresh: bool) -> Floats:
+        length = self.ensemble.sync_steps + self.ensemble.train_steps + 1
+        return self._simulate(Role.TRAINING_SET, range(index, index + 1), fresh, length)[0]
+
+    def test_windows(self, fresh: bool) -> Floats:
+        ensemble = self.ensemble
+        length = ensemble.sync_steps + 1 + ensemble.forecast_steps
+        return self._simulate(Role.TEST, range(ensemble.tests), fresh, length)
+
+    def reference_runs(self, index: int, runs: int, steps: int) -> list[Floats]:
+        return list(self._simulate(Role.REFERENCE, range(runs), bool(index), steps))
+
+    def _simulate(self, role: Role, indices: range, fresh: bool, length: int) -> Floats:
+        streams = [stream(self.seed, role, index, fresh=fresh) for index in indices]
+        series = simulate(self.system, streams, length)
+        if not np.isfinite(series).all():
+            raise _overflow()
+        return series if self.observed is None else np.ascontiguousarray(series[..., self.observed])
+
+
+def _overflow() -> InputError:
+    return InputError(
+        "system: the true trajectory overflowed; lower system.dt, or check the equations, "
+        "their grid and their initial state"
+    )
+
+
+def open_simulated(config: Config, section: SimulatedSection) -> tuple[Config, Simulated]:
+    fingerprint = ""
+    if isinstance(section, CustomSection):
+        system, fingerprint = load_system(section)
+    else:
+        system = BUILT_IN[section.kind](**section.options)
+    is_papers = isinstance(system, KuramotoSivashinsky) and system.length == _PAPER_LENGTH
+    if is_papers and section.lyapunov_time is None:
+        section = section.model_copy(update={"lyapunov_time": _PAPER_LYAPUNOV_TIME})
+    everything = list(range(len(system.initial_state(np.random.default_rng(0)))))
+    observed = section.observed or everything
+    if max(observed) >= len(everything) or len(set(observed)) < len(observed):
+        raise InputError(
+            f"system.observed: list each variable at most once, from 0 to {everything[-1]}"
+        )
+    return config.model_copy(update={"system": section}), Simulated(
+        system=system,
+        observed=None if observed == everything else observed,
+        columns=tuple(f"x{index}" for index in observed),
+        dt=system.dt,
+        lyapunov_time=section.lyapunov_time,
+        seed=config.seed,
+        ensemble=config.ensemble,
+        fingerprint=fingerprint,
+    )

@@ -1,0 +1,70 @@
+"""What workers and the driver ask of a source."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from core.arrays import Floats
+from core.systems.base import System
+from sweep.config.schema import Ensemble
+from sweep.experiment.seeds import Role, stream
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Source(ABC):
+    """Series in the user's units. It travels to every worker."""
+
+    columns: tuple[str, ...]
+    dt: float
+    lyapunov_time: float | None
+    seed: int
+    ensemble: Ensemble
+    unit: str = "time units"  # of dt
+    noise: Floats | None = None  # each channel's standard deviation of observation noise
+    fingerprint: str = ""  # of whatever the series depend on that the config does not show
+    notes: tuple[str, ...] = ()  # what was decided for the user
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def dimension(self) -> int:
+        return len(self.columns)
+
+    @property
+    def equations(self) -> System | None:
+        """The true system, where it is known."""
+        return None
+
+    @property
+    def true_map(self) -> System | None:
+        """The same, if it acts on exactly what is observed, so that there is a map error."""
+        return None
+
+    def measured(self) -> "Source":
+        """With its Lyapunov time, if that was not given and can be computed."""
+        return self
+
+    @abstractmethod
+    def training_series(self, index: int, fresh: bool) -> Floats:
+        """(sync_steps + train_steps + 1, M)."""
+
+    @abstractmethod
+    def test_windows(self, fresh: bool) -> Floats:
+        """(tests, sync_steps + 1 + forecast_steps, M)."""
+
+    @abstractmethod
+    def reference_runs(self, index: int, runs: int, steps: int) -> list[Floats]:
+        """The true climate, as at most `runs` series of at most `steps`; `index` is 0 or 1."""
+
+    def observe(self, series: Floats, role: Role, index: int, fresh: bool) -> Floats:
+        if self.noise is None:
+            return series
+        rng = stream(self.seed, Role.OBSERVATION, role, index, fresh=fresh)
+        return series + self.noise * rng.standard_normal(series.shape)
+
+    def test_series(self, fresh: bool) -> tuple[Floats, Floats]:
+        """Observed histories (tests, sync_steps + 1, M), and what truly follows the first few.
+
+        Forecast i and climate run i both start from history i.
+        """
+        windows, known = self.test_windows(fresh), self.ensemble.sync_steps + 1
+        histories = self.observe(windows[:, :known].copy(), Role.TEST, 0, fresh)
+        return histories, windows[: self.ensemble.forecasts, known:].copy()

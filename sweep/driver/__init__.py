@@ -1,0 +1,1 @@
+"""One invocation of a sweep, from its config to its report."""

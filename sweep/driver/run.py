@@ -1,0 +1,195 @@
+"""One invocation of a sweep: open the folder, search, confirm, summarize."""
+
+import contextlib
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from sweep.cluster.connection import check_address, connect
+from sweep.cluster.scheduler import Pool, Scheduler
+from sweep.config.schema import Config
+from sweep.data.opening import open_source
+from sweep.data.source import Source
+from sweep.driver.interrupts import Interrupts
+from sweep.driver.progress import ProgressDisplay
+from sweep.errors import InputError, RunError
+from sweep.experiment.costs import Costs
+from sweep.experiment.points import largest_point
+from sweep.models.examination import analyze, outstanding
+from sweep.results.folder import Store, write_store
+from sweep.results.manifest import Manifest, identity
+from sweep.results.summary import Summarizer, winners, write_summary
+from sweep.search.base import Strategy
+from sweep.search.grid import confirmation, grid
+from sweep.search.race import Race
+from sweep.tracking.location import resolve_uri, storable
+from sweep.tracking.tracker import Tracker
+from sweep.worker import machine
+
+FLUSH_SECONDS = 5.0
+_REFRESH_SECONDS = 0.5
+
+logger = logging.getLogger("sweep")
+
+
+def run_sweep(
+    config: Config,
+    folder: Path,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    tracking_uri: str | None = None,
+    quiet: bool = False,
+) -> Store:
+    started = time.monotonic()
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be at least 1, not {workers}")
+    config, source = open_source(_with_absolute_cache(config))
+    uri, costs = resolve_uri(tracking_uri), Costs(config.ensemble, source.dimension)
+    if address is None:
+        workers = _local_workers(config, costs, workers)
+    else:
+        check_address(address)
+    manifest = new_manifest(config, source)
+    with Interrupts() as interrupts, write_store(folder, config, manifest) as store:
+        for note in manifest.notes:
+            if note in source.warnings:
+                logger.warning("%s", note)
+            elif not quiet:
+                print(f"note: {note}", file=sys.stderr)
+        store.manifest.tracking_uri = storable(uri)
+        for path in store.scores.torn + store.fresh_scores.torn:
+            logger.warning("%s is damaged; it was set aside, and its work will be redone", path)
+        summarizer = Summarizer(store)
+        tracker = Tracker(store, summarizer, uri)
+        try:
+            strategy = choose_strategy(store)
+            store.flush()
+            with _pool(store, source, address, workers) as pool:
+                interrupts.install()  # Ray has put in its own handler
+
+                def watch() -> None:
+                    interrupts.check()
+                    if pool.workers:  # until then, the workers' start needs the cores
+                        tracker.start()
+
+                try:
+                    search(store, strategy, pool, costs, watch, quiet=quiet, started=started)
+                finally:
+                    store.flush()  # before Ray's slow shutdown: a SIGKILL may follow a SIGTERM
+            rows = summarizer.rows()
+            write_summary(store, rows)
+            store.manifest.status = "finished"
+            store.flush()
+        except BaseException as error:
+            store.manifest.status = "failed" if isinstance(error, Exception) else "interrupted"
+            with contextlib.suppress(RunError):  # the first error is the one to report
+                store.flush()
+                write_summary(store, summarizer.rows(quick=True))
+            tracker.abandon()
+            raise
+        from sweep.report.page import write_report  # Matplotlib takes a while to import
+
+        try:
+            write_report(store, rows, interrupts.check)
+        finally:
+            tracker.finish(rows, interrupts.check)
+    return store
+
+
+def new_manifest(config: Config, source: Source) -> Manifest:
+    source = source.measured()
+    return Manifest(
+        identity=identity(config, source.fingerprint),
+        time_per_step=source.dt / (source.lyapunov_time or 1.0),
+        time_unit="Lyapunov times" if source.lyapunov_time else source.unit,
+        dt=source.dt,
+        notes=[*source.notes, *source.warnings],
+    )
+
+
+def choose_strategy(store: Store) -> Strategy:
+    if store.config.search.strategy == "optuna":
+        from sweep.search.study import Studies  # Optuna takes a while to import
+
+        return Studies(store)
+    return Race(store) if store.config.search.strategy == "race" else grid(store)
+
+
+def search(
+    store: Store,
+    strategy: Strategy,
+    pool: Pool,
+    costs: Costs,
+    watch: Callable[[], None],
+    *,
+    quiet: bool,
+    started: float,
+) -> None:
+    """`watch` is called several times a second. `started` is a reading of the pool's clock."""
+    scheduler, manifest = Scheduler(store, pool, costs), store.manifest
+    flushed = refreshed = pool.clock()
+    earlier = manifest.effort.wall_seconds
+
+    def carry_out(strategy: Strategy, *, confirming: bool) -> None:
+        def tick() -> None:
+            nonlocal flushed, refreshed
+            watch()
+            now = pool.clock()
+            effort, spent = manifest.effort, earlier + now - started
+            if confirming:
+                effort.confirmation_seconds += spent - effort.wall_seconds
+            effort.wall_seconds = spent
+            if now - refreshed > _REFRESH_SECONDS:
+                refreshed, progress = now, min(strategy.progress(), 0.99)
+                manifest.progress = 1.0 if confirming else progress
+                display.update(progress, len(pool.workers))
+            if now - flushed > FLUSH_SECONDS:
+                flushed = now
+                store.flush()
+
+        title = "confirming the winners" if confirming else store.config.name
+        with ProgressDisplay(title, strategy.progress(), quiet=quiet) as display:
+            scheduler.run(strategy.jobs(pool.capacity()), keep=strategy.keeps_members, tick=tick)
+            manifest.progress = 1.0
+            display.update(1.0, len(pool.workers))
+
+    carry_out(strategy, confirming=False)
+    if store.config.search.confirms:
+        carry_out(confirmation(store), confirming=True)
+    store.flush()
+    plans = outstanding(store, [point.id for point in winners(store).values()])
+    if plans and not quiet:
+        print("examining the winners", file=sys.stderr, flush=True)
+    analyze(store, plans, lambda calls: scheduler.call(calls, tick=watch))
+    manifest.effort.wall_seconds = earlier + pool.clock() - started
+
+
+@contextlib.contextmanager
+def _pool(store: Store, source: Source, address: str | None, workers: int | None) -> Iterator[Pool]:
+    with connect(address, workers or 0):
+        from sweep.cluster.pool import RayPool  # Ray may be imported only once `connect` has run
+
+        with contextlib.closing(RayPool(store.config, source, store.manifest.id, workers)) as pool:
+            yield pool
+
+
+def _with_absolute_cache(config: Config) -> Config:
+    """Workers do not share the driver's current folder."""
+    if (folder := config.resources.cache_dir) is None:
+        return config
+    update = {"cache_dir": str(Path(folder).expanduser().absolute())}
+    return config.model_copy(update={"resources": config.resources.model_copy(update=update)})
+
+
+def _local_workers(config: Config, costs: Costs, asked: int | None) -> int:
+    """One a core, as far as memory allows."""
+    each, memory = costs.working_bytes(largest_point(config)), machine.memory_bytes()
+    if each * (asked or 1) > memory:
+        raise InputError(
+            f"{asked or 1} worker(s) need about {each / 1e9:.1f} GB each, and this machine has "
+            f"{memory / 1e9:.1f} GB; lower reservoir.nodes or --workers"
+        )
+    return asked or max(1, min(machine.cores(), int(0.8 * memory / each)))

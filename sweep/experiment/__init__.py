@@ -1,0 +1,1 @@
+"""The vocabulary: points, members, seeds and units of work."""

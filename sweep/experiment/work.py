@@ -1,0 +1,68 @@
+"""What passes between searches, the scheduler and the workers."""
+
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, NamedTuple
+
+from core.arrays import Bools, Floats, Ints
+from sweep.experiment.points import Network, Point
+
+FORECASTS, CLIMATE = 0, 1
+BOTH = (FORECASTS, CLIMATE)
+
+Stages = tuple[int, ...]
+
+
+class Request(NamedTuple):
+    """A member is numbered reservoir · training_sets + training_set."""
+
+    point: Point
+    members: Sequence[int]
+    stages: Stages = BOTH
+    fresh: bool = False  # on the ensemble that confirms winners
+
+
+# A search is jobs that run side by side. Each resumes once all that it yielded is in the store.
+Job = Generator[list[Request], None, None]
+
+
+class Member(NamedTuple):
+    network: Network
+    reservoir: int
+    training_set: int
+    fresh: bool = False
+
+
+class Unit(NamedTuple):
+    point: Point
+    stages: Stages
+
+
+class Task(NamedTuple):
+    member: Member
+    units: list[Unit]
+    keep: bool = False  # the member will be wanted again after others
+
+
+class Result(NamedTuple):
+    """Of one point on one member; None for a stage that was not asked for."""
+
+    valid_steps: Ints | None
+    climate: tuple[Floats, Floats, Bools] | None  # as core.scoring.metrics.Climate
+
+
+class Outcome(NamedTuple):
+    results: list[Result]  # of the task's first units: a worker stops after a few seconds
+    seconds: float
+    preparing_seconds: float  # of those, spent on what points share
+    matrices: int  # how many it had to compute
+
+
+class Call(NamedTuple):
+    """Any other work: `function(evaluator, argument)`, where the function can be imported."""
+
+    function: Callable[[Any, Any], Any]
+    argument: Any
+
+
+class Answer(NamedTuple):
+    value: Any

@@ -1,0 +1,1 @@
+"""Reading text, writing safely, and names that are safe in a path."""

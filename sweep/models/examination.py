@@ -1,0 +1,145 @@
+"""Which members stand for a point, and putting their replays together."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Callable, Collection, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from core.scoring import spectra
+from sweep.config.schema import Ensemble
+from sweep.experiment.work import CLIMATE, FORECASTS, Call, Member
+from sweep.results.analyses import TRUTH, Analysis, Truth
+from sweep.results.folder import Store, model_path
+
+if TYPE_CHECKING:
+    from sweep.worker.replay import Replayed
+
+MEMBERS = 3  # a point; one with exact LMNT takes seconds to rebuild
+RUNS = 5  # a member
+STEPS = 2**15  # a run
+
+Caller = Callable[[list[Call]], list[Any]]
+
+
+class Plan(NamedTuple):
+    stable: dict[int, list[int]]  # the climate runs to measure, by member
+    example: tuple[int, int, int]  # member, test, valid steps
+
+    def __str__(self) -> str:
+        return json.dumps(self)
+
+
+def plan(store: Store, point: str) -> Plan | None:
+    """The first members with a stable run, and their forecast nearest the median valid time."""
+    ensemble, scores = store.config.ensemble, store.scores[point]
+    forecast = [number for number in _member_order(ensemble) if scores.done[FORECASTS, number]]
+    if not forecast:
+        return None
+    stable = scores.stable & scores.done[CLIMATE][:, None]
+    chosen = [number for number in forecast if stable[number].any()][: examined_members(ensemble)]
+    among = chosen or forecast[:1]
+    gaps = np.abs(scores.valid_steps[among] - np.median(scores.valid_steps[forecast]))
+    place, test = map(int, np.unravel_index(gaps.argmin(), gaps.shape))
+    return Plan(
+        {number: np.flatnonzero(stable[number])[:RUNS].tolist() for number in among},
+        (among[place], test, int(scores.valid_steps[among[place], test])),
+    )
+
+
+def examined_members(ensemble: Ensemble) -> int:
+    """At most half of them, so that a small sweep is not done twice."""
+    return min(MEMBERS, math.ceil(ensemble.members / 2))
+
+
+def _member_order(ensemble: Ensemble) -> list[int]:
+    """Along diagonals, so that the first few share neither a reservoir nor a training set."""
+    sets = ensemble.training_sets
+    return sorted(range(ensemble.members), key=lambda n: ((n % sets - n // sets) % sets, n))
+
+
+def outstanding(store: Store, points: Iterable[str]) -> dict[str, Plan]:
+    """The plans of those points that have results, and no stored analysis that fits them."""
+    has_truth, plans = Truth.load(store.folder, TRUTH) is not None, {}
+    for point in points:
+        wanted, stored = plan(store, point), Analysis.load(store.folder, point)
+        if wanted and not (has_truth and stored and stored.plan == str(wanted)):
+            plans[point] = wanted
+    return plans
+
+
+def analyze(store: Store, plans: dict[str, Plan], call: Caller) -> None:
+    """Carry out the plans wherever `call` runs them, and store the results."""
+    if not plans:
+        return
+    from sweep.analysis import replay  # the driver needs Numba only if there is work
+    from sweep.results import archive
+
+    ensemble = store.config.ensemble
+    steps = min(ensemble.climate_steps, STEPS)
+    work: dict[Member, list[replay.Replay]] = {}
+    for key, wanted in plans.items():
+        point = store.entries[key].point
+        for number in dict.fromkeys([0, *wanted.stable]):  # the first gives the model
+            stable = wanted.stable.get(number, [])
+            member = Member(point.network, *divmod(number, ensemble.training_sets))
+            example = wanted.example[1:] if number == wanted.example[0] else None
+            # A single step has no spectrum.
+            replayed = replay.Replay(point, stable if steps > 1 else [], example)
+            work.setdefault(member, []).append(replayed)
+    truth = Truth.load(store.folder, TRUTH)
+    if truth is None:
+        first = Member(next(iter(work)).network, 0, 0)
+        runs = examined_members(ensemble) * min(ensemble.climate_runs, RUNS)
+        order = replay.TruthOrder(first, runs, max(steps, 2))
+        truth = call([Call(replay.measure_truth, order)])[0]
+        truth.save(store.folder, TRUTH)
+    keep = store.config.search.strategy != "grid"
+    orders = [replay.MemberOrder(truth, *item, steps, keep) for item in work.items()]
+    answers = call([Call(replay.replay_member, order) for order in orders])
+    parts: dict[str, dict[Member, Replayed]] = {key: {} for key in plans}
+    for asked, answer in zip(orders, answers, strict=True):
+        for one, part in zip(asked.replays, answer, strict=True):
+            parts[one.point.id][asked.member] = part
+            if part.model is not None:
+                archive.write(part.model, model_path(store.folder, one.point.id))
+    for key, found in parts.items():
+        earlier = Analysis.load(store.folder, key)
+        ordered = [found[member] for member in sorted(found)]  # sums round alike in any company
+        analysis = _combine(truth, plans[key], ordered, bool(earlier and earlier.requested))
+        analysis.save(store.folder, key)
+
+
+def _combine(truth: Truth, wanted: Plan, parts: "list[Replayed]", requested: bool) -> Analysis:
+    powers = [power for part in parts for power in part.spectra]
+    spectrum = pooled = np.empty(0)
+    distances = (math.nan,) * 4
+    if powers:
+        spectrum = np.mean(powers, axis=0)
+        shares = np.mean([shares for part in parts for shares in part.shares], axis=0)
+        pooled, alike = shares.mean(axis=0), min(len(powers), len(truth.spectrum_floors)) - 1
+        distances = (
+            spectra.spectrum_distance(spectrum, truth.spectrum),
+            truth.spectrum_floors[alike],
+            spectra.distribution_distance(shares, truth.shares),
+            truth.distribution_floors[alike],
+        )
+    fields = next(part.fields for part in parts if part.fields)
+    counts = len(wanted.stable), len(powers)
+    return Analysis(str(wanted), requested, *counts, spectrum, pooled, *distances, **fields)
+
+
+def analyze_here(store: Store, points: Iterable[str], requested: Collection[str] = ()) -> None:
+    """In this process, for a folder that no sweep of ours has open."""
+    if plans := outstanding(store, dict.fromkeys([*points, *requested])):
+        from sweep.models.fitting import reopen
+
+        evaluator = reopen(store)
+        with threadpool_limits(1):  # as in the workers, so that the runs are the same ones
+            analyze(store, plans, lambda calls: [f(evaluator, given) for f, given in calls])
+    for point in requested:
+        if stored := Analysis.load(store.folder, point):
+            dataclasses.replace(stored, requested=True).save(store.folder, point)

@@ -1,0 +1,1 @@
+"""A sweep's size, memory and time, before it runs."""

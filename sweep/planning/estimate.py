@@ -1,0 +1,156 @@
+"""A sweep's time on one core, from a short trial on this machine.
+
+Arithmetic alone cannot give it, because unstable points end their runs early. So a sample of
+each family's points is scored on one member, unless even that would take long.
+"""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sweep.config.schema import Config, Family
+from sweep.data.source import Source
+from sweep.experiment.costs import Costs
+from sweep.experiment.points import Point, grid_points
+from sweep.experiment.work import BOTH, FORECASTS, Member, Task, Unit
+from sweep.models.examination import STEPS, examined_members
+from sweep.search.evidence import FIRST_ROUND
+from sweep.worker.evaluator import Evaluator
+
+_SAMPLE = 24  # points, over all families
+_EXPONENT_SECONDS = 1.5e-4  # a step of Benettin's method
+_LONGEST_TRIAL = 60.0  # seconds by the arithmetic, which takes every point for stable
+
+
+class Estimate(NamedTuple):
+    seconds: float
+    measured: bool
+
+
+class _Times(NamedTuple):
+    """Seconds for one point of a family on one prepared member."""
+
+    forecasts: float  # on average
+    both: float  # with its climate runs
+    slowest: float  # the same for its most stable point, which is what a winner is like
+
+
+def estimate(config: Config, source: Source) -> Estimate:
+    costs, members = Costs(config.ensemble, source.dimension), config.ensemble.members
+    samples = [_sample(config, f, max(2, _SAMPLE // len(config.family))) for f in config.family]
+    tried = [point for points in samples for point in points]
+    modelled = _preparing(costs, tried)
+    measured = modelled + sum(costs.unit_seconds(p, BOTH) for p in tried) < _LONGEST_TRIAL
+    unit_seconds: Callable[[Point, Any], float] = costs.unit_seconds
+    with threadpool_limits(1):
+        if measured:
+            trial = _Trial(config, source, tried[0])
+            unit_seconds = trial.unit_seconds
+        times = [_times(points, unit_seconds) for points in samples]
+    speed = trial.preparing_seconds / modelled if measured else 1.0
+    winners = members * speed * _preparing(costs, [points[0] for points in samples])
+    data = trial.data_seconds * config.ensemble.training_sets if measured else 0.0
+    seconds = data + sum(
+        _scoring(config, family, own, speed * fmean(map(costs.preparing_seconds, points)))
+        for family, own, points in zip(config.family, times, samples, strict=True)
+    )
+    if config.search.strategy == "optuna":
+        seconds += winners
+    else:
+        everything = (point for f in config.family for point in grid_points(config, f))
+        matrices = speed * _preparing(costs, everything)
+        if config.search.strategy == "grid":
+            seconds += members * matrices
+        else:  # matrices that no winner needs serve the early rounds only
+            seconds += winners + _rivals_members(members) * (matrices - winners / members)
+    if config.search.confirms:
+        seconds += data + winners + members * sum(own.slowest for own in times)
+    # The winners are examined on a few members, which are prepared again.
+    replay = data / config.ensemble.training_sets + winners / members
+    seconds += examined_members(config.ensemble) * (replay + 2 * sum(own.slowest for own in times))
+    seconds += _EXPONENT_SECONDS * min(config.ensemble.climate_steps, STEPS) * (1 + len(times))
+    return Estimate(seconds, measured)
+
+
+def _rivals_members(members: int) -> float:
+    """How many members a serious rival meets on average, as seen in races and studies on KS."""
+    return min(members, FIRST_ROUND + members / 4)
+
+
+def _scoring(config: Config, family: Family, times: _Times, preparing: float) -> float:
+    axes, members = config.axes(family), config.ensemble.members
+    size = math.prod(math.inf if axis.continuous else len(axis.values) for axis in axes.values())
+    if config.search.strategy == "grid" or size == 1:
+        return size * members * times.both
+    first, rivals = min(members, FIRST_ROUND), _rivals_members(members)
+    if config.search.strategy == "race":
+        contest = 3 * math.sqrt(size) * rivals * (times.both / 4 + 2 * times.forecasts)
+        return size * first * times.forecasts + contest + members * times.slowest
+    trials = min(size, config.search.trials)
+    records = min(trials, 2 + math.log(trials))  # trials that are the best so far meet everyone
+    own_matrices = any(axes[key].swept for key in axes.keys() - {"tikhonov", "jacobian", "lmnt"})
+    preparing *= own_matrices
+    pruned = rivals * (preparing + times.forecasts + times.both / 4)
+    return records * members * (preparing + times.slowest) + (trials - records) * pruned
+
+
+def _times(points: list[Point], unit_seconds: Callable[[Point, Any], float]) -> _Times:
+    both = [unit_seconds(point, BOTH) for point in points]
+    return _Times(fmean(unit_seconds(p, (FORECASTS,)) for p in points), fmean(both), max(both))
+
+
+def _preparing(costs: Costs, points: Iterable[Point]) -> float:
+    """Of all the matrices that these points need on one member, each counted once."""
+    needs: dict[Any, Callable[[], float]] = {}
+    for point in points:
+        needs[point.network, point.noise] = partial(costs.moments_seconds, point)
+        for _, steps, samples in point.penalties:
+            needs[point.network, steps, samples] = partial(
+                costs.lmnt_seconds, point, steps, samples
+            )
+    return sum(seconds() for seconds in needs.values())
+
+
+def _sample(config: Config, family: Family, count: int) -> list[Point]:
+    """A Latin hypercube, so that a few points still span every axis."""
+    rng, columns = np.random.default_rng(0), {}
+    for key, axis in config.axes(family).items():
+        places = (rng.permutation(count) + 0.5) / count
+        values: Any = axis.values
+        if axis.continuous:
+            low, high = values
+            drawn = (
+                low * (high / low) ** places if axis.logarithmic else low + (high - low) * places
+            )
+            columns[key] = (drawn.round().astype(int) if axis.domain.integer else drawn).tolist()
+        else:
+            columns[key] = [values[int(place * len(values))] for place in places]
+    points = (Point(family.name, **{k: c[i] for k, c in columns.items()}) for i in range(count))
+    return list(dict.fromkeys(points))
+
+
+class _Trial:
+    def __init__(self, config: Config, source: Source, point: Point) -> None:
+        self._evaluator = Evaluator(config, source, memory=2e9)
+        self.preparing_seconds = 0.0
+        # A tiny reservoir first, so that no kernel is compiled on the clock.
+        tiny = dataclasses.replace(point, nodes=8, degree=1, jacobian=1.0)
+        self._evaluator.evaluate(Member(tiny.network, 0, 0, fresh=True), tiny, BOTH)
+        started = time.perf_counter()
+        self._evaluator.training(Member(point.network, 0, 0))
+        self.data_seconds = time.perf_counter() - started
+        self._evaluator.tests(Member(point.network, 0, 0))
+
+    def unit_seconds(self, point: Point, stages: Any) -> float:
+        outcome = self._evaluator.run(
+            Task(Member(point.network, 0, 0), [Unit(point, stages)], True)
+        )
+        self.preparing_seconds += outcome.preparing_seconds
+        return outcome.seconds - outcome.preparing_seconds

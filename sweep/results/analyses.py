@@ -1,0 +1,87 @@
+"""What an analysis leaves in the run folder: `analysis/truth.npz` and `analysis/<point>.npz`."""
+
+import zipfile
+import zlib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from core.arrays import Floats
+from sweep.files.writing import replacing
+
+FOLDER = "analysis"
+TRUTH = "truth"
+DISTANCES = (
+    "spectrum_distance",
+    "spectrum_distance_floor",
+    "distribution_distance",
+    "distribution_distance_floor",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Record:
+    def save(self, folder: Path, name: str) -> None:
+        with replacing(folder / FOLDER / f"{name}.npz") as file:
+            np.savez_compressed(file, **vars(self))
+
+    @classmethod
+    def load(cls, folder: Path, name: str) -> Self | None:
+        """None if it is missing or damaged: it can be made again."""
+        try:
+            with (folder / FOLDER / f"{name}.npz").open("rb") as file, np.load(file) as stored:
+                arrays = {field.name: stored[field.name] for field in fields(cls)}
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+            return None
+        return cls(**{key: array if array.ndim else array.item() for key, array in arrays.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Truth(_Record):
+    """The true climate, in the units of the first training set's `mean` and `scale`."""
+
+    mean: Floats
+    scale: Floats
+    window: int
+    spectrum: Floats
+    shares: Floats  # (M, bins)
+    # Entry n − 1 is the distance at which n runs' worth of independent true data lies from these.
+    spectrum_floors: Floats
+    distribution_floors: Floats
+    # Leading Lyapunov exponents a step and their standard errors; empty without equations.
+    exponents: Floats
+    exponent_errors: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis(_Record):
+    """One point. Without a stable run, the climate's arrays are empty and its distances NaN."""
+
+    plan: str  # the members and runs that it was made from
+    requested: bool  # asked for by its id, and so reported even when it leads no family
+    members: int
+    runs: int  # stable climate runs in the averages
+    spectrum: Floats
+    shares: Floats  # (bins,), of all channels together
+    spectrum_distance: float
+    spectrum_distance_floor: float
+    distribution_distance: float
+    distribution_distance_floor: float
+    exponents: Floats  # a step, along the first stable run
+    exponent_errors: Floats
+    # One forecast, standardized, and thinned to what a figure can show.
+    example: str
+    valid_steps: int
+    steps: Floats  # (T,)
+    channels: Floats  # (C,), their indices
+    truth: Floats  # (T, C)
+    prediction: Floats  # (T, C)
+    map_error: Floats  # a value a step, as the forecast runs on; empty without a known map
+
+
+def stored_analyses(folder: Path) -> dict[str, Analysis]:
+    """By point."""
+    names = sorted(path.stem for path in (folder / FOLDER).glob("*.npz") if path.stem != TRUTH)
+    return {name: found for name in names if (found := Analysis.load(folder, name))}

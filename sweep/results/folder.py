@@ -1,0 +1,160 @@
+"""A run folder, opened for reading by anyone or for writing by one driver."""
+
+import contextlib
+import hashlib
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import tomli_w
+from filelock import FileLock, Timeout
+
+from sweep.config.inputs import anchored, bundled
+from sweep.config.loading import read_table, validate
+from sweep.config.schema import Config
+from sweep.errors import InputError
+from sweep.experiment.points import Point
+from sweep.files.writing import replacing, write_json
+from sweep.results.manifest import Manifest, differences, read_manifest
+from sweep.results.scores import Scores
+
+_LOCK = ".lock"
+
+
+@dataclass
+class Entry:
+    """A point, and what its search had to say about it."""
+
+    point: Point
+    dropped: str | None = None  # why it was not evaluated in full
+    trial: int | None = None  # the first Optuna trial that proposed it
+
+
+class Store:
+    def __init__(self, folder: Path, config: Config, manifest: Manifest) -> None:
+        self.folder, self.config, self.manifest = folder, config, manifest
+        self.entries: dict[str, Entry] = {}
+        self.scores = Scores(folder, config.ensemble, manifest.time_per_step)
+        self.fresh_scores = Scores(folder / "confirmation", config.ensemble, manifest.time_per_step)
+        self._entries_changed = True
+
+    def ensemble_scores(self, fresh: bool) -> Scores:
+        return self.fresh_scores if fresh else self.scores
+
+    def record(self, point: Point, dropped: str | None = None, trial: int | None = None) -> None:
+        known = self.entries.get(point.id)
+        entry = Entry(point, dropped, trial if known is None else known.trial)
+        if entry != known:
+            self.entries[point.id] = entry
+            self._entries_changed = True
+
+    def flush(self) -> None:
+        self.scores.flush()
+        self.fresh_scores.flush()
+        if self._entries_changed:
+            rows = [
+                {"family": e.point.family, "dropped": e.dropped, "trial": e.trial}
+                | e.point.parameters
+                for e in self.entries.values()
+            ]
+            write_json(self.folder / "points.json", rows)
+            self._entries_changed = False
+        write_json(self.folder / "manifest.json", self.manifest.model_dump())
+
+
+def default_folder(name: str) -> Path:
+    """runs/<name>, unless the name holds anything that a path or a shell would interpret."""
+    safe = re.sub(r"[^\w.-]+", "_", name).strip(".-")[:60]
+    if safe != name:
+        safe = f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}".lstrip("-")
+    return Path("runs") / safe
+
+
+def model_path(folder: Path, point: str) -> Path:
+    """Of the first member's model."""
+    return folder / "models" / f"{point}.npz"
+
+
+def write_config(config: Config, folder: Path) -> None:
+    """With copies of the files that it names, so that the folder works anywhere."""
+    table = bundled(config, folder).as_table()
+    with replacing(folder / "config.toml") as file:
+        tomli_w.dump(table, file)
+
+
+def read_store(folder: Path) -> Store:
+    """A snapshot, also while a driver is writing. A run whose driver died reads as interrupted."""
+    manifest = read_manifest(folder)
+    if manifest.status == "running" and not _has_driver(folder):
+        manifest.status = "interrupted"
+    path = folder / "config.toml"
+    store = Store(folder, anchored(validate(read_table(path), str(path)), folder), manifest)
+    path = folder / "points.json"
+    try:
+        rows = json.loads(path.read_bytes()) if path.exists() else []
+    except ValueError:
+        raise InputError(f"{path} is damaged; run the sweep again, which rebuilds it") from None
+    families = {family.name for family in store.config.family}
+    for row in (row for row in rows if row["family"] in families):
+        dropped, trial = row.pop("dropped"), row.pop("trial")
+        store.record(Point(**row), dropped, trial)
+    return store
+
+
+@contextlib.contextmanager
+def lock_folder(folder: Path) -> Iterator[None]:
+    """For the only writer of a run folder, or of a new or empty one."""
+    resuming = (folder / "manifest.json").exists()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        others = sorted(p.name for p in folder.iterdir() if not p.name.startswith("."))
+        if others and not resuming:
+            raise InputError(
+                f"{folder} is not a run folder, and holds {others[0]}; "
+                "choose a new or empty folder with --out"
+            )
+        # The system releases this lock when its holder dies. Readers hold it for an instant.
+        held = FileLock(folder / _LOCK, timeout=1).acquire()
+    except Timeout:
+        raise InputError(
+            f"another sweep is running in {folder}; wait for it, or choose another --out"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot use {folder} as a run folder: {error.strerror}") from None
+    with held:
+        yield
+
+
+@contextlib.contextmanager
+def write_store(folder: Path, config: Config, manifest: Manifest) -> Iterator[Store]:
+    """Start a run with `manifest`, or resume the one in `folder` if it has the same identity."""
+    with lock_folder(folder):
+        if (folder / "manifest.json").exists():
+            stored = read_manifest(folder)
+            _refuse_mixing(folder, stored, manifest)
+            manifest = stored.model_copy(update={"status": "running"})
+        write_json(folder / "manifest.json", manifest.model_dump())
+        write_config(config, folder)
+        store = Store(folder, config, manifest)
+        store.scores.set_aside_torn()
+        store.fresh_scores.set_aside_torn()
+        yield store
+
+
+def _refuse_mixing(folder: Path, stored: Manifest, wanted: Manifest) -> None:
+    changes = differences(stored.identity, wanted.identity)
+    if changes:
+        raise InputError(
+            f"{folder} holds results of another ensemble or system: {'; '.join(changes)}. "
+            "Choose a new folder with --out, or change the config back."
+        )
+
+
+def _has_driver(folder: Path) -> bool:
+    try:
+        with FileLock(folder / _LOCK, timeout=0):
+            return False
+    except OSError:  # held, or not ours to probe
+        return True

@@ -1,0 +1,133 @@
+"""The results of one ensemble: in memory as arrays, and on disk as two Parquet datasets."""
+
+import uuid
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from core.arrays import Bools
+from sweep.config.schema import Ensemble
+from sweep.experiment.work import CLIMATE, FORECASTS, Result
+from sweep.files.writing import replacing
+
+DATASETS = ("forecasts", "climate")  # by stage
+_KEYS = [
+    ("point", pa.string()),
+    ("reservoir", pa.int32()),
+    ("training_set", pa.int32()),
+    ("test", pa.int32()),
+]
+SCHEMAS = (
+    pa.schema([*_KEYS, ("valid_time", pa.float64()), ("valid_steps", pa.int32())]),
+    pa.schema(
+        [
+            *_KEYS,
+            ("map_error_mean", pa.float64()),
+            ("map_error_max", pa.float64()),
+            ("stable", pa.bool_()),
+        ]
+    ),
+)
+_COLUMNS = (("valid_steps",), ("map_error_mean", "map_error_max", "stable"))  # held in memory
+
+
+class PointScores:
+    """Arrays of (members, tests). A member's row means something only where `done` says so."""
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        members, climate = ensemble.members, (ensemble.members, ensemble.climate_runs)
+        self.done: Bools = np.zeros((2, members), bool)  # by stage
+        self.valid_steps = np.zeros((members, ensemble.forecasts), np.int32)
+        self.map_error_mean = np.zeros(climate)
+        self.map_error_max = np.zeros(climate)
+        self.stable: Bools = np.zeros(climate, bool)
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.done.all())
+
+
+class Scores:
+    """A stage of a point on a member is stored once, whole, in one file."""
+
+    def __init__(self, folder: Path, ensemble: Ensemble, time_per_step: float) -> None:
+        self.folder, self._ensemble, self._time_per_step = folder, ensemble, time_per_step
+        self._points: dict[str, PointScores] = {}
+        self._unwritten: tuple[list[tuple[str, int]], ...] = ([], [])
+        self.torn: list[Path] = []  # unreadable files, whose work counts as not done
+        for stage, name in enumerate(DATASETS):
+            for path in sorted((folder / name).glob("part-*.parquet")):
+                try:
+                    self._read(stage, path)
+                except (pa.ArrowException, OSError):
+                    self.torn.append(path)
+
+    def __getitem__(self, point: str) -> PointScores:
+        return self._points.get(point) or self._points.setdefault(
+            point, PointScores(self._ensemble)
+        )
+
+    def add(self, point: str, member: int, result: Result) -> list[int]:
+        """Returns the stages that were new. Work that was done twice is counted once."""
+        scores, new = self[point], []
+        valid_steps = None if result.valid_steps is None else (result.valid_steps,)
+        for stage, values in ((FORECASTS, valid_steps), (CLIMATE, result.climate)):
+            if values is not None and not scores.done[stage, member]:
+                for column, row in zip(_COLUMNS[stage], values, strict=True):
+                    getattr(scores, column)[member] = row
+                scores.done[stage, member] = True
+                self._unwritten[stage].append((point, member))
+                new.append(stage)
+        return new
+
+    def flush(self) -> None:
+        for stage, unwritten in enumerate(self._unwritten):
+            if unwritten:
+                path = self.folder / DATASETS[stage] / f"part-{uuid.uuid4().hex}.parquet"
+                with replacing(path) as file:
+                    table = self._table(stage, unwritten)
+                    pq.write_table(table, file, compression="zstd", write_page_checksum=True)
+                unwritten.clear()
+
+    def set_aside_torn(self) -> None:
+        """Under a name that Parquet readers skip."""
+        for path in self.torn:
+            path.rename(path.with_name(f"_torn-{path.name}"))
+
+    def _table(self, stage: int, units: list[tuple[str, int]]) -> pa.Table:
+        columns = {
+            name: np.array([getattr(self._points[point], name)[member] for point, member in units])
+            for name in _COLUMNS[stage]
+        }
+        tests = columns[_COLUMNS[stage][0]].shape[1]
+        if stage == FORECASTS:
+            columns["valid_time"] = columns["valid_steps"] * self._time_per_step
+        points, members = zip(*units, strict=True)
+        reservoirs, training_sets = np.divmod(
+            np.repeat(members, tests), self._ensemble.training_sets
+        )
+        arrays = {name: pa.array(rows.ravel(), from_pandas=True) for name, rows in columns.items()}
+        arrays |= {
+            "point": pa.array(points).take(np.repeat(np.arange(len(units)), tests)),
+            "reservoir": reservoirs,
+            "training_set": training_sets,
+            "test": np.tile(np.arange(tests), len(units)),
+        }
+        return pa.table(arrays, schema=SCHEMAS[stage])
+
+    def _read(self, stage: int, path: Path) -> None:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            table = file.read()
+        points = pc.dictionary_encode(table["point"].combine_chunks())
+        columns = {name: table[name].to_numpy() for name in table.column_names[1:]}
+        members = columns["reservoir"] * self._ensemble.training_sets + columns["training_set"]
+        codes = points.indices.to_numpy()
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        for point, rows in zip(points.dictionary.to_pylist(), groups, strict=True):
+            scores = self[point]
+            for name in _COLUMNS[stage]:
+                getattr(scores, name)[members[rows], columns["test"][rows]] = columns[name][rows]
+            scores.done[stage, members[rows]] = True

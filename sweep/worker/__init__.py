@@ -1,0 +1,1 @@
+"""What a worker does: it evaluates units of work, and caches their matrices."""

@@ -1,0 +1,202 @@
+"""What a worker does: build members from their seeds, and score points on them."""
+
+import json
+import time
+from collections.abc import Callable, Hashable
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from core.arrays import Floats
+from core.kernels.jit import TARGET
+from core.models import closed_loop as forecasting
+from core.models.closed_loop import ClosedLoop, Start
+from core.models.reservoir import Reservoir, random_reservoir
+from core.models.sensitivity import lmnt_matrix
+from core.scoring import metrics, plausibility
+from core.training.moments import Moments, moments, solve_readout
+from core.training.sets import TrainingSet, training_set
+from sweep.config.schema import Config
+from sweep.config.systems import LOCATIONS
+from sweep.data.source import Source
+from sweep.experiment.points import Point
+from sweep.experiment.seeds import Role, stream
+from sweep.experiment.work import CLIMATE, FORECASTS, Member, Outcome, Result, Stages, Task
+from sweep.results.archive import Parts
+from sweep.worker.cache import Arrays, DiskCache, MemoryCache, spill_folder
+
+TASK_SECONDS = 5.0  # bounds the work that a failure can lose
+# One pass over the members needs only the present one's data, and a few of its matrices.
+_PASSING_BYTES = 100e6
+
+
+def _bytes(arrays: Arrays) -> int:
+    return sum(array.nbytes for array in arrays)
+
+
+class Evaluator:
+    """Each shared piece is computed on first use. Results never depend on what was cached."""
+
+    def __init__(
+        self,
+        config: Config,
+        source: Source,
+        *,
+        memory: float = _PASSING_BYTES,
+        run_id: str | None = None,
+        neighbours: int = 1,
+    ) -> None:
+        """`memory` is this worker's cache in bytes, and `neighbours` the workers on its node."""
+        self._config, self.source, self._memory = config, source, memory
+        self._cache = MemoryCache(memory)
+        self._member: Member | None = None
+        self._spills = False
+        self._matrices = 0
+        self._disk: DiskCache | None = None
+        resources = config.resources
+        if run_id is not None:
+            folder = Path(resources.cache_dir) if resources.cache_dir else spill_folder(run_id)
+            budget = None if resources.disk_gb is None else resources.disk_gb * 1e9
+            self._disk = DiskCache(folder, self._salt(), budget, neighbours)
+
+    def run(self, task: Task) -> Outcome:
+        started, prepared, matrices = time.perf_counter(), self._cache.seconds, self._matrices
+        member = task.member
+        self._spills = task.keep or self._config.resources.cache_dir is not None
+        self._cache.budget = self._memory if task.keep else min(self._memory, _PASSING_BYTES)
+        if not task.keep and member != self._member:
+            own = member.training_set, member.fresh
+            shared = {("tests", member.fresh), ("training", *own), ("yardstick", *own)}
+            self._cache.release(lambda key: key in shared or key[0] == "reservoir")
+        self._member = member
+        results = []
+        for point, stages in task.units:
+            results.append(self.evaluate(member, point, stages))
+            if time.perf_counter() - started > TASK_SECONDS:
+                break
+        return Outcome(
+            results,
+            time.perf_counter() - started,
+            self._cache.seconds - prepared,
+            self._matrices - matrices,
+        )
+
+    def make_room(self, size: float) -> None:
+        """For `size` bytes of the caller's own, within the memory budget."""
+        self._cache.release()
+        self._cache.evict(size)
+
+    def evaluate(self, member: Member, point: Point, stages: Stages) -> Result:
+        ensemble = self._config.ensemble
+        self._cache.release()
+        truth, training, start = self.tests(member)[1], self.training(member), self.start(member)
+        readout = self.readout(member, point)
+        if readout is None:  # a singular system is a failed member
+            overflow = np.full(ensemble.climate_runs, np.inf if self.source.true_map else np.nan)
+            return Result(
+                np.zeros(ensemble.forecasts, np.int64) if FORECASTS in stages else None,
+                (overflow, overflow, overflow < 0) if CLIMATE in stages else None,
+            )
+        loop = ClosedLoop(self.reservoir(member), readout)
+        valid_steps = climate = None
+        if FORECASTS in stages:
+            runs = start.select(slice(ensemble.forecasts))
+            valid_steps = metrics.valid_steps(loop, runs, truth, training)
+        if CLIMATE in stages:
+            mean, peak, stable = self._climate(member, loop)
+            climate = mean, peak, stable  # a plain tuple, which the driver reads without Numba
+        return Result(valid_steps, climate)
+
+    def _climate(self, member: Member, loop: ClosedLoop) -> metrics.Climate:
+        steps, training = self._config.ensemble.climate_steps, self.training(member)
+        runs = self.start(member).select(slice(self._config.ensemble.climate_runs))
+        if (system := self.source.true_map) is None:
+            key = "yardstick", member.training_set, member.fresh
+            made = self._cache.get(
+                key, lambda: plausibility.Yardstick(training, steps), lambda _: 0
+            )
+            return plausibility.climate(loop, runs, made)
+        if self.source.noise is not None:  # the first step's error would measure only that noise
+            runs = loop.advance(runs, 1)[1]
+        return metrics.climate(loop, runs, steps, system, training)
+
+    def model(self, member: Member, point: Point) -> Parts | None:
+        readout, training, source = self.readout(member, point), self.training(member), self.source
+        if readout is None:
+            return None
+        scaling = training.mean, training.scale
+        return Parts(
+            self.reservoir(member),
+            readout,
+            *scaling,
+            source.columns,
+            training.sync_steps,
+            source.dt,
+        )
+
+    def readout(self, member: Member, point: Point) -> Floats | None:
+        reservoir, training = self.reservoir(member), self.training(member)
+
+        def noisy_moments() -> Arrays:
+            index = member.reservoir, member.training_set
+            rng = stream(self._config.seed, Role.NOISE, *index, fresh=member.fresh)
+            return moments(reservoir, training, point.noise, rng)
+
+        def penalty(steps: int, samples: int) -> Floats:
+            key = "lmnt", member, steps, samples
+            return self._matrix(key, lambda: (lmnt_matrix(reservoir, training, steps, samples),))[0]
+
+        penalties = [(beta, penalty(steps, samples)) for beta, steps, samples in point.penalties]
+        data = Moments(*self._matrix(("moments", member, point.noise), noisy_moments))
+        return solve_readout(data, point.tikhonov, penalties)
+
+    def reservoir(self, member: Member) -> Reservoir:
+        def make() -> Reservoir:
+            rng = stream(self._config.seed, Role.RESERVOIR, member.reservoir, fresh=member.fresh)
+            return random_reservoir(rng, self.source.dimension, **member.network._asdict())
+
+        key = "reservoir", member.network, member.reservoir, member.fresh
+        return self._cache.get(key, make, lambda made: 32 * (made.adjacency.nnz + made.nodes))
+
+    def training(self, member: Member) -> TrainingSet:
+        def make() -> TrainingSet:
+            index = member.training_set, member.fresh
+            clean = self.source.training_series(*index)
+            seen = self.source.observe(clean, Role.TRAINING_SET, *index)
+            return training_set(
+                seen, self._config.ensemble.sync_steps, None if seen is clean else clean
+            )
+
+        key = "training", member.training_set, member.fresh
+        return self._cache.get(key, make, lambda made: made.series.nbytes)
+
+    def tests(self, member: Member) -> tuple[Floats, Floats]:
+        """As `Source.test_series`."""
+        key = "tests", member.fresh
+        return self._cache.get(key, lambda: self.source.test_series(member.fresh), _bytes)
+
+    def start(self, member: Member) -> Start:
+        """The reservoir, synchronized to each test's history."""
+
+        def make() -> Start:
+            histories = self.training(member).standardize(self.tests(member)[0])
+            return forecasting.synchronize(self.reservoir(member), histories)
+
+        return self._cache.get(("start", member), make, _bytes)
+
+    def _matrix(self, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
+        def compute() -> Arrays:
+            self._matrices += 1
+            return make()
+
+        disk = self._disk if self._spills else None
+        return self._cache.get(key, (lambda: disk.get(key, compute)) if disk else compute, _bytes)
+
+    def _salt(self) -> str:
+        """Everything outside its key that a cached matrix depends on."""
+        config, ensemble = self._config, self._config.ensemble
+        system = config.system.model_dump(mode="json", exclude=set(LOCATIONS), exclude_none=True)
+        data = [config.seed, system, self.source.fingerprint]
+        sizes = [ensemble.sync_steps, ensemble.train_steps, ensemble.training_sets]
+        return json.dumps([version("reservoir-sweep"), TARGET, data, sizes], sort_keys=True)

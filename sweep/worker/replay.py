@@ -1,0 +1,145 @@
+"""The workers' part: run members again from their seeds, and keep what the figures need."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats
+from core.models import lyapunov
+from core.models.closed_loop import ClosedLoop
+from core.scoring import metrics, spectra
+from sweep.experiment.points import Point
+from sweep.experiment.seeds import Role, stream
+from sweep.experiment.work import Member, Task
+from sweep.results.analyses import Truth
+from sweep.results.archive import Parts
+from sweep.worker.evaluator import Evaluator
+
+_TRUE_VALUES = 2**24  # in one true stretch: 134 MB
+_DRAWN_STEPS, _DRAWN_CHANNELS = 500, 128
+_EXPONENTS, _TRUE_RUNS = 6, 8
+
+
+class TruthOrder(NamedTuple):
+    member: Member  # whose training set gives the units
+    runs: int
+    steps: int  # a run
+
+
+class Replay(NamedTuple):
+    point: Point
+    stable: list[int]  # the climate runs to measure
+    example: tuple[int, int] | None  # a forecast to keep, and its valid steps
+
+
+class MemberOrder(NamedTuple):
+    """All that is wanted of one member, so that its matrices are made once."""
+
+    truth: Truth
+    member: Member
+    replays: list[Replay]
+    steps: int
+    keep: bool  # whether the search kept its members, so that the matrices may be at hand
+
+
+class Replayed(NamedTuple):
+    spectra: list[Floats]  # one a stable run
+    shares: list[Floats]
+    fields: dict[str, Any]  # of `Analysis`, from the member that gives the example
+    model: Parts | None  # of the first member only
+
+
+def measure_truth(evaluator: Evaluator, order: TruthOrder) -> Truth:
+    evaluator.make_room(3 * 8 * _TRUE_VALUES)  # a stretch, and the copies made on the way
+    source, training = evaluator.source, evaluator.training(order.member)
+    runs = min(order.runs, max(1, _TRUE_VALUES // (order.steps * source.dimension)))
+    # Recorded test rows may be fewer than the training rows, and both must fit the window.
+    window = spectra.window_for(
+        min(len(source.reference_runs(i, 1, order.steps)[0]) for i in (0, 1))
+    )
+
+    def by_run(index: int) -> tuple[Floats, Floats]:
+        series = map(training.standardize, source.reference_runs(index, runs, order.steps))
+        pairs = [(spectra.power_spectrum(run, window), spectra.distribution(run)) for run in series]
+        powers, shares = map(np.array, zip(*pairs, strict=True))
+        return powers, shares
+
+    spectrum, shares = (values.mean(axis=0) for values in by_run(0))
+    other_spectra, other_shares = by_run(1)
+    exponents = lyapunov.Exponents(np.empty(0), np.empty(0))
+    if (system := source.equations) is not None:
+        streams = [stream(source.seed, Role.LYAPUNOV, run) for run in range(_TRUE_RUNS)]
+        exponents = lyapunov.system_exponents(system, streams, _EXPONENTS, order.steps)
+    counts = range(1, len(other_spectra) + 1)
+    return Truth(
+        training.mean,
+        training.scale,
+        window,
+        spectrum,
+        shares,
+        np.array([spectra.spectrum_distance(other_spectra[:n].mean(0), spectrum) for n in counts]),
+        np.array([spectra.distribution_distance(other_shares[:n].mean(0), shares) for n in counts]),
+        *exponents,
+    )
+
+
+def replay_member(evaluator: Evaluator, order: MemberOrder) -> list[Replayed]:
+    replayed = []
+    for replay in order.replays:
+        evaluator.run(Task(order.member, [], order.keep))  # no work: it turns to this member
+        with np.errstate(all="ignore"):  # unstable runs overflow
+            replayed.append(_replay(evaluator, order, replay))
+    return replayed
+
+
+def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replayed:
+    member, truth = order.member, order.truth
+    training, start = evaluator.training(member), evaluator.start(member)
+    readout = evaluator.readout(member, replay.point)
+    loop = None if readout is None else ClosedLoop(evaluator.reservoir(member), readout)
+
+    def predict(test: int, steps: int) -> Floats:
+        if loop is None:  # a singular system predicts nothing
+            return np.full((steps, evaluator.source.dimension), np.nan)
+        return loop.advance(start.select(slice(test, test + 1)), steps)[0][:, 0]
+
+    is_first = member.reservoir == member.training_set == 0
+    found = Replayed([], [], {}, evaluator.model(member, replay.point) if is_first else None)
+    for test in replay.stable:
+        physical = predict(test, order.steps) * training.scale + training.mean
+        series = (physical - truth.mean) / truth.scale
+        power = spectra.power_spectrum(series, truth.window)
+        if np.isfinite(power).all():  # on another CPU type, a chaotic run may end otherwise
+            found.spectra.append(power)
+            found.shares.append(spectra.distribution(series))
+    if replay.example is not None:
+        test, valid_steps = replay.example
+        future = training.standardize(evaluator.tests(member)[1][test])
+        shown = min(len(future), max(3 * valid_steps, len(future) // 8, 20))
+        outputs = predict(test, max(shown, order.steps))
+        steps, channels = _thinned(shown, _DRAWN_STEPS), _thinned(future.shape[1], _DRAWN_CHANNELS)
+        errors = np.empty(0)
+        if (system := evaluator.source.true_map) is not None:
+            before = start.inputs[test : test + 1]
+            errors = metrics.map_errors(system, training, before, outputs[:, None])[:, 0]
+        exponents = lyapunov.Exponents(np.empty(0), np.empty(0))
+        if readout is not None and replay.stable:
+            run = start.select(slice(replay.stable[0], None))
+            reservoir = evaluator.reservoir(member)
+            exponents = lyapunov.model_exponents(reservoir, readout, run, _EXPONENTS, order.steps)
+        found.fields.update(
+            exponents=exponents.values,
+            exponent_errors=exponents.errors,
+            example="reservoir {}, training set {}, test {}".format(*member[1:3], test),
+            valid_steps=valid_steps,
+            steps=steps + 1,
+            channels=channels,
+            truth=future[np.ix_(steps, channels)].astype(np.float32),
+            prediction=outputs[np.ix_(steps, channels)].astype(np.float32),
+            map_error=errors.astype(np.float32),
+        )
+    return found
+
+
+def _thinned(count: int, most: int) -> np.ndarray:
+    return np.arange(0, count, -(-count // most))
