@@ -4,29 +4,38 @@ import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset as ds
 
 from sweep.config.loading import ConfigSource, load_config
+from sweep.driver.run import run_sweep
 from sweep.experiment.work import CLIMATE, FORECASTS
+from sweep.models.fitting import winner_model
+from sweep.models.model import Model
 from sweep.report.formats import render
+from sweep.report.page import refresh_report
 from sweep.results.folder import Store, default_folder, read_store
 from sweep.results.scores import DATASETS, SCHEMAS
 from sweep.results.summary import SCHEMA, read_summary
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from sweep.models.model import Model
-
 
 class Run:
-    """A run folder's results, from `run` or `load`. Printing it gives the winners' table."""
+    """A run folder's results, from `run` or `load`. Printing it gives the winners' table.
+
+    Examples:
+        >>> run = sweep.load("runs/quickstart")
+        >>> run.winners[["family", "stable_fraction", "valid_time"]]
+    """
 
     def __init__(self, store: Store) -> None:
         self._store, self._rows = store, read_summary(store)
 
     @property
     def path(self) -> Path:
+        """The run folder."""
         return self._store.folder
 
     @property
@@ -40,45 +49,70 @@ class Run:
         return self._store.manifest.status
 
     @cached_property
-    def summary(self) -> "pd.DataFrame":
-        """A row a point."""
-        import pyarrow as pa
+    def summary(self) -> pd.DataFrame:
+        """A row a point: its parameters, counts, medians and 95% intervals.
 
+        Valid times are in Lyapunov times where those are known, or else in the data's unit of time.
+        """
         return pa.Table.from_pylist(self._rows, SCHEMA).to_pandas()
 
     @property
-    def winners(self) -> "pd.DataFrame":
+    def winners(self) -> pd.DataFrame:
         """The summary's row for each family that has a winner."""
         return self.summary[self.summary["best"]].reset_index(drop=True)
 
-    def forecasts(self, point: str | None = None) -> "pd.DataFrame":
-        """A row a forecast, of one point or of all."""
+    def forecasts(self, point: str | None = None) -> pd.DataFrame:
+        """A row a forecast, with its `valid_time` in the summary's unit and its `valid_steps`.
+
+        Args:
+            point: An id from the summary's column `point`; by default, all points.
+
+        Examples:
+            >>> run.forecasts(run.winners["point"][0])["valid_time"].median()
+        """
         return self._predictions(FORECASTS, point)
 
-    def climate(self, point: str | None = None) -> "pd.DataFrame":
-        """A row a climate run, of one point or of all."""
+    def climate(self, point: str | None = None) -> pd.DataFrame:
+        """A row a climate run: whether it was `stable`, and its map errors in mean true steps.
+
+        Args:
+            point: An id from the summary's column `point`; by default, all points.
+
+        Examples:
+            >>> run.climate(run.winners["point"][0]).groupby("reservoir")["stable"].mean()
+        """
         return self._predictions(CLIMATE, point)
 
     def model(
         self, family: str | None = None, *, reservoir: int = 0, training_set: int = 0
-    ) -> "Model":
-        """One member's model at a family's winning point. A lone family needs no name."""
-        from sweep.models.fitting import winner_model
+    ) -> Model:
+        """One member's model at a family's winning point.
 
+        Args:
+            family: Its name. A run with one family needs none.
+            reservoir: Which of the ensemble's reservoirs, counted from 0.
+            training_set: Which of its training sets, counted from 0.
+
+        Examples:
+            >>> run.model("lmnt", reservoir=1).save("model.npz")
+        """
         return winner_model(self._store, family, reservoir, training_set)
 
     def report(self, points: Sequence[str] = ()) -> Path:
-        """Write `report.html` and `figures/`, with a closer look at `points` besides winners."""
-        from sweep.report.page import refresh_report
+        """Write `report.html` and `figures/` in the run folder, and return the page's path.
 
+        Args:
+            points: Ids of points to look at as closely as at the winners.
+
+        Examples:
+            >>> run.report(points=[run.summary["point"][1]])
+        """
         path = refresh_report(self._store, [points] if isinstance(points, str) else points)
         self._rows = read_summary(self._store)
         self.__dict__.pop("summary", None)
         return path
 
-    def _predictions(self, stage: int, point: str | None) -> "pd.DataFrame":
-        import pyarrow.dataset as ds
-
+    def _predictions(self, stage: int, point: str | None) -> pd.DataFrame:
         paths = set((self.path / DATASETS[stage]).glob("part-*.parquet"))
         files = [str(path) for path in paths - set(self._store.scores.torn)]
         table = ds.dataset(files, SCHEMAS[stage]).to_table(
@@ -100,13 +134,21 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     quiet: bool = False,
 ) -> Run:
-    """Run or resume a sweep. `config` is a TOML file, a preset's name or a dict.
+    """Run a sweep, or resume the one in `out`.
 
-    `overrides` maps dotted keys to values, as `--set` does; `quiet` hides the progress display.
+    Args:
+        config: A TOML file, a preset's name, or a dict of the same keys.
+        out: The run folder; by default `runs/<name>`.
+        workers: How many single-threaded workers; by default, one a core.
+        address: A Ray cluster to join, as `HOST:PORT` or `"auto"`; by default, a private one.
+        tracking_uri: Where MLflow is; by default `MLFLOW_TRACKING_URI`, or `runs/mlflow.db`.
+        overrides: Values by dotted key, which replace the config's, as `--set` does.
+        quiet: Whether to hide the progress display and the notes.
+
+    Examples:
+        >>> run = sweep.run("quickstart", overrides={"ensemble.reservoirs": 2}, out="runs/two")
     """
     checked = load_config(config, overrides)
-    from sweep.driver.run import run_sweep
-
     folder = default_folder(checked.name) if out is None else Path(out)
     store = run_sweep(
         checked,
@@ -120,5 +162,12 @@ def run(
 
 
 def load(path: str | os.PathLike[str]) -> Run:
-    """Open a run folder, finished or not."""
+    """Open a run folder, finished or not.
+
+    Args:
+        path: The folder that `run` wrote.
+
+    Examples:
+        >>> print(sweep.load("runs/quickstart"))
+    """
     return Run(read_store(Path(path).absolute()))

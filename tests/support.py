@@ -3,18 +3,16 @@
 import os
 import subprocess
 import sys
-import time
-from collections import deque
 from pathlib import Path
 
 import pandas as pd
 
 import sweep
+from sweep.cluster.inline import InlinePool
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
 from sweep.driver import run as driver
 from sweep.experiment.costs import Costs
-from sweep.experiment.work import Answer, Call
 from sweep.results.folder import write_store
 from sweep.results.summary import Summarizer, write_summary
 from sweep.worker.evaluator import Evaluator
@@ -69,32 +67,6 @@ def small(**changes):
     } | changes
 
 
-class InlinePool:
-    """Real evaluators in this process, which take turns."""
-
-    def __init__(self, evaluators):
-        self.evaluators = dict(enumerate(evaluators))
-        self.queue = deque()
-        self.clock = time.monotonic
-
-    @property
-    def workers(self):
-        return self.evaluators.keys()
-
-    def capacity(self):
-        return len(self.evaluators)
-
-    def submit(self, worker, task):
-        self.queue.append((worker, task))
-
-    def wait(self, timeout):
-        worker, task = self.queue.popleft()
-        evaluator = self.evaluators[worker]
-        if isinstance(task, Call):
-            return [(worker, Answer(task.function(evaluator, task.argument)))]
-        return [(worker, evaluator.run(task))]
-
-
 def run_inline(table, folder, *, workers=1, memory=1e9, watch=lambda: None):
     """Returns the store. `watch` may raise to interrupt the run."""
     config, source = open_source(load_config(table))
@@ -102,8 +74,8 @@ def run_inline(table, folder, *, workers=1, memory=1e9, watch=lambda: None):
     with write_store(folder, config, driver.new_manifest(config, source)) as store:
         try:
             strategy, costs = (
-                driver.choose_strategy(store),
-                Costs(config.ensemble, source.dimension),
+                driver.open_strategy(store),
+                Costs(config, source.dimension),
             )
             driver.search(store, strategy, pool, costs, watch, quiet=True, started=pool.clock())
             write_summary(store, Summarizer(store).rows())

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats, Ints
+from core.kernels.features import offsets
 from core.kernels.jit import inlined, kernel, summing_kernel
 from core.kernels.readout import GROUP, multiply
 from core.kernels.simd import LANES, fma, load, splat, store
@@ -22,7 +23,7 @@ class Packed(NamedTuple):
     """A trained reservoir, and the scratch arrays of its loop."""
 
     row_ends: NDArray[np.uint32]  # CSR of [B A], whose columns are offsets into `features`
-    offsets: NDArray[np.uint32]
+    sources: NDArray[np.uint32]
     weights: Floats
     bias: Floats
     leak_rate: float
@@ -35,49 +36,49 @@ class Packed(NamedTuple):
 @kernel
 def _feed_back(model: Packed, dimension: int) -> None:
     """u ← outputs, and then r ← (1 − α) r + α tanh(A r + B u + C)."""
-    row_ends, offsets, weights, bias, leak_rate, _, features, arguments, outputs = model
+    row_ends, sources, weights, bias, leak_rate, _, features, arguments, outputs = model
+    u, r, squares, _ = offsets(dimension, bias.size)
     for m in range(dimension):
         for slot in range(GROUP):
-            features[np.uint64((1 + m) * GROUP + slot)] = outputs[slot, np.uint64(m)]
+            features[np.uint64((u + m) * GROUP + slot)] = outputs[slot, np.uint64(m)]
     entry = np.uint64(0)
     for node in range(bias.size):
         low = high = splat(bias[np.uint64(node)])
         end = row_ends[np.uint64(node)]
         while entry < end:
-            low = fma(weights[entry], load(features, offsets[entry]), low)
+            low = fma(weights[entry], load(features, sources[entry]), low)
             if LANES < GROUP:
-                high = fma(weights[entry], load(features, offsets[entry] + LANES), high)
+                high = fma(weights[entry], load(features, sources[entry] + LANES), high)
             entry += np.uint64(1)
         # The lanes past GROUP land on the next node, which is written after this one.
         store(arguments, node * GROUP, low)
         if LANES < GROUP:
             store(arguments, node * GROUP + LANES, high)
-    size = bias.size * GROUP
-    first = (1 + dimension) * GROUP
     # Backwards, because the last vector of r spills onto the first values of r².
-    for i in range((size - 1) // LANES * LANES, -1, -LANES):
+    for i in range((bias.size * GROUP - 1) // LANES * LANES, -1, -LANES):
         state = tanh(load(arguments, i))
         if leak_rate != 1.0:
-            state = fma(1.0 - leak_rate, load(features, first + i), leak_rate * state)
-        store(features, first + i, state)
-        store(features, first + size + i, state * state)
+            state = fma(1.0 - leak_rate, load(features, r * GROUP + i), leak_rate * state)
+        store(features, r * GROUP + i, state)
+        store(features, squares * GROUP + i, state * state)
 
 
 @inlined
 def _seat(features: Floats, slot: int, state: Floats, last_input: Floats) -> None:
+    u, r, squares, _ = offsets(last_input.size, state.size)
     features[slot] = 1.0
     for m in range(last_input.size):
-        features[(1 + m) * GROUP + slot] = last_input[m]
-    first = 1 + last_input.size
+        features[(u + m) * GROUP + slot] = last_input[m]
     for node in range(state.size):
-        features[(first + node) * GROUP + slot] = state[node]
-        features[(first + state.size + node) * GROUP + slot] = state[node] * state[node]
+        features[(r + node) * GROUP + slot] = state[node]
+        features[(squares + node) * GROUP + slot] = state[node] * state[node]
 
 
 @kernel
 def advance(model: Packed, states: Floats, inputs: Floats, out: Floats) -> None:
     """Fill `out` (steps, runs, M), and move `states` (runs, N) and `inputs` (runs, M) along."""
     steps, runs, dimension = out.shape
+    u, r, _, _ = offsets(dimension, states.shape[1])
     features, outputs = model.features, model.outputs
     for first in range(0, runs, GROUP):
         rows = min(GROUP, runs - first)
@@ -92,9 +93,9 @@ def advance(model: Packed, states: Floats, inputs: Floats, out: Floats) -> None:
             _feed_back(model, dimension)
         for slot in range(rows):
             for m in range(dimension):
-                inputs[first + slot, m] = features[(1 + m) * GROUP + slot]
+                inputs[first + slot, m] = features[(u + m) * GROUP + slot]
             for node in range(states.shape[1]):
-                states[first + slot, node] = features[(1 + dimension + node) * GROUP + slot]
+                states[first + slot, node] = features[(r + node) * GROUP + slot]
 
 
 @summing_kernel

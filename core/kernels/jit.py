@@ -5,10 +5,13 @@ import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
+import numba.extending
 from numba.core.registry import cpu_target
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # (triple, CPU name, features), after NUMBA_CPU_NAME and NUMBA_CPU_FEATURES.
 TARGET: tuple[str, str, str] = cpu_target.target_context.codegen().magic_tuple()
@@ -70,3 +73,8 @@ def intrinsic(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """A piece of a kernel, which LLVM pastes into its callers."""
     return numba.njit(function, forceinline=True, error_model="numpy")
+
+
+def either(function: Function) -> Function:
+    """Plain Python that kernels may call too."""
+    return numba.extending.register_jitable(forceinline=True)(function)

@@ -1,31 +1,14 @@
-"""Closed-loop prediction, in standardized units."""
-
-from typing import NamedTuple
+"""One reservoir on its own output: the step, and its derivative."""
 
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Bools, Floats, Ints, writable
+from core.arrays import Floats, Ints, writable
 from core.kernels import closed_loop
 from core.kernels.readout import GROUP, pack, padded
 from core.kernels.simd import aligned_zeros
-from core.models.reservoir import Reservoir
-
-
-class Start(NamedTuple):
-    """Where several runs stand: each one's reservoir state, and the input that led to it."""
-
-    states: Floats  # (runs, N)
-    inputs: Floats  # (runs, M)
-
-    def select(self, runs: slice | Bools | Ints) -> "Start":
-        return Start(self.states[runs], self.inputs[runs])
-
-
-def synchronize(reservoir: Reservoir, histories: Floats) -> Start:
-    """Drive the reservoir from zero with each of `histories`, (runs, T, M)."""
-    states = np.array([reservoir.synchronize(history) for history in histories])
-    return Start(states, histories[:, -1].copy())
+from core.models.base import Start
+from core.models.reservoir import Reservoir, features
 
 
 class ClosedLoop:
@@ -40,12 +23,12 @@ class ClosedLoop:
         # With nodes sorted by in-degree, the CPU predicts where each sparse row ends.
         order = np.argsort(np.diff(reservoir.adjacency.indptr), kind="stable")
         rows = sparse.hstack([reservoir.input_matrix, reservoir.adjacency[:, order]], "csr")[order]
-        first = 1 + dimension
-        columns = np.concatenate([np.arange(first), first + order, first + nodes + order])
+        u, r, squares, _ = reservoir.offsets
+        columns = np.concatenate([np.arange(r), r + order, squares + order])
         self._order, self._dimension = order, dimension
         self._packed = closed_loop.Packed(
             row_ends=rows.indptr[1:].astype(np.uint32),
-            offsets=((1 + rows.indices) * GROUP).astype(np.uint32),
+            sources=((u + rows.indices) * GROUP).astype(np.uint32),
             weights=rows.data,
             bias=reservoir.bias[order],
             leak_rate=float(reservoir.leak_rate),
@@ -56,7 +39,6 @@ class ClosedLoop:
         )
 
     def advance(self, start: Start, steps: int) -> tuple[Floats, Start]:
-        """The next outputs, (steps, runs, M), and where the runs then stand."""
         states, inputs = self._operands(start)
         out = np.empty((steps, *inputs.shape))
         closed_loop.advance(self._packed, states, inputs, out)
@@ -67,10 +49,6 @@ class ClosedLoop:
     def valid_steps(
         self, start: Start, truth: Floats, mean: Floats, scale: Floats, threshold: float
     ) -> Ints:
-        """Each run's steps before it first strays past `threshold` from (truth − mean) / scale.
-
-        `truth` is (runs, steps, M). A run ends at its first miss.
-        """
         states, inputs = self._operands(start)
         if truth.shape[::2] != inputs.shape or not truth.shape[1]:
             raise ValueError(f"the truth is {truth.shape}, which does not fit {inputs.shape}")
@@ -86,3 +64,29 @@ class ClosedLoop:
         return Start(
             writable(start.states[:, self._order]), np.array(start.inputs, np.float64, order="C")
         )
+
+
+class ClosedLoopTangent:
+    """The map (u, r) → (u', r') with u' = W [1, u, r, r²], and its derivative."""
+
+    def __init__(self, reservoir: Reservoir, readout: Floats) -> None:
+        self._reservoir, self._readout = reservoir, np.ascontiguousarray(readout)
+
+    def advance(
+        self, inputs: Floats, state: Floats, frame: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """`frame` is (M + N, vectors). The state rides along as one more column."""
+        reservoir, dimension, leak = self._reservoir, len(inputs), self._reservoir.leak_rate
+        u, first, squares, _ = reservoir.offsets
+        s = np.zeros((reservoir.feature_count, 1 + frame.shape[1]))
+        s[:, 0] = features(inputs[None], state[None])[0]
+        s[u:squares, 1:] = frame
+        s[squares:, 1:] = 2 * state[:, None] * frame[dimension:]
+        outputs, before = self._readout @ s, s[first:squares]
+        drive = reservoir.adjacency @ before
+        drive += reservoir.input_weights[:, None] * outputs[reservoir.input_index]
+        activation = np.tanh(drive[:, 0] + reservoir.bias)
+        drive *= (1 - activation * activation)[:, None]
+        drive[:, 0] = activation
+        after = (1 - leak) * before + leak * drive
+        return outputs[:, 0], after[:, 0], np.concatenate([outputs[:, 1:], after[:, 1:]])

@@ -26,7 +26,7 @@ def add_deep_lags(reservoir: Reservoir, circuit: Circuit, window: Window, total:
     slopes[stride:, :nodes] = leak_rate * (1 - tanh**2)
     times = window.first + np.arange(window.samples)
     values = aligned_zeros((len(circuit.edge_starts) + TILE) * TILE)
-    plain, squared = 1 + reservoir.dimension, 1 + reservoir.dimension + nodes
+    _, plain, squared, _ = reservoir.offsets
     for first in range(0, nodes, TILE):
         last = min(first + TILE, nodes)
         sums = aligned_zeros(last * 4 * TILE).reshape(last, 4, TILE)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
-from core.models.closed_loop import Start
-from core.models.reservoir import Reservoir
+from core.models.base import Start, Tangent
 from core.systems.base import System, simulate
 
 _SEPARATION = 1e-8  # of the neighbours that stand in for a true system's Jacobian, relative
@@ -51,52 +50,23 @@ def system_exponents(
         return _averaged(total / counted)
 
 
-def model_exponents(
-    reservoir: Reservoir, readout: Floats, start: Start, count: int, steps: int
-) -> Exponents:
+def model_exponents(tangent: Tangent, start: Start, count: int, steps: int) -> Exponents:
     """Of the closed loop from the first run of `start`, by its analytic Jacobian."""
     state, inputs = start.states[0], start.inputs[0]
-    tangent = ClosedLoopTangent(reservoir, readout)
-    size = reservoir.dimension + reservoir.nodes
-    frame = np.random.default_rng(0).normal(size=(size, min(count, reservoir.nodes)))
+    size = len(inputs) + len(state)
+    frame = np.random.default_rng(0).normal(size=(size, min(count, len(state))))
     rounds = max(1, steps // (4 * _BATCHES))
     totals = np.zeros((1 + _BATCHES, frame.shape[1]))  # the first batch only aligns the frame
     with np.errstate(all="ignore"):
         for batch in np.repeat(np.arange(len(totals)), rounds):
             for _ in range(4):
-                inputs, state, frame = tangent.advance(inputs, state, frame)
+                inputs, state, frame = tangent(inputs, state, frame)
             if not np.isfinite(frame).all():
                 return _averaged(totals * np.nan)
             rows, growth = _orthonormal(frame.T)
             frame = np.ascontiguousarray(rows.T)
             totals[batch] += growth
         return _averaged(totals[1:] / (4 * rounds))
-
-
-class ClosedLoopTangent:
-    """The map (u, r) → (u', r') with u' = W [1, u, r, r²], and its derivative."""
-
-    def __init__(self, reservoir: Reservoir, readout: Floats) -> None:
-        self._reservoir, self._readout = reservoir, np.ascontiguousarray(readout)
-
-    def advance(
-        self, inputs: Floats, state: Floats, frame: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """`frame` is (M + N, vectors). The state rides along as one more column."""
-        reservoir, dimension, leak = self._reservoir, len(inputs), self._reservoir.leak_rate
-        first, squares = 1 + dimension, 1 + dimension + len(state)
-        features = np.zeros((reservoir.feature_count, 1 + frame.shape[1]))
-        features[:, 0] = np.concatenate([[1.0], inputs, state, state * state])
-        features[1:squares, 1:] = frame
-        features[squares:, 1:] = 2 * state[:, None] * frame[dimension:]
-        outputs, before = self._readout @ features, features[first:squares]
-        drive = reservoir.adjacency @ before
-        drive += reservoir.input_weights[:, None] * outputs[reservoir.input_index]
-        activation = np.tanh(drive[:, 0] + reservoir.bias)
-        drive *= (1 - activation * activation)[:, None]
-        drive[:, 0] = activation
-        after = (1 - leak) * before + leak * drive
-        return outputs[:, 0], after[:, 0], np.concatenate([outputs[:, 1:], after[:, 1:]])
 
 
 def _orthonormal(frames: Floats) -> tuple[Floats, Floats]:

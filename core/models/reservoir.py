@@ -1,15 +1,33 @@
 """The reservoir: r(t) = (1 − α) r(t − Δt) + α tanh(A r(t − Δt) + B u(t) + C)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import eigs
 
-from core.arrays import Floats, Ints, writable
+from core.arrays import Floats, Ints, checked, writable
 from core.kernels import open_loop
+from core.kernels.features import offsets
+from core.parameters import Domain, Parameter, defaults
+
+PARAMETERS = (
+    Parameter("nodes", 500, "N, the reservoir's size.", Domain(1, 20_000, integer=True)),
+    Parameter("degree", 3, "The mean number of links into a node."),
+    Parameter("spectral_radius", 0.6, "ρ, the largest eigenvalue's modulus of the links, A."),
+    Parameter("input_scale", 0.1, "σ: input weights lie within ±σ, for standardized inputs."),
+    Parameter("bias_scale", 0.1, "θ: biases lie within ±θ."),
+    Parameter(
+        "leak_rate",
+        1.0,
+        "α, the share of a node's state that each step replaces.",
+        Domain(0, 1, open_low=True),
+    ),
+)
 
 _DENSE_EIGENVALUES = 1000  # nodes; ARPACK beyond
 
@@ -28,8 +46,12 @@ class Reservoir:
         return len(self.bias)
 
     @property
+    def offsets(self) -> tuple[int, int, int, int]:
+        return offsets(self.dimension, self.nodes)
+
+    @property
     def feature_count(self) -> int:
-        return 1 + self.dimension + 2 * self.nodes
+        return self.offsets[-1]
 
     @property
     def input_matrix(self) -> sparse.csr_array:
@@ -56,6 +78,35 @@ class Reservoir:
             state = self.drive(inputs[first : first + 1024], state)[-1]
         return state.copy()
 
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {
+            "adjacency_data": self.adjacency.data,
+            "adjacency_indices": self.adjacency.indices,
+            "adjacency_indptr": self.adjacency.indptr,
+            "input_weights": self.input_matrix.toarray(),
+            "bias": self.bias,
+            "leak_rate": np.array(self.leak_rate),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], dimension: int) -> "Reservoir":
+        """The compiled loops check no index, so everything is checked here."""
+        nodes, indices = np.size(arrays["bias"]), arrays["adjacency_indices"]
+        data = checked(arrays, "adjacency_data", np.size(indices))
+        adjacency = sparse.csr_array((data, indices, arrays["adjacency_indptr"]), (nodes, nodes))
+        adjacency.check_format(full_check=True)
+        weights = checked(arrays, "input_weights", nodes, dimension)
+        if np.count_nonzero(weights, axis=1).max() > 1:
+            raise ValueError("a row of `input_weights` has more than one nonzero entry")
+        return cls(
+            adjacency=adjacency,
+            input_index=np.abs(weights).argmax(axis=1),
+            input_weights=weights.sum(axis=1),
+            bias=checked(arrays, "bias", nodes),
+            leak_rate=float(checked(arrays, "leak_rate")),
+            dimension=dimension,
+        )
+
     @cached_property
     def _operands(self) -> tuple[object, ...]:
         edges = self.adjacency.tocoo()
@@ -74,40 +125,33 @@ class Reservoir:
 
 def features(inputs: Floats, states: Floats) -> Floats:
     """s = [1, u, r, r²] for each row: (T, 1 + M + 2N)."""
-    first, nodes = 1 + inputs.shape[1], states.shape[1]
-    out = np.empty((len(inputs), first + 2 * nodes))
-    out[:, 0] = 1.0
-    out[:, 1:first] = inputs
-    out[:, first : first + nodes] = states
-    np.square(states, out=out[:, first + nodes :])
+    u, r, squares, count = offsets(inputs.shape[1], states.shape[1])
+    out = np.empty((len(inputs), count))
+    out[:, :u] = 1.0
+    out[:, u:r] = inputs
+    out[:, r:squares] = states
+    np.square(states, out=out[:, squares:])
     return out
 
 
-def random_reservoir(
-    rng: np.random.Generator,
-    dimension: int,
-    *,
-    nodes: int = 500,
-    degree: float = 3,
-    spectral_radius: float = 0.6,
-    input_scale: float = 0.1,
-    bias_scale: float = 0.1,
-    leak_rate: float = 1.0,
-) -> Reservoir:
+def random_reservoir(rng: np.random.Generator, dimension: int, **values: Any) -> Reservoir:
     """Draw A, B and C. One stream gives the same network at every scale, so scales compare paired.
 
     A graph without a cycle has radius zero at any scale; its weights lie within ±spectral_radius.
     """
+    given = defaults(PARAMETERS) | values
+    nodes, degree = given["nodes"], given["degree"]
     input_weights, bias = rng.uniform(-1, 1, (2, nodes))
     places = rng.choice(nodes * nodes, round(nodes * degree), replace=False)
     entries = (rng.uniform(-1, 1, len(places)), np.divmod(places, nodes))
     adjacency = sparse.csr_array(entries, shape=(nodes, nodes))
     return Reservoir(
-        adjacency=adjacency * (spectral_radius / (largest_eigenvalue_modulus(adjacency) or 1.0)),
+        adjacency=adjacency
+        * (given["spectral_radius"] / (largest_eigenvalue_modulus(adjacency) or 1.0)),
         input_index=np.arange(nodes) * dimension // nodes,
-        input_weights=input_scale * input_weights,
-        bias=bias_scale * bias,
-        leak_rate=leak_rate,
+        input_weights=given["input_scale"] * input_weights,
+        bias=given["bias_scale"] * bias,
+        leak_rate=given["leak_rate"],
         dimension=dimension,
     )
 

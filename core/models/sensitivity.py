@@ -7,9 +7,9 @@ Those products grow with the square of the nodes reached, so where they would co
 `core.models.deep_lags` takes the lags beyond 0.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 
@@ -19,24 +19,18 @@ from core.kernels.circuit import Circuit
 from core.kernels.row_products import SLACK_ROWS
 from core.kernels.sensitivity import WIDTH, Paths, Window, add_lag
 from core.kernels.simd import LANES, aligned_zeros
+from core.models.base import Recording, Samples
 from core.models.deep_lags import add_deep_lags, deep_circuit
 from core.models.reservoir import Reservoir
-from core.training.sets import TrainingSet
-
-Samples = int | Literal["all", "mean"]
+from core.parameters import Values
 
 _BLOCK = 8 * WIDTH  # steps whose states are held at once
 # Measured: an edge of the circuit, for one node's column, in multiply-adds of the products.
 _EDGE_COST = 1.2
 
 
-def jacobian_matrix(reservoir: Reservoir, training: TrainingSet) -> Floats:
-    """R_J, packed."""
-    return lmnt_matrix(reservoir, training, steps=1)
-
-
 def lmnt_matrix(
-    reservoir: Reservoir, training: TrainingSet, steps: int = 4, samples: Samples = "all"
+    reservoir: Reservoir, training: Recording, steps: int = 4, samples: Samples = "all"
 ) -> Floats:
     """R_L for K = `steps`, packed: over all samples, evenly spaced ones, or at the mean input."""
     size, nodes, leak_rate = reservoir.feature_count, reservoir.nodes, float(reservoir.leak_rate)
@@ -59,6 +53,18 @@ def lmnt_matrix(
     return packed / seen
 
 
+def lmnt_flops(dimension: int, values: Values, steps: int, samples: int) -> float:
+    """From the nodes that an input is expected to reach at each lag."""
+    nodes, degree = values["nodes"], values["degree"]
+    reached, flops = nodes / dimension, 0.0
+    for _ in range(steps):
+        flops += dimension * samples * (2 * reached) ** 2
+        missed = math.exp(-degree * reached / nodes)
+        reached = nodes - (nodes - reached * (values["leak_rate"] < 1)) * missed
+    by_circuit = 5 * samples * (steps - 1) * (degree + 1) * nodes**2
+    return min(flops, by_circuit) if steps > 1 else flops
+
+
 def _cheaper_circuit(
     reservoir: Reservoir, steps: int, terms: list[tuple[Paths, int, Ints]]
 ) -> Circuit | None:
@@ -72,12 +78,13 @@ def _cheaper_circuit(
 
 def _terms(reservoir: Reservoir, steps: int) -> Iterator[tuple[Paths, int, Ints]]:
     """For each input and lag, the features that the input reaches."""
+    u, r, squares, _ = reservoir.offsets
     for channel in range(reservoir.dimension):
         paths = _paths(reservoir, channel, steps)
         for lag, (first, last) in enumerate(pairwise(paths.hop_starts.tolist())):
-            reached = 1 + reservoir.dimension + paths.nodes[first:last]
-            features = np.column_stack([reached, reservoir.nodes + reached]).ravel()
-            yield paths, lag, np.append(features, 1 + channel) if lag == 0 else features
+            reached = paths.nodes[first:last]
+            features = np.column_stack([r + reached, squares + reached]).ravel()
+            yield paths, lag, np.append(features, u + channel) if lag == 0 else features
 
 
 def _paths(reservoir: Reservoir, channel: int, steps: int) -> Paths:
@@ -111,19 +118,29 @@ def _paths(reservoir: Reservoir, channel: int, steps: int) -> Paths:
 
 
 def _windows(
-    reservoir: Reservoir, training: TrainingSet, steps: int, samples: Samples
+    reservoir: Reservoir, training: Recording, steps: int, samples: Samples
 ) -> Iterator[Window]:
     if samples == "mean":
         silence = np.zeros((max(training.sync_steps, 1000), reservoir.dimension))
         yield Window(_by_node(np.tile(reservoir.synchronize(silence), (steps + 1, 1))), steps, 1, 1)
         return
-    available = training.train_steps - steps
+    counts = [max(0, len(rows) - training.sync_steps - 1 - steps) for rows in training.trajectories]
+    available = sum(counts)
     wanted = available if samples == "all" else samples
     if not 1 <= wanted <= available:
         raise ValueError(f"K = {steps} leaves {available} training samples; asked for {samples}")
-    chosen = steps + np.arange(wanted) * available // wanted
-    inputs = training.series[training.sync_steps : -1]
-    start = reservoir.synchronize(training.series[: training.sync_steps])
+    chosen, before = np.arange(wanted) * available // wanted, 0
+    for series, count in zip(training.trajectories, counts, strict=True):
+        own = chosen[(before <= chosen) & (chosen < before + count)] - before + steps
+        before += count
+        if len(own):
+            yield from _chosen_windows(reservoir, series, training.sync_steps, steps, own)
+
+
+def _chosen_windows(
+    reservoir: Reservoir, series: Floats, sync_steps: int, steps: int, chosen: Ints
+) -> Iterator[Window]:
+    inputs, start = series[sync_steps:-1], reservoir.synchronize(series[:sync_steps])
     states = reservoir.drive(inputs[:steps], start)
     for first in range(steps, len(inputs), _BLOCK):
         # Row i is the state of sample first − K + i.

@@ -6,7 +6,7 @@ import numpy as np
 
 from core.arrays import Bools, Floats, Ints
 from core.kernels.distances import scaled_distances, to_physical
-from core.models.closed_loop import ClosedLoop, Start
+from core.models.base import Loop, Start
 from core.systems.base import System
 from core.training.sets import TrainingSet
 
@@ -24,7 +24,7 @@ class Climate(NamedTuple):
     stable: Bools
 
 
-def valid_steps(loop: ClosedLoop, start: Start, truth: Floats, training: TrainingSet) -> Ints:
+def valid_steps(loop: Loop, start: Start, truth: Floats, training: TrainingSet) -> Ints:
     """Steps before the first error above 0.2·Ē. `truth` is (runs, steps, M), in physical units."""
     threshold = VALID_ERROR * training.mean_distance
     return loop.valid_steps(start, truth, training.mean, training.scale, threshold)
@@ -48,9 +48,7 @@ def map_errors(system: System, training: TrainingSet, before: Floats, outputs: F
     return errors.reshape(steps, runs) / training.mean_step
 
 
-def climate(
-    loop: ClosedLoop, start: Start, steps: int, system: System, training: TrainingSet
-) -> Climate:
+def climate(loop: Loop, start: Start, steps: int, system: System, training: TrainingSet) -> Climate:
     """Score every step of long runs, block by block. A run ends once its map error is infinite."""
     total, peak = np.zeros((2, len(start.states)))
     running = np.arange(len(total))

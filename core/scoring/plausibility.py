@@ -12,7 +12,7 @@ from scipy import fft
 
 from core.arrays import Floats
 from core.kernels.readout import GROUP
-from core.models.closed_loop import ClosedLoop, Start
+from core.models.base import Loop, Start
 from core.scoring.metrics import Climate
 from core.training.sets import TrainingSet
 
@@ -83,7 +83,7 @@ class Yardstick:
         )
 
 
-def climate(loop: ClosedLoop, start: Start, yardstick: Yardstick) -> Climate:
+def climate(loop: Loop, start: Start, yardstick: Yardstick) -> Climate:
     """The map errors are NaN. A run ends as soon as it leaves the bounds."""
     runs, dimension = start.inputs.shape
     stable, lead = np.zeros(runs, bool), yardstick.steps - yardstick.length

@@ -1,6 +1,7 @@
 """Climate statistics of standardized series: power spectra, distributions, and their distances."""
 
 import numpy as np
+import scipy  # which loads its slow `signal` on first use
 
 from core.arrays import Floats
 
@@ -16,9 +17,7 @@ def window_for(steps: int) -> int:
 
 def power_spectrum(series: Floats, window: int) -> Floats:
     """Welch's estimate for (T, M), averaged over channels, at `rfftfreq(window)` cycles a step."""
-    from scipy.signal import welch  # slow to import, and wanted only here
-
-    return welch(np.ascontiguousarray(series.T), nperseg=window)[1].mean(axis=0)
+    return scipy.signal.welch(np.ascontiguousarray(series.T), nperseg=window)[1].mean(axis=0)
 
 
 def spectrum_distance(spectrum: Floats, truth: Floats) -> float:

@@ -28,10 +28,24 @@ def define_system(
     substeps: int = 4,
     transient_time: float | None = None,
 ) -> System:
-    """From `rhs(u)`, the time derivative of a state, or from `step(u)`, the state `dt` later.
+    """A dynamical system to sweep, from its differential equation or its map.
 
-    `initial` is a state in the attractor's basin, or a function that draws one from a NumPy
-    generator. `rhs` is integrated in `substeps` Runge-Kutta steps for each `dt`.
+    Args:
+        initial: A state in the attractor's basin, or a function that draws one from a NumPy
+            generator.
+        rhs: The time derivative of a state. One that also works on a (variables, states) array
+            is called that way, and is far faster.
+        step: Instead of `rhs`, a function that gives the state `dt` later.
+        dt: The time between samples, in the equation's unit.
+        substeps: Runge-Kutta steps within each `dt`.
+        transient_time: Discarded at the start of each trajectory, in the equation's unit; by
+            default 2000 samples' worth.
+
+    Examples:
+        >>> def rossler(u):
+        ...     x, y, z = u
+        ...     return [-y - z, x + 0.2 * y, 0.2 + z * (x - 5.7)]
+        >>> system = sweep.define_system(rhs=rossler, initial=[1, 1, 0], dt=0.25)
     """
     function = rhs or step
     if function is None or (rhs and step):

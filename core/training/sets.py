@@ -6,22 +6,17 @@ import numpy as np
 
 from core.arrays import Floats
 from core.kernels.distances import sum_of_distances
+from core.models.base import Recording
 
 _ALL_PAIRS = 2**15  # states
 
 
 @dataclass(frozen=True, eq=False)
-class TrainingSet:
-    series: Floats  # (sync_steps + train_steps + 1, M), standardized
-    sync_steps: int
+class TrainingSet(Recording):
     mean: Floats
     scale: Floats
     mean_distance: float  # Ē, between two training states
     mean_step: float  # Ē_map, between consecutive ones
-
-    @property
-    def train_steps(self) -> int:
-        return len(self.series) - self.sync_steps - 1
 
     def standardize(self, states: Floats) -> Floats:
         return (states - self.mean) / self.scale

@@ -34,8 +34,9 @@ def run(
     from sweep.config.loading import load_config
 
     started, checked = time.monotonic(), load_config(config, overrides(assignments))
-    from sweep.driver.progress import duration
+    from sweep.cluster.jobs import REQUEST
     from sweep.driver.run import run_sweep
+    from sweep.experiment.units import duration
     from sweep.results.folder import default_folder
     from sweep.tracking.location import printable
 
@@ -48,7 +49,7 @@ def run(
         again = shlex.join(["sweep", *sys.argv[1:]])
         if tracking_uri:
             again = again.replace(tracking_uri, printable(tracking_uri))
-        how = "submit it again." if "SWEEP_REQUEST" in os.environ else f"run:\n  {again}"
+        how = "submit it again." if REQUEST in os.environ else f"run:\n  {again}"
         print(
             f"\nInterrupted. The results so far are saved in {folder}. To resume, {how}",
             file=sys.stderr,

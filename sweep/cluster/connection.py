@@ -19,7 +19,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from sweep.errors import InputError
+from sweep.lazy import deferred
 from sweep.worker import machine
+
+ray = deferred("ray")
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -80,10 +83,7 @@ def _embed(private: Path, workers: int) -> None:
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
         settings["RAY_AUTH_TOKEN"] = _PRIVATE_TOKEN
     with environment(QUIET | _ONE_THREAD | settings):
-        import ray
-        from ray._private import ray_constants
-
-        ray_constants.ENABLE_RAY_CLUSTER = False  # in case the caller had imported Ray already
+        ray._private.ray_constants.ENABLE_RAY_CLUSTER = False  # if Ray was imported already
         ray.init(
             address="local",  # and never someone's running cluster
             num_cpus=workers,
@@ -114,15 +114,11 @@ def check_address(address: str) -> None:
 
 def _join(address: str) -> None:
     with environment(QUIET):
-        import ray
-        from ray._private import ray_constants
-        from ray.exceptions import AuthenticationError
-
         # Or Ray aims a socket at a public DNS server, to learn an address that the node knows.
-        ray_constants.ENABLE_RAY_CLUSTER = False
+        ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
         try:
             ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
-        except AuthenticationError:
+        except ray.exceptions.AuthenticationError:
             raise InputError(
                 f"the token for {address} is missing or wrong; {TOKEN_ADVICE}"
             ) from None

@@ -16,6 +16,7 @@ from sweep.cluster.connection import QUIET, TOKEN_ADVICE, environment
 from sweep.config.schema import Config
 from sweep.errors import InputError, RunError
 from sweep.experiment.build import build
+from sweep.lazy import deferred
 from sweep.results.folder import write_config
 
 REQUEST = "SWEEP_REQUEST"  # the variable that tells `remote` what to do
@@ -35,14 +36,12 @@ def open_jobs(address: str | None) -> Iterator["Jobs"]:
             "or in RAY_API_SERVER_ADDRESS"
         )
     with environment(QUIET | {"RAY_API_SERVER_ADDRESS": address}):  # or Ray would prefer its own
-        from ray.exceptions import AuthenticationError
-        from ray.job_submission import JobSubmissionClient
-
+        connect = deferred("ray.job_submission").JobSubmissionClient
         logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
         logging.getLogger("ray._private.runtime_env.packaging").setLevel(logging.ERROR)
         try:
-            yield Jobs(JobSubmissionClient(address))
-        except AuthenticationError:
+            yield Jobs(connect(address))
+        except deferred("ray.exceptions").AuthenticationError:
             raise InputError(
                 f"the token for {address} is missing or wrong; {TOKEN_ADVICE}"
             ) from None

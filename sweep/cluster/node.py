@@ -7,6 +7,7 @@ import os
 import sys
 
 from sweep.cluster.connection import QUIET
+from sweep.lazy import deferred
 
 
 def main(address: str, *options: str) -> None:
@@ -14,11 +15,9 @@ def main(address: str, *options: str) -> None:
     os.environ["RAY_USAGE_STATS_REPORT_URL"] = "http://127.0.0.1:9"  # a head reports once anyway
     os.environ["RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S"] = "0"  # lost work is simply redone
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # keeps Ray's own children from looking
-    from ray._private import ray_constants, services
-    from ray.scripts.scripts import start
-
-    ray_constants.ENABLE_RAY_CLUSTER = True  # or this command would refuse to join a head
-    services.get_node_ip_address = lambda *_: address
+    start, private = deferred("ray.scripts.scripts").start, deferred("ray._private")
+    private.ray_constants.ENABLE_RAY_CLUSTER = True  # or it would refuse to join a head
+    private.services.get_node_ip_address = lambda *_: address
     start(["--block", f"--node-ip-address={address}", *options])
 
 

@@ -8,17 +8,17 @@ import time
 from collections import deque
 from typing import Any
 
-import ray
-from ray.exceptions import RayError, RayTaskError
-
 from sweep.cluster.actor import actor_class
-from sweep.cluster.scheduler import ATTEMPTS, Event, Failure
+from sweep.cluster.executor import ATTEMPTS, Event, Failure
 from sweep.config.schema import Config
 from sweep.data.source import Source
 from sweep.errors import InputError, RunError
 from sweep.experiment.build import build
 from sweep.experiment.work import Call, Task
+from sweep.lazy import deferred
 from sweep.worker.cache import spill_folder
+
+ray = deferred("ray")
 
 _GROW_SECONDS = 1.0
 _PATIENCE_SECONDS = 60.0  # without a worker, before a warning
@@ -33,7 +33,7 @@ class RayPool:
     def __init__(self, config: Config, source: Source, run_id: str, limit: int | None) -> None:
         self._start = config, ray.put(source), run_id
         self._run_id, self._limit = run_id, limit
-        self._spills = config.search.strategy != "grid" and config.resources.cache_dir is None
+        self._spills = config.search.needs.selective and config.resources.cache_dir is None
         self._class: Any = ray.remote(num_cpus=1)(actor_class())
         self._numbers = itertools.count()
         self._actors: dict[int, Any] = {}
@@ -72,7 +72,7 @@ class RayPool:
         def clear(run_id: str) -> None:
             shutil.rmtree(spill_folder(run_id), ignore_errors=True)
 
-        with contextlib.suppress(RayError):  # the cluster may be gone
+        with contextlib.suppress(ray.exceptions.RayError):  # the cluster may be gone
             for worker in list(self._actors):
                 self._remove(worker)
             elsewhere = self._used & self._nodes.keys() - {ray.get_runtime_context().get_node_id()}
@@ -91,7 +91,7 @@ class RayPool:
     def _survey(self) -> None:
         try:
             self._nodes = {node["NodeID"]: node for node in ray.nodes() if node["Alive"]}
-        except RayError as error:
+        except ray.exceptions.RayError as error:
             raise RunError(f"the Ray cluster no longer answers: {error}") from None
 
     def _grow(self) -> None:
@@ -114,8 +114,8 @@ class RayPool:
     def _collect(self, worker: int) -> Event | None:
         try:
             outcome = ray.get(self._calls[worker].popleft())
-        except RayError as error:
-            cause = error.cause if isinstance(error, RayTaskError) else error
+        except ray.exceptions.RayError as error:
+            cause = error.cause if isinstance(error, ray.exceptions.RayTaskError) else error
             if isinstance(cause, InputError):
                 raise InputError(str(cause)) from None
             failure = Failure(f"{type(cause).__name__}: {cause}")

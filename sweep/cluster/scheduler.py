@@ -1,17 +1,18 @@
 """Runs a strategy's jobs on a pool of workers, and puts what comes back in the store."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 
 from core.arrays import Bools
 from sweep.cluster.backlog import Backlog
+from sweep.cluster.executor import ATTEMPTS, Event, Executor, Failure
 from sweep.errors import RunError
 from sweep.experiment.costs import Costs
-from sweep.experiment.points import Network, Point
+from sweep.experiment.points import Design, Point
 from sweep.experiment.work import (
     BOTH,
     CLIMATE,
@@ -27,35 +28,8 @@ from sweep.experiment.work import (
 )
 from sweep.results.folder import Store
 
-ATTEMPTS = 4  # of one piece of work, before its failure ends the run
 _IN_FLIGHT = 2  # tasks a worker, so that it never waits for the driver
 _POLL_SECONDS = 0.25
-
-
-class Failure(NamedTuple):
-    """The worker is gone, with all its tasks."""
-
-    cause: str
-
-
-Event = Outcome | Answer | Failure
-
-
-class Pool(Protocol):
-    """Workers, which answer their tasks in order."""
-
-    @property
-    def workers(self) -> Collection[int]:
-        """Those that are ready. They may come and go during `wait`."""
-
-    def capacity(self) -> int:
-        """How many workers there will be, as far as is known."""
-
-    def submit(self, worker: int, task: Task | Call) -> None: ...
-
-    def wait(self, timeout: float) -> list[tuple[int, Event]]: ...
-
-    def clock(self) -> float: ...
 
 
 @dataclass(eq=False)
@@ -74,9 +48,9 @@ class _Waiter:
 
 
 class Scheduler:
-    def __init__(self, store: Store, pool: Pool, costs: Costs) -> None:
+    def __init__(self, store: Store, pool: Executor, costs: Costs) -> None:
         self._store, self._pool, self._costs = store, pool, costs
-        self._sets = store.config.ensemble.training_sets
+        self._ensemble = store.config.ensemble
         self._flights: defaultdict[int, deque[_Flight]] = defaultdict(deque)
         self._waiters: defaultdict[tuple[str, bool], list[_Waiter]] = defaultdict(list)
         self._failures: Counter[tuple[Member, str]] = Counter()
@@ -153,10 +127,10 @@ class Scheduler:
         if requests is None:
             return
         waiter = _Waiter(job)
-        members: dict[tuple[Network, bool], dict[int, Member]] = defaultdict(dict)
+        members: dict[tuple[Design, bool], dict[int, Member]] = defaultdict(dict)
         # Points that share matrices follow one another, so that a small cache is enough.
         for request in sorted(requests, key=lambda r: _matrix_order(r.point)):
-            self._enqueue(waiter, request, members[request.point.network, request.fresh])
+            self._enqueue(waiter, request, members[request.point.design, request.fresh])
         if not waiter.missing:
             self._ready.append(job)
 
@@ -186,7 +160,7 @@ class Scheduler:
         ):
             numbers = np.flatnonzero(chosen).tolist()
             for number in (n for n in numbers if n not in members):
-                members[number] = Member(point.network, *divmod(number, self._sets), request.fresh)
+                members[number] = Member(point.design, *self._ensemble.pair(number), request.fresh)
             self._backlog.add(Unit(point, stages), (members[number] for number in numbers))
 
     def _dispatch(self) -> None:
@@ -227,7 +201,7 @@ class Scheduler:
         return [u for u in units if not all(scores[u.point.id].done[s, number] for s in u.stages)]
 
     def _number(self, member: Member) -> int:
-        return member.reservoir * self._sets + member.training_set
+        return self._ensemble.number(member.reservoir, member.training_set)
 
     def _requeue(self, member: Member, units: list[Unit]) -> None:
         for unit in reversed(self._undone(member, units)):
@@ -274,4 +248,4 @@ class Scheduler:
 
 
 def _matrix_order(point: Point) -> tuple[float, str]:
-    return point.noise, str([term[1:] for term in point.penalties])
+    return point.noise, str([penalty.key for penalty in point.penalties])

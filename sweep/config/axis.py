@@ -4,44 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from core.parameters import Domain, Value, is_number
+
 MAX_VALUES = 10_000
 
 _FORMS = (
     "write a number, a list, { log10 = -7.4 }, { log10 = [low, high], step = s } "
     "or { linear = [low, high], step = s }"
 )
-
-Value = float | int | str
-
-
-@dataclass(frozen=True)
-class Domain:
-    """What one parameter may be."""
-
-    low: float
-    high: float = math.inf
-    integer: bool = False
-    open_low: bool = False
-    words: tuple[str, ...] = ()
-
-    def check(self, value: Any) -> Value:
-        if isinstance(value, str) and value in self.words:
-            return value
-        allowed = "a whole number" if self.integer else "a number"
-        allowed += f" above {self.low:g}" if self.open_low else f" of at least {self.low:g}"
-        allowed += f" and at most {self.high:g}" if self.high < math.inf else ""
-        allowed += "".join(f', or "{word}"' for word in self.words)
-        if (
-            not _is_number(value)
-            or not self.low <= value <= self.high
-            or (self.open_low and value == self.low)
-            or (self.integer and value != round(value))
-        ):
-            hint = ""
-            if _is_number(value) and value < 0 and not self.integer and self.high == math.inf:
-                hint = f". For a power of ten, write {{ log10 = {value} }}"
-            raise ValueError(f"must be {allowed}, not {value!r}{hint}")
-        return round(value) if self.integer else float(value) + 0.0  # −0.0 would be another id
 
 
 @dataclass(frozen=True)
@@ -106,16 +76,16 @@ def parse_axis(written: Any, domain: Domain) -> Axis:
 
 
 def _places(ends: Any, step: Any) -> tuple[list[float], bool]:
-    if _is_number(ends) and step is None:
+    if is_number(ends) and step is None:
         return [ends], False
-    if not (isinstance(ends, list) and len(ends) == 2 and all(map(_is_number, ends))):
+    if not (isinstance(ends, list) and len(ends) == 2 and all(map(is_number, ends))):
         raise ValueError(f"a range needs two numbers, not {ends!r}; {_FORMS}")
     low, high = ends
     if low > high:
         raise ValueError(f"the range {ends} is empty; put the lower end first: [{high}, {low}]")
     if step is None:
         return [low, high], True
-    if not _is_number(step) or step <= 0:
+    if not is_number(step) or step <= 0:
         raise ValueError(f"`step` must be a number above 0, not {step!r}")
     steps = (high - low) / step
     if steps >= MAX_VALUES:
@@ -128,7 +98,3 @@ def _places(ends: Any, step: Any) -> tuple[list[float], bool]:
     # Rounded, so that -7.4 is the same point whether it is written alone or reached by steps.
     digits = 10 - math.floor(math.log10(step))
     return [round(low + i * step, digits) for i in range(round(steps) + 1)], False
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308

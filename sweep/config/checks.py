@@ -52,7 +52,7 @@ def point_count(config: Config) -> int:
     for family in config.family:
         axes = config.axes(family).values()
         size = math.prod(math.inf if axis.continuous else len(axis.values) for axis in axes)
-        if config.search.strategy == "optuna":
+        if config.search.needs.proposes:
             size = min(size, config.search.trials)
         total += int(size) if size < math.inf else 1
     return total
@@ -64,7 +64,7 @@ def _numbers(axis: Axis) -> list[float]:
 
 def _family_problems(config: Config, family: Family) -> Iterator[str]:
     axes, ensemble = config.axes(family), config.ensemble
-    if config.search.strategy != "optuna":
+    if not config.search.needs.proposes:
         for key in (key for key, axis in axes.items() if axis.continuous):
             yield f'{key}: the range has no `step`; add one, or set search.strategy = "optuna"'
     else:

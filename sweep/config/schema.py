@@ -1,41 +1,43 @@
 """Every config key, with its default and its own limits."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator, create_model
 
-from sweep.config.axis import Axis, Domain, parse_axis
+from core.parameters import Parameter
+from sweep.config.axis import Axis, parse_axis
+from sweep.config.parameters import FAMILY_PARAMETERS, RESERVOIR_PARAMETERS
 from sweep.config.section import Section
+from sweep.config.strategies import NEEDS, Needs
 from sweep.config.systems import SystemSection
 
 Sampler = Literal["tpe", "random", "qmc", "cmaes", "gp", "nsga2"]
-
-
-def _parsed(domain: Domain) -> PlainValidator:
-    return PlainValidator(partial(parse_axis, domain=domain))
 
 
 def _default(value: Any) -> Any:
     return Field(default=value)
 
 
-_WRITTEN = PlainSerializer(lambda axis: axis.written)
-Scale = Annotated[Axis, _parsed(Domain(0)), _WRITTEN]
-Nodes = Annotated[Axis, _parsed(Domain(1, 20_000, integer=True)), _WRITTEN]
-Rate = Annotated[Axis, _parsed(Domain(0, 1, open_low=True)), _WRITTEN]
-Steps = Annotated[Axis, _parsed(Domain(1, integer=True)), _WRITTEN]
-Samples = Annotated[Axis, _parsed(Domain(1, integer=True, words=("all", "mean"))), _WRITTEN]
+def _swept(parameters: Mapping[str, Parameter], base: type[Section] = Section) -> Any:
+    """`base`, with a key for each parameter."""
+    written = PlainSerializer(lambda axis: axis.written)
+    fields: dict[str, Any] = {
+        key: (
+            Annotated[Axis, PlainValidator(partial(parse_axis, domain=p.domain)), written],
+            p.default,
+        )
+        for key, p in parameters.items()
+    }
+    return create_model("Swept", __base__=base, **fields)
+
+
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
 
-class ReservoirSection(Section):
-    nodes: Nodes = _default(500)
-    degree: Scale = _default(3)
-    spectral_radius: Scale = _default(0.6)
-    input_scale: Scale = _default(0.1)
-    bias_scale: Scale = _default(0.1)
-    leak_rate: Rate = _default(1.0)
+class ReservoirSection(_swept(RESERVOIR_PARAMETERS)):  # type: ignore[misc]
+    pass
 
 
 class Ensemble(Section):
@@ -56,9 +58,17 @@ class Ensemble(Section):
     def tests(self) -> int:
         return max(self.forecasts, self.climate_runs)
 
+    def number(self, reservoir: Any, training_set: Any) -> Any:
+        """A member's row in a point's scores; or many members', for arrays."""
+        return reservoir * self.training_sets + training_set
+
+    def pair(self, number: Any) -> tuple[Any, Any]:
+        """The reservoir and the training set that `number` stands for."""
+        return divmod(number, self.training_sets)
+
 
 class Search(Section):
-    strategy: Literal["grid", "race", "optuna"] = "grid"
+    strategy: Literal[*NEEDS] = "grid"  # type: ignore[valid-type]
     risk: float = Field(0.05, gt=0, le=0.5)
     confirm: bool | None = None
     trials: int = Field(60, ge=1, le=100_000)
@@ -66,8 +76,12 @@ class Search(Section):
     parallel: int | None = Field(None, ge=1, le=1000)
 
     @property
+    def needs(self) -> Needs:
+        return NEEDS[self.strategy]
+
+    @property
     def confirms(self) -> bool:
-        return self.strategy != "grid" if self.confirm is None else self.confirm
+        return self.needs.selective if self.confirm is None else self.confirm
 
 
 class Resources(Section):
@@ -86,23 +100,14 @@ class Published(Section):
     map_error_max: float | None = Field(None, allow_inf_nan=True)
 
 
-class Family(Section):
+class _Named(Section):
     name: Name = "default"
-    tikhonov: Scale = _default(0)
-    jacobian: Scale = _default(0)
-    noise: Scale = _default(0)
-    lmnt: Scale = _default(0)
-    lmnt_steps: Steps = _default(4)
-    lmnt_samples: Samples = _default("all")
+
+
+class Family(_swept(FAMILY_PARAMETERS, _Named)):  # type: ignore[misc]
     reservoir: ReservoirSection | None = None  # the keys given here replace [reservoir]'s
     sampler: Sampler | None = None
     paper: Published | None = None
-
-
-FAMILY_PARAMETERS = ("tikhonov", "jacobian", "noise", "lmnt", "lmnt_steps", "lmnt_samples")
-BETAS = FAMILY_PARAMETERS[:4]
-RESERVOIR_PARAMETERS = tuple(ReservoirSection.model_fields)
-PARAMETERS = FAMILY_PARAMETERS + RESERVOIR_PARAMETERS
 
 
 class Config(Section):

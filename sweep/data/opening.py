@@ -6,21 +6,17 @@ from sweep.config.checks import problems, size_problems
 from sweep.config.loading import refuse
 from sweep.config.schema import Config
 from sweep.config.systems import FilesSection
+from sweep.data.recorded import open_recorded
+from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
-
-__all__ = ["Source", "open_source"]
 
 
 def open_source(config: Config) -> tuple[Config, Source]:
     """The source, and the config with whatever it had left for the source to decide."""
     source: Source
     if isinstance(config.system, FilesSection):
-        from sweep.data.recorded import open_recorded
-
         config, source = open_recorded(config, config.system)
     else:
-        from sweep.data.simulated import open_simulated
-
         config, source = open_simulated(config, config.system)
     refuse(config.name, [*problems(config), *size_problems(config, source.dimension)])
     if level := config.system.observation_noise:

@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from sweep.cluster.connection import check_address, connect
-from sweep.cluster.scheduler import Pool, Scheduler
+from sweep.cluster.executor import Executor
+from sweep.cluster.pool import RayPool
+from sweep.cluster.scheduler import Scheduler
 from sweep.config.schema import Config
 from sweep.data.opening import open_source
 from sweep.data.source import Source
@@ -16,14 +18,15 @@ from sweep.driver.interrupts import Interrupts
 from sweep.driver.progress import ProgressDisplay
 from sweep.errors import InputError, RunError
 from sweep.experiment.costs import Costs
-from sweep.experiment.points import largest_point
 from sweep.models.examination import analyze, outstanding
+from sweep.report.page import write_report
 from sweep.results.folder import Store, write_store
 from sweep.results.manifest import Manifest, identity
-from sweep.results.summary import Summarizer, winners, write_summary
+from sweep.results.selection import winners
+from sweep.results.summary import Summarizer, write_summary
 from sweep.search.base import Strategy
-from sweep.search.grid import confirmation, grid
-from sweep.search.race import Race
+from sweep.search.grid import confirmation
+from sweep.search.registry import open_strategy
 from sweep.tracking.location import resolve_uri, storable
 from sweep.tracking.tracker import Tracker
 from sweep.worker import machine
@@ -47,9 +50,9 @@ def run_sweep(
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
     config, source = open_source(_with_absolute_cache(config))
-    uri, costs = resolve_uri(tracking_uri), Costs(config.ensemble, source.dimension)
+    uri, costs = resolve_uri(tracking_uri), Costs(config, source.dimension)
     if address is None:
-        workers = _local_workers(config, costs, workers)
+        workers = _local_workers(costs, workers)
     else:
         check_address(address)
     manifest = new_manifest(config, source)
@@ -65,7 +68,7 @@ def run_sweep(
         summarizer = Summarizer(store)
         tracker = Tracker(store, summarizer, uri)
         try:
-            strategy = choose_strategy(store)
+            strategy = open_strategy(store)
             store.flush()
             with _pool(store, source, address, workers) as pool:
                 interrupts.install()  # Ray has put in its own handler
@@ -90,8 +93,6 @@ def run_sweep(
                 write_summary(store, summarizer.rows(quick=True))
             tracker.abandon()
             raise
-        from sweep.report.page import write_report  # Matplotlib takes a while to import
-
         try:
             write_report(store, rows, interrupts.check)
         finally:
@@ -110,18 +111,10 @@ def new_manifest(config: Config, source: Source) -> Manifest:
     )
 
 
-def choose_strategy(store: Store) -> Strategy:
-    if store.config.search.strategy == "optuna":
-        from sweep.search.study import Studies  # Optuna takes a while to import
-
-        return Studies(store)
-    return Race(store) if store.config.search.strategy == "race" else grid(store)
-
-
 def search(
     store: Store,
     strategy: Strategy,
-    pool: Pool,
+    pool: Executor,
     costs: Costs,
     watch: Callable[[], None],
     *,
@@ -168,12 +161,14 @@ def search(
 
 
 @contextlib.contextmanager
-def _pool(store: Store, source: Source, address: str | None, workers: int | None) -> Iterator[Pool]:
-    with connect(address, workers or 0):
-        from sweep.cluster.pool import RayPool  # Ray may be imported only once `connect` has run
-
-        with contextlib.closing(RayPool(store.config, source, store.manifest.id, workers)) as pool:
-            yield pool
+def _pool(
+    store: Store, source: Source, address: str | None, workers: int | None
+) -> Iterator[Executor]:
+    with (
+        connect(address, workers or 0),
+        contextlib.closing(RayPool(store.config, source, store.manifest.id, workers)) as pool,
+    ):
+        yield pool
 
 
 def _with_absolute_cache(config: Config) -> Config:
@@ -184,9 +179,9 @@ def _with_absolute_cache(config: Config) -> Config:
     return config.model_copy(update={"resources": config.resources.model_copy(update=update)})
 
 
-def _local_workers(config: Config, costs: Costs, asked: int | None) -> int:
+def _local_workers(costs: Costs, asked: int | None) -> int:
     """One a core, as far as memory allows."""
-    each, memory = costs.working_bytes(largest_point(config)), machine.memory_bytes()
+    each, memory = costs.working_bytes(), machine.memory_bytes()
     if each * (asked or 1) > memory:
         raise InputError(
             f"{asked or 1} worker(s) need about {each / 1e9:.1f} GB each, and this machine has "

@@ -1,59 +1,63 @@
 """Time and memory from the arithmetic alone. Good to a factor of about two."""
 
-import math
+from functools import lru_cache
+from typing import Any
 
-from sweep.config.schema import Ensemble
-from sweep.experiment.points import Point
+from core.models.base import Cost
+from core.training.penalty import Penalty
+from sweep.config.schema import Config, Family
+from sweep.experiment.points import Design, Point
 from sweep.experiment.work import CLIMATE, FORECASTS, Stages
 
 _WORKER_BYTES = 350e6  # the interpreter, Ray and Numba
 _FLOPS = 35e9  # a second, on one core
-_STEP_SECONDS = 1e-6  # of a closed-loop step, besides its readout
 _TYPICAL_VALID_STEPS = 300
 
 
+@lru_cache(maxsize=1024)
+def _cost(design: Design, dimension: int) -> Cost:
+    return design.architecture.cost(dimension, design.values)
+
+
 class Costs:
-    def __init__(self, ensemble: Ensemble, dimension: int) -> None:
-        self._ensemble, self._dimension = ensemble, dimension
+    def __init__(self, config: Config, dimension: int) -> None:
+        self._config, self._ensemble, self._dimension = config, config.ensemble, dimension
 
     def unit_seconds(self, point: Point, stages: Stages) -> float:
         """A stable point on a prepared member."""
-        ensemble, features = self._ensemble, self._features(point)
+        ensemble, cost = self._ensemble, self._of(point)
         steps = (CLIMATE in stages) * ensemble.climate_runs * ensemble.climate_steps
         if FORECASTS in stages:
             steps += ensemble.forecasts * min(ensemble.forecast_steps, _TYPICAL_VALID_STEPS)
-        flops = features**3 / 2 + 2 * self._dimension * features * steps
-        return 1e-3 + flops / _FLOPS + steps * _STEP_SECONDS * point.nodes / 1000
+        return 1e-3 + (cost.features**3 / 2 + steps * cost.step_flops) / _FLOPS
 
     def moments_seconds(self, point: Point) -> float:
-        return self._ensemble.train_steps * (self._features(point) ** 2 / _FLOPS + 5e-6)
+        return self._ensemble.train_steps * (self._of(point).features ** 2 / _FLOPS + 5e-6)
 
-    def lmnt_seconds(self, point: Point, steps: int, samples: int | str) -> float:
-        train_steps, nodes = self._ensemble.train_steps, point.nodes
-        count = {"all": train_steps, "mean": 1}[samples] if isinstance(samples, str) else samples
-        reached, flops = nodes / self._dimension, 0.0
-        for _ in range(steps):
-            flops += self._dimension * count * (2 * reached) ** 2
-            missed = math.exp(-point.degree * reached / nodes)
-            reached = nodes - (nodes - reached * (point.leak_rate < 1)) * missed
-        if steps > 1:  # or by way of `core.models.deep_lags`
-            flops = min(flops, 5 * count * (steps - 1) * (point.degree + 1) * nodes**2)
-        return 1.2 * flops / _FLOPS + train_steps * 1e-5
+    def penalty_seconds(self, point: Point, penalty: Penalty) -> float:
+        train_steps = self._ensemble.train_steps
+        return 1.2 * penalty.flops(self._of(point), train_steps) / _FLOPS + train_steps * 1e-5
 
     def preparing_seconds(self, point: Point) -> float:
         """The matrices that this point needs, for one member."""
-        penalties = (self.lmnt_seconds(point, k, samples) for _, k, samples in point.penalties)
+        penalties = (self.penalty_seconds(point, penalty) for penalty in point.penalties)
         return self.moments_seconds(point) + sum(penalties)
 
-    def matrix_bytes(self, point: Point) -> float:
-        return 4.0 * self._features(point) ** 2
-
-    def working_bytes(self, point: Point) -> float:
+    def working_bytes(self) -> float:
         """A worker's peak without a cache: the matrices in use, the solver's copies, the series."""
         ensemble = self._ensemble
         rows = 3 * ensemble.train_steps + 2 * ensemble.forecasts * ensemble.forecast_steps
-        matrices = (7 + len(point.penalties)) * self.matrix_bytes(point)
+        matrices = max(map(self._matrix_bytes, self._config.family))
         return _WORKER_BYTES + matrices + 8 * rows * self._dimension
 
-    def _features(self, point: Point) -> int:
-        return 1 + self._dimension + 2 * point.nodes
+    def _matrix_bytes(self, family: Family) -> float:
+        """At the top of each of its axes."""
+        values: dict[str, Any] = {
+            key: max(axis.values, key=lambda value: 0 if isinstance(value, str) else value)
+            for key, axis in self._config.axes(family).items()
+        }
+        point = Point.of(family.name, values)
+        return (7 + len(point.penalties)) * 4.0 * self._of(point).features ** 2
+
+    def _of(self, point: Point) -> Cost:
+        return _cost(point.design, self._dimension)

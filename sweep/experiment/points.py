@@ -8,61 +8,78 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from sweep.config.schema import BETAS, PARAMETERS, Config, Family
+from core.models.base import Network
+from core.models.registry import ARCHITECTURES
+from core.parameters import Values
+from core.training.penalty import Penalty
+from core.training.registry import PENALTIES
+from sweep.config.parameters import BETAS, DEFAULTS, POSITIONAL, RESERVOIR_PARAMETERS
+from sweep.config.schema import Config, Family
+
+Changes = tuple[tuple[str, Any], ...]  # the values that are not their defaults, sorted by key
 
 
-class Network(NamedTuple):
-    """The reservoir's parameters. Points that share them share their members' matrices."""
+def _changes(values: Values) -> Changes:
+    return tuple(sorted((key, value) for key, value in values.items() if value != DEFAULTS[key]))
 
-    nodes: int
-    degree: float
-    spectral_radius: float
-    input_scale: float
-    bias_scale: float
-    leak_rate: float
+
+class Design(NamedTuple):
+    """The values under `[reservoir]`. Points that share them share their members' matrices."""
+
+    changes: Changes
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {key: DEFAULTS[key] for key in RESERVOIR_PARAMETERS} | dict(self.changes)
+
+    @property
+    def architecture(self) -> type[Network]:
+        return next(kind for kind in reversed(ARCHITECTURES) if kind.suits(self.values))
 
 
 @dataclass(frozen=True)
 class Point:
     family: str
-    tikhonov: float
-    jacobian: float
-    noise: float
-    lmnt: float
-    lmnt_steps: int
-    lmnt_samples: Any  # a count, "all" or "mean"
-    nodes: int
-    degree: float
-    spectral_radius: float
-    input_scale: float
-    bias_scale: float
-    leak_rate: float
+    changes: Changes
+
+    @classmethod
+    def of(cls, family: str, values: Values) -> "Point":
+        """A parameter that is left out has its default."""
+        return cls(family, _changes(values))
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in PARAMETERS}
+        return DEFAULTS | dict(self.changes)
 
     @cached_property
     def id(self) -> str:
         """The same in every run. Twelve digits count, since 10**x varies between C libraries."""
-        values = [f"{v:.11e}" if isinstance(v, float) else v for v in self.parameters.values()]
-        return hashlib.sha256(json.dumps([self.family, *values]).encode()).hexdigest()[:12]
+        values = {k: f"{v:.11e}" if isinstance(v, float) else v for k, v in self.parameters.items()}
+        named = [[key, values[key]] for key, _ in self.changes if key not in POSITIONAL]
+        text = json.dumps([self.family, *map(values.get, POSITIONAL), *named])
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
 
     @cached_property
-    def network(self) -> Network:
-        return Network(*(getattr(self, key) for key in Network._fields))
+    def design(self) -> Design:
+        return Design(tuple(item for item in self.changes if item[0] in RESERVOIR_PARAMETERS))
 
     @cached_property
-    def penalties(self) -> tuple[tuple[float, int, Any], ...]:
-        """(β, K, samples) of each LMNT matrix in use. The Jacobian matrix is the one with K = 1."""
-        terms = ((self.jacobian, 1, "all"), (self.lmnt, self.lmnt_steps, self.lmnt_samples))
-        return tuple(term for term in terms if term[0])
+    def noise(self) -> float:
+        return self.parameters["noise"]
+
+    @cached_property
+    def penalties(self) -> tuple[Penalty, ...]:
+        """Those in use."""
+        return tuple(found for kind in PENALTIES if (found := kind(self.parameters)).beta)
+
+    def __reduce__(self) -> tuple[type, tuple[str, Changes]]:
+        return Point, (self.family, self.changes)  # to a worker, without what is cached here
 
 
 def grid_points(config: Config, family: Family) -> list[Point]:
     axes = config.axes(family)
     combinations: Any = itertools.product(*(axis.values for axis in axes.values()))
-    return [Point(family.name, **dict(zip(axes, values, strict=True))) for values in combinations]
+    return [Point.of(family.name, dict(zip(axes, values, strict=True))) for values in combinations]
 
 
 def label(config: Config, point: Point) -> str:
@@ -75,16 +92,3 @@ def label(config: Config, point: Point) -> str:
         elif axes[key].swept:
             parts.append(f"{key} {value:.3g}" if isinstance(value, float) else f"{key} {value}")
     return ", ".join(parts) or "no regularization"
-
-
-def largest_point(config: Config) -> Point:
-    """A point that needs at least as much memory as any of the sweep's."""
-
-    def top(family: Family) -> Point:
-        values: dict[str, Any] = {
-            key: max(axis.values, key=lambda value: 0 if isinstance(value, str) else value)
-            for key, axis in config.axes(family).items()
-        }
-        return Point(family.name, **values)
-
-    return max(map(top, config.family), key=lambda point: (point.nodes, len(point.penalties)))

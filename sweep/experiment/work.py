@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple
 
 from core.arrays import Bools, Floats, Ints
-from sweep.experiment.points import Network, Point
+from sweep.experiment.points import Design, Point
 
 FORECASTS, CLIMATE = 0, 1
 BOTH = (FORECASTS, CLIMATE)
@@ -13,10 +13,8 @@ Stages = tuple[int, ...]
 
 
 class Request(NamedTuple):
-    """A member is numbered reservoir · training_sets + training_set."""
-
     point: Point
-    members: Sequence[int]
+    members: Sequence[int]  # by `Ensemble.number`
     stages: Stages = BOTH
     fresh: bool = False  # on the ensemble that confirms winners
 
@@ -26,7 +24,7 @@ Job = Generator[list[Request], None, None]
 
 
 class Member(NamedTuple):
-    network: Network
+    design: Design
     reservoir: int
     training_set: int
     fresh: bool = False

@@ -4,9 +4,9 @@ import hashlib
 import re
 
 
-def slug(name: str) -> str:
+def slug(name: str, unsafe: str = r"[^A-Za-z0-9_-]+", ends: str = "_-", length: int = 40) -> str:
     """For a file name or an MLflow key. A name that had to change gets a hash, to stay distinct."""
-    safe = re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:40]
+    safe = re.sub(unsafe, "_", name).strip(ends)[:length]
     if safe == name:
         return name
     return f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}".lstrip("-")

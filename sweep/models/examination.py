@@ -4,7 +4,7 @@ import dataclasses
 import json
 import math
 from collections.abc import Callable, Collection, Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,11 +12,12 @@ from threadpoolctl import threadpool_limits
 from core.scoring import spectra
 from sweep.config.schema import Ensemble
 from sweep.experiment.work import CLIMATE, FORECASTS, Call, Member
+from sweep.models.fitting import reopen
+from sweep.results import archive
 from sweep.results.analyses import TRUTH, Analysis, Truth
 from sweep.results.folder import Store, model_path
-
-if TYPE_CHECKING:
-    from sweep.worker.replay import Replayed
+from sweep.worker import replay
+from sweep.worker.replay import Replayed
 
 MEMBERS = 3  # a point; one with exact LMNT takes seconds to rebuild
 RUNS = 5  # a member
@@ -57,8 +58,8 @@ def examined_members(ensemble: Ensemble) -> int:
 
 def _member_order(ensemble: Ensemble) -> list[int]:
     """Along diagonals, so that the first few share neither a reservoir nor a training set."""
-    sets = ensemble.training_sets
-    return sorted(range(ensemble.members), key=lambda n: ((n % sets - n // sets) % sets, n))
+    reservoirs, sets = ensemble.pair(np.arange(ensemble.members))
+    return np.argsort((sets - reservoirs) % ensemble.training_sets, kind="stable").tolist()
 
 
 def outstanding(store: Store, points: Iterable[str]) -> dict[str, Plan]:
@@ -75,8 +76,6 @@ def analyze(store: Store, plans: dict[str, Plan], call: Caller) -> None:
     """Carry out the plans wherever `call` runs them, and store the results."""
     if not plans:
         return
-    from sweep.analysis import replay  # the driver needs Numba only if there is work
-    from sweep.results import archive
 
     ensemble = store.config.ensemble
     steps = min(ensemble.climate_steps, STEPS)
@@ -85,19 +84,19 @@ def analyze(store: Store, plans: dict[str, Plan], call: Caller) -> None:
         point = store.entries[key].point
         for number in dict.fromkeys([0, *wanted.stable]):  # the first gives the model
             stable = wanted.stable.get(number, [])
-            member = Member(point.network, *divmod(number, ensemble.training_sets))
+            member = Member(point.design, *ensemble.pair(number))
             example = wanted.example[1:] if number == wanted.example[0] else None
             # A single step has no spectrum.
             replayed = replay.Replay(point, stable if steps > 1 else [], example)
             work.setdefault(member, []).append(replayed)
     truth = Truth.load(store.folder, TRUTH)
     if truth is None:
-        first = Member(next(iter(work)).network, 0, 0)
+        first = Member(next(iter(work)).design, 0, 0)
         runs = examined_members(ensemble) * min(ensemble.climate_runs, RUNS)
         order = replay.TruthOrder(first, runs, max(steps, 2))
         truth = call([Call(replay.measure_truth, order)])[0]
         truth.save(store.folder, TRUTH)
-    keep = store.config.search.strategy != "grid"
+    keep = store.config.search.needs.selective
     orders = [replay.MemberOrder(truth, *item, steps, keep) for item in work.items()]
     answers = call([Call(replay.replay_member, order) for order in orders])
     parts: dict[str, dict[Member, Replayed]] = {key: {} for key in plans}
@@ -113,7 +112,7 @@ def analyze(store: Store, plans: dict[str, Plan], call: Caller) -> None:
         analysis.save(store.folder, key)
 
 
-def _combine(truth: Truth, wanted: Plan, parts: "list[Replayed]", requested: bool) -> Analysis:
+def _combine(truth: Truth, wanted: Plan, parts: list[Replayed], requested: bool) -> Analysis:
     powers = [power for part in parts for power in part.spectra]
     spectrum = pooled = np.empty(0)
     distances = (math.nan,) * 4
@@ -135,8 +134,6 @@ def _combine(truth: Truth, wanted: Plan, parts: "list[Replayed]", requested: boo
 def analyze_here(store: Store, points: Iterable[str], requested: Collection[str] = ()) -> None:
     """In this process, for a folder that no sweep of ours has open."""
     if plans := outstanding(store, dict.fromkeys([*points, *requested])):
-        from sweep.models.fitting import reopen
-
         evaluator = reopen(store)
         with threadpool_limits(1):  # as in the workers, so that the runs are the same ones
             analyze(store, plans, lambda calls: [f(evaluator, given) for f, given in calls])

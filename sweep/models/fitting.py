@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from sweep.config.loading import load_config
-from sweep.config.schema import PARAMETERS, RESERVOIR_PARAMETERS
+from sweep.config.parameters import PARAMETERS, RESERVOIR_PARAMETERS
 from sweep.data.opening import open_source
 from sweep.data.recorded import Recorded
 from sweep.errors import InputError
@@ -18,18 +18,36 @@ from sweep.models.model import Model, as_series
 from sweep.results import archive
 from sweep.results.folder import Store, model_path
 from sweep.results.manifest import differences, identity
-from sweep.results.summary import winners
+from sweep.results.selection import winners
 from sweep.worker.evaluator import Evaluator
 
 logger = logging.getLogger("sweep")
 
 
+def _described(doc: str) -> str:
+    """A line for each parameter, indented as its place in `doc` is."""
+    indent = doc.partition("{parameters}")[0].rpartition("\n")[2]
+    lines = (f"{p.name}: {p.help} By default {p.default!r}." for p in PARAMETERS.values())
+    return f"\n{indent}".join(lines)
+
+
 def fit(
     series: ArrayLike, *, seed: int = 0, sync_steps: int = 100, dt: float = 1.0, **parameters: Any
 ) -> Model:
-    """Train on `series`, (time, channels), without Ray.
+    """Train one model with the given settings, in this process.
 
-    `parameters` are the keys of a family and of `[reservoir]`, with one value each.
+    Args:
+        series: (time, channels), evenly sampled. A flat array is one channel.
+        seed: Draws the reservoir, and any noise.
+        sync_steps: The first rows, which drive the reservoir but are not fitted.
+        dt: The time between rows, in any unit. Lyapunov exponents are given per that unit.
+        **parameters: One value each for the keys below.
+
+    Keyword Args:
+        {parameters}
+
+    Examples:
+        >>> model = sweep.fit(series, nodes=100, input_scale=0.5, bias_scale=0.5, lmnt=1e-9)
     """
     if unknown := sorted(parameters.keys() - set(PARAMETERS)):
         raise InputError(f"fit has no parameter `{unknown[0]}`; it takes {', '.join(PARAMETERS)}")
@@ -61,7 +79,10 @@ def fit(
         seed=seed,
         ensemble=config.ensemble,
     )
-    return _train(Evaluator(config, source), Member(point.network, 0, 0), point)
+    return _train(Evaluator(config, source), Member(point.design, 0, 0), point)
+
+
+fit.__doc__ = (fit.__doc__ or "").replace("{parameters}", _described(fit.__doc__ or ""))
 
 
 def winner_model(store: Store, family: str | None, reservoir: int, training_set: int) -> Model:
@@ -81,13 +102,13 @@ def winner_model(store: Store, family: str | None, reservoir: int, training_set:
         if index not in range(count):
             raise InputError(f"the run has no {key} {index}; choose from 0 to {count - 1}")
     point = best[family]
-    stable = store.scores[point.id].stable[reservoir * ensemble.training_sets + training_set]
+    stable = store.scores[point.id].stable[ensemble.number(reservoir, training_set)]
     if not stable.all():
         logger.warning("only %d of this member's %d runs were stable", stable.sum(), stable.size)
     path = model_path(store.folder, point.id)
     if reservoir == training_set == 0 and path.exists():
         return Model(archive.read(path))
-    return _train(reopen(store), Member(point.network, reservoir, training_set), point)
+    return _train(reopen(store), Member(point.design, reservoir, training_set), point)
 
 
 def reopen(store: Store) -> Evaluator:

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats
-from core.models import closed_loop as forecasting
 from core.models import lyapunov
-from core.models.closed_loop import ClosedLoop, Start
+from core.models.base import Start
 from sweep.errors import InputError
 from sweep.results import archive
 from sweep.results.archive import Parts
@@ -22,7 +21,12 @@ logger = logging.getLogger("sweep")
 
 
 class Model:
-    """From `fit`, `load_model` or `Run.model`."""
+    """A trained forecaster, from `fit`, `load_model` or `Run.model`. It uses the data's own units.
+
+    Examples:
+        >>> model = sweep.load_model("model.npz")
+        >>> model.forecast(series, steps=100)
+    """
 
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
@@ -35,12 +39,18 @@ class Model:
     def forecast(self, history: ArrayLike, steps: int) -> Floats:
         """The `steps` states after the last row of `history`: (steps, channels).
 
-        Rows are times. All of them drive the reservoir, so give at least the `sync_steps` that
-        it was trained with. A data frame's columns are matched by name where they can be.
+        Args:
+            history: (time, channels), sampled as the training data was. Every row drives the
+                reservoir, so give at least the `sync_steps` that it was trained with. A data
+                frame's columns are matched by name where they can be.
+            steps: How far to forecast, in samples.
+
+        Examples:
+            >>> model.forecast(series[-200:], steps=50)
         """
         parts = self._parts
         _check_count("steps", steps, MAX_FORECAST_VALUES // len(self.columns))
-        outputs = ClosedLoop(parts.reservoir, parts.readout).advance(self._start(history), steps)[0]
+        outputs = parts.network.loop(parts.readout).advance(self._start(history), steps)[0]
         with np.errstate(all="ignore"):
             states = outputs[:, 0] * parts.scale + parts.mean
         if not (finite := np.isfinite(states).all(axis=1)).all():
@@ -50,18 +60,36 @@ class Model:
     def lyapunov_exponents(
         self, history: ArrayLike, count: int = 6, steps: int = 20_000
     ) -> tuple[Floats, Floats]:
-        """The closed loop's leading exponents, for each unit of time, and their standard errors."""
+        """The closed loop's leading exponents, for each unit of time, and their standard errors.
+
+        Args:
+            history: As for `forecast`. The run starts from its end.
+            count: How many exponents.
+            steps: The length of the run, in samples.
+
+        Examples:
+            >>> values, errors = model.lyapunov_exponents(series, count=2, steps=2000)
+        """
         parts = self._parts
-        _check_count("count", count, parts.reservoir.nodes)
         _check_count("steps", steps, MAX_FORECAST_VALUES)
         start = self._start(history)
+        _check_count("count", count, start.states.shape[1])
         with threadpool_limits(1):
-            found = lyapunov.model_exponents(parts.reservoir, parts.readout, start, count, steps)
+            found = lyapunov.model_exponents(
+                parts.network.tangent(parts.readout), start, count, steps
+            )
         values, errors = found.per(parts.dt)
         return values, errors
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """As plain NPZ."""
+        """Write the model as plain arrays, with nothing pickled.
+
+        Args:
+            path: The file, which should end in `.npz`.
+
+        Examples:
+            >>> model.save("model.npz")
+        """
         archive.write(self._parts, Path(path))
 
     def _start(self, history: ArrayLike) -> Start:
@@ -80,14 +108,21 @@ class Model:
                 len(rows),
                 parts.sync_steps,
             )
-        return forecasting.synchronize(parts.reservoir, ((rows - parts.mean) / parts.scale)[None])
+        return parts.network.synchronize(((rows - parts.mean) / parts.scale)[None])
 
     def __repr__(self) -> str:
-        return f"<Model: {self._parts.reservoir.nodes} nodes, {len(self.columns)} channel(s)>"
+        return f"<Model: {self._parts.network}, {len(self.columns)} channel(s)>"
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Open what `Model.save` or `sweep export` wrote."""
+    """Open what `Model.save` or `sweep export` wrote.
+
+    Args:
+        path: The `.npz` file.
+
+    Examples:
+        >>> sweep.load_model("model.npz").columns
+    """
     return Model(archive.read(Path(path)))
 
 

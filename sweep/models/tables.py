@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 from pydantic import ValidationError
 
 from core.arrays import Floats
@@ -63,9 +65,6 @@ def write_states(path: Path, columns: tuple[str, ...], states: Floats) -> None:
         elif suffix == ".npz":
             np.savez(file, forecast=states)
         elif suffix == ".parquet":
-            import pyarrow as pa
-            import pyarrow.parquet as pq
-
             pq.write_table(pa.table(list(states.T), list(columns)), file)
         else:
             text = io.TextIOWrapper(file, "utf-8", newline="")

@@ -4,7 +4,6 @@ Arithmetic alone cannot give it, because unstable points end their runs early. S
 each family's points is scored on one member, unless even that would take long.
 """
 
-import dataclasses
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from sweep.config.parameters import BETAS
 from sweep.config.schema import Config, Family
 from sweep.data.source import Source
 from sweep.experiment.costs import Costs
@@ -43,7 +43,7 @@ class _Times(NamedTuple):
 
 
 def estimate(config: Config, source: Source) -> Estimate:
-    costs, members = Costs(config.ensemble, source.dimension), config.ensemble.members
+    costs, members = Costs(config, source.dimension), config.ensemble.members
     samples = [_sample(config, f, max(2, _SAMPLE // len(config.family))) for f in config.family]
     tried = [point for points in samples for point in points]
     modelled = _preparing(costs, tried)
@@ -61,12 +61,12 @@ def estimate(config: Config, source: Source) -> Estimate:
         _scoring(config, family, own, speed * fmean(map(costs.preparing_seconds, points)))
         for family, own, points in zip(config.family, times, samples, strict=True)
     )
-    if config.search.strategy == "optuna":
+    if config.search.needs.proposes:
         seconds += winners
     else:
         everything = (point for f in config.family for point in grid_points(config, f))
         matrices = speed * _preparing(costs, everything)
-        if config.search.strategy == "grid":
+        if not config.search.needs.selective:
             seconds += members * matrices
         else:  # matrices that no winner needs serve the early rounds only
             seconds += winners + _rivals_members(members) * (matrices - winners / members)
@@ -87,15 +87,15 @@ def _rivals_members(members: int) -> float:
 def _scoring(config: Config, family: Family, times: _Times, preparing: float) -> float:
     axes, members = config.axes(family), config.ensemble.members
     size = math.prod(math.inf if axis.continuous else len(axis.values) for axis in axes.values())
-    if config.search.strategy == "grid" or size == 1:
+    if not config.search.needs.selective or size == 1:
         return size * members * times.both
     first, rivals = min(members, FIRST_ROUND), _rivals_members(members)
-    if config.search.strategy == "race":
+    if not config.search.needs.proposes:
         contest = 3 * math.sqrt(size) * rivals * (times.both / 4 + 2 * times.forecasts)
         return size * first * times.forecasts + contest + members * times.slowest
     trials = min(size, config.search.trials)
     records = min(trials, 2 + math.log(trials))  # trials that are the best so far meet everyone
-    own_matrices = any(axes[key].swept for key in axes.keys() - {"tikhonov", "jacobian", "lmnt"})
+    own_matrices = any(axes[key].swept for key in axes.keys() - {*BETAS} | {"noise"})
     preparing *= own_matrices
     pruned = rivals * (preparing + times.forecasts + times.both / 4)
     return records * members * (preparing + times.slowest) + (trials - records) * pruned
@@ -110,11 +110,9 @@ def _preparing(costs: Costs, points: Iterable[Point]) -> float:
     """Of all the matrices that these points need on one member, each counted once."""
     needs: dict[Any, Callable[[], float]] = {}
     for point in points:
-        needs[point.network, point.noise] = partial(costs.moments_seconds, point)
-        for _, steps, samples in point.penalties:
-            needs[point.network, steps, samples] = partial(
-                costs.lmnt_seconds, point, steps, samples
-            )
+        needs[point.design, point.noise] = partial(costs.moments_seconds, point)
+        for penalty in point.penalties:
+            needs[point.design, penalty.key] = partial(costs.penalty_seconds, point, penalty)
     return sum(seconds() for seconds in needs.values())
 
 
@@ -132,7 +130,7 @@ def _sample(config: Config, family: Family, count: int) -> list[Point]:
             columns[key] = (drawn.round().astype(int) if axis.domain.integer else drawn).tolist()
         else:
             columns[key] = [values[int(place * len(values))] for place in places]
-    points = (Point(family.name, **{k: c[i] for k, c in columns.items()}) for i in range(count))
+    points = (Point.of(family.name, {k: c[i] for k, c in columns.items()}) for i in range(count))
     return list(dict.fromkeys(points))
 
 
@@ -141,16 +139,14 @@ class _Trial:
         self._evaluator = Evaluator(config, source, memory=2e9)
         self.preparing_seconds = 0.0
         # A tiny reservoir first, so that no kernel is compiled on the clock.
-        tiny = dataclasses.replace(point, nodes=8, degree=1, jacobian=1.0)
-        self._evaluator.evaluate(Member(tiny.network, 0, 0, fresh=True), tiny, BOTH)
+        tiny = Point.of("", point.parameters | {"nodes": 8, "degree": 1, "jacobian": 1.0})
+        self._evaluator.evaluate(Member(tiny.design, 0, 0, fresh=True), tiny, BOTH)
         started = time.perf_counter()
-        self._evaluator.training(Member(point.network, 0, 0))
+        self._evaluator.training(Member(point.design, 0, 0))
         self.data_seconds = time.perf_counter() - started
-        self._evaluator.tests(Member(point.network, 0, 0))
+        self._evaluator.tests(Member(point.design, 0, 0))
 
     def unit_seconds(self, point: Point, stages: Any) -> float:
-        outcome = self._evaluator.run(
-            Task(Member(point.network, 0, 0), [Unit(point, stages)], True)
-        )
+        outcome = self._evaluator.run(Task(Member(point.design, 0, 0), [Unit(point, stages)], True))
         self.preparing_seconds += outcome.preparing_seconds
         return outcome.seconds - outcome.preparing_seconds

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from sweep.config.checks import point_count
 from sweep.config.schema import Config
 from sweep.data.opening import open_source
-from sweep.driver.progress import duration
 from sweep.experiment.costs import Costs
-from sweep.experiment.points import largest_point
+from sweep.experiment.units import duration
 from sweep.planning.estimate import estimate
 from sweep.worker import machine
 
@@ -17,21 +16,22 @@ _OVERHEAD_SECONDS = 22.0  # Ray's start, the report and MLflow
 def describe_plan(config: Config, workers: int | None) -> Iterator[str]:
     config, source = open_source(config)
     ensemble, strategy, points = config.ensemble, config.search.strategy, point_count(config)
+    selective, proposes = config.search.needs
     pairs, workers = points * ensemble.members, workers or machine.cores()
     yield f"Strategy:     {strategy}"
-    yield f"Points:       {'at most ' * (strategy == 'optuna')}{points:,}"
+    yield f"Points:       {'at most ' * proposes}{points:,}"
     yield (
         f"Members:      {ensemble.members:,} "
         f"({ensemble.reservoirs} reservoirs × {ensemble.training_sets} training sets)"
     )
     yield (
-        f"Predictions:  {'at most ' * (strategy != 'grid')}{pairs * ensemble.forecasts:,} "
+        f"Predictions:  {'at most ' * selective}{pairs * ensemble.forecasts:,} "
         f"forecasts and {pairs * ensemble.climate_runs:,} climate runs"
     )
     for note in (*source.notes, *source.warnings):
         yield f"Note:         {note}"
-    memory = Costs(ensemble, source.dimension).working_bytes(largest_point(config))
-    cache = "" if strategy == "grid" else ", and a cache within resources.memory_gb"
+    memory = Costs(config, source.dimension).working_bytes()
+    cache = ", and a cache within resources.memory_gb" * selective
     yield f"Memory:       {memory / 1e9:.1f} GB a worker{cache}"
     seconds, measured = estimate(config, source)
     yield (

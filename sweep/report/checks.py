@@ -3,11 +3,11 @@
 import math
 
 from core.arrays import Floats
-from sweep.config.schema import BETAS, PARAMETERS
+from sweep.config.parameters import BETAS, PARAMETERS
 from sweep.report.winners import Table, winners_table
 from sweep.results.analyses import TRUTH, Analysis, Truth
 from sweep.results.folder import Store
-from sweep.results.summary import Row, leaders
+from sweep.results.selection import Row, leaders
 
 _NOTE = (
     "Distances are from the true climate, over the stable runs counted; in brackets, how far "

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from sweep.config.schema import BETAS
+from sweep.config.parameters import BETAS
 
 # Okabe and Ito's palette, without its black and its pale yellow.
 BLUE, VERMILION, *_ = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -123,5 +123,5 @@ class Scale:
 
 
 def _order(value: Any) -> float:
-    """`lmnt_samples` is stored as text."""
+    """A parameter that may be a word is stored as text."""
     return float({"mean": 0, "all": math.inf}.get(value, value))

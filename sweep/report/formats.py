@@ -13,7 +13,8 @@ from sweep.files.names import inert
 from sweep.report.checks import all_tables
 from sweep.report.winners import Table
 from sweep.results.folder import Store
-from sweep.results.summary import SCHEMA, Row, leaders
+from sweep.results.selection import Row, leaders
+from sweep.results.summary import SCHEMA
 
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},

@@ -8,10 +8,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sweep.config.schema import PARAMETERS
+from sweep.config.parameters import PARAMETERS
 from sweep.files.names import slug
 from sweep.report.drawing import BLUE, GREY, STAR, Picture, Scale, canvas, picture, title
-from sweep.results.summary import Row
+from sweep.results.selection import Row
 
 _PARTIAL_CELL = 0.58  # of a whole cell's width
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2

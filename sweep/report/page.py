@@ -10,8 +10,8 @@ import jinja2
 import matplotlib
 import tomli_w
 
-from sweep.driver.progress import duration
 from sweep.errors import InputError
+from sweep.experiment.units import duration
 from sweep.files.writing import replacing
 from sweep.models.examination import analyze_here
 from sweep.report import predictions
@@ -21,7 +21,8 @@ from sweep.report.landscapes import landscape
 from sweep.report.studies import study_pictures
 from sweep.results.analyses import TRUTH, Truth, stored_analyses
 from sweep.results.folder import Store
-from sweep.results.summary import Row, leaders, read_summary, write_summary
+from sweep.results.selection import Row, leaders
+from sweep.results.summary import read_summary, write_summary
 
 logger = logging.getLogger("sweep")
 
@@ -80,7 +81,7 @@ def _pictures(store: Store, rows: list[Row]) -> Iterator[tuple[str, Picture | No
     leading, unit = leaders(rows), store.manifest.time_unit
     for leader in leading:
         family = [row for row in rows if row["family"] == leader["family"]]
-        if store.config.search.strategy == "optuna":
+        if store.config.search.needs.proposes:
             yield from (("The search", drawn) for drawn in study_pictures(family, leader, unit))
         else:
             yield "The search", landscape(family, leader, unit)

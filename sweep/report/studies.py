@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import optuna
 from matplotlib.figure import Figure
 
 from sweep.files.names import slug
 from sweep.report.drawing import BLUE, GREY, STAR, Picture, Scale, canvas, picture, title
 from sweep.report.landscapes import legend, scales
-from sweep.results.summary import Row
+from sweep.results.selection import Row, row_merit
 
 _FEWEST_TRIALS = 5  # from which to judge importance
 _PARTIAL: dict[str, Any] = {"marker": "o", "ms": 3.5, "color": GREY}
@@ -97,16 +98,13 @@ def _records(trials: list[Row]) -> list[Row]:
     """The complete trials that beat all before them, by the selection rule."""
     records: list[Row] = []
     for row in (row for row in trials if row["complete"]):
-        last = records[-1] if records else {"stable": -1, "valid_time": 0}
-        if (row["stable"], row["valid_time"]) > (last["stable"], last["valid_time"]):
+        if not records or row_merit(row) > row_merit(records[-1]):
             records.append(row)
     return records
 
 
 def _importance(trials: list[Row], swept: list[Scale]) -> dict[str, float]:
     """From a study of our own making, since Optuna would leave out the pruned trials: most."""
-    import optuna
-
     values = [r["valid_time"] * (r["stable_fraction"] if r["climate_runs"] else 1) for r in trials]
     if len(trials) < _FEWEST_TRIALS or len(set(values)) < 2 or not swept:
         return {}

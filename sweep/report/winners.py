@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sweep.config.schema import Published
 from sweep.results.folder import Store
-from sweep.results.summary import Row, leaders
+from sweep.results.selection import Row, leaders
 
 
 class Table(NamedTuple):

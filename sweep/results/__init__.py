@@ -1,1 +1,1 @@
-"""The run folder, which is the truth: MLflow and the report are views of it."""
+"""The run folder, which is the truth, and its summary. MLflow and the report are views of it."""

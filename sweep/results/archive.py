@@ -3,13 +3,13 @@
 import zipfile
 import zlib
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from core.arrays import Floats
-from core.models.reservoir import Reservoir
+from core.arrays import Floats, checked
+from core.models.base import Network
+from core.models.registry import ARCHITECTURES
 from sweep.errors import InputError
 from sweep.files.writing import replacing
 
@@ -18,7 +18,7 @@ MAX_BYTES = 4 * 2**30
 
 
 class Parts(NamedTuple):
-    reservoir: Reservoir
+    network: Network
     readout: Floats
     mean: Floats
     scale: Floats
@@ -28,23 +28,19 @@ class Parts(NamedTuple):
 
 
 def write(parts: Parts, path: Path) -> None:
-    reservoir = parts.reservoir
+    own: dict[str, Any] = parts.network.arrays()
     with replacing(path) as file:
         np.savez_compressed(
             file,
             format=FORMAT,
-            adjacency_data=reservoir.adjacency.data,
-            adjacency_indices=reservoir.adjacency.indices,
-            adjacency_indptr=reservoir.adjacency.indptr,
-            input_weights=reservoir.input_matrix.toarray(),
-            bias=reservoir.bias,
-            leak_rate=reservoir.leak_rate,
+            architecture=parts.network.kind,
             readout=parts.readout,
             mean=parts.mean,
             scale=parts.scale,
             columns=np.array(parts.columns),
             sync_steps=parts.sync_steps,
             dt=parts.dt,
+            **own,
         )
 
 
@@ -66,40 +62,20 @@ def read(path: Path) -> Parts:
 
 
 def _checked(arrays: dict[str, np.ndarray]) -> Parts:
-    def numbers(key: str, *shape: int) -> Floats:
-        values = np.asarray(arrays[key], np.float64, order="C")
-        if values.shape != shape:
-            raise ValueError(f"`{key}` has the shape {values.shape}, not {shape}")
-        if not np.isfinite(values).all():
-            raise ValueError(f"`{key}` is not finite")
-        return values
-
-    nodes, dimension = np.size(arrays["bias"]), np.size(arrays["mean"])
-    data = numbers("adjacency_data", np.size(arrays["adjacency_indices"]))
-    adjacency = sparse.csr_array(
-        (data, arrays["adjacency_indices"], arrays["adjacency_indptr"]), shape=(nodes, nodes)
-    )
-    adjacency.check_format(full_check=True)
-    weights, scale = numbers("input_weights", nodes, dimension), numbers("scale", dimension)
-    if np.count_nonzero(weights, axis=1).max() > 1:
-        raise ValueError("a row of `input_weights` has more than one nonzero entry")
+    kinds = {kind.kind: kind for kind in ARCHITECTURES}
+    if (kind := str(arrays.get("architecture", ARCHITECTURES[0].kind))) not in kinds:
+        raise ValueError(f"its architecture, {kind!r:.60}, is unknown; upgrade reservoir-sweep")
+    dimension = np.size(arrays["mean"])
+    network, scale = kinds[kind].from_arrays(arrays, dimension), checked(arrays, "scale", dimension)
     if not (scale > 0).all():
         raise ValueError("`scale` must be above 0")
-    reservoir = Reservoir(
-        adjacency=adjacency,
-        input_index=np.abs(weights).argmax(axis=1),
-        input_weights=weights.sum(axis=1),
-        bias=numbers("bias", nodes),
-        leak_rate=float(numbers("leak_rate")),
-        dimension=dimension,
-    )
     columns = tuple(map(str, arrays.get("columns", [f"x{i}" for i in range(dimension)])))
     if len(columns) != dimension:
         raise ValueError(f"`columns` has {len(columns)} names for {dimension} channels")
     return Parts(
-        reservoir,
-        numbers("readout", dimension, reservoir.feature_count),
-        numbers("mean", dimension),
+        network,
+        checked(arrays, "readout", *network.readout_shape),
+        checked(arrays, "mean", dimension),
         scale,
         columns,
         int(arrays.get("sync_steps", 1)),

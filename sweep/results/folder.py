@@ -1,9 +1,7 @@
 """A run folder, opened for reading by anyone or for writing by one driver."""
 
 import contextlib
-import hashlib
 import json
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +9,14 @@ from pathlib import Path
 import tomli_w
 from filelock import FileLock, Timeout
 
-from sweep.config.inputs import anchored, bundled
+from sweep.config.inputs import anchored
 from sweep.config.loading import read_table, validate
 from sweep.config.schema import Config
 from sweep.errors import InputError
 from sweep.experiment.points import Point
+from sweep.files.names import slug
 from sweep.files.writing import replacing, write_json
+from sweep.results.inputs import bundled
 from sweep.results.manifest import Manifest, differences, read_manifest
 from sweep.results.scores import Scores
 
@@ -66,10 +66,7 @@ class Store:
 
 def default_folder(name: str) -> Path:
     """runs/<name>, unless the name holds anything that a path or a shell would interpret."""
-    safe = re.sub(r"[^\w.-]+", "_", name).strip(".-")[:60]
-    if safe != name:
-        safe = f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}".lstrip("-")
-    return Path("runs") / safe
+    return Path("runs") / slug(name, r"[^\w.-]+", ".-", 60)
 
 
 def model_path(folder: Path, point: str) -> Path:
@@ -98,8 +95,8 @@ def read_store(folder: Path) -> Store:
         raise InputError(f"{path} is damaged; run the sweep again, which rebuilds it") from None
     families = {family.name for family in store.config.family}
     for row in (row for row in rows if row["family"] in families):
-        dropped, trial = row.pop("dropped"), row.pop("trial")
-        store.record(Point(**row), dropped, trial)
+        family, dropped, trial = map(row.pop, ("family", "dropped", "trial"))
+        store.record(Point.of(family, row), dropped, trial)
     return store
 
 

@@ -106,9 +106,7 @@ class Scores:
         if stage == FORECASTS:
             columns["valid_time"] = columns["valid_steps"] * self._time_per_step
         points, members = zip(*units, strict=True)
-        reservoirs, training_sets = np.divmod(
-            np.repeat(members, tests), self._ensemble.training_sets
-        )
+        reservoirs, training_sets = self._ensemble.pair(np.repeat(members, tests))
         arrays = {name: pa.array(rows.ravel(), from_pandas=True) for name, rows in columns.items()}
         arrays |= {
             "point": pa.array(points).take(np.repeat(np.arange(len(units)), tests)),
@@ -123,7 +121,7 @@ class Scores:
             table = file.read()
         points = pc.dictionary_encode(table["point"].combine_chunks())
         columns = {name: table[name].to_numpy() for name in table.column_names[1:]}
-        members = columns["reservoir"] * self._ensemble.training_sets + columns["training_set"]
+        members = self._ensemble.number(columns["reservoir"], columns["training_set"])
         codes = points.indices.to_numpy()
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         for point, rows in zip(points.dictionary.to_pylist(), groups, strict=True):

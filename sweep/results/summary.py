@@ -1,22 +1,20 @@
-"""A row a point: counts, medians, intervals, and the paper's selection rule."""
-
-from collections.abc import Iterable
-from typing import Any
+"""A row a point: its parameters, counts, medians and intervals."""
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from core.parameters import Domain, Values
 from core.scoring import statistics
-from sweep.experiment.points import Point, label
+from sweep.config.parameters import DEFAULTS, PARAMETERS
+from sweep.experiment.points import label
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS
 from sweep.files.writing import replacing
 from sweep.results.analyses import DISTANCES, stored_analyses
 from sweep.results.folder import Store
 from sweep.results.scores import PointScores
-
-Row = dict[str, Any]
+from sweep.results.selection import Row, leaders, winners
 
 COUNTS = ("forecasts", "climate_runs", "stable")
 ESTIMATES = ("stable_fraction", "valid_time", "map_error_mean", "map_error_max")
@@ -31,11 +29,17 @@ _METRICS = [
     *((f"confirmed_{name}", kind) for name, kind in _FIGURES),
 ]
 METRICS = tuple(name for name, _ in _METRICS)
-_TYPES = {float: pa.float64(), int: pa.int64()}
+
+
+def _type(domain: Domain) -> pa.DataType:
+    return pa.string() if domain.words else pa.int64() if domain.integer else pa.float64()
+
+
 SCHEMA = pa.schema(
     [
         ("point", pa.string()),
-        *((name, _TYPES.get(kind, pa.string())) for name, kind in Point.__annotations__.items()),
+        ("family", pa.string()),
+        *((key, _type(parameter.domain)) for key, parameter in PARAMETERS.items()),
         ("label", pa.string()),
         ("trial", pa.int64()),
         ("complete", pa.bool_()),
@@ -45,38 +49,6 @@ SCHEMA = pa.schema(
         *_METRICS,
     ]
 )
-
-
-def merit(scores: PointScores) -> tuple[int, float]:
-    """The selection rule, for complete points: most stable runs, then longest median valid time."""
-    return int(scores.stable.sum()), float(np.median(scores.valid_steps))
-
-
-def winners(store: Store) -> dict[str, Point]:
-    """By family, where one has a complete point. Of exact equals, the first in the config."""
-    found: dict[str, Point] = {}
-    for entry in list(store.entries.values()):
-        point, scores = entry.point, store.scores[entry.point.id]
-        best = found.get(point.family)
-        if scores.complete and (best is None or merit(scores) > merit(store.scores[best.id])):
-            found[point.family] = point
-    return found
-
-
-def leaders(rows: Iterable[Row]) -> list[Row]:
-    """A row a family: its winner or, until there is one, the best of its most evaluated points."""
-    families: dict[str, list[Row]] = {}
-    for row in rows:
-        families.setdefault(row["family"], []).append(row)
-
-    def leader(rows: list[Row]) -> Row:
-        most = max(row["climate_runs"] for row in rows)
-        return max(
-            (row for row in rows if 2 * row["climate_runs"] >= most),
-            key=lambda row: (row["best"], row["stable_fraction"] or 0, row["valid_time"] or 0),
-        )
-
-    return [leader(rows) for rows in families.values()]
 
 
 class Summarizer:
@@ -101,11 +73,10 @@ class Summarizer:
         for entry in sorted(store.entries.values(), key=lambda e: families.index(e.point.family)):
             point, scores = entry.point, store.scores[entry.point.id]
             winner = best.get(point.family)
-            row = dict.fromkeys(SCHEMA.names) | point.parameters
+            row = _blank_row(point.parameters)
             row |= {
                 "point": point.id,
                 "family": point.family,
-                "lmnt_samples": str(point.lmnt_samples),
                 "label": label(store.config, point),
                 "trial": entry.trial,
                 "complete": scores.complete,
@@ -173,6 +144,12 @@ class Summarizer:
         return True
 
 
+def _blank_row(values: Values) -> Row:
+    """A parameter that may be a word is always text, since a column has one type."""
+    cells = {key: str(v) if PARAMETERS[key].domain.words else v for key, v in values.items()}
+    return dict.fromkeys(SCHEMA.names) | cells
+
+
 def _with_similarity(store: Store, rows: list[Row]) -> list[Row]:
     analyses = stored_analyses(store.folder)
     for row in rows:
@@ -194,5 +171,5 @@ def read_summary(store: Store) -> list[Row]:
             stored = pq.read_table(store.folder / "summary.parquet").to_pylist()
         except (pa.ArrowException, OSError):
             return Summarizer(store).rows()
-        return _with_similarity(store, [dict.fromkeys(SCHEMA.names) | row for row in stored])
+        return _with_similarity(store, [_blank_row(DEFAULTS) | row for row in stored])
     return Summarizer(store).rows(quick=True)

@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 
 from core.arrays import Floats
 from core.scoring.statistics import median_scores
+from sweep.config.schema import Ensemble
 from sweep.experiment.points import Point
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS, Request
@@ -40,7 +41,7 @@ class Candidate:
 class Evidence:
     def __init__(self, store: Store) -> None:
         config, ensemble = store.config, store.config.ensemble
-        self.order = member_order(config.seed, ensemble.reservoirs, ensemble.training_sets)
+        self.order = member_order(config.seed, ensemble)
         self.members, self._runs = ensemble.members, ensemble.climate_runs
         rounds = 1 + max(0, math.ceil(math.log2(self.members / FIRST_ROUND)))
         self._risk = config.search.risk / rounds  # a point is tested again in every round
@@ -130,12 +131,13 @@ class Evidence:
 
 
 @lru_cache(maxsize=4)
-def member_order(seed: int, reservoirs: int, training_sets: int) -> list[int]:
+def member_order(seed: int, ensemble: Ensemble) -> list[int]:
     """Shuffled. Every reservoir is met before any is met again, and training sets take turns."""
     rng = stream(seed, Role.MEMBER_ORDER)
+    reservoirs, training_sets = ensemble.reservoirs, ensemble.training_sets
     rows, columns = rng.permutation(reservoirs), rng.permutation(training_sets)
     return [
-        int(rows[i] * training_sets + columns[(i + lap) % training_sets])
+        int(ensemble.number(rows[i], columns[(i + lap) % training_sets]))
         for lap in range(training_sets)
         for i in range(reservoirs)
     ]

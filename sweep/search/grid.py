@@ -3,7 +3,7 @@
 from sweep.experiment.points import Point, grid_points
 from sweep.experiment.work import Job, Request
 from sweep.results.folder import Store
-from sweep.results.summary import winners
+from sweep.results.selection import winners
 
 
 class Exhaustive:

@@ -12,12 +12,13 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 from sweep.config.axis import Axis
+from sweep.config.parameters import DEFAULTS, POSITIONAL
 from sweep.config.schema import Family
 from sweep.experiment.points import Point, grid_points
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import Job, Request
 from sweep.results.folder import Store
-from sweep.results.summary import merit
+from sweep.results.selection import merit
 from sweep.search.evidence import Candidate, Evidence
 
 JOURNAL = "optuna.jsonl"
@@ -86,7 +87,7 @@ class FamilyStudy:
     def _restore(self, trial: FrozenTrial) -> bool:
         """Whether an earlier invocation finished the trial."""
         if "parameters" in trial.user_attrs:
-            point = Point(self._family.name, **trial.user_attrs["parameters"])
+            point = Point.of(self._family.name, trial.user_attrs["parameters"])
             self._store.record(point, trial.user_attrs.get("dropped"), trial.number)
             if self._store.scores[point.id].complete:
                 candidate, evidence = Candidate(self._store, point), self._evidence
@@ -120,7 +121,7 @@ class FamilyStudy:
 
     def _propose(self, trial: Trial) -> Point:
         values = {key: _suggest(trial, key, axis) for key, axis in self._axes.items()}
-        return Point(self._family.name, **values)
+        return Point.of(self._family.name, values)
 
     def _next_request(self, candidate: Candidate) -> Request:
         """Forecasts run ahead of climate runs, which are dear and wasted on a pruned trial."""
@@ -168,7 +169,9 @@ class FamilyStudy:
 def _open_study(storage: JournalStorage, family: str, axes: dict[str, Axis]) -> optuna.Study:
     """Named after the family. Changed ranges start `NAME (2)`, and leave the first as it is."""
     space = {
-        key: [list(axis.values), axis.continuous, axis.logarithmic] for key, axis in axes.items()
+        key: [list(axis.values), axis.continuous, axis.logarithmic]
+        for key, axis in axes.items()
+        if key in POSITIONAL or axis.values != (DEFAULTS[key],)  # as in a point's id
     }
     wanted = {"family": family, "space": space}
     for number in itertools.count(1):

@@ -4,16 +4,17 @@ from typing import Any
 
 from filelock import FileLock
 
+from sweep.lazy import deferred
 from sweep.tracking.location import configure_mlflow, database_file
+
+mlflow = deferred("mlflow")
 
 
 def open_client(uri: str) -> Any:
     configure_mlflow()
-    from mlflow import MlflowClient
-
     database = database_file(uri)
     if database is None:
-        return MlflowClient(uri)
+        return mlflow.MlflowClient(uri)
     database.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(database.with_name(f".{database.name}.lock")):  # two sweeps may start together
         if not database.exists():
@@ -22,13 +23,10 @@ def open_client(uri: str) -> Any:
             draft.unlink(missing_ok=True)
             _create_tables(f"sqlite:///{draft}")
             draft.rename(database)
-    return MlflowClient(uri)
+    return mlflow.MlflowClient(uri)
 
 
 def _create_tables(uri: str) -> None:
-    import sqlalchemy
-    from mlflow.store.db.utils import _initialize_tables
-
-    engine = sqlalchemy.create_engine(uri)
-    _initialize_tables(engine)
+    engine = deferred("sqlalchemy").create_engine(uri)
+    deferred("mlflow.store.db.utils")._initialize_tables(engine)
     engine.dispose()

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sweep.config.schema import BETAS, PARAMETERS
+from sweep.config.parameters import BETAS, PARAMETERS
 from sweep.files.names import slug
 from sweep.report.checks import checks_table
 from sweep.report.formats import as_markdown
 from sweep.report.winners import winners_table
 from sweep.results.folder import Store, model_path
-from sweep.results.summary import ESTIMATES, METRICS, Row, leaders
+from sweep.results.selection import Row, leaders
+from sweep.results.summary import ESTIMATES, METRICS
 
 STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
 MODEL = "model"  # the artifact that holds a winner's pyfunc model

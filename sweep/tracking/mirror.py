@@ -12,12 +12,15 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from sweep.lazy import deferred
 from sweep.results.folder import Store
-from sweep.results.summary import Row
+from sweep.results.selection import Row
 from sweep.tracking import pyfunc, view
 from sweep.tracking.client import open_client
 from sweep.tracking.content import MODEL, Content, child_content, parent_content
 from sweep.tracking.location import database_file
+
+entities = deferred("mlflow.entities")
 
 _PARENT = ""
 _DIGEST = "artifacts_digest"
@@ -63,8 +66,6 @@ class Mirror:
         return all(now <= 2 * then for now, then in counts)
 
     def _put(self, point: str, wanted: Content) -> None:
-        from mlflow.entities import Metric, Param, RunTag
-
         tags = wanted.tags | ({"mlflow.runName": wanted.name} if wanted.name else {})
         if point not in self._runs:
             tags |= {"sweep_id": self._store.manifest.id} | ({"point": point} if point else {})
@@ -82,9 +83,11 @@ class Mirror:
             now = time.time_ns() // 1_000_000
             self._client.log_batch(
                 run_id,
-                metrics=[Metric(key, float(value), now, 0) for key, value in metrics.items()],
-                params=[Param(key, value) for key, value in params.items()],
-                tags=[RunTag(key, value) for key, value in tags.items()],
+                metrics=[
+                    entities.Metric(key, float(value), now, 0) for key, value in metrics.items()
+                ],
+                params=[entities.Param(key, value) for key, value in params.items()],
+                tags=[entities.RunTag(key, value) for key, value in tags.items()],
             )
             logged.metrics |= metrics
             logged.params |= params

@@ -7,7 +7,8 @@ import time
 from collections.abc import Callable
 
 from sweep.results.folder import Store
-from sweep.results.summary import Row, Summarizer
+from sweep.results.selection import Row
+from sweep.results.summary import Summarizer
 from sweep.tracking.location import printable
 from sweep.tracking.mirror import Mirror
 

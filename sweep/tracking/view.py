@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from sweep.config.schema import BETAS
+from sweep.config.parameters import BETAS
 
 KEY = "sweep"
 TAG = f"mlflow.sharedViewState.{KEY}"

@@ -10,19 +10,28 @@ import numpy as np
 
 from core.arrays import Floats
 from core.kernels.jit import TARGET
-from core.models import closed_loop as forecasting
-from core.models.closed_loop import ClosedLoop, Start
-from core.models.reservoir import Reservoir, random_reservoir
-from core.models.sensitivity import lmnt_matrix
+from core.models.base import Loop, Network, Start
 from core.scoring import metrics, plausibility
-from core.training.moments import Moments, moments, solve_readout
+from core.training.moments import Moments, moments
+from core.training.penalty import Penalty
 from core.training.sets import TrainingSet, training_set
+from core.training.solve import solve_readout
 from sweep.config.schema import Config
 from sweep.config.systems import LOCATIONS
 from sweep.data.source import Source
 from sweep.experiment.points import Point
 from sweep.experiment.seeds import Role, stream
-from sweep.experiment.work import CLIMATE, FORECASTS, Member, Outcome, Result, Stages, Task
+from sweep.experiment.work import (
+    CLIMATE,
+    FORECASTS,
+    Answer,
+    Call,
+    Member,
+    Outcome,
+    Result,
+    Stages,
+    Task,
+)
 from sweep.results.archive import Parts
 from sweep.worker.cache import Arrays, DiskCache, MemoryCache, spill_folder
 
@@ -60,6 +69,11 @@ class Evaluator:
             budget = None if resources.disk_gb is None else resources.disk_gb * 1e9
             self._disk = DiskCache(folder, self._salt(), budget, neighbours)
 
+    def answer(self, task: Task | Call) -> Outcome | Answer:
+        if isinstance(task, Call):
+            return Answer(task.function(self, task.argument))
+        return self.run(task)
+
     def run(self, task: Task) -> Outcome:
         started, prepared, matrices = time.perf_counter(), self._cache.seconds, self._matrices
         member = task.member
@@ -68,7 +82,7 @@ class Evaluator:
         if not task.keep and member != self._member:
             own = member.training_set, member.fresh
             shared = {("tests", member.fresh), ("training", *own), ("yardstick", *own)}
-            self._cache.release(lambda key: key in shared or key[0] == "reservoir")
+            self._cache.release(lambda key: key in shared or key[0] == "network")
         self._member = member
         results = []
         for point, stages in task.units:
@@ -98,7 +112,7 @@ class Evaluator:
                 np.zeros(ensemble.forecasts, np.int64) if FORECASTS in stages else None,
                 (overflow, overflow, overflow < 0) if CLIMATE in stages else None,
             )
-        loop = ClosedLoop(self.reservoir(member), readout)
+        loop = self.network(member).loop(readout)
         valid_steps = climate = None
         if FORECASTS in stages:
             runs = start.select(slice(ensemble.forecasts))
@@ -108,7 +122,7 @@ class Evaluator:
             climate = mean, peak, stable  # a plain tuple, which the driver reads without Numba
         return Result(valid_steps, climate)
 
-    def _climate(self, member: Member, loop: ClosedLoop) -> metrics.Climate:
+    def _climate(self, member: Member, loop: Loop) -> metrics.Climate:
         steps, training = self._config.ensemble.climate_steps, self.training(member)
         runs = self.start(member).select(slice(self._config.ensemble.climate_runs))
         if (system := self.source.true_map) is None:
@@ -127,7 +141,7 @@ class Evaluator:
             return None
         scaling = training.mean, training.scale
         return Parts(
-            self.reservoir(member),
+            self.network(member),
             readout,
             *scaling,
             source.columns,
@@ -136,28 +150,28 @@ class Evaluator:
         )
 
     def readout(self, member: Member, point: Point) -> Floats | None:
-        reservoir, training = self.reservoir(member), self.training(member)
+        network, training = self.network(member), self.training(member)
 
         def noisy_moments() -> Arrays:
             index = member.reservoir, member.training_set
             rng = stream(self._config.seed, Role.NOISE, *index, fresh=member.fresh)
-            return moments(reservoir, training, point.noise, rng)
+            return moments(network, training, point.noise, rng)
 
-        def penalty(steps: int, samples: int) -> Floats:
-            key = "lmnt", member, steps, samples
-            return self._matrix(key, lambda: (lmnt_matrix(reservoir, training, steps, samples),))[0]
+        def matrix(penalty: Penalty) -> Floats:
+            key = "penalty", member, penalty.key
+            return self._matrix(key, lambda: (penalty.matrix(network, training),))[0]
 
-        penalties = [(beta, penalty(steps, samples)) for beta, steps, samples in point.penalties]
+        penalties = [(penalty.beta, matrix(penalty)) for penalty in point.penalties]
         data = Moments(*self._matrix(("moments", member, point.noise), noisy_moments))
-        return solve_readout(data, point.tikhonov, penalties)
+        return solve_readout(data, point.parameters["tikhonov"], penalties)
 
-    def reservoir(self, member: Member) -> Reservoir:
-        def make() -> Reservoir:
+    def network(self, member: Member) -> Network:
+        def make() -> Network:
             rng = stream(self._config.seed, Role.RESERVOIR, member.reservoir, fresh=member.fresh)
-            return random_reservoir(rng, self.source.dimension, **member.network._asdict())
+            return member.design.architecture.draw(rng, self.source.dimension, member.design.values)
 
-        key = "reservoir", member.network, member.reservoir, member.fresh
-        return self._cache.get(key, make, lambda made: 32 * (made.adjacency.nnz + made.nodes))
+        key = "network", member.design, member.reservoir, member.fresh
+        return self._cache.get(key, make, lambda made: made.nbytes)
 
     def training(self, member: Member) -> TrainingSet:
         def make() -> TrainingSet:
@@ -177,11 +191,11 @@ class Evaluator:
         return self._cache.get(key, lambda: self.source.test_series(member.fresh), _bytes)
 
     def start(self, member: Member) -> Start:
-        """The reservoir, synchronized to each test's history."""
+        """The network, synchronized to each test's history."""
 
         def make() -> Start:
             histories = self.training(member).standardize(self.tests(member)[0])
-            return forecasting.synchronize(self.reservoir(member), histories)
+            return self.network(member).synchronize(histories)
 
         return self._cache.get(("start", member), make, _bytes)
 

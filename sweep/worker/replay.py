@@ -6,7 +6,6 @@ import numpy as np
 
 from core.arrays import Floats
 from core.models import lyapunov
-from core.models.closed_loop import ClosedLoop
 from core.scoring import metrics, spectra
 from sweep.experiment.points import Point
 from sweep.experiment.seeds import Role, stream
@@ -96,7 +95,7 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
     member, truth = order.member, order.truth
     training, start = evaluator.training(member), evaluator.start(member)
     readout = evaluator.readout(member, replay.point)
-    loop = None if readout is None else ClosedLoop(evaluator.reservoir(member), readout)
+    loop = None if readout is None else evaluator.network(member).loop(readout)
 
     def predict(test: int, steps: int) -> Floats:
         if loop is None:  # a singular system predicts nothing
@@ -125,8 +124,8 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
         exponents = lyapunov.Exponents(np.empty(0), np.empty(0))
         if readout is not None and replay.stable:
             run = start.select(slice(replay.stable[0], None))
-            reservoir = evaluator.reservoir(member)
-            exponents = lyapunov.model_exponents(reservoir, readout, run, _EXPONENTS, order.steps)
+            tangent = evaluator.network(member).tangent(readout)
+            exponents = lyapunov.model_exponents(tangent, run, _EXPONENTS, order.steps)
         found.fields.update(
             exponents=exponents.values,
             exponent_errors=exponents.errors,

@@ -24,7 +24,7 @@ FAMILY = {"tikhonov": 1e-9, "jacobian": 1e-5, "lmnt": 1e-6, "lmnt_samples": 100}
 def measure(overrides):
     config, source = open_source(load_config({"family": [FAMILY]}, overrides))
     (point,) = grid_points(config, config.family[0])
-    evaluator, member = Evaluator(config, source, memory=1e10), Member(point.network, 0, 0)
+    evaluator, member = Evaluator(config, source, memory=1e10), Member(point.design, 0, 0)
     evaluator.tests(member)
     tracemalloc.start()
     marks = [time.perf_counter()]

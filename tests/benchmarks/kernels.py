@@ -11,15 +11,17 @@ import numpy as np
 
 from core import symmetric
 from core.kernels.simd import LANES
-from core.models import closed_loop as forecasting
-from core.models.closed_loop import ClosedLoop, Start
+from core.models.base import Start
+from core.models.closed_loop import ClosedLoop
 from core.models.reservoir import features, random_reservoir
-from core.models.sensitivity import jacobian_matrix, lmnt_matrix
+from core.models.sensitivity import lmnt_matrix
+from core.models.single import Single
 from core.scoring import metrics
 from core.systems.base import simulate
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
-from core.training.moments import moments, solve_readout
+from core.training.moments import moments
 from core.training.sets import training_set
+from core.training.solve import solve_readout
 from sweep.experiment.seeds import Role, stream
 from tests import reference
 
@@ -51,10 +53,10 @@ class PaperMember:
 
     def prepare(self):
         self.reservoir = random_reservoir(stream(0, Role.RESERVOIR, 0), 64)
-        self.moments = moments(self.reservoir, self.training)
-        self.jacobian = jacobian_matrix(self.reservoir, self.training)
+        self.moments = moments(Single(self.reservoir), self.training)
+        self.jacobian = lmnt_matrix(self.reservoir, self.training, 1)
         histories = self.training.standardize(self.histories)
-        self.start = forecasting.synchronize(self.reservoir, histories)
+        self.start = Single(self.reservoir).synchronize(histories)
 
     def lmnt(self):
         self.penalty = lmnt_matrix(self.reservoir, self.training)

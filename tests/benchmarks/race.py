@@ -12,7 +12,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from sweep.results.folder import read_store
-from sweep.results.summary import merit, winners
+from sweep.results.selection import merit, winners
 from tests.support import run_inline, small
 
 PROBLEM = {

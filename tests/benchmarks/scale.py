@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from sweep.config.loading import load_config
-from sweep.config.schema import BETAS
+from sweep.config.parameters import BETAS
 from sweep.data.opening import open_source
 from sweep.driver import run as driver
 from sweep.experiment.costs import Costs
@@ -38,7 +38,7 @@ def timed(action):
 
 
 def needs(point):
-    return [("moments", point.noise), *(("lmnt", steps) for _, steps, _ in point.penalties)]
+    return [("moments", point.noise), *(penalty.key for penalty in point.penalties)]
 
 
 def measure(config, source):
@@ -46,7 +46,7 @@ def measure(config, source):
     evaluator, rng = Evaluator(config, source, memory=4e8), np.random.default_rng(0)
     families = [grid_points(config, family) for family in config.family]
     plain = families[0][0]
-    member = Member(plain.network, 0, 0)
+    member = Member(plain.design, 0, 0)
     evaluator.evaluate(member._replace(fresh=True), families[1][0], BOTH)  # loads the kernels
     shared = {"data": timed(lambda: (evaluator.training(member), evaluator.start(member)))[1]}
     shared["moments"] = timed(lambda: evaluator.readout(member, plain))[1]
@@ -54,7 +54,7 @@ def measure(config, source):
         shared[needs(point)[1]] = timed(lambda p=point: evaluator.readout(member, p))[1]
 
     def place(point):
-        return [math.log10(getattr(point, key) or 1e-19) for key in BETAS]
+        return [math.log10(point.parameters[key] or 1e-19) for key in BETAS]
 
     answers = {}
     for points in families:
@@ -116,14 +116,14 @@ class SimulatedPool:
 
 def scale():
     config, source = open_source(load_config("table4-grid"))
-    pool, costs = SimulatedPool(*measure(config, source)), Costs(config.ensemble, source.dimension)
+    pool, costs = SimulatedPool(*measure(config, source)), Costs(config, source.dimension)
     with (
         tempfile.TemporaryDirectory() as folder,
         write_store(Path(folder), config, driver.new_manifest(config, source)) as store,
     ):
         started = pool.clock()
         with contextlib.suppress(SearchOver):
-            strategy = driver.choose_strategy(store)
+            strategy = driver.open_strategy(store)
             driver.search(store, strategy, pool, costs, lambda: None, quiet=True, started=started)
         seconds, effort = pool.clock() - started, store.manifest.effort
         rows, summing = timed(Summarizer(store).rows)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-from core.models.closed_loop import ClosedLoop
 from core.scoring import metrics, plausibility
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
@@ -30,9 +29,9 @@ def verdict(seeds=range(201, 207)):
         config, source = open_source(load_config(table))
         evaluator, steps = Evaluator(config, source, memory=1e9), config.ensemble.climate_steps
         for point in (p for family in config.family for p in grid_points(config, family)):
-            member = Member(point.network, 0, 0)
+            member = Member(point.design, 0, 0)
             training, start = evaluator.training(member), evaluator.start(member)
-            loop = ClosedLoop(evaluator.reservoir(member), evaluator.readout(member, point))
+            loop = evaluator.network(member).loop(evaluator.readout(member, point))
             by_map = metrics.climate(loop, start, steps, source.true_map, training)
             by_data = plausibility.climate(loop, start, plausibility.Yardstick(training, steps))
             counts.update(zip(by_map.stable.tolist(), by_data.stable.tolist(), strict=True))

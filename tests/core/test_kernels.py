@@ -4,9 +4,10 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from core import symmetric
-from core.models import closed_loop as forecasting
-from core.models.closed_loop import ClosedLoop, Start
+from core.models.base import Start
+from core.models.closed_loop import ClosedLoop
 from core.models.reservoir import Reservoir, random_reservoir
+from core.models.single import Single
 from core.scoring import metrics
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from core.training.sets import mean_distance, training_set
@@ -133,7 +134,7 @@ def test_one_overflowing_run_leaves_the_others_map_errors_alone():
 def test_synchronizing_starts_from_zero_and_ends_on_the_last_input():
     reservoir, *_ = problem(3, 17, 1)
     histories = np.random.default_rng(4).normal(size=(2, 1500, 3))
-    start = forecasting.synchronize(reservoir, histories)
+    start = Single(reservoir).synchronize(histories)
     np.testing.assert_allclose(
         start.states[1], reference.drive(reservoir, histories[1])[-1], atol=1e-14
     )

@@ -13,6 +13,8 @@ def importers(package):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             names += [node.module or ""] if isinstance(node, ast.ImportFrom) else []
+            if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "deferred":
+                names += [node.args[0].value]
             if any(name.partition(".")[0] == package for name in names):
                 found.add(path.relative_to(ROOT).as_posix())
     return found
@@ -21,7 +23,6 @@ def importers(package):
 @pytest.mark.parametrize(
     ("package", "home"),
     [
-        ("sweep", "sweep/"),
         ("ray", "sweep/cluster/"),
         ("mlflow", "sweep/tracking/"),
         ("optuna", "sweep/"),

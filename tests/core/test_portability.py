@@ -15,7 +15,8 @@ pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="sets an 
 DUMP = """
 import sys
 import numpy as np
-from core.models.closed_loop import ClosedLoop, Start
+from core.models.closed_loop import ClosedLoop
+from core.models.base import Start
 from core.kernels import closed_loop
 from core.models.reservoir import random_reservoir
 

@@ -4,7 +4,9 @@ import pytest
 from core import symmetric
 from core.models import sensitivity as regularizers
 from core.models.reservoir import features, random_reservoir
-from core.models.sensitivity import jacobian_matrix, lmnt_matrix
+from core.models.sensitivity import lmnt_matrix
+from core.models.single import Single
+from core.training.jacobian import Jacobian
 from core.training.sets import training_set
 from tests import reference
 
@@ -95,7 +97,8 @@ def test_lmnt_with_one_step_equals_jacobian():
     inputs = training.series[:-1]
     jacobians = [finite_difference(reservoir, inputs, j, j) for j in range(SYNC + 1, len(inputs))]
     expected = np.mean([jacobian @ jacobian.T for jacobian in jacobians], axis=0)
-    for packed in (lmnt_matrix(reservoir, training, 1), jacobian_matrix(reservoir, training)):
+    penalty = Jacobian({"jacobian": 1}).matrix(Single(reservoir), training)
+    for packed in (lmnt_matrix(reservoir, training, 1), penalty):
         np.testing.assert_allclose(symmetric.unpack(packed), expected, atol=1e-9)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from core.models import lyapunov
+from core.models.closed_loop import ClosedLoopTangent
 from core.models.reservoir import random_reservoir
 from core.systems.base import simulate
 from core.systems.defined import define_system
@@ -74,7 +75,7 @@ def test_the_closed_loops_jacobian_equals_finite_differences(leak_rate):
     sizes = {"nodes": 17, "degree": 3, "spectral_radius": 0.6, "leak_rate": leak_rate}
     reservoir = random_reservoir(rng, 3, input_scale=0.5, bias_scale=0.5, **sizes)
     readout = rng.normal(size=(3, reservoir.feature_count)) / 5
-    tangent, point = lyapunov.ClosedLoopTangent(reservoir, readout), rng.normal(size=20) / 2
+    tangent, point = ClosedLoopTangent(reservoir, readout), rng.normal(size=20) / 2
 
     def step(vector):
         outputs = readout @ np.concatenate([[1], vector, vector[3:] ** 2])

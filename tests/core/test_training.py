@@ -3,9 +3,11 @@ import pytest
 
 from core import symmetric
 from core.models.reservoir import largest_eigenvalue_modulus, random_reservoir
-from core.models.sensitivity import jacobian_matrix, lmnt_matrix
-from core.training.moments import Moments, moments, solve_readout
+from core.models.sensitivity import lmnt_matrix
+from core.models.single import Single
+from core.training.moments import Moments, moments
 from core.training.sets import training_set
+from core.training.solve import solve_readout
 from tests import reference
 
 
@@ -22,14 +24,14 @@ def test_streamed_moments_equal_the_whole_product_with_clean_targets(problem, no
     clean = training.series[:-1]
     inputs = clean + np.sqrt(noise) * np.random.default_rng(1).standard_normal(clean.shape)
     gram, cross = reference.moments(reservoir, inputs, training.series[1:], 20)
-    found = moments(reservoir, training, noise, np.random.default_rng(1))
+    found = moments(Single(reservoir), training, noise, np.random.default_rng(1))
     np.testing.assert_allclose(symmetric.unpack(found.gram), gram, atol=1e-13)
     np.testing.assert_allclose(found.cross, cross, atol=1e-13)
 
 
 def test_the_readout_solves_the_normal_equations_with_every_penalty_at_once(problem):
-    data = moments(*problem)
-    penalties = [(1e-2, jacobian_matrix(*problem)), (1e-3, lmnt_matrix(*problem))]
+    data = moments(Single(problem[0]), problem[1])
+    penalties = [(1e-2, lmnt_matrix(*problem, 1)), (1e-3, lmnt_matrix(*problem))]
     readout = solve_readout(data, 1e-4, penalties)
     total = symmetric.unpack(data.gram) + 1e-4 * np.eye(46)
     total += sum(beta * symmetric.unpack(matrix) for beta, matrix in penalties)

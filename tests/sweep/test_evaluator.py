@@ -17,7 +17,7 @@ def opened(table):
 
 
 def task(points, reservoir=0, training_set=0, keep=False):
-    member = Member(points[0].network, reservoir, training_set)
+    member = Member(points[0].design, reservoir, training_set)
     return Task(member, [Unit(point, BOTH) for point in points], keep)
 
 

@@ -7,7 +7,8 @@ import signal
 import pytest
 
 import sweep
-from sweep.cluster.scheduler import ATTEMPTS, Failure
+from sweep.cluster.executor import ATTEMPTS, Failure
+from sweep.cluster.inline import InlinePool
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
 from sweep.driver import run as driver
@@ -16,7 +17,7 @@ from sweep.results.folder import write_store
 from sweep.worker.evaluator import Evaluator
 from tests import drills
 from tests.cluster import free_port, kill_tree, until
-from tests.support import InlinePool, assert_same_numbers, command, run_inline, small
+from tests.support import assert_same_numbers, command, run_inline, small
 
 
 def test_a_race_survives_sigkill_sigterm_and_a_dead_mlflow(tmp_path):
@@ -97,9 +98,9 @@ class Stalled(InlinePool):
 def search_on(kind, workers, folder):
     config, source = open_source(load_config(small()))
     pool = kind([Evaluator(config, source) for _ in range(workers)])
-    costs = Costs(config.ensemble, source.dimension)
+    costs = Costs(config, source.dimension)
     with write_store(folder, config, driver.new_manifest(config, source)) as store:
-        strategy = driver.choose_strategy(store)
+        strategy = driver.open_strategy(store)
         driver.search(store, strategy, pool, costs, lambda: None, quiet=True, started=0)
     return store
 

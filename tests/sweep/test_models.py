@@ -53,7 +53,7 @@ def test_an_exported_model_repeats_the_sweeps_forecasts_in_a_new_process(tmp_pat
     )
     assert done.returncode == 0, done.stderr
     (entry,), evaluator = store.entries.values(), reopen(store)
-    member = Member(entry.point.network, 2, 1)
+    member = Member(entry.point.design, 2, 1)
     (histories, futures), training = evaluator.tests(member), evaluator.training(member)
     np.savetxt(tmp_path / "history.txt", histories[3])
     done = command("forecast", "m.npz", "history.txt", "--steps=300", "-o", "out.csv", cwd=tmp_path)

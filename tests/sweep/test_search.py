@@ -9,9 +9,10 @@ import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import sweep
+from sweep.config.schema import Ensemble
 from sweep.driver import run as driver
 from sweep.results.folder import read_store
-from sweep.results.summary import winners
+from sweep.results.selection import winners
 from sweep.search.evidence import member_order
 from tests.support import run_inline, small
 
@@ -130,7 +131,7 @@ def test_a_near_copy_of_the_winner_is_tied_and_a_poor_point_is_not(tmp_path):
 
 @pytest.mark.parametrize("shape", [(20, 10), (1, 4), (5, 1), (4, 6)])
 def test_the_member_order_meets_every_member_once_and_reservoirs_in_turn(shape):
-    order = member_order(0, *shape)
+    order = member_order(0, Ensemble(reservoirs=shape[0], training_sets=shape[1]))
     assert sorted(order) == list(range(shape[0] * shape[1]))
     assert len({member // shape[1] for member in order[: shape[0]]}) == shape[0]
 

@@ -1,0 +1,10 @@
+"""The architectures. Of those that suit a point's values, the last is taken."""
+
+from pkgutil import resolve_name
+
+from core.models.base import Network
+
+_NAMES = [
+    "core.models.single:Single",
+]
+ARCHITECTURES: tuple[type[Network], ...] = tuple(map(resolve_name, _NAMES))

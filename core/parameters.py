@@ -1,0 +1,61 @@
+"""How an architecture or a penalty declares what can be swept.
+
+The config's keys, the ids, the summary's columns and the help of `fit` all follow from that.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+Value = float | int | str
+Values = Mapping[str, Any]  # by the parameter's name
+
+
+@dataclass(frozen=True)
+class Domain:
+    """What one parameter may be."""
+
+    low: float
+    high: float = math.inf
+    integer: bool = False
+    open_low: bool = False
+    words: tuple[str, ...] = ()
+
+    def check(self, value: Any) -> Value:
+        if isinstance(value, str) and value in self.words:
+            return value
+        allowed = "a whole number" if self.integer else "a number"
+        allowed += f" above {self.low:g}" if self.open_low else f" of at least {self.low:g}"
+        allowed += f" and at most {self.high:g}" if self.high < math.inf else ""
+        allowed += "".join(f', or "{word}"' for word in self.words)
+        if (
+            not is_number(value)
+            or not self.low <= value <= self.high
+            or (self.open_low and value == self.low)
+            or (self.integer and value != round(value))
+        ):
+            hint = ""
+            if is_number(value) and value < 0 and not self.integer and self.high == math.inf:
+                hint = f". For a power of ten, write {{ log10 = {value} }}"
+            raise ValueError(f"must be {allowed}, not {value!r}{hint}")
+        return round(value) if self.integer else float(value) + 0.0  # −0.0 would be another id
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Ids leave out a parameter at its default, so a released default never changes."""
+
+    name: str
+    default: Value
+    help: str
+    domain: Domain = Domain(0)
+    beta: bool = False  # a strength of regularization, shown as a power of ten
+
+
+def defaults(parameters: Iterable[Parameter]) -> dict[str, Any]:
+    return {p.name: p.domain.check(p.default) for p in parameters}
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308

@@ -1,0 +1,40 @@
+"""Taking the files that a config refers to along, into a run folder or a job."""
+
+import filecmp
+import shutil
+from pathlib import Path
+
+from sweep.config.inputs import with_paths, with_system
+from sweep.config.schema import Config
+from sweep.config.systems import CustomSection
+from sweep.data.custom import module_files
+from sweep.files.writing import replacing
+
+FOLDER = "inputs"
+
+
+def bundled(config: Config, folder: Path) -> Config:
+    """Copy the inputs into `folder`, and return a config that works from a file there."""
+    section = config.system
+    if isinstance(section, CustomSection):
+        for file in module_files(section):
+            _copy(section.folder / file, folder / FOLDER / file)
+        return with_system(config, module_dir=FOLDER)
+    names: dict[str, str] = {}
+
+    def take(path: str) -> str:
+        if path not in names:
+            name = f"{FOLDER}/{Path(path).name}"
+            while name in names.values():
+                name = f"{FOLDER}/{len(names)}-{Path(name).name}"
+            names[path] = name
+            _copy(Path(path), folder / name)
+        return names[path]
+
+    return with_paths(config, take)
+
+
+def _copy(source: Path, target: Path) -> None:
+    if not (target.exists() and filecmp.cmp(source, target, shallow=False)):
+        with source.open("rb") as original, replacing(target) as copy:
+            shutil.copyfileobj(original, copy)

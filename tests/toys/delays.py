@@ -1,0 +1,103 @@
+"""A toy architecture: the products of the last few inputs, with no reservoir."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core import symmetric
+from core.arrays import checked
+from core.models.base import Cost, Network, Start
+from core.parameters import Domain, Parameter
+
+
+@dataclass(frozen=True, eq=False)
+class Delays(Network):
+    """Its state is its last inputs, x, and its features are [1, x, (Px)²]."""
+
+    mixing: np.ndarray  # P
+    dimension: int
+
+    kind = "delays"
+    parameters = (Parameter("delays", 0, "The inputs that it keeps.", Domain(0, integer=True)),)
+
+    @classmethod
+    def suits(cls, values):
+        return values["delays"] > 0
+
+    @classmethod
+    def draw(cls, rng, dimension, values):
+        return cls(rng.normal(size=(values["nodes"], values["delays"] * dimension)), dimension)
+
+    @classmethod
+    def cost(cls, dimension, values):
+        count = 1 + values["delays"] * dimension + values["nodes"]
+        return Cost(count, 4 * dimension * count, lambda steps, samples: samples * count**2)
+
+    @classmethod
+    def from_arrays(cls, arrays, dimension):
+        return cls(checked(arrays, "mixing", *arrays["mixing"].shape), dimension)
+
+    def arrays(self):
+        return {"mixing": self.mixing}
+
+    @property
+    def readout_shape(self):
+        return self.dimension, 1 + sum(self.mixing.shape)
+
+    def features(self, x):
+        return np.column_stack([np.ones(len(x)), x, (x @ self.mixing.T) ** 2])
+
+    def slopes(self, x):
+        squares = 2 * (self.mixing @ x)[:, None] * self.mixing
+        return np.vstack([np.zeros(len(x)), np.eye(len(x)), squares])
+
+    def states(self, series):
+        """The newest input first."""
+        count = self.mixing.shape[1] // self.dimension
+        padded = np.vstack([np.zeros((count, self.dimension)), series])
+        return np.hstack([padded[count - lag :][: len(series)] for lag in range(count)])
+
+    def samples(self, recording, perturb):
+        for series in recording.trajectories:
+            kept = self.states(perturb(series[:-1]))[recording.sync_steps :]
+            yield self.features(kept), series[recording.sync_steps + 1 :]
+
+    def sensitivity(self, recording, steps, samples):
+        states = self.states(recording.series[:-1])[recording.sync_steps + steps :]
+        slopes = np.hstack([self.slopes(x)[:, : steps * self.dimension] for x in states])
+        return symmetric.pack(slopes @ slopes.T / len(states))
+
+    def synchronize(self, histories):
+        return Start(np.array([self.states(rows)[-1] for rows in histories]), histories[:, -1])
+
+    def loop(self, readout):
+        return _Loop(self, readout)
+
+    def tangent(self, readout):
+        def advance(inputs, state, frame):
+            size = len(inputs)
+            outputs = readout @ self.features(state[None])[0]
+            moved = readout @ self.slopes(state) @ frame[size:]
+            return outputs, np.r_[outputs, state[:-size]], np.r_[moved, moved, frame[size:-size]]
+
+        return advance
+
+
+@dataclass
+class _Loop:
+    network: Delays
+    readout: np.ndarray
+
+    def advance(self, start, steps):
+        states, out = start.states, np.empty((steps, *start.inputs.shape))
+        with np.errstate(all="ignore"):
+            for step in range(steps):
+                out[step] = self.network.features(states) @ self.readout.T
+                states = np.hstack([out[step], states[:, : -out.shape[2]]])
+        return out, Start(states, out[-1])
+
+    def valid_steps(self, start, truth, mean, scale, threshold):
+        outputs = self.advance(start, truth.shape[1])[0].transpose(1, 0, 2)
+        with np.errstate(all="ignore"):
+            within = np.linalg.norm(outputs - (truth - mean) / scale, axis=2) <= threshold
+        return np.cumprod(within, axis=1).sum(axis=1)

@@ -1,0 +1,18 @@
+"""A toy penalty: a ridge that grows along the features."""
+
+import numpy as np
+
+from core import symmetric
+from core.parameters import Parameter
+from core.training.penalty import Penalty
+
+
+class Tapered(Penalty):
+    parameters = (
+        Parameter("tapered", 0, "Its β.", beta=True),
+        Parameter("taper_power", 1, "How fast it grows."),
+    )
+
+    def matrix(self, network, training):
+        (power,) = self.settings
+        return symmetric.pack(np.diag(np.linspace(0.1, 1, network.readout_shape[1]) ** power))
