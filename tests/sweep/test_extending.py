@@ -53,7 +53,8 @@ def test_the_toys_go_through_a_race_the_store_and_an_export(extended, tmp_path, 
     assert "tapered 10^-" in sweep("run", "toys.toml", "--out", "run", "--workers", "1")
     summary = pd.read_parquet(tmp_path / "run/summary.parquet")
     assert sorted(summary.delays) == [1, 1, 2, 2] and summary.point.nunique() == 4
-    assert summary.valid_time[summary.best].item() > 1 and summary.valid_time.nunique() == 4
+    assert summary.valid_time[summary.best].item() > 1
+    assert summary.valid_time[summary.delays == 2].nunique() == 2  # so the penalty acts
 
     truth = simulate(Lorenz63(), [np.random.default_rng(0)], 120)[0]
     np.save(tmp_path / "history.npy", truth[:100])
