@@ -75,7 +75,7 @@ def run_inline(table, folder, *, workers=1, memory=1e9, watch=lambda: None):
         try:
             strategy, costs = (
                 driver.open_strategy(store),
-                Costs(config, source.dimension),
+                Costs(config, source.space),
             )
             driver.search(store, strategy, pool, costs, watch, quiet=True, started=pool.clock())
             write_summary(store, Summarizer(store).rows())

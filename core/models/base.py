@@ -8,6 +8,7 @@ from typing import ClassVar, Literal, NamedTuple, Protocol, Self
 import numpy as np
 
 from core.arrays import Bools, Floats, Ints
+from core.models.space import Space
 from core.parameters import Parameter, Values
 
 Samples = int | Literal["all", "mean"]
@@ -79,11 +80,11 @@ class Network(ABC):
 
     @classmethod
     @abstractmethod
-    def draw(cls, rng: np.random.Generator, dimension: int, values: Values) -> Self: ...
+    def draw(cls, rng: np.random.Generator, space: Space, values: Values) -> Self: ...
 
     @classmethod
     @abstractmethod
-    def cost(cls, dimension: int, values: Values) -> Cost: ...
+    def cost(cls, space: Space, values: Values) -> Cost: ...
 
     @classmethod
     @abstractmethod

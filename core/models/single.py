@@ -13,6 +13,7 @@ from core.models.base import Cost, Loop, Network, Perturb, Recording, Samples, S
 from core.models.closed_loop import ClosedLoop, ClosedLoopTangent
 from core.models.reservoir import PARAMETERS, Reservoir, features, random_reservoir
 from core.models.sensitivity import lmnt_flops, lmnt_matrix
+from core.models.space import Space
 from core.parameters import Values
 
 _BLOCK = 1024  # steps whose features are held at once
@@ -31,11 +32,12 @@ class Single(Network):
         return True
 
     @classmethod
-    def draw(cls, rng: np.random.Generator, dimension: int, values: Values) -> Self:
-        return cls(random_reservoir(rng, dimension, **values))
+    def draw(cls, rng: np.random.Generator, space: Space, values: Values) -> Self:
+        return cls(random_reservoir(rng, space.dimension, **values))
 
     @classmethod
-    def cost(cls, dimension: int, values: Values) -> Cost:
+    def cost(cls, space: Space, values: Values) -> Cost:
+        dimension = space.dimension
         count = offsets(dimension, values["nodes"])[-1]
         step = 2 * dimension * count + _NODE_FLOPS * values["nodes"]
         return Cost(count, step, partial(lmnt_flops, dimension, values))

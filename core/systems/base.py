@@ -13,6 +13,12 @@ class System(ABC):
 
     dt: float
     transient_time: float  # discarded after `initial_state`, to reach the attractor
+    periodic: bool | None = None  # whether its sites lie on a ring or a torus; None if unknown
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of a state that is a flattened field."""
+        return ()
 
     @abstractmethod
     def initial_state(self, rng: np.random.Generator) -> Floats:

@@ -19,6 +19,7 @@ class KuramotoSivashinsky(System):
     grid_points: int = 64
     dt: float = 0.25
     transient_time: float = 500.0
+    periodic = True
 
     def initial_state(self, rng: np.random.Generator) -> Floats:
         state = rng.uniform(-0.6, 0.6, self.grid_points)

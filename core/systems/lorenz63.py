@@ -15,6 +15,7 @@ class Lorenz63(Flow):
     beta: float = 8 / 3
     dt: float = 0.02
     transient_time: float = 20.0
+    periodic = False
 
     def initial_state(self, rng: np.random.Generator) -> Floats:
         return rng.normal([0.0, 0.0, self.rho], 5.0)

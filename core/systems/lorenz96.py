@@ -14,6 +14,7 @@ class Lorenz96(Flow):
     forcing: float = 8.0
     dt: float = 0.02
     transient_time: float = 20.0
+    periodic = True
 
     def initial_state(self, rng: np.random.Generator) -> Floats:
         return rng.normal(self.forcing, 1.0, self.sites)

@@ -16,7 +16,7 @@ def start_worker(config: Config, source: Source, run_id: str, neighbours: int) -
     threadpool_limits(1)  # more threads would also change the rounding
     budget = config.resources.memory_gb
     total = machine.memory_bytes() / 2 if budget is None else budget * 1e9
-    memory = max(0.0, 0.9 * (total / neighbours - Costs(config, source.dimension).working_bytes()))
+    memory = max(0.0, 0.9 * (total / neighbours - Costs(config, source.space).working_bytes()))
     return Evaluator(config, source, memory=memory, run_id=run_id, neighbours=neighbours)
 
 

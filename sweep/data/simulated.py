@@ -2,11 +2,13 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from core.arrays import Floats
 from core.models.lyapunov import system_exponents
+from core.models.space import Space
 from core.systems.base import System, simulate
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from core.systems.lorenz63 import Lorenz63
@@ -40,6 +42,11 @@ class Simulated(Source):
     @property
     def true_map(self) -> System | None:
         return self.system if self.observed is None else None
+
+    @cached_property
+    def space(self) -> Space:
+        known = self.system.periodic if self.observed is None else None
+        return super().space if known is None else Space.of(self.shape, known)
 
     def measured(self) -> Source:
         if self.lyapunov_time:
@@ -101,6 +108,7 @@ def open_simulated(config: Config, section: SimulatedSection) -> tuple[Config, S
         system=system,
         observed=None if observed == everything else observed,
         columns=tuple(f"x{index}" for index in observed),
+        shape=system.shape if observed == everything else (),
         dt=system.dt,
         lyapunov_time=section.lyapunov_time,
         seed=config.seed,

@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 from core.arrays import Floats
+from core.models.space import Space
 from core.systems.base import System
 from sweep.config.schema import Ensemble
 from sweep.experiment.seeds import Role, stream
@@ -18,11 +20,20 @@ class Source(ABC):
     lyapunov_time: float | None
     seed: int
     ensemble: Ensemble
+    shape: tuple[int, ...] = ()  # of one state before it is flattened; by default (M,)
     unit: str = "time units"  # of dt
     noise: Floats | None = None  # each channel's standard deviation of observation noise
     fingerprint: str = ""  # of whatever the series depend on that the config does not show
     notes: tuple[str, ...] = ()  # what was decided for the user
     warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", self.shape or (self.dimension,))
+
+    @cached_property
+    def space(self) -> Space:
+        """Whether the ends meet is judged from the first training set, unless it is known."""
+        return Space.of(self.shape).seen_in(self.training_series(0, fresh=False))
 
     @property
     def dimension(self) -> int:

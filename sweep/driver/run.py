@@ -50,7 +50,7 @@ def run_sweep(
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
     config, source = open_source(_with_absolute_cache(config))
-    uri, costs = resolve_uri(tracking_uri), Costs(config, source.dimension)
+    uri, costs = resolve_uri(tracking_uri), Costs(config, source.space)
     if address is None:
         workers = _local_workers(costs, workers)
     else:

@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any
 
 from core.models.base import Cost
+from core.models.space import Space
 from core.training.penalty import Penalty
 from sweep.config.schema import Config, Family
 from sweep.experiment.points import Design, Point
@@ -15,13 +16,13 @@ _TYPICAL_VALID_STEPS = 300
 
 
 @lru_cache(maxsize=1024)
-def _cost(design: Design, dimension: int) -> Cost:
-    return design.architecture.cost(dimension, design.values)
+def _cost(design: Design, space: Space) -> Cost:
+    return design.architecture.cost(space, design.values)
 
 
 class Costs:
-    def __init__(self, config: Config, dimension: int) -> None:
-        self._config, self._ensemble, self._dimension = config, config.ensemble, dimension
+    def __init__(self, config: Config, space: Space) -> None:
+        self._config, self._ensemble, self._space = config, config.ensemble, space
 
     def unit_seconds(self, point: Point, stages: Stages) -> float:
         """A stable point on a prepared member."""
@@ -48,7 +49,7 @@ class Costs:
         ensemble = self._ensemble
         rows = 3 * ensemble.train_steps + 2 * ensemble.forecasts * ensemble.forecast_steps
         matrices = max(map(self._matrix_bytes, self._config.family))
-        return _WORKER_BYTES + matrices + 8 * rows * self._dimension
+        return _WORKER_BYTES + matrices + 8 * rows * self._space.dimension
 
     def _matrix_bytes(self, family: Family) -> float:
         """At the top of each of its axes."""
@@ -60,4 +61,4 @@ class Costs:
         return (7 + len(point.penalties)) * 4.0 * self._of(point).features ** 2
 
     def _of(self, point: Point) -> Cost:
-        return _cost(point.design, self._dimension)
+        return _cost(point.design, self._space)

@@ -43,7 +43,7 @@ class _Times(NamedTuple):
 
 
 def estimate(config: Config, source: Source) -> Estimate:
-    costs, members = Costs(config, source.dimension), config.ensemble.members
+    costs, members = Costs(config, source.space), config.ensemble.members
     samples = [_sample(config, f, max(2, _SAMPLE // len(config.family))) for f in config.family]
     tried = [point for points in samples for point in points]
     modelled = _preparing(costs, tried)

@@ -30,7 +30,7 @@ def describe_plan(config: Config, workers: int | None) -> Iterator[str]:
     )
     for note in (*source.notes, *source.warnings):
         yield f"Note:         {note}"
-    memory = Costs(config, source.dimension).working_bytes()
+    memory = Costs(config, source.space).working_bytes()
     cache = ", and a cache within resources.memory_gb" * selective
     yield f"Memory:       {memory / 1e9:.1f} GB a worker{cache}"
     seconds, measured = estimate(config, source)

@@ -168,7 +168,7 @@ class Evaluator:
     def network(self, member: Member) -> Network:
         def make() -> Network:
             rng = stream(self._config.seed, Role.RESERVOIR, member.reservoir, fresh=member.fresh)
-            return member.design.architecture.draw(rng, self.source.dimension, member.design.values)
+            return member.design.architecture.draw(rng, self.source.space, member.design.values)
 
         key = "network", member.design, member.reservoir, member.fresh
         return self._cache.get(key, make, lambda made: made.nbytes)

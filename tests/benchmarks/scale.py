@@ -116,7 +116,7 @@ class SimulatedPool:
 
 def scale():
     config, source = open_source(load_config("table4-grid"))
-    pool, costs = SimulatedPool(*measure(config, source)), Costs(config, source.dimension)
+    pool, costs = SimulatedPool(*measure(config, source)), Costs(config, source.space)
     with (
         tempfile.TemporaryDirectory() as folder,
         write_store(Path(folder), config, driver.new_manifest(config, source)) as store,

@@ -6,6 +6,7 @@ import pytest
 from core import symmetric
 from core.models.base import Recording, Start
 from core.models.registry import ARCHITECTURES
+from core.models.space import Space
 from core.parameters import defaults
 from core.training.moments import moments
 from core.training.registry import PENALTIES
@@ -14,6 +15,7 @@ from tests.toys.delays import Delays
 from tests.toys.tapered import Tapered
 
 DIMENSION, SYNC = 6, 8
+SPACE = Space.of((DIMENSION,), periodic=True)
 KINDS = (*ARCHITECTURES, Delays)
 DEFAULTS = defaults(p for kind in (*KINDS, *PENALTIES, Tapered) for p in kind.parameters)
 CASES = {
@@ -25,7 +27,7 @@ CASES = {
 def drawn(case):
     values = DEFAULTS | {"nodes": 11, "input_scale": 0.6, "bias_scale": 0.4} | case
     kind = next(kind for kind in reversed(KINDS) if kind.suits(values))
-    return kind.draw(np.random.default_rng(0), DIMENSION, values), values
+    return kind.draw(np.random.default_rng(0), SPACE, values), values
 
 
 @pytest.fixture(params=CASES.values(), ids=CASES)
@@ -55,7 +57,7 @@ def test_every_architecture_has_a_case():
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_the_cost_knows_the_features(case):
     network, values = drawn(case)
-    assert network.cost(DIMENSION, values).features == network.readout_shape[-1]
+    assert network.cost(SPACE, values).features == network.readout_shape[-1]
 
 
 def test_a_run_is_the_same_in_blocks_and_alone(network, readout, start):

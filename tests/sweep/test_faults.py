@@ -98,7 +98,7 @@ class Stalled(InlinePool):
 def search_on(kind, workers, folder):
     config, source = open_source(load_config(small()))
     pool = kind([Evaluator(config, source) for _ in range(workers)])
-    costs = Costs(config, source.dimension)
+    costs = Costs(config, source.space)
     with write_store(folder, config, driver.new_manifest(config, source)) as store:
         strategy = driver.open_strategy(store)
         driver.search(store, strategy, pool, costs, lambda: None, quiet=True, started=0)

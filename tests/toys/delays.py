@@ -25,11 +25,13 @@ class Delays(Network):
         return values["delays"] > 0
 
     @classmethod
-    def draw(cls, rng, dimension, values):
+    def draw(cls, rng, space, values):
+        dimension = space.dimension
         return cls(rng.normal(size=(values["nodes"], values["delays"] * dimension)), dimension)
 
     @classmethod
-    def cost(cls, dimension, values):
+    def cost(cls, space, values):
+        dimension = space.dimension
         count = 1 + values["delays"] * dimension + values["nodes"]
         return Cost(count, 4 * dimension * count, lambda steps, samples: samples * count**2)
 
