@@ -1,5 +1,6 @@
 """The `sweep` command. Each command imports what it needs when it runs, to keep `--help` quick."""
 
+import contextlib
 import io
 import logging
 import sys
@@ -9,6 +10,7 @@ import typer
 
 from sweep.cli import jobs, models, results, running
 from sweep.errors import InputError, RunError
+from sweep.waiting import narrated
 
 app = typer.Typer(
     help="Regularization sweeps for reservoir computers.",
@@ -21,16 +23,23 @@ for _commands in (running, results, models, jobs):
     app.add_typer(_commands.app)
 
 
+class _Warnings(logging.Handler):
+    """To whatever is standard error at the time: a progress bar puts its own in place."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(OSError):  # the terminal may be gone
+            print(f"warning: {record.getMessage()}", file=sys.stderr, flush=True)
+
+
 def main() -> None:
     """Exits with 2 for bad input, 1 for a failure, and 128 + the signal for an interruption."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII locale has no β
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("warning: %(message)s"))
     logger = logging.getLogger("sweep")
-    logger.addHandler(handler)
+    logger.addHandler(_Warnings())
     logger.propagate = False
-    run_guarded(lambda: app(prog_name="sweep"))
+    with narrated("working (a first run compiles)"):
+        run_guarded(lambda: app(prog_name="sweep"))
 
 
 def run_guarded(command: Callable[[], object]) -> None:

@@ -1,8 +1,8 @@
 """Starting a private Ray on loopback, or joining a cluster that the user named.
 
 Left to itself, a Ray head listens on the machine's network address and asks the cloud metadata
-addresses where it is. Ray reads the settings that prevent this as it is imported, so nothing
-may import `ray` before `connect` has set them.
+addresses where it is. Ray reads some of the settings that prevent this as it is imported, which
+the user may have done already, so those are also set in its constants.
 """
 
 import contextlib
@@ -17,9 +17,11 @@ import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from sweep.errors import InputError
 from sweep.lazy import deferred
+from sweep.waiting import doing
 from sweep.worker import machine
 
 ray = deferred("ray")
@@ -28,11 +30,17 @@ QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or, under `uv run`, Ray uploads the current folder
 }
-_ONE_THREAD = dict.fromkeys(
+ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 # A socket's path has about 104 bytes, and Ray takes 64 of them.
 _LONGEST_TEMP_FOLDER = 24
+_LARGEST_OBJECT_STORE = 2**31  # Ray refuses more on macOS. It holds little but the user's data.
+_CONSTANTS = {
+    # On loopback; and in joining, without a socket aimed at a public DNS server to find a route.
+    "ENABLE_RAY_CLUSTER": False,
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False,
+}
 _PRIVATE_TOKEN = secrets.token_hex(32)
 
 TOKEN_ADVICE = "set RAY_AUTH_TOKEN, or RAY_AUTH_TOKEN_PATH, to the cluster's token"
@@ -59,41 +67,62 @@ def connect(address: str | None, workers: int) -> Iterator[None]:
         yield
         return
     base = tempfile.gettempdir()
-    short = base if len(os.fsencode(base)) <= _LONGEST_TEMP_FOLDER else "/tmp"
-    private = Path(tempfile.mkdtemp(prefix="ray-", dir=short))
-    try:
+    fits = address is not None or len(os.fsencode(base)) <= _LONGEST_TEMP_FOLDER
+    private = Path(tempfile.mkdtemp(prefix="ray-", dir=base if fits else "/tmp"))
+    with contextlib.ExitStack() as ending:
+        ending.callback(shutil.rmtree, private, ignore_errors=True)
         # Workers put the driver's folder first on their path, where a core.py would shadow ours.
-        with contextlib.chdir(private), warnings.catch_warnings(action="ignore"):
+        with (
+            doing("starting Ray" if address is None else f"joining Ray at {address}"),
+            contextlib.chdir(private),
+            warnings.catch_warnings(action="ignore"),
+            environment(QUIET | (_private_settings(private) if address is None else {})),
+        ):
+            ending.enter_context(_constants(ray._private.ray_constants))
+            ending.callback(_disconnect)
             if address is None:
                 _embed(private, workers)
             else:
                 _join(address)
         yield
+
+
+@contextlib.contextmanager
+def _constants(module: Any) -> Iterator[None]:
+    before = {name: getattr(module, name) for name in _CONSTANTS}
+    vars(module).update(_CONSTANTS)
+    try:
+        yield
     finally:
-        if "ray" in sys.modules:
-            sys.modules["ray"].shutdown(wait_for_processes=True)
-        shutil.rmtree(private, ignore_errors=True)
+        vars(module).update(before)
 
 
-def _embed(private: Path, workers: int) -> None:
+def _disconnect() -> None:
+    with doing("closing the connection to Ray"):
+        ray.shutdown(wait_for_processes=True)
+
+
+def _private_settings(private: Path) -> dict[str, str]:
     (private / "ray_bootstrap_config.yaml").write_text("{}")  # skips the metadata requests
     settings = {"HOME": str(private), "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # loopback only
     # Workers must still find what is installed under the real home.
     settings["PYTHONUSERBASE"] = site.getuserbase()
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
         settings["RAY_AUTH_TOKEN"] = _PRIVATE_TOKEN
-    with environment(QUIET | _ONE_THREAD | settings):
-        ray._private.ray_constants.ENABLE_RAY_CLUSTER = False  # if Ray was imported already
-        ray.init(
-            address="local",  # and never someone's running cluster
-            num_cpus=workers,
-            num_gpus=0,
-            include_dashboard=False,
-            object_store_memory=max(10**8, min(4 * 10**9, machine.memory_bytes() // 8)),
-            log_to_driver=False,
-            logging_level=logging.ERROR,
-            _temp_dir=str(private),
-        )
+    return ONE_THREAD | settings
+
+
+def _embed(private: Path, workers: int) -> None:
+    ray.init(
+        address="local",  # and never someone's running cluster
+        num_cpus=workers,
+        num_gpus=0,
+        include_dashboard=False,
+        object_store_memory=max(10**8, min(_LARGEST_OBJECT_STORE, machine.memory_bytes() // 8)),
+        log_to_driver=False,
+        logging_level=logging.ERROR,
+        _temp_dir=str(private),
+    )
 
 
 def check_address(address: str) -> None:
@@ -107,23 +136,19 @@ def check_address(address: str) -> None:
             "For a dashboard's http:// address, use `sweep submit`."
         )
     try:
-        socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+        with doing(f"waiting for {address} to answer"):
+            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
     except (OSError, OverflowError) as error:
         raise InputError(f"--address {address}: no Ray head answers there: {error}") from None
 
 
 def _join(address: str) -> None:
-    with environment(QUIET):
-        # Or Ray aims a socket at a public DNS server, to learn an address that the node knows.
-        ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
-        try:
-            ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
-        except ray.exceptions.AuthenticationError:
-            raise InputError(
-                f"the token for {address} is missing or wrong; {TOKEN_ADVICE}"
-            ) from None
-        except (ConnectionError, RuntimeError, ValueError) as error:
-            raise InputError(
-                f"cannot join Ray at {address}: {error}\n"
-                "Run this on one of the cluster's nodes; from elsewhere, use `sweep submit`."
-            ) from None
+    try:
+        ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+    except ray.exceptions.AuthenticationError:
+        raise InputError(f"the token for {address} is missing or wrong; {TOKEN_ADVICE}") from None
+    except (ConnectionError, RuntimeError, ValueError) as error:
+        raise InputError(
+            f"cannot join Ray at {address}: {error}\n"
+            "Run this on one of the cluster's nodes; from elsewhere, use `sweep submit`."
+        ) from None

@@ -1,10 +1,10 @@
-"""Ctrl-C and SIGTERM, deferred to a moment at which the run can save."""
+"""Ctrl-C, SIGTERM and a closed terminal, deferred to a moment at which the run can save."""
 
 import signal
 import threading
 from typing import Any
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -18,8 +18,10 @@ class Interrupts:
 
     def __init__(self) -> None:
         self._received: int | None = None
-        self._active = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
-        self._before = {number: signal.getsignal(number) for number in self._active}
+        handled = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
+        self._before = {number: signal.getsignal(number) for number in handled}
+        if self._before.get(signal.SIGHUP) == signal.SIG_IGN:  # under nohup
+            del self._before[signal.SIGHUP]
 
     def __enter__(self) -> "Interrupts":
         self.install()
@@ -30,7 +32,7 @@ class Interrupts:
             signal.signal(number, handler or signal.SIG_DFL)
 
     def install(self) -> None:
-        for number in self._active:
+        for number in self._before:
             signal.signal(number, self._handle)
 
     def check(self) -> None:
@@ -38,5 +40,6 @@ class Interrupts:
             raise Interrupted(self._received)
 
     def _handle(self, number: int, _: Any) -> None:
-        self.check()
+        if number != signal.SIGHUP:  # which the terminal and the shell each send
+            self.check()
         self._received = number

@@ -1,13 +1,21 @@
 """A progress bar on a terminal, and a plain line now and then anywhere else."""
 
+import contextlib
 import time
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+from rich.progress import BarColumn, Progress, Task, TaskProgressColumn, TextColumn
+from rich.text import Text
 
 from sweep.experiment.units import duration
+from sweep.waiting import doing
 
-_LINE_SECONDS = 15.0
+
+class _StatusColumn(TextColumn):
+    """Asked at every drawing, so that its clock goes on while the driver is busy."""
+
+    def render(self, task: Task) -> Text:
+        return Text(task.fields["status"]())
 
 
 class ProgressDisplay:
@@ -15,6 +23,7 @@ class ProgressDisplay:
 
     def __init__(self, title: str, already: float, *, quiet: bool) -> None:
         self._title, self._already = title, already
+        self._fraction, self._workers, self._answered = already, 0, False
         self._console = Console(
             stderr=True, quiet=quiet, markup=False, highlight=False, emoji=False
         )
@@ -22,31 +31,44 @@ class ProgressDisplay:
             TextColumn("{task.description}", markup=False),
             BarColumn(),
             TaskProgressColumn(),
-            TextColumn("{task.fields[status]}", markup=False),
+            _StatusColumn(""),
             console=self._console,
-            auto_refresh=False,
+            refresh_per_second=2,
         )
-        self._task = self._bar.add_task(title, total=1.0, status="starting")
+        self._task = self._bar.add_task(title, total=1.0, status=self._status)
         self._bar.update(self._task, completed=already)
-        self._started = self._printed = time.monotonic()
+        self._drawn = self._console.is_terminal and not (quiet or self._console.is_dumb_terminal)
+        self._started = time.monotonic()
+        self._stack = contextlib.ExitStack()
 
     def __enter__(self) -> "ProgressDisplay":
-        if self._console.is_terminal:
-            self._bar.start()
+        self._stack.enter_context(doing(None if self._drawn else self._line))
+        if self._drawn:
+            self._stack.enter_context(self._bar)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._console.is_terminal:
-            self._bar.stop()
+        with contextlib.suppress(OSError):  # the terminal has been closed
+            self._stack.close()
 
-    def update(self, fraction: float, workers: int) -> None:
-        now = time.monotonic()
-        elapsed, gained = now - self._started, fraction - self._already
+    def update(self, fraction: float, workers: int, *, answered: bool = True) -> None:
+        """`answered` says whether any worker has returned a result yet."""
+        self._fraction, self._workers, self._answered = fraction, workers, answered
+        self._bar.update(self._task, completed=fraction)
+        if fraction >= 1 and not self._drawn:
+            self._console.print(self._line(), soft_wrap=True)
+
+    def _line(self) -> str:
+        return f"{self._title}: {self._fraction:.0%}, {self._status()}"
+
+    def _status(self) -> str:
+        fraction, workers = self._fraction, self._workers
+        elapsed, gained = time.monotonic() - self._started, fraction - self._already
+        if fraction < 1 and not workers:
+            return f"waiting for workers, {duration(elapsed)}"
+        if fraction < 1 and not self._answered:
+            return f"preparing members (a first run compiles), {duration(elapsed)}"
         status = f"{workers} worker{'s' * (workers != 1)}, {duration(elapsed)} elapsed"
         if gained > 0 and fraction < 1:
             status += f", about {duration(elapsed * (1 - fraction) / gained)} remaining"
-        if self._console.is_terminal:
-            self._bar.update(self._task, completed=fraction, status=status, refresh=True)
-        elif fraction >= 1 or now - self._printed > max(_LINE_SECONDS, min(elapsed / 10, 300)):
-            self._printed = now
-            self._console.print(f"{self._title}: {fraction:.0%}, {status}", soft_wrap=True)
+        return status

@@ -17,6 +17,7 @@ from sweep.data.source import Source
 from sweep.driver.interrupts import Interrupts
 from sweep.driver.progress import ProgressDisplay
 from sweep.errors import InputError, RunError
+from sweep.experiment.build import full_build
 from sweep.experiment.costs import Costs
 from sweep.models.examination import analyze, outstanding
 from sweep.report.page import write_report
@@ -29,10 +30,12 @@ from sweep.search.grid import confirmation
 from sweep.search.registry import open_strategy
 from sweep.tracking.location import resolve_uri, storable
 from sweep.tracking.tracker import Tracker
+from sweep.waiting import doing, narrated
 from sweep.worker import machine
 
 FLUSH_SECONDS = 5.0
 _REFRESH_SECONDS = 0.5
+_PREPARING = "preparing the data (a first run compiles)"
 
 logger = logging.getLogger("sweep")
 
@@ -49,22 +52,27 @@ def run_sweep(
     started = time.monotonic()
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
-    config, source = open_source(_with_absolute_cache(config))
+    with narrated(_PREPARING, quiet=quiet):
+        config, source = open_source(_with_absolute_cache(config))
     uri, costs = resolve_uri(tracking_uri), Costs(config, source.space)
     if address is None:
         workers = _local_workers(costs, workers)
     else:
         check_address(address)
-    manifest = new_manifest(config, source)
-    with Interrupts() as interrupts, write_store(folder, config, manifest) as store:
+    with narrated(_PREPARING, quiet=quiet):
+        manifest = new_manifest(config, source)
+    with (
+        narrated("reading and saving results", quiet=quiet),
+        Interrupts() as interrupts,
+        write_store(folder, config, manifest) as store,
+    ):
         for note in manifest.notes:
             if note in source.warnings:
                 logger.warning("%s", note)
             elif not quiet:
                 print(f"note: {note}", file=sys.stderr)
         store.manifest.tracking_uri = storable(uri)
-        for path in store.scores.torn + store.fresh_scores.torn:
-            logger.warning("%s is damaged; it was set aside, and its work will be redone", path)
+        _warn_of_stored_results(store)
         summarizer = Summarizer(store)
         tracker = Tracker(store, summarizer, uri)
         try:
@@ -82,7 +90,8 @@ def run_sweep(
                     search(store, strategy, pool, costs, watch, quiet=quiet, started=started)
                 finally:
                     store.flush()  # before Ray's slow shutdown: a SIGKILL may follow a SIGTERM
-            rows = summarizer.rows()
+            with doing("summarizing"):
+                rows = summarizer.rows()
             write_summary(store, rows)
             store.manifest.status = "finished"
             store.flush()
@@ -94,7 +103,8 @@ def run_sweep(
             tracker.abandon()
             raise
         try:
-            write_report(store, rows, interrupts.check)
+            with doing("drawing the report"):
+                write_report(store, rows, interrupts.check)
         finally:
             tracker.finish(rows, interrupts.check)
     return store
@@ -124,7 +134,7 @@ def search(
     """`watch` is called several times a second. `started` is a reading of the pool's clock."""
     scheduler, manifest = Scheduler(store, pool, costs), store.manifest
     flushed = refreshed = pool.clock()
-    earlier = manifest.effort.wall_seconds
+    earlier, computed = manifest.effort.wall_seconds, manifest.effort.compute_seconds
 
     def carry_out(strategy: Strategy, *, confirming: bool) -> None:
         def tick() -> None:
@@ -138,13 +148,15 @@ def search(
             if now - refreshed > _REFRESH_SECONDS:
                 refreshed, progress = now, min(strategy.progress(), 0.99)
                 manifest.progress = 1.0 if confirming else progress
-                display.update(progress, len(pool.workers))
+                answered = effort.compute_seconds > computed
+                display.update(progress, len(pool.workers), answered=answered)
             if now - flushed > FLUSH_SECONDS:
                 flushed = now
                 store.flush()
 
         title = "confirming the winners" if confirming else store.config.name
         with ProgressDisplay(title, strategy.progress(), quiet=quiet) as display:
+            display.update(min(strategy.progress(), 0.99), len(pool.workers), answered=confirming)
             scheduler.run(strategy.jobs(pool.capacity()), keep=strategy.keeps_members, tick=tick)
             manifest.progress = 1.0
             display.update(1.0, len(pool.workers))
@@ -156,7 +168,8 @@ def search(
     plans = outstanding(store, [point.id for point in winners(store).values()])
     if plans and not quiet:
         print("examining the winners", file=sys.stderr, flush=True)
-    analyze(store, plans, lambda calls: scheduler.call(calls, tick=watch))
+    with doing("examining the winners"):
+        analyze(store, plans, lambda calls: scheduler.call(calls, tick=watch))
     manifest.effort.wall_seconds = earlier + pool.clock() - started
 
 
@@ -169,6 +182,19 @@ def _pool(
         contextlib.closing(RayPool(store.config, source, store.manifest.id, workers)) as pool,
     ):
         yield pool
+
+
+def _warn_of_stored_results(store: Store) -> None:
+    for path in store.scores.torn + store.fresh_scores.torn:
+        logger.warning("%s is damaged; it was set aside, and its work will be redone", path)
+    if others := [build for build in store.manifest.builds if build != full_build()]:
+        logger.warning(
+            "%s holds numbers from %s, and this is %s. They are kept, and the report names each "
+            "build. To have all numbers from this one, choose a new folder with --out.",
+            store.folder,
+            "; ".join(others),
+            full_build(),
+        )
 
 
 def _with_absolute_cache(config: Config) -> Config:

@@ -13,11 +13,12 @@ from sweep.config.inputs import anchored
 from sweep.config.loading import read_table, validate
 from sweep.config.schema import Config
 from sweep.errors import InputError
+from sweep.experiment.build import full_build
 from sweep.experiment.points import Point
 from sweep.files.names import slug
 from sweep.files.writing import replacing, write_json
 from sweep.results.inputs import bundled
-from sweep.results.manifest import Manifest, differences, read_manifest
+from sweep.results.manifest import UNRECORDED, Manifest, differences, read_manifest
 from sweep.results.scores import Scores
 
 _LOCK = ".lock"
@@ -38,7 +39,10 @@ class Store:
         self.entries: dict[str, Entry] = {}
         self.scores = Scores(folder, config.ensemble, manifest.time_per_step)
         self.fresh_scores = Scores(folder / "confirmation", config.ensemble, manifest.time_per_step)
+        self.untracked: str | None = None  # why MLflow lags behind, if a sweep has left it so
         self._entries_changed = True
+        if not manifest.builds and any(folder.glob("*/part-*.parquet")):
+            manifest.builds = [UNRECORDED]
 
     def ensemble_scores(self, fresh: bool) -> Scores:
         return self.fresh_scores if fresh else self.scores
@@ -51,6 +55,10 @@ class Store:
             self._entries_changed = True
 
     def flush(self) -> None:
+        has_new = self.scores.has_unwritten or self.fresh_scores.has_unwritten
+        if has_new and full_build() not in self.manifest.builds:
+            self.manifest.builds.append(full_build())
+            write_json(self.folder / "manifest.json", self.manifest.model_dump())  # before its rows
         self.scores.flush()
         self.fresh_scores.flush()
         if self._entries_changed:

@@ -13,6 +13,7 @@ from sweep.config.systems import LOCATIONS
 from sweep.errors import InputError
 
 FORMAT = 1
+UNRECORDED = "a build that did not record itself"
 
 Status = Literal["running", "interrupted", "failed", "finished"]
 
@@ -46,6 +47,7 @@ class Manifest(BaseModel):
     tracking_uri: str | None = None
     effort: Effort = Field(default_factory=Effort)
     versions: dict[str, str] = Field(default_factory=_versions)
+    builds: list[str] = []  # those that have stored forecasts or climate runs, oldest first
 
 
 def identity(config: Config, fingerprint: str) -> dict[str, Any]:

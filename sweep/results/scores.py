@@ -83,6 +83,10 @@ class Scores:
                 new.append(stage)
         return new
 
+    @property
+    def has_unwritten(self) -> bool:
+        return any(self._unwritten)
+
     def flush(self) -> None:
         for stage, unwritten in enumerate(self._unwritten):
             if unwritten:

@@ -16,6 +16,7 @@ import numpy as np
 from filelock import FileLock
 
 from core.arrays import Floats
+from sweep.experiment.build import full_build
 
 T = TypeVar("T")
 Arrays = tuple[Floats, ...]
@@ -69,7 +70,7 @@ class DiskCache:
     """Arrays shared by a node's workers. Any trouble with the disk only means computing again."""
 
     def __init__(self, folder: Path, salt: str, budget: float | None, sharers: int = 1) -> None:
-        self._folder, self._salt = folder, salt
+        self._folder, self._salt = folder, full_build() + salt  # never another build's arrays
         self._written: OrderedDict[Path, int] = OrderedDict()
         self._bytes = 0
         try:

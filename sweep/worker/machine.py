@@ -1,31 +1,60 @@
 """The cores and memory that this process may use. Ray's own detection ignores SLURM's limits."""
 
+import contextlib
 import os
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import psutil
 
-
-def _cgroup_files(name: str) -> list[list[str]]:
-    """The words of a control file, in this process's cgroup and in those above it."""
-    try:
-        group = Path(Path("/proc/self/cgroup").read_text().splitlines()[-1].split(":", 2)[2])
-        paths = [Path(f"/sys/fs/cgroup{folder}") / name for folder in (group, *group.parents)]
-        return [path.read_text().split() for path in paths if path.exists()]
-    except (OSError, IndexError):
-        return []
+ROOT = Path("/")  # of /proc and /sys, which only Linux has
 
 
 def cores() -> int:
     found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [int(quota) // int(span) for quota, span in _cgroup_files("cpu.max") if quota != "max"]
-    if (allocated := os.environ.get("SLURM_CPUS_ON_NODE", "")).isdigit():
-        limits.append(int(allocated))
+    quotas = _limits("", "cpu.max") + _limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+    limits = [quota // span for quota, span in quotas]
+    if allocated := _setting("SLURM_CPUS_ON_NODE"):
+        limits.append(allocated)
     return max(1, min([found or 1, *limits]))
 
 
 def memory_bytes() -> int:
-    limits = [int(words[0]) for words in _cgroup_files("memory.max") if words[0] != "max"]
-    if (megabytes := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit() and int(megabytes):
-        limits.append(int(megabytes) * 2**20)
+    groups = _limits("", "memory.max") + _limits("memory", "memory.limit_in_bytes")
+    limits = [limit for (limit,) in groups]
+    by_core = _setting("SLURM_MEM_PER_CPU") * (_setting("SLURM_CPUS_ON_NODE") or cores())
+    if megabytes := _setting("SLURM_MEM_PER_NODE") or by_core:
+        limits.append(megabytes * 2**20)
     return min([psutil.virtual_memory().total, *limits])
+
+
+def _setting(name: str) -> int:
+    """0 where it is unset, which for SLURM's memory also means no limit."""
+    text = os.environ.get(name, "")
+    return int(text) if text.isdecimal() else 0
+
+
+def _limits(controller: str, *names: str) -> list[list[int]]:
+    """The numbers in those control files, for each cgroup of ours that sets a limit.
+
+    Version 1 has a tree for each controller. Version 2 has one tree, whose controller is "".
+    """
+    found = []
+    for folder in _cgroups(controller):
+        with contextlib.suppress(OSError):
+            words = [word for name in names for word in (folder / name).read_text().split()]
+            if words and all(word.isdecimal() for word in words):  # not "max" or -1
+                found.append([int(word) for word in words])
+    return found
+
+
+def _cgroups(controller: str) -> list[Path]:
+    """This process's, and those above it. A container sees its own at the top of the tree."""
+    try:
+        lines = (ROOT / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return []
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        if controller in controllers.split(","):
+            tree, group = ROOT / "sys/fs/cgroup" / controller, PurePosixPath(path.lstrip("/"))
+            return [tree / folder for folder in (group, *group.parents)]
+    return []
