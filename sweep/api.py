@@ -54,7 +54,9 @@ class Run:
 
         Valid times are in Lyapunov times where those are known, or else in the data's unit of time.
         """
-        return pa.Table.from_pylist(self._rows, SCHEMA).to_pandas()
+        frame = pa.Table.from_pylist(self._rows, SCHEMA).to_pandas()
+        # With nulls it would be a column of objects, which cannot select rows.
+        return frame.astype({"tied": "boolean"}) if frame["tied"].hasnans else frame
 
     @property
     def winners(self) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from core.training.sets import TrainingSet
 VALID_ERROR = 0.2  # of Ē
 STABLE_MAP_ERROR = 1.0  # a run whose mean map error exceeds it is unstable
 
-_BLOCK = 128  # steps of a climate run that are held at once
+_BLOCK = 128  # steps of a run that are held at once
 
 
 class Climate(NamedTuple):
@@ -28,6 +28,29 @@ def valid_steps(loop: Loop, start: Start, truth: Floats, training: TrainingSet) 
     """Steps before the first error above 0.2·Ē. `truth` is (runs, steps, M), in physical units."""
     threshold = VALID_ERROR * training.mean_distance
     return loop.valid_steps(start, truth, training.mean, training.scale, threshold)
+
+
+def forecast_errors(loop: Loop, start: Start, truth: Floats, training: TrainingSet) -> Floats:
+    """Each run's root mean square error over all of `truth`, in units of Ē."""
+    squares, steps = np.zeros(len(truth)), truth.shape[1]
+    for first in range(0, steps, _BLOCK):
+        wanted = training.standardize(truth[:, first : first + _BLOCK])
+        outputs, start = loop.advance(start, wanted.shape[1])
+        wanted -= outputs.transpose(1, 0, 2)
+        squares += np.einsum("rtm,rtm->r", wanted, wanted)
+    return np.sqrt(squares / steps) / (training.mean_distance or 1.0)
+
+
+def capped_errors(
+    loop: Loop, start: Start, truth: Floats, training: TrainingSet, valid: Ints
+) -> Floats | None:
+    """The errors of the runs that stayed valid to the end, and NaN for others; None if none did."""
+    if not (capped := np.flatnonzero(valid == truth.shape[1])).size:
+        return None
+    errors = np.full(len(valid), np.nan)
+    own = truth if len(capped) == len(truth) else truth[capped]
+    errors[capped] = forecast_errors(loop, start.select(capped), own, training)
+    return errors
 
 
 def map_errors(system: System, training: TrainingSet, before: Floats, outputs: Floats) -> Floats:

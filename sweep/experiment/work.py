@@ -46,6 +46,7 @@ class Result(NamedTuple):
 
     valid_steps: Ints | None
     climate: tuple[Floats, Floats, Bools] | None  # as core.scoring.metrics.Climate
+    capped_error: Floats | None = None  # as core.scoring.metrics.capped_errors
 
 
 class Outcome(NamedTuple):

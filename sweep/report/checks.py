@@ -80,12 +80,23 @@ def _margin(row: Row, rows: list[Row]) -> str:
     if not alike:
         return "no other βs tried"
     unstable = [other for other in alike if other["stable"] < other["climate_runs"]]
+    # A point that was dropped before it failed might still have done so.
+    untried = [r for r in alike if not r["complete"] and r["stable"] == r["climate_runs"]]
     if not unstable:
-        return "none seen"
+        if not any(other["climate_runs"] for other in alike):
+            return "not measured"
+        return "none seen" + f"; {len(untried)} not tried in full" * bool(untried)
     nearest = min(unstable, key=lambda other: _decades(row, other))
     decades = _decades(row, nearest)
-    distance = f"{decades:.2g} decade{'s' * (round(decades, 2) != 1)}: " * math.isfinite(decades)
-    return f"{distance}{nearest['label']} ({nearest['stable']}/{nearest['climate_runs']} stable)"
+    bound = "≤ " * any(_decades(row, other) < decades - 1e-9 for other in untried)
+    distance = f"{bound}{decades:.2g} decade{'s' * (round(decades, 2) != 1)}: "
+    failures = nearest["climate_runs"] - nearest["stable"]
+    count = (
+        f"{nearest['stable']}/{nearest['climate_runs']} stable"
+        if nearest["stable_fraction"] is not None
+        else f"{failures} unstable run{'s' * (failures > 1)} seen"
+    )
+    return f"{distance * math.isfinite(decades)}{nearest['label']} ({count})"
 
 
 def _decades(one: Row, other: Row) -> float:

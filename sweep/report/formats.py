@@ -26,6 +26,8 @@ _LATEX = {
     "|": r"\textbar{}",
     "β": r"$\beta$",
     "±": r"$\pm$",
+    "≥": r"$\geq$",
+    "≤": r"$\leq$",
     # At the start of a row these would be read as arguments of the \\ before them.
     **{sign: "{" + sign + "}" for sign in "[]*"},
 }

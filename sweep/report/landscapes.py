@@ -12,8 +12,11 @@ from sweep.config.parameters import PARAMETERS
 from sweep.files.names import slug
 from sweep.report.drawing import BLUE, GREY, STAR, Picture, Scale, canvas, picture, title
 from sweep.results.selection import Row
+from sweep.results.summary import is_capped
 
 _PARTIAL_CELL = 0.58  # of a whole cell's width
+FAILED: dict[str, Any] = {"marker": "x", "ms": 4, "mew": 1, "color": "black", "ls": ""}
+CAPPED: dict[str, Any] = {"marker": "^", "ms": 4, "mfc": "white", "mec": "black", "ls": ""}
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
 
 
@@ -23,6 +26,11 @@ def scales(rows: list[Row]) -> list[Scale]:
     return [scale for scale in found if len(scale.values) > 1]
 
 
+def has_failed(row: Row) -> bool:
+    """Whether it had an unstable run, on members from which no fraction can be estimated."""
+    return row["stable_fraction"] is None and row["stable"] < row["climate_runs"]
+
+
 def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
     """A map for two swept parameters; otherwise a line through the leader along each."""
     if not (swept := scales(rows)):
@@ -30,10 +38,10 @@ def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
     measures = {"stable_fraction": "stable fraction", "valid_time": f"median valid time, {unit}"}
     if len(swept) == 2:
         figure = _map(rows, leader, swept, measures)
-        caption = "A cell is a point. A blank one has no such run."
+        caption = "A cell is a point. A blank one has no estimate."
     else:
         figure = _lines(rows, leader, swept, measures)
-        caption = "Bars are 95% intervals."
+        caption = "Bars are 95% intervals; a dotted one has no upper end."
         caption += " The other parameters are held at the starred point's." * (len(swept) > 1)
     title(figure, f"{leader['family']}: {leader['label']}")
     return picture(figure, f"grid-{slug(leader['family'])}", caption)
@@ -43,7 +51,11 @@ def legend(figure: Figure, rows: list[Row], leader: Row, partial: dict[str, Any]
     handles = [Line2D([], [], label="winner" if leader["best"] else "leader so far", **STAR)]
     if not all(row["complete"] for row in rows):
         handles.append(Line2D([], [], ls="", label="partial: scored on some members", **partial))
-    figure.legend(handles=handles, loc="outside lower center", ncols=2)
+    if any(map(has_failed, rows)):
+        handles.append(Line2D([], [], label="an unstable run seen; fraction unknown", **FAILED))
+    if any(map(is_capped, rows)):
+        handles.append(Line2D([], [], label="≥: capped by forecast_steps", **CAPPED))
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
 
 
 def _map(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, str]) -> Figure:
@@ -62,6 +74,8 @@ def _map(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, s
         cells.set_clim(0, 1 if key == "stable_fraction" else values.max(initial=0) or 1)
         axes.add_collection(cells)
         figure.colorbar(cells, ax=axes, label=name)
+        marked, style = (has_failed, FAILED) if key == "stable_fraction" else (is_capped, CAPPED)
+        axes.plot(*np.reshape([cell(row) for row in rows if marked(row)], (-1, 2)).T, **style)
         axes.plot(*cell(leader), **STAR)
         for scale, axis, rule in zip(
             swept, (axes.xaxis, axes.yaxis), (axes.axvline, axes.axhline), strict=True
@@ -89,14 +103,21 @@ def _lines(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str,
         for axes, (key, name) in zip(panels, measures.items(), strict=True):
             for row in (row for row in line if row[key] is not None):
                 place, face = scale.place(row[scale.key]), BLUE if row["complete"] else "white"
-                if row[f"{key}_low"] is not None:
-                    axes.vlines(place, row[f"{key}_low"], row[f"{key}_high"], BLUE, lw=1)
+                low, high = row[f"{key}_low"], row[f"{key}_high"]
+                if high == math.inf:
+                    axes.vlines(place, low, 1.1 * max(r[key] or 0 for r in line), BLUE, ":", lw=1)
+                elif low is not None:
+                    axes.vlines(place, low, high, BLUE, lw=1)
                 style = STAR if row is leader else {"marker": "o", "mec": BLUE, "mfc": face}
                 axes.plot(place, row[key], **style)
+                if key == "valid_time" and is_capped(row):
+                    axes.plot(place, row[key], **CAPPED)
             axes.update_datalim([(scale.place(value), 0) for value in scale.values])
             axes.autoscale_view()
             scale.label(axes)
             axes.set_ylabel(name.replace(", ", ",\n"))
-        panels[0].set_ylim(-0.06, 1.06)
+        failed = [scale.place(row[scale.key]) for row in line if has_failed(row)]
+        panels[0].plot(failed, [-0.13] * len(failed), **FAILED)  # under the scale: it has no value
+        panels[0].set(ylim=(-0.2 if failed else -0.06, 1.06), yticks=np.linspace(0, 1, 6))
     legend(figure, rows, leader, {"marker": "o", "mec": BLUE, "mfc": "white"})
     return figure

@@ -22,7 +22,7 @@ from sweep.report.studies import study_pictures
 from sweep.results.analyses import TRUTH, Truth, stored_analyses
 from sweep.results.folder import Store
 from sweep.results.selection import Row, leaders
-from sweep.results.summary import read_summary, write_summary
+from sweep.results.summary import is_current, read_summary, write_summary
 
 logger = logging.getLogger("sweep")
 
@@ -42,20 +42,27 @@ def refresh_report(store: Store, points: Sequence[str]) -> Path:
             raise
         logger.warning("the report has no new predictions: %s", error)
     rows = read_summary(store)
-    if points and store.manifest.status == "finished":
+    path = write_report(store, rows)
+    if store.manifest.status == "finished" and (points or not is_current(store)):
         write_summary(store, rows)
-    return write_report(store, rows)
+    return path
 
 
-def write_report(store: Store, rows: list[Row], check: Callable[[], None] = lambda: None) -> Path:
-    """`check` is called between figures, and may raise."""
+def write_report(
+    store: Store,
+    rows: list[Row],
+    check: Callable[[], None] = lambda: None,
+    into: Path | None = None,
+) -> Path:
+    """`check` is called between figures, and may raise. `into` replaces the run folder."""
+    into = into or store.folder
     sections: dict[str, list[Picture]] = {}
     with matplotlib.rc_context(STYLE):
         for heading, drawn in _pictures(store, rows):
             check()
             if drawn is not None:
                 sections.setdefault(heading, []).append(drawn)
-    folder = store.folder / "figures"
+    folder = into / "figures"
     wanted = {folder / f"{p.name}.png": p.png for drawn in sections.values() for p in drawn}
     for path in set(folder.glob("*.png")) - wanted.keys():
         path.unlink()
@@ -72,9 +79,9 @@ def write_report(store: Store, rows: list[Row], check: Callable[[], None] = lamb
         config=tomli_w.dumps(store.config.as_table()),
         base64=lambda content: base64.b64encode(content).decode(),
     )
-    with replacing(store.folder / "report.html") as file:
+    with replacing(into / "report.html") as file:
         file.write(page.encode())
-    return store.folder / "report.html"
+    return into / "report.html"
 
 
 def _pictures(store: Store, rows: list[Row]) -> Iterator[tuple[str, Picture | None]]:

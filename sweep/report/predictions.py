@@ -48,8 +48,9 @@ def forecast(store: Store, examined: Examined) -> Picture:
             axes.set_ylabel(f"{label}\nchannel")
         figure.colorbar(mesh, ax=grid, label="standard deviations", extend="both")
     valid = analysis.valid_steps * step
+    bound = "≥ " * (analysis.valid_steps == store.config.ensemble.forecast_steps)
     for axes in grid[:, 0]:
-        axes.axvline(valid, color="black", lw=1.4, ls=":", label=f"valid time, {valid:.3g}")
+        axes.axvline(valid, color="black", lw=1.4, ls=":", label=f"valid time, {bound}{valid:.3g}")
     axes.set_xlabel(f"time, {store.manifest.time_unit}")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     drawing.title(figure, f"{row['family']}: {row['label']}")
@@ -58,7 +59,7 @@ def forecast(store: Store, examined: Examined) -> Picture:
 
 
 def error_histogram(store: Store, rows: list[Row]) -> Picture | None:
-    rows = [row for row in rows if row["map_error_mean"] is not None]
+    rows = [row for row in rows if None not in (row["map_error_mean"], row["stable_fraction"])]
     if not rows:
         return None
     scores = [store.scores[row["point"]] for row in rows]

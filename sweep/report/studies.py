@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 
 from sweep.files.names import slug
 from sweep.report.drawing import BLUE, GREY, STAR, Picture, Scale, canvas, picture, title
-from sweep.report.landscapes import legend, scales
-from sweep.results.selection import Row, row_merit
+from sweep.report.landscapes import CAPPED, FAILED, has_failed, legend, scales
+from sweep.results.selection import Row, places_of, rank, row_merit
+from sweep.results.summary import is_capped
 
 _FEWEST_TRIALS = 5  # from which to judge importance
-_PARTIAL: dict[str, Any] = {"marker": "o", "ms": 3.5, "color": GREY}
+_PARTIAL: dict[str, Any] = {"marker": "o", "ms": 3.5, "mec": "#333333", "mfc": "none", "mew": 0.4}
 
 
 def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]:
@@ -34,7 +35,7 @@ def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]
         history.step(steps, times, where="post", color=BLUE, lw=1, zorder=0)
     history.set(xlabel="trial", ylabel=measure)
     history.locator_params("x", integer=True)
-    if shares := _importance(trials, swept):
+    if shares := _importance(trials, leader, swept):
         bars.barh(list(shares)[::-1], list(shares.values())[::-1], color=BLUE)
         bars.set_xlabel("importance")
     else:
@@ -45,8 +46,9 @@ def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]
         trials,
         leader,
         f"study-{name}",
-        "The line follows the best trial so far. Importance is by PED-ANOVA, of valid time × "
-        "stable fraction where known. A point that was proposed again is drawn once.",
+        "The line follows the best trial so far. Importance is by PED-ANOVA, of the trials' "
+        "order: by their forecasts, with those seen less stable than the starred one last. "
+        "A point that was proposed again is drawn once.",
     )
 
     if swept:
@@ -66,7 +68,7 @@ def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]
             trials,
             leader,
             f"trials-{name}",
-            "Every trial, by each parameter. A hollow one had no climate run.",
+            "Every trial, by each parameter. A partial one has no stable fraction.",
         )
 
 
@@ -77,10 +79,12 @@ def _finish(figure: Figure, trials: list[Row], leader: Row, name: str, caption: 
 
 
 def _scatter(axes: Any, trials: list[Row], leader: Row, places: list[float]) -> Any:
+    times = np.array([row["valid_time"] for row in trials])
+    failed, capped = (np.array([is_so(row) for row in trials]) for is_so in (has_failed, is_capped))
     dots = axes.scatter(
         places,
-        [row["valid_time"] for row in trials],
-        [48 if row["complete"] else 14 for row in trials],
+        times,
+        np.where(failed, 0, [48 if row["complete"] else 14 for row in trials]),
         np.array([row["stable_fraction"] for row in trials], float),
         cmap="cividis",
         vmin=0,
@@ -89,6 +93,8 @@ def _scatter(axes: Any, trials: list[Row], leader: Row, places: list[float]) -> 
         linewidths=0.4,
         plotnonfinite=True,
     )
+    for chosen, style in ((failed, FAILED), (capped & ~failed, CAPPED)):
+        axes.plot(np.array(places)[chosen], times[chosen], **style)
     if leader in trials:
         axes.plot(places[trials.index(leader)], leader["valid_time"], **STAR)
     return dots
@@ -103,9 +109,17 @@ def _records(trials: list[Row]) -> list[Row]:
     return records
 
 
-def _importance(trials: list[Row], swept: list[Scale]) -> dict[str, float]:
+def _importance(trials: list[Row], leader: Row, swept: list[Scale]) -> dict[str, float]:
     """From a study of our own making, since Optuna would leave out the pruned trials: most."""
-    values = [r["valid_time"] * (r["stable_fraction"] if r["climate_runs"] else 1) for r in trials]
+
+    def failures(row: Row) -> int:
+        return row["climate_runs"] - row["stable"]
+
+    merits = [
+        rank(failures(row) <= failures(leader), row["valid_time"], row["capped_error"])
+        for row in trials
+    ]
+    values = places_of(merits)
     if len(trials) < _FEWEST_TRIALS or len(set(values)) < 2 or not swept:
         return {}
     optuna.logging.set_verbosity(optuna.logging.WARNING)

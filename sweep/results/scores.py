@@ -21,7 +21,14 @@ _KEYS = [
     ("test", pa.int32()),
 ]
 SCHEMAS = (
-    pa.schema([*_KEYS, ("valid_time", pa.float64()), ("valid_steps", pa.int32())]),
+    pa.schema(
+        [
+            *_KEYS,
+            ("valid_time", pa.float64()),
+            ("valid_steps", pa.int32()),
+            ("capped_error", pa.float32()),
+        ]
+    ),
     pa.schema(
         [
             *_KEYS,
@@ -31,7 +38,10 @@ SCHEMAS = (
         ]
     ),
 )
-_COLUMNS = (("valid_steps",), ("map_error_mean", "map_error_max", "stable"))  # held in memory
+_COLUMNS = (  # held in memory
+    ("valid_steps", "capped_error"),
+    ("map_error_mean", "map_error_max", "stable"),
+)
 
 
 class PointScores:
@@ -41,6 +51,9 @@ class PointScores:
         members, climate = ensemble.members, (ensemble.members, ensemble.climate_runs)
         self.done: Bools = np.zeros((2, members), bool)  # by stage
         self.valid_steps = np.zeros((members, ensemble.forecasts), np.int32)
+        self.cap = ensemble.forecast_steps
+        # NaN unless a forecast reached the cap, and in rows stored before this was measured.
+        self.capped_error = np.full(self.valid_steps.shape, np.nan, np.float32)
         self.map_error_mean = np.zeros(climate)
         self.map_error_max = np.zeros(climate)
         self.stable: Bools = np.zeros(climate, bool)
@@ -73,8 +86,9 @@ class Scores:
     def add(self, point: str, member: int, result: Result) -> list[int]:
         """Returns the stages that were new. Work that was done twice is counted once."""
         scores, new = self[point], []
-        valid_steps = None if result.valid_steps is None else (result.valid_steps,)
-        for stage, values in ((FORECASTS, valid_steps), (CLIMATE, result.climate)):
+        errors = np.nan if result.capped_error is None else result.capped_error
+        forecasts = None if result.valid_steps is None else (result.valid_steps, errors)
+        for stage, values in ((FORECASTS, forecasts), (CLIMATE, result.climate)):
             if values is not None and not scores.done[stage, member]:
                 for column, row in zip(_COLUMNS[stage], values, strict=True):
                     getattr(scores, column)[member] = row
@@ -130,6 +144,6 @@ class Scores:
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         for point, rows in zip(points.dictionary.to_pylist(), groups, strict=True):
             scores = self[point]
-            for name in _COLUMNS[stage]:
+            for name in columns.keys() & _COLUMNS[stage]:
                 getattr(scores, name)[members[rows], columns["test"][rows]] = columns[name][rows]
             scores.done[stage, members[rows]] = True

@@ -1,29 +1,81 @@
-"""The paper's selection rule: the most stable runs, and then the longest median valid time."""
+"""The paper's selection rule: the most stable runs, and then the longest median valid time.
 
-from collections.abc import Iterable
-from typing import Any
+Where most forecasts last to `forecast_steps`, their length says no more, and the smaller median
+error wins.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from core.arrays import Bools, Floats
+from core.scoring.statistics import median_scores
 from sweep.experiment.points import Point
 from sweep.results.folder import Store
 from sweep.results.scores import PointScores
 
 Row = dict[str, Any]  # of the summary
+Members = Bools | Sequence[int] | slice
+Rank = tuple[float, float, float]
 
 
-def rank(stability: float | None, valid_time: float | None) -> tuple[float, float]:
-    """The rule itself: greater is better. Any two measures that rise with those will do."""
-    return stability or 0, valid_time or 0
+class Skill(NamedTuple):
+    """A point's medians over some members."""
+
+    steps: float
+    error: float | None = None  # only where `steps` is the cap, and errors were stored
 
 
-def row_merit(row: Row) -> tuple[float, float]:
-    return rank(row["stable"] / (row["climate_runs"] or 1), row["valid_time"])
+def rank(stability: float | None, valid_time: float | None, error: float | None) -> Rank:
+    """The rule itself: greater is better. Any measures that rise with those three will do."""
+    return stability or 0, valid_time or 0, -math.inf if error is None else -error
 
 
-def merit(scores: PointScores) -> tuple[float, float]:
+def places_of(ranks: Sequence[Rank]) -> list[int]:
+    """The same order as plain numbers, from 0 for the worst. Equals share a place."""
+    places = {each: place for place, each in enumerate(sorted(set(ranks)))}
+    return [places[each] for each in ranks]
+
+
+def row_merit(row: Row) -> Rank:
+    return rank(row["stable"] / (row["climate_runs"] or 1), row["valid_time"], row["capped_error"])
+
+
+def merit(scores: PointScores) -> Rank:
     """Of a complete point."""
-    return rank(int(scores.stable.sum()), float(np.median(scores.valid_steps)))
+    return rank(int(scores.stable.sum()), *skill(scores))
+
+
+def skill(scores: PointScores, members: Members = slice(None)) -> Skill:
+    steps = float(np.median(scores.valid_steps[members]))
+    if steps < scores.cap:
+        return Skill(steps)
+    error = float(np.median(_errors(scores, members)))
+    return Skill(steps, error if math.isfinite(error) else None)
+
+
+def advantage(scores: PointScores, other: PointScores, members: Members) -> Floats | None:
+    """By how much each forecast beats the other point's, for paired tests between their skills.
+
+    None if only errors could tell them apart, and those were not stored.
+    """
+    own, theirs = skill(scores, members), skill(other, members)
+    if min(own.steps, theirs.steps) < scores.cap:
+        steps = (s.valid_steps[members].astype(float) for s in (scores, other))
+        one, two = (median_scores(each, theirs.steps) for each in steps)
+        return one - two
+    if own.error is None or theirs.error is None:
+        return None
+    one, two = (median_scores(_errors(s, members), theirs.error) for s in (scores, other))
+    return two - one
+
+
+def _errors(scores: PointScores, members: Members) -> Floats:
+    """A forecast that strayed before the cap is worse than any that did not."""
+    capped = scores.valid_steps[members] == scores.cap
+    return np.where(capped, scores.capped_error[members].astype(float), np.inf)
 
 
 def winners(store: Store) -> dict[str, Point]:

@@ -7,16 +7,15 @@ are met in one shuffled order, and a difference is certain once all of them have
 import math
 from functools import lru_cache
 
-import numpy as np
 from scipy.special import stdtrit
 
 from core.arrays import Floats
-from core.scoring.statistics import median_scores
 from sweep.config.schema import Ensemble
 from sweep.experiment.points import Point
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS, Request
 from sweep.results.folder import Store
+from sweep.results.selection import Skill, advantage, rank, skill
 
 FIRST_ROUND = 3  # members
 _STABILITY_SAMPLE = 6  # the fewest members on which to compare stable counts
@@ -32,7 +31,7 @@ class Candidate:
     def __init__(self, store: Store, point: Point) -> None:
         self.point, self.scores = point, store.scores[point.id]
         self.forecast_members = 0  # the first so many in the shuffled order
-        self.median = 0.0  # valid steps, over those
+        self.skill = Skill(0.0)  # over those
         self.climate_members: set[int] = set()
         self.climate_prefix = 0  # how many of the shuffled order's first are among those
         self.failures = 0  # unstable runs
@@ -69,7 +68,7 @@ class Evidence:
         scores = candidate.scores
         if FORECASTS in request.stages:
             candidate.forecast_members += len(request.members)
-            candidate.median = float(np.median(self._steps(candidate, candidate.forecast_members)))
+            candidate.skill = skill(scores, self.order[: candidate.forecast_members])
             return
         seen = candidate.climate_members
         seen.update(request.members)
@@ -96,16 +95,21 @@ class Evidence:
         )
 
     def shorter_lived(self, candidate: Candidate, leader: Candidate) -> str | None:
-        """The reason, if the candidate's median valid time is behind the leader's."""
-        count = min(candidate.forecast_members, leader.forecast_members)
-        own, other = self._steps(candidate, count), self._steps(leader, count)
-        medians = float(np.median(own)), float(np.median(other))
-        times = " against the leader's ".join(f"{m * self._time_per_step:.3g}" for m in medians)
-        if count == self.members:
-            return f"certain: valid time {times}" if medians[0] <= medians[1] else None
-        differences = (median_scores(own, medians[1]) - median_scores(other, medians[1])).mean(1)
-        if medians[0] < medians[1] and self._is_negative(differences):
-            return f"statistical: valid time {times}, on {count} members"
+        """The reason, if the candidate's forecasts are behind the leader's."""
+        members = self.order[: min(candidate.forecast_members, leader.forecast_members)]
+        own, other = (skill(c.scores, members) for c in (candidate, leader))
+        if own.error is not None and other.error is not None:
+            figures = f"capped, with error {own.error:.3g} against the leader's {other.error:.3g}"
+        else:
+            times = (f"{steps * self._time_per_step:.3g}" for steps, _ in (own, other))
+            figures = "valid time " + " against the leader's ".join(times)
+        if len(members) == self.members:
+            return f"certain: {figures}" if rank(0, *own) <= rank(0, *other) else None
+        if rank(0, *own) >= rank(0, *other):
+            return None
+        differences = advantage(candidate.scores, leader.scores, members)
+        if differences is not None and self._is_negative(differences.mean(axis=1)):
+            return f"statistical: {figures}, on {len(members)} members"
         return None
 
     def less_stable(self, candidate: Candidate, leader: Candidate) -> str | None:
@@ -118,9 +122,6 @@ class Evidence:
         if self._is_negative(own.mean(axis=1) - other.mean(axis=1), 1 / len(members)):
             return f"statistical: {own.sum()} stable runs of {own.size}, against {other.sum()}"
         return None
-
-    def _steps(self, candidate: Candidate, count: int) -> Floats:
-        return candidate.scores.valid_steps[self.order[:count]].astype(float)
 
     def _is_negative(self, differences: Floats, least_variance: float = 0.0) -> bool:
         """A one-sided t test on the ensemble's mean, for a sample drawn without replacement."""

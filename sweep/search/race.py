@@ -10,6 +10,7 @@ from sweep.config.schema import Family
 from sweep.experiment.points import grid_points
 from sweep.experiment.work import Job, Request
 from sweep.results.folder import Store
+from sweep.results.selection import rank
 from sweep.search.evidence import Candidate, Evidence
 
 _MOST_PROBES = 32  # points whose climate is tried at once while leaders keep failing
@@ -91,7 +92,8 @@ class FamilyRace:
         fewest = min(c.failures for c in alive)
         leader, *others = sorted(
             (c for c in alive if c.failures == fewest),
-            key=lambda c: (-c.forecast_members, -c.median),
+            key=lambda c: (c.forecast_members, rank(0, *c.skill)),
+            reverse=True,  # which keeps equals in their order
         )
         return [leader, *(c for c in others if not self._behind(c, leader))]
 

@@ -153,7 +153,7 @@ class FamilyStudy:
             self._best = candidate
 
     def _tell(self, trial: Trial, candidate: Candidate, reason: str | None) -> None:
-        valid_time = candidate.median * self._store.manifest.time_per_step
+        valid_time = candidate.skill.steps * self._store.manifest.time_per_step
         runs = len(candidate.climate_members) * self._store.config.ensemble.climate_runs
         with warnings.catch_warnings(action="ignore"):  # a resumed trial may repeat itself
             trial.set_constraint("unstable_fraction", candidate.failures / max(runs, 1))

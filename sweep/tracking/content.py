@@ -1,6 +1,7 @@
 """What each MLflow run should hold."""
 
 import math
+import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,17 +9,24 @@ from sweep.config.parameters import BETAS, PARAMETERS
 from sweep.files.names import slug
 from sweep.report.checks import checks_table
 from sweep.report.formats import as_markdown
+from sweep.report.page import write_report
 from sweep.report.winners import winners_table
 from sweep.results.folder import Store, model_path
 from sweep.results.selection import Row, leaders
-from sweep.results.summary import ESTIMATES, METRICS
+from sweep.results.summary import ESTIMATES, METRICS, is_current, write_summary
 
 STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
 MODEL = "model"  # the artifact that holds a winner's pyfunc model
 
 _LONGEST_TAG = 8000
-_FILES = ("report.html", "config.toml", "summary.parquet")
-_WINNER_METRICS = (*ESTIMATES, "spectrum_distance", "distribution_distance", "confirmed_valid_time")
+_WINNER_METRICS = (
+    *ESTIMATES,
+    "capped_fraction",
+    "spectrum_distance",
+    "distribution_distance",
+    "confirmed_valid_time",
+    "confirmed_capped_fraction",
+)
 
 
 @dataclass
@@ -29,6 +37,7 @@ class Content:
     metrics: dict[str, float] = field(default_factory=dict)
     tags: dict[str, str] = field(default_factory=dict)
     files: dict[Path, str | None] = field(default_factory=dict)  # each with its artifact folder
+    scratch: tempfile.TemporaryDirectory[str] | None = None  # holds files for as long as this lives
 
 
 def parent_content(store: Store, rows: list[Row] | None) -> Content:
@@ -51,8 +60,15 @@ def parent_content(store: Store, rows: list[Row] | None) -> Content:
     note = "\n\n".join(map(as_markdown, (winners_table(store, rows), checks_table(rows))))
     content.tags["mlflow.note.content"] = f"{note}\n"[:_LONGEST_TAG].rpartition("\n")[0]
     if manifest.status == "finished":
-        content.files = {path: None for name in _FILES if (path := store.folder / name).exists()}
-        content.files |= dict.fromkeys(sorted(store.folder.glob("figures/*.png")), "figures")
+        views = store.folder
+        if not is_current(store):  # corrected aside, since the folder may be read-only
+            content.scratch = tempfile.TemporaryDirectory()
+            views = Path(content.scratch.name)
+            write_summary(store, rows, views)
+            write_report(store, rows, into=views)
+        paths = views / "report.html", store.folder / "config.toml", views / "summary.parquet"
+        content.files = {path: None for path in paths if path.exists()}
+        content.files |= dict.fromkeys(sorted(views.glob("figures/*.png")), "figures")
     return content
 
 
@@ -63,7 +79,7 @@ def child_content(store: Store, row: Row, parent: str) -> Content:
     tags = {key: str(row[key]).lower() for key in ("best", "complete")}
     tags |= {"family": row["family"], "dropped": row["dropped"] or ""}
     tags["role"] = "winner" if row["best"] else "point"
-    tags["tied"] = str(bool(row["tied"])).lower()
+    tags["tied"] = "" if row["tied"] is None else str(row["tied"]).lower()
     tags["overflow"] = " ".join(key for key, value in figures.items() if math.isinf(value))
     settled, model = row["complete"] or row["dropped"], model_path(store.folder, row["point"])
     return Content(

@@ -113,14 +113,15 @@ class Evaluator:
                 (overflow, overflow, overflow < 0) if CLIMATE in stages else None,
             )
         loop = self.network(member).loop(readout)
-        valid_steps = climate = None
+        valid_steps = climate = errors = None
         if FORECASTS in stages:
             runs = start.select(slice(ensemble.forecasts))
             valid_steps = metrics.valid_steps(loop, runs, truth, training)
+            errors = metrics.capped_errors(loop, runs, truth, training, valid_steps)
         if CLIMATE in stages:
             mean, peak, stable = self._climate(member, loop)
             climate = mean, peak, stable  # a plain tuple, which the driver reads without Numba
-        return Result(valid_steps, climate)
+        return Result(valid_steps, climate, errors)
 
     def _climate(self, member: Member, loop: Loop) -> metrics.Climate:
         steps, training = self._config.ensemble.climate_steps, self.training(member)

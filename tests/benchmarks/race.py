@@ -59,7 +59,9 @@ def main():
             race, race_seconds = timed("race", seed, Path(scratch) / f"race-{seed}")
             points = [winners(store)["lmnt"] for store in (grid, race)]
             merits = [merit(grid.scores[point.id]) for point in points]
-            cells = [f"{n}/200, {steps * grid.manifest.time_per_step:.3f}  " for n, steps in merits]
+            cells = [
+                f"{n}/200, {steps * grid.manifest.time_per_step:.3f}  " for n, steps, _ in merits
+            ]
             print(
                 f"{seed:<6}{''.join(cells)}{points[0] == points[1]!s:<12}"
                 f"{race_seconds:.1f} s of {grid_seconds:.0f} s = {race_seconds / grid_seconds:.1%}",
