@@ -9,6 +9,7 @@ from sweep.errors import InputError, RunError
 if TYPE_CHECKING:
     from core.systems.defined import define_system
     from sweep.api import Run, load, run
+    from sweep.data.reading import read
     from sweep.models.fitting import fit
     from sweep.models.model import Model, load_model
 
@@ -21,6 +22,7 @@ __all__ = [
     "fit",
     "load",
     "load_model",
+    "read",
     "run",
 ]
 
@@ -28,6 +30,7 @@ _HOMES = {
     "Run": "sweep.api",
     "load": "sweep.api",
     "run": "sweep.api",
+    "read": "sweep.data.reading",
     "Model": "sweep.models.model",
     "load_model": "sweep.models.model",
     "fit": "sweep.models.fitting",

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 
 from sweep.config.loading import ConfigSource, load_config
+from sweep.config.memory import is_from_memory
 from sweep.driver.run import run_sweep
 from sweep.experiment.work import CLIMATE, FORECASTS
 from sweep.models.fitting import winner_model
@@ -129,6 +130,7 @@ class Run:
 def run(
     config: ConfigSource,
     *,
+    data: Any = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -139,7 +141,11 @@ def run(
     """Run a sweep, or resume the one in `out`.
 
     Args:
-        config: A TOML file, a preset's name, or a dict of the same keys.
+        config: A TOML file, a preset's name, or a dict of the same keys. A dict's `system` may
+            be data or a system, as for `data`, or a table that has one as its key `data`.
+        data: What to sweep, in place of the config's system: a path, an array, a frame, an
+            xarray object, a list of trajectories, or a system from `define_system`. The run
+            folder keeps a copy, so it resumes and exports on its own.
         out: The run folder; by default `runs/<name>`.
         workers: How many single-threaded workers; by default, one a core.
         address: A Ray cluster to join, as `HOST:PORT` or `"auto"`; by default, a private one.
@@ -149,8 +155,9 @@ def run(
 
     Examples:
         >>> run = sweep.run("quickstart", overrides={"ensemble.reservoirs": 2}, out="runs/two")
+        >>> run = sweep.run({"family": [{"tikhonov": [1e-8, 1e-4]}]}, data=series)
     """
-    checked = load_config(config, overrides)
+    checked = load_config(config, overrides, data=data)
     folder = default_folder(checked.name) if out is None else Path(out)
     store = run_sweep(
         checked,
@@ -160,7 +167,7 @@ def run(
         tracking_uri=tracking_uri,
         quiet=quiet,
     )
-    return Run(store)
+    return load(store.folder) if is_from_memory(checked) else Run(store)
 
 
 def load(path: str | os.PathLike[str]) -> Run:

@@ -22,17 +22,22 @@ class TrainingSet(Recording):
         return (states - self.mean) / self.scale
 
 
-def training_set(series: Floats, sync_steps: int, clean: Floats | None = None) -> TrainingSet:
+def training_set(
+    series: Floats, sync_steps: int, clean: Floats | None = None, joins: tuple[int, ...] = ()
+) -> TrainingSet:
     """From a series in physical units. A constant channel keeps the scale 1.
 
     Noise would inflate Ē and Ē_map and so flatter every score: they come from `clean`, if given.
+    `joins` are the rows at which another trajectory begins. No step is taken across one.
     """
     mean, scale = series.mean(axis=0), series.std(axis=0)
     scale[np.ptp(series, axis=0) == 0] = 1.0
     standardized = np.ascontiguousarray((series - mean) / scale)
-    trained = (standardized if clean is None else (clean - mean) / scale)[sync_steps:]
-    mean_step = float(np.linalg.norm(np.diff(trained, axis=0), axis=1).mean())
-    return TrainingSet(standardized, sync_steps, mean, scale, mean_distance(trained), mean_step)
+    true = standardized if clean is None else (clean - mean) / scale
+    trained = [rows[sync_steps:] for rows in np.split(true, joins)]
+    steps = np.concatenate([np.linalg.norm(np.diff(rows, axis=0), axis=1) for rows in trained])
+    errors = mean_distance(np.concatenate(trained) if joins else trained[0]), float(steps.mean())
+    return TrainingSet(standardized, sync_steps, mean, scale, *errors, joins=joins)
 
 
 def mean_distance(states: Floats) -> float:

@@ -42,13 +42,24 @@ def forecast(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="How to read it: --set gaps=interpolate."),
     ] = None,
+    times: Annotated[
+        bool, typer.Option("--times", help="Write each state's time too, continuing HISTORY's.")
+    ] = False,
 ) -> None:
     """Write the N states after HISTORY's last row, in its units."""
+    from sweep.config.reading import read_options
+    from sweep.errors import InputError
     from sweep.models import tables
     from sweep.models.model import load_model
 
     tables.check_output(output, tables.SUFFIXES, (model, history))
+    if times and output.suffix.lower() == ".npy":
+        raise InputError("an NPY file has no room for --times; write NPZ, CSV or Parquet")
+    options = {key.removeprefix("system."): v for key, v in overrides(assignments).items()}
+    read_options(options)
     loaded = load_model(model)
-    rows = tables.read_history(history, loaded.columns, overrides(assignments))
-    tables.write_states(output, loaded.columns, loaded.forecast(rows, steps))
+    states, index = loaded.forecast(history, steps, as_frame=times, **options), None
+    if times:
+        states, index = states.to_numpy().reshape(steps, *loaded.shape), states.index
+    tables.write_states(output, loaded.columns, states, index)
     print(f"Wrote {steps} states to {output}")

@@ -1,6 +1,5 @@
 """From a file, a preset's name or a dict to a checked `Config`."""
 
-import copy
 import difflib
 import os
 import tomllib
@@ -15,6 +14,7 @@ from pydantic_core import ErrorDetails
 from sweep import presets
 from sweep.config.checks import problems
 from sweep.config.inputs import anchored
+from sweep.config.memory import holding, place_data, take_objects
 from sweep.config.schema import Config
 from sweep.config.systems import SECTIONS
 from sweep.errors import InputError
@@ -25,20 +25,36 @@ MAX_CONFIG_BYTES = 1_000_000
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> Config:
-    """`overrides` maps dotted keys to values, as `--set` does."""
+def load_config(
+    source: ConfigSource, overrides: Mapping[str, Any] | None = None, *, data: Any = None
+) -> Config:
+    """`overrides` maps dotted keys to values, as `--set` does. `data` is as for `sweep.run`."""
     if isinstance(source, Mapping):
-        origin, table, base = "config", copy.deepcopy(dict(source)), Path()
+        origin, table, base = "config", _copied(source), Path()
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a config is a TOML file, a preset's name or a dict, not a {type(source).__name__}; "
+            "give data as in sweep.run({}, data=series)"
+        )
     else:
         origin, path = os.fspath(source), locate(source)
         table = read_table(path)
         base = path.parent if os.path.isfile(source) else Path()
         table.setdefault("name", path.stem[:100])
+    place_data(table, data)
     for key, value in (overrides or {}).items():
-        _assign(table, key, copy.deepcopy(value))
+        _assign(table, key, _copied(value))
+    held = take_objects(table)
     config = validate(table, origin)
     refuse(origin, problems(config))
-    return anchored(config, base)
+    return anchored(holding(config, held), base)
+
+
+def _copied(value: Any) -> Any:
+    """Tables and lists are copied, since overrides change them. Data and systems are not."""
+    if isinstance(value, Mapping) and not hasattr(value, "data_vars"):  # as xarray's datasets have
+        return {key: _copied(item) for key, item in value.items()}
+    return [_copied(item) for item in value] if isinstance(value, list) else value
 
 
 def locate(source: str | os.PathLike[str]) -> Path:

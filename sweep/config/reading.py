@@ -1,11 +1,23 @@
 """What a user can say about a data file when the file alone does not settle it."""
 
 import codecs
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictInt,
+    StrictStr,
+    ValidationError,
+    field_validator,
+)
 
-__all__ = ["ReadOptions"]
+from sweep.errors import InputError
+
+__all__ = ["ReadOptions", "read_options"]
 
 
 class ReadOptions(BaseModel):
@@ -29,7 +41,7 @@ class ReadOptions(BaseModel):
         default="refuse", description="What to do when the time column's steps differ."
     )
     array: str | None = Field(
-        default=None, description="Which array of an NPZ or MAT file to read."
+        default=None, description="Which array or variable to read, if there are several."
     )
     transpose: bool | None = Field(
         default=None, description="True if time runs along the file's rows."
@@ -43,6 +55,21 @@ class ReadOptions(BaseModel):
         default=None, description="Whether the first row holds column names."
     )
     skip_lines: StrictInt = Field(default=0, ge=0, description="Lines to pass over at the top.")
+    # Later keys default to None, which leaves the identity of an earlier run folder as it was.
+    skip_footer: StrictInt | None = Field(
+        default=None, ge=0, description="Lines to pass over at the end."
+    )
+    sheet: StrictStr | StrictInt | None = Field(
+        default=None, description="Which sheet of a workbook to read, by name or position."
+    )
+    trajectories: StrictBool | StrictStr | StrictInt | None = Field(
+        default=None,
+        description="The column of ids or the dimension that tells trajectories apart; true for "
+        "an array's first axis, or wherever time goes back; false for one series.",
+    )
+    unfold: bool | None = Field(
+        default=None, description="True if years run down and months across, as one series."
+    )
 
     @field_validator("encoding")
     @classmethod
@@ -62,3 +89,16 @@ class ReadOptions(BaseModel):
         if mark is not None and (len(mark) != 1 or mark.isalnum() or mark in '"\r\n.+-'):
             raise ValueError('a separator is one character, such as ",", ";", "\\t" or " "')
         return mark
+
+
+def read_options(values: Mapping[str, Any]) -> ReadOptions:
+    """From keyword arguments or `--set`."""
+    plain = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in values.items()}
+    try:
+        return ReadOptions(**plain)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(
+            f"{first['loc'][0]}: {first['msg']}. "
+            f"The options of reading are {', '.join(ReadOptions.model_fields)}."
+        ) from None

@@ -61,11 +61,12 @@ class CustomSection(SimulatedSection):
 
 
 class FilesSection(_System, ReadOptions):
-    path: str | None = Field(None, min_length=1)
+    path: str | list[str] | None = Field(None, min_length=1)
     train: list[str] | None = Field(None, min_length=1)
     test: list[str] | None = Field(None, min_length=1)
     test_fraction: float | None = Field(None, gt=0, lt=1)
     dt: float | None = Field(None, gt=0)
+    pool: bool | None = None
 
     @model_validator(mode="after")
     def _names_its_files(self) -> Self:
@@ -78,7 +79,9 @@ class FilesSection(_System, ReadOptions):
 
     @property
     def paths(self) -> list[str]:
-        return [self.path] if self.path else [*(self.train or ()), *(self.test or ())]
+        if isinstance(self.path, str):
+            return [self.path]
+        return self.path or [*(self.train or ()), *(self.test or ())]
 
     @property
     def read_options(self) -> ReadOptions:

@@ -6,9 +6,9 @@ from sweep.config.checks import problems, size_problems
 from sweep.config.loading import refuse
 from sweep.config.schema import Config
 from sweep.config.systems import FilesSection
-from sweep.data.recorded import open_recorded
 from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
+from sweep.data.splitting import open_recorded
 
 
 def open_source(config: Config) -> tuple[Config, Source]:

@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
-from core.arrays import Floats
+from core.arrays import Bools, Floats
 from core.models.space import Space
 from core.systems.base import System
 from sweep.config.schema import Ensemble
+from sweep.data.layout import Layout
 from sweep.experiment.seeds import Role, stream
 
 
@@ -21,6 +22,7 @@ class Source(ABC):
     seed: int
     ensemble: Ensemble
     shape: tuple[int, ...] = ()  # of one state before it is flattened; by default (M,)
+    layout: Layout | None = None  # how the data was read, if it was
     unit: str = "time units"  # of dt
     noise: Floats | None = None  # each channel's standard deviation of observation noise
     fingerprint: str = ""  # of whatever the series depend on that the config does not show
@@ -55,7 +57,15 @@ class Source(ABC):
 
     @abstractmethod
     def training_series(self, index: int, fresh: bool) -> Floats:
-        """(sync_steps + train_steps + 1, M)."""
+        """(sync_steps + train_steps + 1, M), and a further sync_steps + 1 rows for each join."""
+
+    def joins(self, index: int) -> tuple[int, ...]:
+        """The rows of a training series at which another trajectory begins."""
+        return ()
+
+    def measured_futures(self) -> Bools | None:
+        """Which values of the forecasts' truth were measured, if any was only filled in."""
+        return None
 
     @abstractmethod
     def test_windows(self, fresh: bool) -> Floats:

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Bools
 from sweep.config.schema import Config, Ensemble
-from sweep.config.systems import FilesSection
 from sweep.errors import InputError
 
 TEST_FRACTION = 0.25
 _MOST_TRAIN_STEPS = 100_000  # unless the user asks for more
 _LEAST_TRAIN_STEPS, _LEAST_FORECAST_STEPS = 20, 2
+_SETTLING_ROWS = 20  # measured ones, in which a reservoir forgets a filled gap
 
 
 class Window(NamedTuple):
@@ -48,15 +49,63 @@ def test_windows(ensemble: Ensemble, lengths: list[int]) -> list[Window]:
     return [Window(file, slice(firsts[file][i], firsts[file][i] + size)) for file, i in turns]
 
 
+def off_gaps(ensemble: Ensemble, places: list[Window], measured: list[Bools]) -> list[Window]:
+    """Each window, moved as little as it takes for its forecast to start from measured rows.
+
+    Its last row should be measured too, or a forecast that lasts could not be seen to.
+    """
+    past = ensemble.sync_steps + 1
+    size, moved = past + ensemble.forecast_steps, list(places)
+    for file, mask in enumerate(measured):
+        whole, own = (
+            np.asarray(mask.all(axis=1)),
+            [i for i, place in enumerate(places) if place.file == file],
+        )
+        starts, filled = np.arange(len(mask) - size + 1), np.append(0, np.cumsum(~whole))
+        ending, lasting = whole[starts + past - 1], whole[starts + size - 1]
+        settled = filled[starts + past + 1] == filled[starts + max(0, past - _SETTLING_ROWS)]
+        free = next(
+            (f for f in (settled & lasting, ending & lasting, ending) if f.sum() >= len(own)), None
+        )
+        if free is None:
+            continue
+        for i in sorted(own, key=lambda i: not free[places[i].rows.start]):
+            first = int(starts[free][np.abs(starts[free] - places[i].rows.start).argmin()])
+            moved[i], free[first] = Window(file, slice(first, first + size)), False
+    return moved
+
+
 def _spread(last: int, count: int) -> list[int]:
     return np.linspace(0, last, count).round().astype(int).tolist()
 
 
+def _lags(config: Config) -> int:
+    steps = (k for f in config.family if max(f.lmnt.values) for k in f.lmnt_steps.values)
+    return int(max(steps, default=1))
+
+
+def fitting_sync(config: Config, train: int, test: int) -> int:
+    """The user's `sync_steps`, or what suits series of these lengths."""
+    given = config.ensemble
+    if "sync_steps" in given.model_fields_set:
+        return given.sync_steps
+    return max(min(given.sync_steps, train // 5, test // 4), _lags(config))
+
+
 def adapt(
-    config: Config, section: FilesSection, train: list[int], test: list[int]
+    config: Config,
+    where: str,
+    train: list[int],
+    test: list[int],
+    *,
+    spread: bool,
+    sync: int | None = None,
 ) -> tuple[Ensemble, list[str]]:
-    """The ensemble with its unset sizes fitted to the data, and notes on what was chosen."""
-    given, where = config.ensemble, section.path or "system.train and system.test"
+    """The ensemble with its unset sizes fitted to the data, and notes on what was chosen.
+
+    Each of `train` is a training set, unless they are `spread` over the only one.
+    """
+    given = config.ensemble
     sizes = {key: getattr(given, key) for key in given.model_fields_set}
 
     def choose(key: str, fitting: int, least: int, most: int, having: str) -> int:
@@ -69,13 +118,11 @@ def adapt(
         return value
 
     training, testing = f"{min(train):,} for training", f"{min(test):,} for tests"
-    steps = (k for f in config.family if max(f.lmnt.values) for k in f.lmnt_steps.values)
-    lags = int(max(steps, default=1))
-    fitting = min(given.sync_steps, min(train) // 5, min(test) // 4)
+    lags, fitting = _lags(config), sync or fitting_sync(config, min(train), min(test))
     sync = choose("sync_steps", fitting, lags, min(test) - 2, testing)
 
-    whole, several = min(train) - sync - 1, len(train) > 1
-    if several or section.path is None:
+    whole = min(train) - sync - 1
+    if not spread:
         sets = choose("training_sets", len(train), 1, len(train), f"{len(train)} training file(s)")
         each = whole
     else:

@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 
 from sweep.errors import InputError
-from sweep.files.limits import read_bytes
+from sweep.files.limits import gunzip, read_bytes
 
 __all__ = ["EncodingError", "read_text"]
 
@@ -22,12 +22,15 @@ class EncodingError(InputError):
     """An unmarked file is not UTF-8, so a caller may try a code page."""
 
 
-def read_text(path: Path, encoding: str | None = None, *, max_bytes: int | None = None) -> str:
+def read_text(
+    path: Path, encoding: str | None = None, *, max_bytes: int | None = None, unzip: bool = False
+) -> str:
     """The file's text, with "\\n" line ends and no byte-order mark.
 
     A byte-order mark outranks `encoding`. With neither, the file is UTF-8 or UTF-16.
     """
-    data = read_bytes(path, limit=max_bytes)
+    is_zipped = unzip and read_bytes(path, 2) == b"\x1f\x8b"
+    data = gunzip(path) if is_zipped else read_bytes(path, limit=max_bytes)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
     try:
@@ -44,7 +47,11 @@ def read_text(path: Path, encoding: str | None = None, *, max_bytes: int | None 
         line = _unix(text[: text.index("\0")]).count("\n") + 1
         raise InputError(
             f"{path}, line {line}: a zero byte, so the file is binary or damaged. "
-            "Save it as UTF-8 text."
+            + (
+                "Only text is read through gzip: unpack it."
+                if is_zipped
+                else "Save it as UTF-8 text."
+            )
         )
     # Ctrl-Z ends files from DOS-era instruments.
     return _unix(text.lstrip("\ufeff").removesuffix("\x1a"))

@@ -1,15 +1,18 @@
 """How much input is accepted. Each limit is checked before the memory is spent."""
 
+import gzip
 import stat
+import zlib
 from pathlib import Path
 
 from sweep.errors import InputError
 
-__all__ = ["MAX_BYTES", "MAX_COLUMNS", "MAX_VALUES", "check_bytes", "check_values", "read_bytes"]
-
 MAX_BYTES = 512 * 2**20
 MAX_VALUES = 50_000_000
 MAX_COLUMNS = 20_000
+# A spreadsheet takes far longer a value than any other format.
+MAX_WORKBOOK_BYTES = 128 * 2**20
+MAX_CELLS = 2_500_000
 
 
 def check_bytes(path: Path, size: int, verb: str = "is", limit: int | None = None) -> None:
@@ -41,3 +44,27 @@ def read_bytes(path: Path, count: int = -1, limit: int | None = None) -> bytes:
             return file.read(count)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+
+
+def gunzip(path: Path) -> bytes:
+    """Gzipped text. It is measured in pieces first, since its declared size may be false."""
+    size = lines = marks = 0
+    try:
+        with path.open("rb") as file:
+            file.seek(-4, 2)
+            declared = int.from_bytes(file.read(), "little")
+        # Deflate shrinks at most 1032-fold, so a larger figure is the end of a file cut short.
+        if declared <= 1032 * path.stat().st_size:
+            check_bytes(path, declared, "is cut short, or expands to")
+        with gzip.open(path) as unpacked:
+            while piece := unpacked.read(2**20):
+                size, lines = size + len(piece), lines + piece.count(b"\n")
+                marks += piece.count(b";") + piece.count(b",") // 2  # a comma may be decimal
+                check_bytes(path, size, "expands to more than")
+                check_values(path, max(lines, marks))
+            unpacked.seek(0)
+            return unpacked.read()
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(
+            f"{path}: cannot be unpacked, so it may be damaged or cut short ({error})."
+        ) from None

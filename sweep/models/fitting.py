@@ -4,17 +4,20 @@ import logging
 import os
 from typing import Any
 
-from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from core.arrays import Floats
 from sweep.config.loading import load_config
-from sweep.config.parameters import PARAMETERS, RESERVOIR_PARAMETERS
+from sweep.config.parameters import BETAS, PARAMETERS, RESERVOIR_PARAMETERS
+from sweep.config.reading import ReadOptions, read_options
+from sweep.data import pooling
+from sweep.data.dataset import Dataset, read_data
 from sweep.data.opening import open_source
 from sweep.data.recorded import Recorded
 from sweep.errors import InputError
 from sweep.experiment.points import Point, grid_points
 from sweep.experiment.work import Member
-from sweep.models.model import Model, as_series
+from sweep.models.model import Model
 from sweep.results import archive
 from sweep.results.folder import Store, model_path
 from sweep.results.manifest import differences, identity
@@ -32,54 +35,88 @@ def _described(doc: str) -> str:
 
 
 def fit(
-    series: ArrayLike, *, seed: int = 0, sync_steps: int = 100, dt: float = 1.0, **parameters: Any
+    series: Any, *, seed: int = 0, sync_steps: int = 100, dt: float | None = None, **parameters: Any
 ) -> Model:
     """Train one model with the given settings, in this process.
 
     Args:
-        series: (time, channels), evenly sampled. A flat array is one channel.
+        series: An array of (time, channels) or (time, y, x), a frame, an xarray object or a
+            data file. A flat array is one channel. A list of them is trajectories, which are
+            pooled: each is synchronized on its own, and their lengths may differ.
         seed: Draws the reservoir, and any noise.
-        sync_steps: The first rows, which drive the reservoir but are not fitted.
+        sync_steps: The first rows of a trajectory, which drive the reservoir but are not fitted.
         dt: The time between rows, in any unit. Lyapunov exponents are given per that unit.
-        **parameters: One value each for the keys below.
+            By default it is the step of a time column, or else 1. An index does not set it.
+        **parameters: One value each for the keys below, and any option of `read`.
 
     Keyword Args:
         {parameters}
 
     Examples:
         >>> model = sweep.fit(series, nodes=100, input_scale=0.5, bias_scale=0.5, lmnt=1e-9)
+        >>> model = sweep.fit([series[:300], series[500:900]], nodes=100, tikhonov=1e-6)
     """
+    reading = {key: parameters.pop(key) for key in ReadOptions.model_fields if key in parameters}
     if unknown := sorted(parameters.keys() - set(PARAMETERS)):
-        raise InputError(f"fit has no parameter `{unknown[0]}`; it takes {', '.join(PARAMETERS)}")
-    rows = as_series(series, "series")
-    if len(rows) < sync_steps + 3:
         raise InputError(
-            f"series has {len(rows)} row(s), and sync_steps = {sync_steps} needs more; "
-            "give a row a time, or lower sync_steps"
+            f"fit has no parameter `{unknown[0]}`; it takes {', '.join(PARAMETERS)}, "
+            "and the options of `read`"
         )
+    # A list of rows that is long enough to train on has always been one series.
+    data = read_data(
+        series, read_options(reading), name="series", lenient=True, most_flat=sync_steps + 2
+    )
+    train = _long_enough(data, sync_steps)
     values = {key: v.item() if hasattr(v, "item") else v for key, v in parameters.items()}
     reservoir = {key: values.pop(key) for key in RESERVOIR_PARAMETERS if key in values}
     sizes = {
         "sync_steps": sync_steps,
-        "train_steps": len(rows) - sync_steps - 1,
+        "train_steps": sum(pooling.trained_rows(len(rows), sync_steps) for rows in train),
         "training_sets": 1,
     }
     table = {"seed": seed, "ensemble": sizes, "reservoir": reservoir, "family": [values]}
     config = load_config(table)
     point, *others = grid_points(config, config.family[0])
+    if dt is None:
+        dt = (None if data.first.is_indexed else data.dt) or 1.0
     if others or not dt > 0:
         raise InputError("fit takes one value for each parameter, and a dt above 0")
-    names = getattr(series, "columns", [f"x{i}" for i in range(rows.shape[1])])
+    if len(train) > 1:
+        pooling.check_samples(config, list(map(len, train)))
+    if not any(point.parameters[key] for key in BETAS):
+        logger.warning(
+            "no β is set, so the fit is not regularized, and its forecasts are likely to be "
+            "useless. Give one, as in tikhonov=1e-6 or lmnt=1e-8, or let sweep.auto(data) choose."
+        )
     source = Recorded(
-        train=[rows],
+        train=train,
         test=[],
-        columns=tuple(map(str, names)),
+        pools=(tuple(range(len(train))),),
+        columns=data.columns,
+        shape=data.shape,
+        layout=data.layout,
         dt=dt,
         lyapunov_time=None,
         seed=seed,
         ensemble=config.ensemble,
     )
     return _train(Evaluator(config, source), Member(point.design, 0, 0), point)
+
+
+def _long_enough(data: Dataset, sync_steps: int) -> list[Floats]:
+    """The trajectories that have rows to train on. What the reader had to say is said."""
+    every = [series.values for series in data.trajectories]
+    for note in data.notes:
+        logger.warning("%s", note)
+    if (longest := max(map(len, every))) < sync_steps + 3:
+        raise InputError(
+            f"{'series' if len(every) == 1 else 'the longest trajectory'} has {longest} row(s), "
+            f"and sync_steps = {sync_steps} needs more; give a row a time, or lower sync_steps"
+        )
+    train = [rows for rows in every if pooling.trained_rows(len(rows), sync_steps)]
+    if lost := len(every) - len(train):
+        logger.warning("left out %d trajectories no longer than sync_steps = %d", lost, sync_steps)
+    return train
 
 
 fit.__doc__ = (fit.__doc__ or "").replace("{parameters}", _described(fit.__doc__ or ""))

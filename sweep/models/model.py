@@ -3,19 +3,26 @@
 import logging
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats
 from core.models import lyapunov
 from core.models.base import Start
+from sweep.data.history import read_history
+from sweep.data.matching import Target
+from sweep.data.readers.axes import field_shape
+from sweep.data.readers.series import Series
+from sweep.data.readers.stamps import describe_step, following, same_step
 from sweep.errors import InputError
 from sweep.results import archive
 from sweep.results.archive import Parts
 
 MAX_FORECAST_VALUES = 250_000_000
+_FAR = 10  # standard deviations between a history's mean and the training data's
 
 logger = logging.getLogger("sweep")
 
@@ -36,29 +43,52 @@ class Model:
         """The channels' names, in order."""
         return self._parts.columns
 
-    def forecast(self, history: ArrayLike, steps: int) -> Floats:
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one state: (channels,), or (y, x) for a field."""
+        return self._parts.shape
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """How it was made: its seed, its member, its βs and every other parameter.
+
+        Empty for a file that does not record them.
+        """
+        return dict(self._parts.settings)
+
+    def forecast(self, history: Any, steps: int, *, as_frame: bool = False, **options: Any) -> Any:
         """The `steps` states after the last row of `history`: (steps, channels).
 
+        A model of a field takes (time, y, x), and gives (steps, y, x).
+
         Args:
-            history: (time, channels), sampled as the training data was. Every row drives the
-                reservoir, so give at least the `sync_steps` that it was trained with. A data
-                frame's columns are matched by name where they can be.
+            history: An array of (time, channels), a frame, an xarray object or a data file,
+                sampled as the training data was. Every row drives the reservoir, so give at
+                least the `sync_steps` that it was trained with. Columns are matched by name
+                where they have names.
             steps: How far to forecast, in samples.
+            as_frame: Whether to give a frame instead, with the channels' names, and the future
+                times as its index. Where the history has no times, the index counts steps from 1.
+            **options: How to read the history, as for `read`. By default, as the training data was.
 
         Examples:
             >>> model.forecast(series[-200:], steps=50)
+            >>> model.forecast("history.csv", steps=50, as_frame=True)
         """
         parts = self._parts
         _check_count("steps", steps, MAX_FORECAST_VALUES // len(self.columns))
-        outputs = parts.network.loop(parts.readout).advance(self._start(history), steps)[0]
+        series = self._read(history, options)
+        outputs = parts.network.loop(parts.readout).advance(self._start(series), steps)[0]
         with np.errstate(all="ignore"):
             states = outputs[:, 0] * parts.scale + parts.mean
         if not (finite := np.isfinite(states).all(axis=1)).all():
             logger.warning("the model is unstable: it overflows at step %d", finite.argmin() + 1)
-        return states
+        if as_frame:
+            return pd.DataFrame(states, self._future(series, steps), list(self.columns))
+        return states.reshape(steps, *parts.shape)
 
     def lyapunov_exponents(
-        self, history: ArrayLike, count: int = 6, steps: int = 20_000
+        self, history: Any, count: int = 6, steps: int = 20_000
     ) -> tuple[Floats, Floats]:
         """The closed loop's leading exponents, for each unit of time, and their standard errors.
 
@@ -72,7 +102,7 @@ class Model:
         """
         parts = self._parts
         _check_count("steps", steps, MAX_FORECAST_VALUES)
-        start = self._start(history)
+        start = self._start(self._read(history, {}))
         _check_count("count", count, start.states.shape[1])
         with threadpool_limits(1):
             found = lyapunov.model_exponents(
@@ -92,23 +122,59 @@ class Model:
         """
         archive.write(self._parts, Path(path))
 
-    def _start(self, history: ArrayLike) -> Start:
-        parts, names = self._parts, list(self.columns)
-        if set(names) <= set(getattr(history, "columns", ())):
-            history = history[names]  # type: ignore[index, call-overload]
-        rows = as_series(history, "history")
-        if rows.shape[1] != len(names):
-            raise InputError(
-                f"history has {rows.shape[1]} column(s) and the model has {len(names)}; "
-                "give a row a time and a column a channel"
+    def _read(self, history: Any, options: dict[str, Any]) -> Series:
+        parts = self._parts
+        target = Target(parts.columns, parts.layout, parts.mean, parts.scale)
+        is_plain = type(history) is np.ndarray and history.dtype.kind == "f" and history.size > 0
+        is_plain = is_plain and history.shape[1:] == parts.shape and np.isfinite(history).all()
+        if is_plain and not (options or target.is_reordered):  # nothing is left to decide
+            rows = np.ascontiguousarray(history, np.float64).reshape(len(history), -1)
+            return Series("history", rows, parts.columns)
+        series = read_history(history, target, options)
+        self._check_width(field_shape(series.columns))
+        for note in series.notes:
+            logger.warning("%s", note)
+        # A `dt` that the user gave may be in another unit than the history's times.
+        is_given = parts.layout.step is None and parts.dt != 1
+        if is_given and series.dt and not same_step((series.dt, None), (parts.dt, None), 0.02):
+            step = describe_step(series.dt, series.time_unit)
+            logger.warning(
+                "the history's sampling step is %s, and the model's dt %g", step, parts.dt
             )
-        if len(rows) < parts.sync_steps:
+        return series
+
+    def _check_width(self, shape: tuple[int, ...]) -> None:
+        if shape not in (self._parts.shape, (len(self.columns),)):
+            raise InputError(
+                f"the history's states have the shape {shape}, and the model's {self._parts.shape}"
+            )
+
+    def _start(self, history: Series) -> Start:
+        parts = self._parts
+        if len(history.values) < parts.sync_steps:
             logger.warning(
                 "the history has %d row(s), and the model was trained to start from %d",
-                len(rows),
+                len(history.values),
                 parts.sync_steps,
             )
-        return parts.network.synchronize(((rows - parts.mean) / parts.scale)[None])
+        rows = (history.values - parts.mean) / parts.scale
+        if (offsets := np.abs(rows.mean(axis=0))).max() > _FAR:
+            logger.warning(
+                "the history's %s is %.3g standard deviations from the training data's; check "
+                "the order of its columns, and their units",
+                parts.columns[offsets.argmax()],
+                offsets.max(),
+            )
+        return parts.network.synchronize(rows[None])
+
+    def _future(self, history: Series, steps: int) -> pd.Index:
+        layout, times = self._parts.layout, history.times
+        step, unit = (history.dt, history.time_unit) if history.dt else (layout.step, layout.unit)
+        if times is not None and times.dtype.kind == "i":  # row numbers
+            step, unit = int(times[-1] - times[-2]) if len(times) > 1 else 1, None
+        if times is None or not step or (times.dtype.kind in "mM" and not unit):
+            return pd.RangeIndex(1, steps + 1, name="step")
+        return following(times, step, unit, steps)
 
     def __repr__(self) -> str:
         return f"<Model: {self._parts.network}, {len(self.columns)} channel(s)>"
@@ -124,23 +190,6 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         >>> sweep.load_model("model.npz").columns
     """
     return Model(archive.read(Path(path)))
-
-
-def as_series(values: ArrayLike, name: str) -> Floats:
-    """(time, channels). A flat array is one channel."""
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind in "cmM":
-            raise TypeError(f"it has the type {array.dtype}")
-        rows = np.ascontiguousarray(array, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers only: {error}") from None
-    if rows.ndim > 2 or not rows.size:
-        raise InputError(f"{name} has the shape {rows.shape}; give (time, channels)")
-    rows = rows.reshape(len(rows), -1)
-    if not (finite := np.isfinite(rows).all(axis=1)).all():
-        raise InputError(f"{name} has a gap in row {finite.argmin()}; fill it first")
-    return rows
 
 
 def _check_count(name: str, value: int, most: int) -> None:

@@ -1,29 +1,23 @@
-"""The files of `sweep forecast`: a history in, and the forecast out."""
+"""The files that `sweep forecast` writes."""
 
-import contextlib
 import csv
 import io
-import logging
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pydantic import ValidationError
 
 from core.arrays import Floats
-from sweep.config.reading import ReadOptions
-from sweep.data.readers.series import read_series
 from sweep.errors import InputError
 from sweep.files.names import inert
 from sweep.files.writing import replacing
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
 SUFFIXES = (*_SEPARATORS, ".npy", ".npz", ".parquet")
-
-logger = logging.getLogger("sweep")
 
 
 def check_output(path: Path, suffixes: tuple[str, ...], inputs: tuple[Path, ...] = ()) -> None:
@@ -33,42 +27,47 @@ def check_output(path: Path, suffixes: tuple[str, ...], inputs: tuple[Path, ...]
         raise InputError(f"-o {path} is one of the inputs; choose another name")
 
 
-def read_history(path: Path, columns: tuple[str, ...], settings: dict[str, Any]) -> Floats:
-    """By the model's column names if the file has them, and otherwise in the file's order."""
-    try:
-        options = ReadOptions(**{k.removeprefix("system."): v for k, v in settings.items()})
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(
-            f"--set {first['loc'][0]}: {first['msg']}. "
-            f"The keys are {', '.join(ReadOptions.model_fields)}."
-        ) from None
-    series, width = None, len(columns)
-    is_named = not all(name[:1] == "x" and name[1:].isdigit() for name in columns)
-    if is_named and options.columns is None:
-        with contextlib.suppress(InputError):
-            by_name = options.model_copy(update={"columns": columns})
-            series = read_series(path, by_name, min_rows=1, channels=width)
-    series = series or read_series(path, options, min_rows=1, channels=width)
-    for note in series.notes:
-        logger.warning("%s", note)
-    if is_named and series.columns != columns:
-        logger.warning("%s: took %s for %s", path, ", ".join(series.columns), ", ".join(columns))
-    return series.values
-
-
-def write_states(path: Path, columns: tuple[str, ...], states: Floats) -> None:
-    suffix = path.suffix.lower()
+def write_states(
+    path: Path, columns: tuple[str, ...], states: Floats, times: pd.Index | None = None
+) -> None:
+    """`states` may be a field, which only NPY and NPZ keep as one. `times` lead each row."""
+    suffix, flat = path.suffix.lower(), states.reshape(len(states), -1)
+    name = "" if times is None else str(times.name or "time")
+    while name and name in columns:
+        name += "_"
     with replacing(path) as file:
         if suffix == ".npy":
             np.save(file, states)
         elif suffix == ".npz":
-            np.savez(file, forecast=states)
+            labels: dict[str, Any] = (
+                {} if times is None else {"time": times.values, "columns": columns}
+            )
+            np.savez(file, forecast=states, **labels)
         elif suffix == ".parquet":
-            pq.write_table(pa.table(list(states.T), list(columns)), file)
+            table = pa.table(list(flat.T), list(columns))
+            pq.write_table(
+                table if times is None else table.add_column(0, name, pa.array(times)), file
+            )
         else:
             text = io.TextIOWrapper(file, "utf-8", newline="")
             writer = csv.writer(text, delimiter=_SEPARATORS[suffix], lineterminator="\n")
-            writer.writerow(map(inert, columns))
-            writer.writerows(row.tolist() for row in states)
+            if times is None:
+                writer.writerow(map(inert, columns))
+                writer.writerows(row.tolist() for row in flat)
+            else:
+                writer.writerow(map(inert, (name, *columns)))
+                writer.writerows(
+                    [t, *row.tolist()] for t, row in zip(_as_text(times), flat, strict=True)
+                )
             text.detach()
+
+
+def _as_text(times: pd.Index) -> list[str]:
+    if isinstance(times, pd.TimedeltaIndex):
+        parts = (divmod(seconds, 60) for seconds in times.total_seconds())
+        return [
+            f"{m // 60:02.0f}:{m % 60:02.0f}:{s:09.6f}".removesuffix(".000000") for m, s in parts
+        ]
+    if isinstance(times, pd.DatetimeIndex):
+        return [text.replace(" ", "T") for text in times.astype(str)]
+    return [f"{time:.15g}" for time in times]

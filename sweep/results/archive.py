@@ -1,19 +1,26 @@
 """`MODEL.npz`. The compiled loops check no index, so everything is checked as it is read."""
 
+import json
+import math
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from core.arrays import Floats, checked
 from core.models.base import Network
 from core.models.registry import ARCHITECTURES
+from core.training.sets import TrainingSet
+from sweep.config.parameters import DEFAULTS, POSITIONAL, RESERVOIR_PARAMETERS
+from sweep.config.reading import read_options
+from sweep.data.layout import Layout
+from sweep.data.source import Source
 from sweep.errors import InputError
 from sweep.files.writing import replacing
 
-FORMAT = 1
+FORMAT = 2  # a file has the lowest that describes it, so that earlier versions read what they can
 MAX_BYTES = 4 * 2**30
 
 
@@ -25,6 +32,41 @@ class Parts(NamedTuple):
     columns: tuple[str, ...]
     sync_steps: int
     dt: float
+    shape: tuple[int, ...]  # of one state, before it is flattened in C order
+    layout: Layout
+    settings: dict[str, Any]  # how it was made: its seed, its member and every parameter
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        readout: Floats,
+        training: TrainingSet,
+        source: Source,
+        settings: dict[str, Any],
+    ) -> Self:
+        """`settings` are the parameters, and whatever else tells this model from its fellows."""
+        sizes = {"sync_steps": training.sync_steps, "train_steps": training.train_steps}
+        return cls(
+            network,
+            readout,
+            training.mean,
+            training.scale,
+            source.columns,
+            training.sync_steps,
+            source.dt,
+            source.shape,
+            source.layout or Layout.guessed(source.columns),
+            {"seed": source.seed} | sizes | settings,
+        )
+
+    @property
+    def format(self) -> int:
+        """1 is a single reservoir on a flat state, with the first release's parameters only."""
+        later = (key for key in RESERVOIR_PARAMETERS if key not in POSITIONAL)
+        is_plain = all(self.settings.get(key, DEFAULTS[key]) == DEFAULTS[key] for key in later)
+        is_first = type(self.network) is ARCHITECTURES[0] and len(self.shape) == 1
+        return 1 if is_plain and is_first else FORMAT
 
 
 def write(parts: Parts, path: Path) -> None:
@@ -32,7 +74,7 @@ def write(parts: Parts, path: Path) -> None:
     with replacing(path) as file:
         np.savez_compressed(
             file,
-            format=FORMAT,
+            format=parts.format,
             architecture=parts.network.kind,
             readout=parts.readout,
             mean=parts.mean,
@@ -40,6 +82,9 @@ def write(parts: Parts, path: Path) -> None:
             columns=np.array(parts.columns),
             sync_steps=parts.sync_steps,
             dt=parts.dt,
+            state_shape=np.array(parts.shape),
+            layout=parts.layout.model_dump_json(),
+            settings=json.dumps(parts.settings),
             **own,
         )
 
@@ -72,6 +117,15 @@ def _checked(arrays: dict[str, np.ndarray]) -> Parts:
     columns = tuple(map(str, arrays.get("columns", [f"x{i}" for i in range(dimension)])))
     if len(columns) != dimension:
         raise ValueError(f"`columns` has {len(columns)} names for {dimension} channels")
+    shape = tuple(int(length) for length in arrays.get("state_shape", [dimension]))
+    if math.prod(shape) != dimension or min(shape) < 1:
+        raise ValueError(f"`state_shape` is {shape}, for {dimension} channels")
+    layout = Layout.guessed(columns)
+    if "layout" in arrays:
+        layout = Layout.model_validate_json(str(arrays["layout"]))
+        read_options(layout.options)
+    if len(layout.positions) not in (0, dimension):
+        raise ValueError(f"`layout` has {len(layout.positions)} positions for {dimension} channels")
     return Parts(
         network,
         checked(arrays, "readout", *network.readout_shape),
@@ -80,4 +134,7 @@ def _checked(arrays: dict[str, np.ndarray]) -> Parts:
         columns,
         int(arrays.get("sync_steps", 1)),
         float(arrays.get("dt", 1.0)),
+        shape,
+        layout,
+        dict(json.loads(str(arrays.get("settings", "{}")))),
     )

@@ -4,10 +4,12 @@ import filecmp
 import shutil
 from pathlib import Path
 
-from sweep.config.inputs import with_paths, with_system
+from sweep.config.inputs import Held, with_paths, with_system
 from sweep.config.schema import Config
-from sweep.config.systems import CustomSection
+from sweep.config.systems import CustomSection, FilesSection
+from sweep.data import snapshot
 from sweep.data.custom import module_files
+from sweep.data.splitting import read_inputs
 from sweep.files.writing import replacing
 
 FOLDER = "inputs"
@@ -21,6 +23,8 @@ def bundled(config: Config, folder: Path) -> Config:
             _copy(section.folder / file, folder / FOLDER / file)
         return with_system(config, module_dir=FOLDER)
     names: dict[str, str] = {}
+    is_held = isinstance(section, FilesSection) and any(isinstance(p, Held) for p in section.paths)
+    read = read_inputs(section) if isinstance(section, FilesSection) and is_held else {}
 
     def take(path: str) -> str:
         if path not in names:
@@ -28,7 +32,11 @@ def bundled(config: Config, folder: Path) -> Config:
             while name in names.values():
                 name = f"{FOLDER}/{len(names)}-{Path(name).name}"
             names[path] = name
-            _copy(Path(path), folder / name)
+            if isinstance(path, Held):
+                data = read[path]
+                snapshot.write(folder / name, data.trajectories, data.layout, data.notes)
+            else:
+                _copy(Path(path), folder / name)
         return names[path]
 
     return with_paths(config, take)

@@ -137,18 +137,11 @@ class Evaluator:
         return metrics.climate(loop, runs, steps, system, training)
 
     def model(self, member: Member, point: Point) -> Parts | None:
-        readout, training, source = self.readout(member, point), self.training(member), self.source
-        if readout is None:
+        if (readout := self.readout(member, point)) is None:
             return None
-        scaling = training.mean, training.scale
-        return Parts(
-            self.network(member),
-            readout,
-            *scaling,
-            source.columns,
-            training.sync_steps,
-            source.dt,
-        )
+        settings = {"reservoir": member.reservoir, "training_set": member.training_set}
+        parts = self.network(member), readout, self.training(member), self.source
+        return Parts.of(*parts, settings | point.parameters)
 
     def readout(self, member: Member, point: Point) -> Floats | None:
         network, training = self.network(member), self.training(member)
@@ -179,9 +172,8 @@ class Evaluator:
             index = member.training_set, member.fresh
             clean = self.source.training_series(*index)
             seen = self.source.observe(clean, Role.TRAINING_SET, *index)
-            return training_set(
-                seen, self._config.ensemble.sync_steps, None if seen is clean else clean
-            )
+            sync, joins = self._config.ensemble.sync_steps, self.source.joins(member.training_set)
+            return training_set(seen, sync, None if seen is clean else clean, joins)
 
         key = "training", member.training_set, member.fresh
         return self._cache.get(key, make, lambda made: made.series.nbytes)

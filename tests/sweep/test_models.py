@@ -82,7 +82,7 @@ def test_columns_are_matched_by_name_and_stay_text(model, lorenz, tmp_path):
         ({"bias": np.zeros(99)}, "not a usable model"),
         ({"adjacency_indices": lambda old: old + 100}, "not a usable model"),
         ({"mean": np.array([{}] * 3)}, "allow_pickle"),
-        ({"format": 2}, "upgrade"),
+        ({"format": 99}, "upgrade"),
     ],
 )
 def test_a_damaged_model_is_refused(model, tmp_path, change, cause):

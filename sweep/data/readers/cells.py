@@ -105,15 +105,15 @@ def to_floats(cells: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def is_label(column: Column) -> bool:
-    """Whether a column is words throughout. "12 kg" and "$5" are misspelt numbers, not words."""
+    """Whether a column is words. "12 kg" and "$5" are misspelt numbers, not words."""
     if isinstance(column.data, np.ndarray):
         return False
-    first = column.data[0].as_py()
-    if is_value(first):
+    if sum(map(is_value, column.data[:50].to_pylist())) > 25:
         return False
-    present = ~matches(column.data, MISSING)
-    numeric = matches(column.data, r"[^\pL]*\pN.*|[-+]?inf")
-    return bool(present.any() and not numeric.any())
+    present = (~matches(column.data, MISSING)).sum()
+    numeric = matches(column.data, r"[^\pL]*\pN.*|[-+]?inf").sum()
+    # Among words, "2nd try" or "101" is one more name.
+    return bool(present and numeric <= max(present >= 3, present / 10))
 
 
 def numbers(table: Table, column: Column) -> np.ndarray:

@@ -11,9 +11,9 @@ from sweep.data.readers.separators import sample, split
 from sweep.data.readers.table import quote
 from sweep.errors import InputError
 
-__all__ = ["Header", "find_header", "trimmed"]
+__all__ = ["Header", "find_footer", "find_header", "trimmed"]
 
-_MOST_TITLE_LINES = 1000
+_MOST_TITLE_LINES, _MOST_FOOTER_LINES = 1000, 50
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-*|%|°.?|deg\w*|units?|[mµunk]?(s|m|g|V|A|N|W|Pa|Hz)|cm|sec|K|h|rad|pp[mb]"
     r"|\w{1,4}/\w{1,4}|(?i:y+-m+-d+|(second|volt|amp|ampere|meter|metre|count)s?)"
@@ -87,6 +87,41 @@ def find_header(
     if comment and fits(commented) and not any(map(is_value, commented)):
         return result(start, commented)
     return result(start, [])
+
+
+def find_footer(
+    lines: Sequence[str], numbers: Sequence[int], separator: str, notes: list[str]
+) -> int:
+    """Where the words under a table begin. A damaged row of numbers is no footer."""
+    rows = [trimmed(split(line, separator)) for line in lines[-2 * _MOST_FOOTER_LINES :]]
+    counts = [sum(map(is_value, row)) for row in rows]
+    if not any(counts):
+        return len(lines)
+    usual = mode((len(row), count) for row, count in zip(rows, counts, strict=True) if count)
+
+    def is_prose(row: list[str], values: int) -> bool:
+        words = [cell for cell in row if not is_value(cell) and not is_missing(cell)]
+        if not any(re.search(r"[^\W\d_]{2}", word) for word in words):
+            return False
+        if usual[0] == 1:
+            return not re.match(r"[^\w]*\d", row[0]) and values < len(row)
+        is_labelled = usual[0] > usual[1]  # then a row that is cut short is words too
+        if len(row) != usual[0]:
+            return len(words) >= values and not (is_labelled and values and len(row) < usual[0])
+        return not values or (separator == " " and len(words) > max(values, usual[0] - usual[1]))
+
+    length = 0
+    while length < min(len(rows) - 1, _MOST_FOOTER_LINES):
+        if not is_prose(rows[-1 - length], counts[-1 - length]):
+            break
+        length += 1
+    if length:
+        notes.append(
+            f"passed over line {numbers[-length]} ({quote(lines[-length])})"
+            + (f" and {length - 1} more" if length > 1 else "")
+            + ", as a footer."
+        )
+    return len(lines) - length
 
 
 def _first_data_row(

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from sweep.config.reading import ReadOptions
-from sweep.data.readers.arrays import array_table
+from sweep.data.readers.axes import array_tables
 from sweep.data.readers.table import Table, check_shape, make_columns, quote
 from sweep.errors import InputError
 from sweep.files.limits import check_bytes, check_values
@@ -16,7 +16,7 @@ from sweep.files.limits import check_bytes, check_values
 __all__ = ["read_parquet"]
 
 
-def read_parquet(path: Path, options: ReadOptions, channels: int | None) -> Table:
+def read_parquet(path: Path, options: ReadOptions, channels: int | None) -> list[Table]:
     with path.open("rb") as file:
         footer = pq.read_metadata(file)
         groups = [footer.row_group(i) for i in range(footer.num_row_groups)]
@@ -36,8 +36,8 @@ def read_parquet(path: Path, options: ReadOptions, channels: int | None) -> Tabl
     if options.transpose:
         if not all(isinstance(column, np.ndarray) and column.dtype.kind == "f" for column in data):
             raise InputError(f"{path}: transpose = true needs a table of numbers only.")
-        return array_table(path, np.column_stack(data), options, channels)
-    return Table(path, make_columns(names, data))
+        return array_tables(path, np.column_stack(data), options, channels)
+    return [Table(path, make_columns(names, data))]
 
 
 def _is_bytes(kind: pa.DataType) -> bool:

@@ -1,5 +1,6 @@
 """The sampling step, and what to do when there is no single one."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,15 @@ class Clock:
     readings: tuple[np.ndarray, ...]  # float64 or datetime64; two if 01/02 could be either date
     unit: str | None = None
     is_counter: bool = False  # row numbers reveal lost rows, but give no step
+    can_restart: bool = False  # it is no sawtooth, as the hour of the day or a phase would be
+
+    def part(self, rows: slice, columns: dict[int, Column]) -> "Clock":
+        """`columns` are those of the table's part, by position."""
+        return dataclasses.replace(
+            self,
+            columns=tuple(columns[column.position] for column in self.columns),
+            readings=tuple(reading[rows] for reading in self.readings),
+        )
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,7 @@ class Sampling:
     unit: str | None = None
     is_reversed: bool = False  # the file has its newest row first
     grid_step: float | None = None  # set if the rows are to be resampled
+    stamps: np.ndarray | None = None  # the times as the table has them, oldest first
 
 
 def trend(values: np.ndarray) -> int:
@@ -46,11 +57,25 @@ def is_even(times: np.ndarray, slack: float = 0.1) -> bool:
 
 def find_sampling(table: Table, clock: Clock | None, uneven: str, notes: list[str]) -> Sampling:
     """`uneven` is the option of that name."""
-    rows = np.arange(table.rows, dtype=np.float64)
     if clock is None or table.rows < 2:
-        return Sampling(rows)
+        stamps = clock.readings[0] if clock else None
+        return Sampling(np.arange(table.rows, dtype=np.float64), stamps=stamps)
     scales = [_scale(reading, clock.unit) for reading in clock.readings]
-    scales.sort(key=lambda scale: _odd_steps(scale[0]).sum())
+    order = sorted(range(len(scales)), key=lambda i: _odd_steps(scales[i][0]).sum())
+    found = _sampling(table, clock, [scales[i] for i in order], uneven, notes)
+    stamps = clock.readings[order[0]]
+    return dataclasses.replace(found, stamps=stamps[::-1] if found.is_reversed else stamps)
+
+
+def _sampling(
+    table: Table,
+    clock: Clock,
+    scales: list[tuple[np.ndarray, str | None]],
+    uneven: str,
+    notes: list[str],
+) -> Sampling:
+    """`scales` has each reading of the clock as numbers, the most even first."""
+    rows = np.arange(table.rows, dtype=np.float64)
     times, unit = scales[0]
     is_reversed = bool(np.median(np.diff(times)) < 0)
     odd, steps = _odd_steps(times), np.diff(times) * (-1 if is_reversed else 1)
@@ -84,14 +109,22 @@ def find_sampling(table: Table, clock: Clock | None, uneven: str, notes: list[st
     if uneven == "interpolate" and in_order:
         notes.append(f"{table.row_name(row)}: {problem}. Resampled linearly at the usual step.")
         return Sampling(times, dt, unit if dt else None, is_reversed, usual)
-    fix = 'Set uneven = "interpolate" to resample' if in_order else "Sort the rows, one a time"
+    fix = 'Set uneven = "interpolate" to resample'
+    if not in_order:
+        fix = (
+            "Sort the rows, one a time. If they are several trajectories, set `trajectories` to "
+            "their column of ids, or to true to start one wherever time goes back"
+        )
     raise InputError(
         f'{table.place(row, column)}: {problem}. {fix}, or set uneven = "ignore" to use the rows '
         "as they are. If this column is a channel, set time_column = false or list it in `columns`."
     )
 
 
-def resample(table: Table, times: np.ndarray, values: np.ndarray, step: float) -> np.ndarray:
+def resample(
+    table: Table, times: np.ndarray, values: np.ndarray, step: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The even times, and the values at them."""
     count = int((times[-1] - times[0]) / step + 1e-3) + 1
     if count > 10 * len(times):
         raise InputError(
@@ -100,7 +133,7 @@ def resample(table: Table, times: np.ndarray, values: np.ndarray, step: float) -
         )
     check_values(table.path, count * values.shape[1])
     grid = times[0] + step * np.arange(count)
-    return np.column_stack([np.interp(grid, times, channel) for channel in values.T])
+    return grid, np.column_stack([np.interp(grid, times, channel) for channel in values.T])
 
 
 def _scatter(times: np.ndarray) -> float:

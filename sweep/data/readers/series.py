@@ -1,91 +1,180 @@
-"""A data file to an evenly sampled series: the one entry point for every format."""
+"""A table to evenly sampled series: the checks that hold for every format and entry point."""
 
+import dataclasses
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+from core.arrays import Bools, Floats
 from sweep.config.reading import ReadOptions
+from sweep.data.readers import gaps, trials
 from sweep.data.readers.cells import is_label, numbers
-from sweep.data.readers.formats import read_table
-from sweep.data.readers.sampling import find_sampling, resample, trend
-from sweep.data.readers.table import Column, Table, listing, quote
+from sweep.data.readers.sampling import Clock, find_sampling, resample, trend
+from sweep.data.readers.stamps import as_index, following
+from sweep.data.readers.table import Column, Table, listing
 from sweep.data.readers.timeline import Timeline, find_timeline
 from sweep.errors import InputError
 
-__all__ = ["Series", "read_series"]
-
-_DEFAULTS = ReadOptions()
-_MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, 999.9, 9999.0)
+__all__ = ["Series", "to_series"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Series:
-    values: np.ndarray  # (time, channels), float64, C-contiguous, finite
+    """One trajectory."""
+
+    origin: str  # its file, or its name in messages
+    values: Floats  # (time, channels), C-contiguous, finite
     columns: tuple[str, ...]  # unique
-    dt: float | None  # the sampling step, if a time column gives one
-    time_unit: str | None
-    notes: tuple[str, ...]  # every guess and change that the user should see
+    named: bool = False  # whether the data gave those names
+    positions: tuple[int, ...] = ()  # of the channels, among the table's `width` columns
+    width: int = 0
+    dimensions: tuple[str, ...] = ()  # the names of a state's axes, where they have any
+    dt: float | None = None  # the sampling step, if the times give one
+    time_unit: str | None = None
+    sets_dt: bool = True  # see `Table`
+    is_indexed: bool = False  # the step is that of an index in memory, not of a column
+    times: pd.Index | None = None
+    measured: Bools | None = None  # false where a value was filled in; None if none was
+    notes: tuple[str, ...] = ()  # every guess and change that the user should see
+
+    def part(self, rows: slice) -> "Series":
+        return dataclasses.replace(
+            self,
+            values=self.values[rows],
+            times=None if self.times is None else self.times[rows],
+            measured=None if self.measured is None else self.measured[rows],
+        )
+
+    def select(self, order: list[int]) -> "Series":
+        """With these channels, in this order."""
+        return dataclasses.replace(
+            self,
+            values=np.ascontiguousarray(self.values[:, order]),
+            columns=tuple(self.columns[i] for i in order),
+            positions=tuple(self.positions[i] for i in order),
+            measured=None if self.measured is None else self.measured[:, order],
+        )
 
 
-def read_series(
-    path: Path, options: ReadOptions = _DEFAULTS, *, min_rows: int = 2, channels: int | None = None
-) -> Series:
-    """Read one series, or raise an InputError that names the place and the option to set.
+def to_series(
+    table: Table, options: ReadOptions, *, min_rows: int = 2, channels: int | None = None
+) -> list[Series]:
+    """The table's trajectories, or an InputError that names the place and the option to set.
 
-    Give `channels` for a model's history. The file must then have that many, and in return may
-    be constant, or wider than it is long.
+    Give `channels` for a model's history, which must then have that many.
     """
-    table = read_table(Path(path), options, channels)
-    notes = list(table.notes)
+    notes, width = list(table.notes), len(table.columns) - len(table.index)
     _check_rows(table, table.rows, min_rows if options.uneven != "interpolate" else 1)
-    chosen = [table.find(key, "columns") for key in options.columns or ()]
-    if len(set(chosen)) < len(chosen):
-        twice = next(column for column in chosen if chosen.count(column) > 1)
-        raise InputError(f"{path}: `columns` lists {twice} twice. Remove one.")
+    chosen = _chosen(table, options)
+    table, starts = trials.group_rows(table, options, set(chosen), notes)
+    by_position = {column.position: column for column in table.columns}
+    chosen = [by_position[column.position] for column in chosen]
 
     # Values near the largest float overflow in differences, and are then simply not a clock.
     with np.errstate(over="ignore", invalid="ignore"):
-        timeline = find_timeline(table, options, chosen, channels)
+        timeline = find_timeline(table, options, set(chosen), channels)
         columns = chosen or _channels(table, timeline, notes)
         values = np.column_stack([numbers(table, column) for column in columns])
         _check_width(table, columns, channels)
-        sampling = find_sampling(table, timeline.clock, options.uneven, notes)
-        _check_gaps(table, columns, values, options.gaps, notes)
-        times, values = _fill(sampling.times, values[::-1] if sampling.is_reversed else values)
-        if len(values) < table.rows:
-            notes.append(f"dropped {table.rows - len(values)} row(s) with gaps at the ends.")
-        if sampling.grid_step is not None and len(values):
-            values = resample(table, times, values, sampling.grid_step)
-        _check_rows(table, len(values), min_rows)
-        if channels is None:
-            _check_variation(table, columns, values, notes)
-        notes += _missing_codes(columns, values)
-        is_long = len(values) >= (10 if channels is None else 100)
+        starts = starts or trials.restarts(timeline.clock, options, notes)
+        is_indexed = timeline.clock is not None and timeline.clock.columns[0] in table.index
+        blank = Series(
+            str(table.path),
+            values,
+            tuple(column.name for column in columns),
+            named=any(column.heading for column in columns),
+            positions=tuple(column.position for column in columns),
+            width=width,
+            dimensions=table.dimensions[1:],
+            sets_dt=table.sets_dt or not is_indexed,
+            is_indexed=table.in_memory and is_indexed,
+        )
+        found = []
+        for rows in trials.spans(starts, table.rows):
+            part, clock, own = table, timeline.clock, columns
+            if starts:
+                part = table.take(rows)
+                taken = {column.position: column for column in part.columns}
+                own = [taken[column.position] for column in columns]
+                clock = clock and clock.part(rows, taken)
+            found.append(_sampled(blank.part(rows), part, own, clock, options, notes))
+        if len(found) == 1:
+            _check_rows(table, len(found[0].values), min_rows)
+        found = [series for series in found if len(series.values)]
+        _check_rows(table, len(found), 1)
+        longest = max((series.values for series in found), key=len)
+        notes += gaps.missing_codes(columns, np.concatenate([s.values for s in found]))
+        is_long = len(longest) >= (10 if channels is None else 100)
         if is_long and not chosen and options.time_column is None:
-            notes += _drifting(columns, values)
-    return Series(
+            notes += _drifting(columns, longest)
+    said = tuple(f"{table.path}: {note}" for note in dict.fromkeys(notes))
+    return [dataclasses.replace(found[0], notes=said), *found[1:]]
+
+
+def _sampled(
+    series: Series,
+    table: Table,
+    columns: list[Column],
+    clock: Clock | None,
+    options: ReadOptions,
+    notes: list[str],
+) -> Series:
+    """Oldest first, evenly spaced and with no gaps."""
+    is_regular = table.frequency is not None and clock is not None and clock.columns == table.index
+    uneven = "ignore" if is_regular and options.uneven == "refuse" else options.uneven
+    sampling = find_sampling(table, clock, uneven, notes)
+    gaps.check_gaps(table, columns, series.values, options.gaps, notes)
+    raw = series.values[::-1] if sampling.is_reversed else series.values
+    span, values = gaps.fill(sampling.times, raw)
+    times, values, measured = sampling.times[span], values[span], np.isfinite(raw[span])
+    if len(values) < table.rows:
+        notes.append(f"dropped {table.rows - len(values)} row(s) with gaps at the ends.")
+    index = None
+    if clock is not None and sampling.stamps is not None and len(values):
+        index = as_index(sampling.stamps[span], clock, table)
+    if sampling.grid_step is not None and len(values):
+        grid, values = resample(table, times, values, sampling.grid_step)
+        measured = gaps.measured_near(times, measured, grid, sampling.grid_step)
+        if index is not None:
+            later = following(index[:1], sampling.grid_step, sampling.unit, len(values) - 1)
+            index = index[:1].append(later)
+    return dataclasses.replace(
+        series,
         values=np.ascontiguousarray(values),
-        columns=tuple(column.name for column in columns),
         dt=sampling.dt,
         time_unit=sampling.unit,
-        notes=tuple(f"{path}: {note}" for note in notes),
+        times=index,
+        measured=None if measured.all() else measured,
     )
 
 
+def _chosen(table: Table, options: ReadOptions) -> list[Column]:
+    by_position = {column.position: column for column in table.columns}
+    chosen = [
+        by_position[key] if key in by_position else table.find(key, "columns")
+        for key in options.columns or ()
+    ]
+    if len(set(chosen)) < len(chosen):
+        twice = next(column for column in chosen if chosen.count(column) > 1)
+        raise InputError(f"{table.path}: `columns` lists {twice} twice. Remove one.")
+    return chosen
+
+
 def _channels(table: Table, timeline: Timeline, notes: list[str]) -> list[Column]:
-    rest = [column for column in table.columns if column not in timeline.columns]
+    aside = {*timeline.columns, *table.index}
+    rest = [column for column in table.columns if column not in aside]
     labels = [column for column in rest if is_label(column)]
-    if timeline.columns:
+    if guessed := [column for column in timeline.columns if column not in table.index]:
         notes.append(
-            f"took {listing(timeline.columns)} as time or row numbers, not as channels. "
+            f"took {listing(guessed)} as time or row numbers, not as channels. "
             "Columns listed in `columns` are always channels."
         )
     if labels:
         notes.append(f"left out text: {listing(labels)}.")
     if len(labels) == len(rest):
         raise InputError(
-            f"{table.path}: found no channels, only time, row numbers or text: "
+            f"{table.path}: found no channels of real numbers, only time, row numbers or text: "
             f"{listing(table.columns)}. Name the channels in `columns`, or check `separator`."
         )
     return [column for column in rest if column not in labels]
@@ -104,86 +193,12 @@ def _check_width(table: Table, columns: list[Column], channels: int | None) -> N
     if channels is not None and len(columns) != channels:
         wide = ", or set transpose = true" if table.rows == channels else ""
         raise InputError(
-            f"{table.path}: expected {channels} channel(s) and found {len(columns)}: "
+            f"{table.path}: expected {channels} channel(s), but it has {len(columns)} column(s): "
             f"{listing(columns)}. Choose them with `columns`{wide}."
         )
 
 
-def _check_gaps(
-    table: Table, columns: list[Column], values: np.ndarray, gaps: str, notes: list[str]
-) -> None:
-    missing = ~np.isfinite(values)
-    if not missing.any():
-        return
-    if empty := [c for c, gone in zip(columns, missing.all(axis=0), strict=True) if gone]:
-        raise InputError(
-            f"{table.path}: no values in {listing(empty)}. Choose the others with `columns`."
-        )
-    rows = np.flatnonzero(missing.any(axis=1))
-    where = listing([table.row_name(row) for row in rows[:5]]) + (" and more" * (len(rows) > 5))
-    if gaps == "refuse":
-        column = columns[int(missing[rows[0]].argmax())]
-        cell = str(column.data[int(rows[0])])
-        raise InputError(
-            f"{table.place(rows[0], column)}: a gap ({quote(cell) if cell else 'an empty cell'}). "
-            f"The file has {missing.sum()} missing or infinite value(s): {where}. "
-            'Set gaps = "interpolate" to fill them linearly.'
-        )
-    notes.append(f"{missing.sum()} missing value(s), filled linearly between neighbours: {where}.")
-
-
-def _fill(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Interpolate across gaps, and drop the rows at either end that would need extrapolation."""
-    known = np.isfinite(values)
-    if known.all():
-        return times, values
-    span = slice(known.argmax(axis=0).max(), len(values) - known[::-1].argmax(axis=0).max())
-    filled = [
-        np.where(good, channel, np.interp(times, times[good], channel[good]))
-        for channel, good in zip(values.T, known.T, strict=True)
-    ]
-    return times[span], np.column_stack(filled)[span]
-
-
-def _check_variation(
-    table: Table, columns: list[Column], values: np.ndarray, notes: list[str]
-) -> None:
-    if len(values) < 2:
-        return
-    size = np.abs(values).max(axis=0)
-    constant = np.ptp(values, axis=0) <= 4 * np.finfo(float).eps * size
-    if constant.any():
-        found = [f"{columns[i]} is always {values[0, i]:g}" for i in np.flatnonzero(constant)]
-        rest = [c.position for c, fixed in zip(columns, constant, strict=True) if not fixed]
-        example = f", as in columns = {rest}" if 0 < len(rest) <= 12 else ""
-        raise InputError(
-            f"{table.path}: {listing(found)}. A constant channel cannot be standardized. "
-            f"Choose the others with `columns`{example}."
-        )
-    # Small units alone are no fault: a channel must also barely move for its own size.
-    spread = (values / size).std(axis=0)
-    still = (spread < 0.01) & (spread < 0.02 * spread.max()) & (np.ptp(values, axis=0) < 0.1 * size)
-    if still.any():
-        notes.append(
-            f"nearly constant: {listing([columns[i] for i in np.flatnonzero(still)])}. "
-            "Standardizing magnifies what may be only noise; `columns` can leave them out."
-        )
-
-
-def _missing_codes(columns: list[Column], values: np.ndarray) -> list[str]:
-    notes = []
-    for column, channel in zip(columns, values.T, strict=True):
-        for code in {channel.min(), channel.max()}.intersection(_MISSING_CODES):
-            rest = channel[channel != code]
-            if len(rest) > 1 and np.abs(rest - code).min() > np.ptp(rest):
-                notes.append(
-                    f"{column} holds {code:g}, far from its other values. If that marks a "
-                    "missing value, write NaN in its place and set `gaps`."
-                )
-    return notes
-
-
-def _drifting(columns: list[Column], values: np.ndarray) -> list[str]:
+def _drifting(columns: list[Column], values: Floats) -> list[str]:
     drifting = [column for column, channel in zip(columns, values.T, strict=True) if trend(channel)]
     if not drifting:
         return []

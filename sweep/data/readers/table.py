@@ -1,10 +1,12 @@
 """A file's columns, before anything is decided about which are time and which are channels."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -34,13 +36,38 @@ class Table:
     lines: np.ndarray | None = None  # each row's line in a text file
     decimal: str = "."
     notes: tuple[str, ...] = ()
+    line_word: str = "row"  # what `lines` counts
+    index: tuple[Column, ...] = ()  # those of `columns` that label the rows, and are no channels
+    dimensions: tuple[str, ...] = ()  # the names of the time axis, and of a state's axes
+    in_memory: bool = False  # a program chose these columns, so fewer of them are guessed away
+    is_bare: bool = False  # everything but `index` is a channel
+    sets_dt: bool = True  # whether the step of `index` becomes the unit of results
+    zone: Any = None  # of a frame's dates, which are held in UTC
+    frequency: Any = None  # of a frame's index
 
     @property
     def rows(self) -> int:
         return len(self.columns[0].data)
 
     def row_name(self, row: int) -> str:
-        return f"row {row}" if self.lines is None else f"line {self.lines[row]}"
+        return f"{self.line_word} {row if self.lines is None else self.lines[row]}"
+
+    def take(self, rows: slice | np.ndarray) -> "Table":
+        """These rows, which keep their names in messages."""
+
+        def of(data: np.ndarray | pa.Array) -> np.ndarray | pa.Array:
+            if isinstance(data, np.ndarray) or isinstance(rows, slice):
+                return data[rows]
+            return data.take(rows)
+
+        taken = {c: dataclasses.replace(c, data=of(c.data)) for c in self.columns}
+        if self.lines is not None:
+            lines = self.lines[rows]
+        else:
+            lines = np.arange(*rows.indices(self.rows)) if isinstance(rows, slice) else rows
+        index = tuple(taken[column] for column in self.index if column in taken)
+        columns = tuple(taken.values())
+        return dataclasses.replace(self, columns=columns, lines=lines, index=index, frequency=None)
 
     def place(self, row: int, column: Column) -> str:
         return f"{self.path}, {self.row_name(row)}, {column}"
@@ -66,7 +93,7 @@ class Table:
         hint = f" Did you mean {quote(close[0])}?" if close and isinstance(key, str) else ""
         raise InputError(
             f"{self.path}: `{option}` asks for {quote(key) if isinstance(key, str) else key}, "
-            f"but the file has {listing(self.columns, 12)}.{hint}"
+            f"but there are {listing(self.columns, 12)}.{hint}"
         )
 
 

@@ -9,14 +9,15 @@ import pyarrow.compute as pc
 
 from sweep.config.reading import ReadOptions
 from sweep.data.readers.cells import find_decimal, is_missing, is_value, matches
-from sweep.data.readers.header import Header, find_header, trimmed
+from sweep.data.readers.header import Header, find_footer, find_header, trimmed
 from sweep.data.readers.separators import find_separator, split
 from sweep.data.readers.table import Table, check_shape, make_columns, quote
+from sweep.data.readers.unfolding import seasons
 from sweep.errors import InputError
 from sweep.files.decoding import EncodingError, read_text
 from sweep.files.limits import check_values
 
-__all__ = ["read_delimited"]
+__all__ = ["parse_text", "read_delimited"]
 
 _BLANK = r"[\s\pZ,;|]*|\s*(\"\"[,;\t])+(\"\")?\s*|\s*[-=]{3,}[-=\s]*"
 _COMMENT = r"\s*(#|%|//|!|```).*"
@@ -26,7 +27,15 @@ _NOT_COMMENT = r"\s*#(n/a|div/0!|value!|ref!|num!|null!|name\?)([\s,;|].*)?|#[,;
 
 def read_delimited(path: Path, options: ReadOptions, channels: int | None) -> Table:
     notes: list[str] = []
-    every = pa.array(_decode(path, options, notes).split("\n"), pa.large_string())
+    return parse_text(path, _decode(path, options, notes), options, channels, notes)
+
+
+def parse_text(
+    path: Path, text: str, options: ReadOptions, channels: int | None, notes: list[str]
+) -> Table:
+    if options.skip_footer:
+        text = "\n".join(text.rstrip("\n").split("\n")[: -options.skip_footer])
+    every = pa.array(text.split("\n"), pa.large_string())
     blank = matches(every, _BLANK)
     comments = matches(every, _COMMENT) & ~matches(every, _NOT_COMMENT)
     wanted = np.arange(len(every)) >= options.skip_lines
@@ -43,6 +52,8 @@ def read_delimited(path: Path, options: ReadOptions, channels: int | None) -> Ta
     comment = every[above[-1]].as_py().strip().lstrip("#%/!` ") if len(above) else ""
     listed = numbers.tolist()
     separator = separator or find_separator(path, lines, listed, options, notes)
+    end = find_footer(lines, listed, separator, notes)
+    lines, numbers, listed = lines[:end], numbers[:end], listed[:end]
     header = find_header(
         path,
         lines,
@@ -63,6 +74,8 @@ def read_delimited(path: Path, options: ReadOptions, channels: int | None) -> Ta
                 f"passed over empty rows, the first on line {row + 1}. "
                 "If they are missing samples, write NaN in them."
             )
+    if width >= 13 or seasons(header.names):
+        lines = _with_whole_last_year(lines, separator, header, options)
     cells = _cells(path, lines, numbers, separator, header)
     decimal = options.decimal or find_decimal(path, cells, numbers, separator)
     if options.transpose:
@@ -84,21 +97,37 @@ def read_delimited(path: Path, options: ReadOptions, channels: int | None) -> Ta
         raise InputError(f"{path}: the file has no rows of data.")
     if columns[-1].position >= len(columns):
         notes.append("left out columns that have neither a name nor any values.")
-    return Table(path, columns, numbers, decimal, tuple(notes))
+    return Table(path, columns, numbers, decimal, tuple(notes), "line")
 
 
 def _decode(path: Path, options: ReadOptions, notes: list[str]) -> str:
     try:
-        return read_text(path, options.encoding)
+        return read_text(path, options.encoding, unzip=True)
     except EncodingError:
         pass
     # Digits are the same in every code page, so a wrong guess can only garble names.
     try:
-        encoding, text = "cp1252", read_text(path, "cp1252")
+        encoding, text = "cp1252", read_text(path, "cp1252", unzip=True)
     except InputError:
-        encoding, text = "latin-1", read_text(path, "latin-1")
+        encoding, text = "latin-1", read_text(path, "latin-1", unzip=True)
     notes.append(f"not UTF-8, so read as {encoding}. If names look wrong, set `encoding`.")
     return text
+
+
+def _with_whole_last_year(
+    lines: list[str], separator: str, header: Header, options: ReadOptions
+) -> list[str]:
+    """With years down and months across, the latest year stops at the present month."""
+    names, lines = header.names, list(lines)
+    is_numbered = [name.lstrip("0") for name in names[1:13]] == [str(i) for i in range(1, 13)]
+    is_bare = not any(names) and len(names) in (13, 14)
+    if options.unfold or is_numbered or is_bare or seasons(names):
+        for end in (0, -1):
+            cells, other = split(lines[end], separator), split(lines[-1 - end], separator)
+            is_year = all(re.fullmatch(r"[12]\d\d\d", row[0]) for row in (cells, other))
+            if is_year and cells[0] >= other[0]:
+                lines[end] += f"{separator}NaN" * (len(names) - len(cells))
+    return lines
 
 
 def _join_quoted(lines: list[str], numbers: np.ndarray) -> tuple[list[str], np.ndarray]:
@@ -136,7 +165,7 @@ def _cells(
                 raise InputError(
                     f"{path}, line {number}: {quote(line)} has {len(row)} field(s) where other "
                     f"rows have {width}. Correct or remove that line, writing NaN for a missing "
-                    "value, or set `separator` or `skip_lines`."
+                    "value, or set `separator`, `skip_lines` or `skip_footer`."
                 )
             row = (row + [""] * width)[:width]
         cells += row

@@ -1,5 +1,6 @@
 """Which columns tell time or count rows, and so are not channels."""
 
+import dataclasses
 import re
 from dataclasses import dataclass
 
@@ -33,6 +34,7 @@ _TIME = rf"(time|date|date_?time|time_?stamp|elapsed(_time)?|zeit|datum)(_({_UNI
 # These words also name real channels, so they count only in a column that keeps rising.
 _MAYBE_TIME = rf"t(_({_UNITS}))?|times|secs?|seconds?|ms|minutes?|hours|days|years|epoch|m?jd"
 _CALENDAR = "year|yr|month|mon|week|weekday|day|doy|hour|quarter"
+_DAY_OF_YEAR = "doy|day_?of_?(the_)?year|yday|year_?day|jday|julian(_?day)?|ddd|day|dy"
 _INDEX = r"|index|idx|i|n|k|id|no|nr|row|step|time_?step|sample|frame|unnamed_0|index_level_\d+"
 
 
@@ -43,10 +45,11 @@ class Timeline:
 
 
 def find_timeline(
-    table: Table, options: ReadOptions, chosen: list[Column], channels: int | None
+    table: Table, options: ReadOptions, chosen: set[Column], channels: int | None
 ) -> Timeline:
     """Columns in `chosen` are channels on the user's word, whatever they look like."""
-    free = [column for column in table.columns if column not in chosen]
+    rest = () if table.is_bare else (c for c in table.columns if c not in table.index)
+    free = [column for column in (*table.index, *rest) if column not in chosen]
     kinds = {column: kind for column in free if (kind := temporal_kind(column))}
     if options.time_column is False:
         return Timeline(tuple(kinds))
@@ -56,25 +59,29 @@ def find_timeline(
     # In a few rows a channel can pass for a ramp, so the expected width gets a say.
     surplus = channels is not None and not chosen and len(values) > channels
     by_value = table.rows >= (4 if channels is None else 2 if surplus else 10)
-    parts = _calendar_parts(values, by_value)
+    by_value = by_value and not table.in_memory
+    parts, dates = _calendar(values, by_value)
     named = [c for c, data in values.items() if c not in parts and _is_named_time(c, data)]
-    named += [c for c in values if c not in named and _is_unnamed_index(table, c, values[c])]
+    if not table.in_memory:
+        named += [c for c in values if c not in named and _is_unnamed_index(table, c, values[c])]
+    elif not parts and set(kinds) <= set(table.index):
+        named = [c for c in named if _is_surely_time(c, values[c])]
     others = [c for c in values if c not in parts and c not in named]
     ramps = [c for c in others if by_value and _is_ramp(values[c])]
     if channels is not None and table.rows < 10:
         ramps = ramps[: max(0, len(others) - channels)]
     aside = tuple(sorted([*kinds, *parts, *named, *ramps], key=lambda column: column.position))
 
-    if options.time_column is not None:
+    # A dimension or a coordinate that was named as time has already become the index.
+    if options.time_column is not None and options.time_column not in table.dimensions[:1]:
         column = table.find(options.time_column, "time_column")
         if column in chosen:
             raise InputError(f"{table.path}: {column} is in both `time_column` and `columns`.")
         clock = _dated(table, {column: kinds[column]}, {}) if column in kinds else None
-        return Timeline(tuple(dict.fromkeys((column, *aside))), clock or _counted(table, column))
-    if parts:
-        dates = from_parts([values[column] for column in parts])
-        assert dates is not None
-        clock = Clock(tuple(parts), (dates,))
+        clock = clock or dataclasses.replace(_counted(table, column), can_restart=True)
+        return Timeline(tuple(dict.fromkeys((column, *aside))), clock)
+    if dates is not None:
+        clock = Clock(tuple(parts), (dates,), can_restart=True)
         if not kinds or trend(dates) != 0:
             return Timeline(aside, clock)
     if kinds:
@@ -82,11 +89,19 @@ def find_timeline(
     # A real time outranks a row count, and a column that keeps rising one that starts over.
     ranked = sorted(
         (c for c in [*named, *ramps] if c in ramps or trend(values[c]) or _is(_TIME, c)),
-        key=lambda c: (not trend(values[c]), _is_counter(c, values[c]), c in ramps),
+        key=lambda c: (
+            not trend(values[c]),
+            _is_counter(c, values[c]),
+            c in table.index and not table.sets_dt,
+            c in ramps,
+        ),
     )
     if not ranked:
         return Timeline(aside)
-    return Timeline(aside, _counted(table, ranked[0], _is_counter(ranked[0], values[ranked[0]])))
+    best = ranked[0]
+    clock = _counted(table, best, _is_counter(best, values[best]))
+    can_restart = best in named and (_is("year|yr", best) or not _is(_CALENDAR, best))
+    return Timeline(aside, dataclasses.replace(clock, can_restart=can_restart))
 
 
 def _is(pattern: str, column: Column) -> bool:
@@ -111,6 +126,16 @@ def _is_named_time(column: Column, values: np.ndarray) -> bool:
         # A capital T is a temperature unless its steps say otherwise.
         return len(values) == 1 or (trend(values) != 0 and column.heading != "T")
     return len(values) > 1 and trend(values) != 0 and compact_dates(values) is not None
+
+
+def _is_surely_time(column: Column, values: np.ndarray) -> bool:
+    """A frame may hold the hour or a count as a channel, on purpose."""
+    if _is(f"{_TIME}|{_MAYBE_TIME}", column) or len(values) < 2:
+        return True
+    steps = np.diff(values)
+    if _is(_INDEX, column):  # even, but for starting again
+        return bool(((steps == steps[0]) | (values[1:] == values[0])).all())
+    return bool((steps > 0).all() or (steps < 0).all())
 
 
 def _is_unnamed_index(table: Table, column: Column, values: np.ndarray) -> bool:
@@ -145,6 +170,32 @@ def _is_counter(column: Column, values: np.ndarray) -> bool:
     return bool(by_one) and compact_dates(values) is None
 
 
+def _calendar(
+    values: dict[Column, np.ndarray], by_value: bool
+) -> tuple[list[Column], np.ndarray | None]:
+    """The columns that together make dates, and those dates."""
+    if parts := _calendar_parts(values, by_value):
+        return parts, from_parts([values[column] for column in parts])
+    year, day = (next((c for c in values if _is(p, c)), None) for p in (_PARTS[0], _DAY_OF_YEAR))
+    if year is None and by_value and len(values) > 2:
+        year, day = list(values)[:2]
+        is_recent = ((values[year] >= 1600) & (values[year] < 2200)).all()
+        if year.heading or not is_recent or not trend(366 * values[year] + values[day]):
+            return [], None
+    if year is None or day is None or not ((values[day] >= 1) & (values[day] < 367)).all():
+        return [], None
+    firsts = from_parts([values[year], np.ones(len(values[year]))])
+    if firsts is None or not (day.heading or (values[day] == np.round(values[day])).all()):
+        return [], None
+    parts, seconds = [year, day], (values[day] - 1) * 86400
+    for pattern, length in zip(_PARTS[3:], (3600, 60, 1), strict=True):
+        finer = next((c for c in values if _is(pattern, c) and np.isfinite(values[c]).all()), None)
+        if finer is None:
+            break
+        parts, seconds = [*parts, finer], seconds + length * values[finer]
+    return parts, firsts + np.round(seconds * 1e6).astype("m8[us]")
+
+
 def _calendar_parts(values: dict[Column, np.ndarray], by_value: bool) -> list[Column]:
     """Year, month and any finer columns: by heading, or by content if they lead the table."""
     parts: list[Column] = []
@@ -173,7 +224,9 @@ def _dated(table: Table, kinds: dict[Column, str], values: dict[Column, np.ndarr
         assert clock is not None
         elapsed = parse_clock(table, clock)
         midnights = np.cumsum(np.diff(elapsed, prepend=elapsed[0]) < -np.timedelta64(12, "h"))
-        return Clock((clock,), (np.datetime64(0, "us") + elapsed + midnights.astype("m8[D]"),))
+        is_elapsed = isinstance(clock.data, np.ndarray)  # a duration has no midnight
+        days = (midnights * (not (is_elapsed and table.in_memory))).astype("m8[D]")
+        return Clock((clock,), (np.datetime64(0, "us") + elapsed + days,), can_restart=True)
     readings = parse_dates(table, date)
     if (readings[0] == readings[0].astype("datetime64[D]")).all():
         if clock is not None:
@@ -183,7 +236,7 @@ def _dated(table: Table, kinds: dict[Column, str], values: dict[Column, np.ndarr
         if hour is not None and np.isfinite(values[hour]).all():
             elapsed = np.round(values[hour] * 3600).astype("m8[s]")
             return Clock((date, hour), tuple(reading + elapsed for reading in readings))
-    return Clock((date,), tuple(readings))
+    return Clock((date,), tuple(readings), can_restart=True)
 
 
 def _counted(table: Table, column: Column, is_counter: bool = False) -> Clock:
@@ -196,7 +249,8 @@ def _counted(table: Table, column: Column, is_counter: bool = False) -> Clock:
             f"{table.place(row, column)}: the time is missing. Correct or remove that row, or "
             "set time_column = false and name the channels in `columns`."
         )
-    if not is_counter and (dates := compact_dates(values)) is not None:
+    is_coordinate = table.is_bare and column in table.index
+    if not (is_counter or is_coordinate) and (dates := compact_dates(values)) is not None:
         return Clock((column,), (dates,))
     unit = re.search(rf"[(\[]\s*([^)\]]+?)\s*[)\]]|[_ /]({_UNITS})$", column.heading)
     if unit:

@@ -1,7 +1,11 @@
+import dataclasses
+
 import pytest
 
 from sweep.config.reading import ReadOptions
-from sweep.data.readers.series import read_series
+from sweep.data.dataset import read_data
+from sweep.data.readers.objects import tables_of
+from sweep.data.readers.series import to_series
 
 
 @pytest.fixture
@@ -11,6 +15,13 @@ def read(tmp_path):
     def read(content, *, name="data.csv", min_rows=2, channels=None, **options):
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_series(path, ReadOptions(**options), min_rows=min_rows, channels=channels)
+        chosen = ReadOptions(**options)
+        if channels is None:
+            data = read_data(path, chosen)
+            (series,) = data.trajectories
+            return dataclasses.replace(series, notes=data.notes)
+        (table,) = tables_of(path, "history", chosen, channels)
+        (series,) = to_series(table, chosen, min_rows=min_rows, channels=channels)
+        return series
 
     return read

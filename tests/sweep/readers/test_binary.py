@@ -82,7 +82,6 @@ def test_several_arrays_need_array(read, save):
         (saved(np.savez, u=VALUES.astype(object)), "pickled"),
         (pickle.dumps(VALUES), "pickle"),
         (saved(np.save, VALUES * 1j), "imaginary"),
-        (saved(np.save, VALUES.reshape(5, 4, 3)), "Reshape"),
         (saved(np.save, VALUES) * 2, "several arrays"),
         (saved(scipy.io.savemat, {"s": {"u": VALUES}}), "struct"),
         (saved(np.save, np.array([1, np.nan, 2])), "row 1, column 0.*gaps"),

@@ -1,0 +1,68 @@
+"""Many trajectories as a few training sets. Each synchronizes on its own first rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sweep.config.schema import Config, Ensemble
+from sweep.errors import InputError
+
+Pools = tuple[tuple[int, ...], ...]  # the trajectories of each training set
+
+
+def trained_rows(length: int, sync_steps: int) -> int:
+    return max(0, length - sync_steps - 1)
+
+
+def typical(lengths: Sequence[int]) -> int:
+    """The length of the trajectory that the middle row belongs to, from shortest to longest."""
+    ranked = np.sort(lengths)
+    return int(ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)])
+
+
+def make_pools(ensemble: Ensemble, lengths: Sequence[int], sync_steps: int) -> Pools:
+    """As many sets as were asked for, or as have `train_steps` rows each; of about equal size."""
+    rows = [trained_rows(length, sync_steps) for length in lengths]
+    usable = [number for number, count in enumerate(rows) if count]
+    sets = ensemble.training_sets
+    if "training_sets" not in ensemble.model_fields_set:
+        sets = max(1, min(sets, len(usable), sum(rows) // ensemble.train_steps))
+    if sets > len(usable):
+        raise InputError(
+            f"too few rows: {sets} training set(s) need as many trajectories that are longer than "
+            f"sync_steps = {sync_steps}, and there are {len(usable)}; lower those under [ensemble]"
+        )
+    while True:
+        pools: list[list[int]] = [[] for _ in range(sets)]
+        sizes = np.zeros(sets, np.int64)
+        for number in sorted(usable, key=lambda number: -rows[number]):
+            pools[sizes.argmin()].append(number)
+            sizes[sizes.argmin()] += rows[number]
+        given = ensemble.model_fields_set
+        is_free = sets > 1 and "train_steps" in given and "training_sets" not in given
+        if not (is_free and sizes.min() < ensemble.train_steps):
+            return tuple(tuple(sorted(pool)) for pool in pools)
+        sets -= 1
+
+
+def taken(ensemble: Ensemble, lengths: Sequence[int], pool: Sequence[int]) -> dict[int, int]:
+    """How many rows of each trajectory make up `train_steps` trained ones."""
+    found, wanted = {}, ensemble.train_steps
+    for number in pool:
+        if rows := min(wanted, trained_rows(lengths[number], ensemble.sync_steps)):
+            found[number], wanted = ensemble.sync_steps + 1 + rows, wanted - rows
+    return found
+
+
+def check_samples(config: Config, lengths: Sequence[int]) -> None:
+    """LMNT loses its first K samples in every trajectory of a set that has these lengths."""
+    for family in (family for family in config.family if max(family.lmnt.values)):
+        steps = int(max(family.lmnt_steps.values))
+        sync = config.ensemble.sync_steps
+        available = sum(max(0, trained_rows(length, sync) - steps) for length in lengths)
+        wanted = max((v for v in family.lmnt_samples.values if not isinstance(v, str)), default=1)
+        if wanted > available:
+            raise InputError(
+                f"lmnt_samples: the trajectories leave {available} samples for lmnt_steps = "
+                f"{steps}, and {wanted} are needed; lower one of those, or sync_steps"
+            )

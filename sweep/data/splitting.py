@@ -1,0 +1,200 @@
+"""A user's data to a source: which rows train, which test, and how they make up the ensemble."""
+
+import dataclasses
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.config.inputs import content
+from sweep.config.schema import Config, Ensemble
+from sweep.config.systems import FilesSection
+from sweep.data import overlap, pooling, windows
+from sweep.data.dataset import Dataset, read_data
+from sweep.data.readers.gaps import held
+from sweep.data.readers.series import Series
+from sweep.data.recorded import Recorded
+from sweep.errors import InputError
+
+_LEAST_WHOLE = 4  # trajectories, for some to be set aside whole
+
+
+class _Split(NamedTuple):
+    data: Dataset  # the first, which gives the names and the step
+    train: list[Series]
+    test: list[Series]
+    groups: pooling.Pools | None  # of `train`, if the user's lists fix the training sets
+    notes: list[str]
+    warnings: list[str]
+
+
+def read_inputs(section: FilesSection) -> dict[str, Dataset]:
+    """Each of the section's paths, with the channels of the first."""
+    found: dict[str, Dataset] = {}
+    for path in section.paths:
+        data, first = content(path), next(iter(found.values()), None)
+        name = path.removesuffix(".npz")  # of what came from memory
+        found[path] = read_data(data, section.read_options, name=name, like=first)
+    return found
+
+
+def open_recorded(config: Config, section: FilesSection) -> tuple[Config, Recorded]:
+    inputs = read_inputs(section)
+    split = _listed(section, inputs) if section.path is None else _divided(config, section, inputs)
+    data, train, test = split.data, split.train, split.test
+    dt = section.dt or data.dt
+    # Of the data as it was read, so that it does not depend on what becomes of a gap at the cut.
+    digest = hashlib.sha256(repr([dt, *(s.values.shape for s in train + test)]).encode())
+    for series in train + test:
+        digest.update(series.values.data)
+    if len(data.shape) > 1:
+        digest.update(repr(data.shape).encode())
+
+    is_one = section.path is not None and len(train) == 1
+    train = [_without_future(series, config.ensemble if is_one else None) for series in train]
+    where = section.path.removesuffix(".npz") if isinstance(section.path, str) else "system"
+    lengths = [[len(series.values) for series in side] for side in (train, test)]
+    is_many = len(train) > len(section.train or "1") or len(test) > len(section.test or "1")
+    is_pooled = section.pool if section.pool is not None else is_many
+    if is_pooled and not is_one:
+        ensemble, pools, chosen = _pooled(config, where, lengths[0], lengths[1], split.groups)
+        size = ensemble.sync_steps + 1 + ensemble.forecast_steps
+        test = [series for series in test if len(series.values) >= size]
+        if lost := len(lengths[1]) - len(test):
+            split.warnings.append(
+                f"{lost} test trajectories are shorter than a forecast, and unused."
+            )
+    else:
+        pools = ()
+        ensemble, chosen = windows.adapt(config, where, *lengths, spread=is_one)
+        split.warnings.extend(_cut_short(config.ensemble, ensemble, train, test))
+    config = config.model_copy(update={"ensemble": ensemble})
+    for pool in pools:
+        pooling.check_samples(config, list(pooling.taken(ensemble, lengths[0], pool).values()))
+    if config.search.confirms:
+        chosen.append("Winners are confirmed with fresh reservoirs, but on the same rows.")
+    masks = None
+    if any(series.measured is not None and not series.measured.all() for series in test):
+        masks = [np.ones(s.values.shape, bool) if s.measured is None else s.measured for s in test]
+        chosen.append("Filled test values are not scored, and forecasts start from measured rows.")
+    unit = (data.first.time_unit if dt == data.dt else None) or ("time units" if dt else "steps")
+    return config, Recorded(
+        train=[series.values for series in train],
+        test=[series.values for series in test],
+        pools=pools,
+        test_measured=masks,
+        columns=data.columns,
+        shape=data.shape,
+        layout=data.layout,
+        dt=dt or 1.0,
+        unit=unit,
+        lyapunov_time=section.lyapunov_time,
+        seed=config.seed,
+        ensemble=ensemble,
+        fingerprint=digest.hexdigest()[:16],
+        notes=(*split.notes, *chosen),
+        warnings=(*(note for found in inputs.values() for note in found.notes), *split.warnings),
+    )
+
+
+def _listed(section: FilesSection, inputs: dict[str, Dataset]) -> _Split:
+    """By the user's lists. Each of `train` is a training set, unless `pool` says otherwise."""
+    sides = section.train or [], section.test or []
+    train, test = ([s for path in paths for s in inputs[path].trajectories] for paths in sides)
+    twice = next((path for path in sides[1] if path in sides[0]), None)
+    if twice or (found := overlap.shared([s.values for s in train], [s.values for s in test])):
+        one, other = (
+            (train[found[0]].origin, test[found[1]].origin) if not twice and found else [twice] * 2
+        )
+        raise InputError(
+            f"system.test: {other} shares rows with the training file {one}, if only rounded. "
+            "Remove them, or give the whole series as `path`, which splits it in time."
+        )
+    groups = None
+    if not section.pool and len(sides[0]) > 1:
+        ends = np.cumsum([0, *(len(inputs[path].trajectories) for path in sides[0])]).tolist()
+        groups = tuple(tuple(range(ends[i], ends[i + 1])) for i in range(len(sides[0])))
+    return _Split(next(iter(inputs.values())), train, test, groups, [], [])
+
+
+def _divided(config: Config, section: FilesSection, inputs: dict[str, Dataset]) -> _Split:
+    """The last trajectories are for tests; or, if there are few, the last rows of each."""
+    data, share = next(iter(inputs.values())), section.test_fraction or windows.TEST_FRACTION
+    every = [series for path in section.paths for series in inputs[path].trajectories]
+    lengths, warnings = [len(series.values) for series in every], []
+    if len(every) == 1:
+        cut = windows.split(config.ensemble, lengths[0], section.test_fraction)
+        train, test = [every[0].part(slice(cut))], [every[0].part(slice(cut, None))]
+        note = (
+            f"The first {cut:,} rows are for training, and the last {lengths[0] - cut:,} for tests."
+        )
+        return _Split(data, train, test, None, [note], [])
+    if len(every) < _LEAST_WHOLE:
+        cuts = [length - round(length * share) for length in lengths]
+        train = [series.part(slice(cut)) for series, cut in zip(every, cuts, strict=True)]
+        test = [series.part(slice(cut, None)) for series, cut in zip(every, cuts, strict=True)]
+        note = f"The last {share:.0%} of each of the {len(every)} trajectories is for tests."
+    else:
+        before = np.cumsum(lengths)[:-1] / sum(lengths)
+        count = 1 + int(np.abs(before - (1 - share)).argmin())
+        train, test = every[:count], every[count:]
+        note = (
+            f"The first {count} trajectories are for training, and the last {len(test)} for tests."
+        )
+    if overlap.shared([s.values for s in train], [s.values for s in test]):
+        warnings.append("Some test rows repeat training rows, which flatters every score.")
+    return _Split(data, train, test, None, [note], warnings)
+
+
+def _without_future(series: Series, ensemble: Ensemble | None) -> Series:
+    """A gap across the cut was filled from test rows, so training ends before it.
+
+    If the user's `train_steps` needs those rows, they keep the last measured value.
+    """
+    measured = series.measured
+    if measured is None or not len(measured) or measured[-1].all():
+        return series
+    end = len(measured) - int(measured[::-1].argmax(axis=0).max())
+    is_set = ensemble is not None and "train_steps" in ensemble.model_fields_set
+    if ensemble is not None and is_set and ensemble.sync_steps + ensemble.train_steps + 1 > end:
+        return dataclasses.replace(series, values=held(series.values, measured))
+    return series.part(slice(end))
+
+
+def _pooled(
+    config: Config, where: str, train: list[int], test: list[int], groups: pooling.Pools | None
+) -> tuple[Ensemble, pooling.Pools, list[str]]:
+    """Sizes follow the typical trajectory, so that a short one cuts no other."""
+    given, usual = config.ensemble, pooling.typical(test)
+    sync = windows.fitting_sync(config, pooling.typical(train), usual)
+    is_set = "forecast_steps" in given.model_fields_set
+    least = min(sync + 1 + given.forecast_steps, max(test)) if is_set else usual
+    pools = groups or pooling.make_pools(given, train, sync)
+    whole = [sync + 1 + sum(pooling.trained_rows(train[i], sync) for i in pool) for pool in pools]
+    long = [length for length in test if length >= least]
+    ensemble, notes = windows.adapt(config, where, whole, long, spread=False, sync=sync)
+    pools = pools[: ensemble.training_sets]
+    used = sum(len(pooling.taken(ensemble, train, pool)) for pool in pools)
+    rows = sum(pooling.trained_rows(length, sync) for length in train)
+    note = (
+        f"{used} of {len(train)} training trajectories are pooled into {len(pools)} training "
+        f"set(s), each trajectory synchronized on its own. That trains on "
+        f"{len(pools) * ensemble.train_steps:,} of {rows:,} possible rows."
+    )
+    return ensemble, pools, [note, *notes]
+
+
+def _cut_short(
+    given: Ensemble, ensemble: Ensemble, train: list[Series], test: list[Series]
+) -> list[str]:
+    notes = []
+    for key, side, kind in (("train_steps", train, "training"), ("forecast_steps", test, "test")):
+        shortest = min(side, key=lambda series: len(series.values))
+        rows, longest = len(shortest.values), max(len(series.values) for series in side)
+        is_limit = ensemble.sync_steps + 1 + getattr(ensemble, key) == rows < longest
+        if is_limit and key not in given.model_fields_set:
+            notes.append(
+                f"The shortest {kind} file, {shortest.origin}, cuts all the others to its "
+                f"{rows:,} rows, of up to {longest:,}. With pool = true it cuts none."
+            )
+    return notes
