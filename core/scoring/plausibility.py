@@ -1,16 +1,17 @@
 """Stability judged from the training data alone, where there is no map error to measure.
 
 A run is stable if it stays bounded, and if its last stretch looks like stretches of the training
-series: as wide, as central, no more jagged, and no more repetitive.
+series: as wide, as central and as fast, in every channel, no more jagged, and no more repetitive.
+A model gives the signal without the data's noise, so no test asks a run for that noise.
 """
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.kernels.readout import GROUP
 from core.models.base import Loop, Start
 from core.scoring.metrics import Climate
@@ -18,43 +19,97 @@ from core.training.sets import TrainingSet
 
 REACH = 1.0  # how far a channel may go beyond its training range, in widths of that range
 FACTOR = 2.0  # by which a statistic may lie outside those of the training stretches
+CHANNEL_FACTOR = 4.0  # the same for one channel's, which chance moves further
 REPEAT = 0.1  # a run whose closest return is under this share of the data's is a cycle
 APERIODIC = 0.1  # data whose own closest return is under this, in s.d., may be a cycle too
 
+# Mean squared changes, in variances. Between unrelated states it is 2.
+_MOVED = 0.1  # a pace is measured over the first lag that adds this much to a single step's
+_MOVED_IN_CYCLE = 0.8  # the same for a noisy cycle, to look past noise that has a memory
+_UNRELATED = 1.5
+_RECURS = 1.2  # at its closest return, where noise has up to 60% of the variance
+_ROUGH = 3.0  # two steps' against one's: 4 for a smooth signal, and at most 2 for common noise
+
 _STRETCH, _STRETCH_VALUES = 4096, 2**21
-_STRETCHES = 8
+_STRETCHES, _MOST_STRETCHES = 8, 64
 _BLOCK = 128
+_ROUNDING = 1e-9  # all that a constant channel may show
 
 
 class Statistics(NamedTuple):
-    """Of one stretch, each as a root mean square over channels in standardized units."""
+    """Of one stretch, in standardized units. Plain numbers are root mean squares over channels."""
 
     spread: float  # about the stretch's own mean
     offset: float  # of that mean from the training mean
     step: float  # between consecutive states
+    pace: float  # of the signal under the noise
+    stride: float  # the change over a quarter of a pace's lag
+    ending: float  # the spread of the last quarter
     closest_return: float  # of the last quarter to any earlier part
+    spreads: Floats  # by channel, of the signal under the noise
+    paces: Floats
 
 
-def statistics(stretch: Floats) -> Statistics:
-    def size(values: Floats) -> float:
-        return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
+def statistics(stretch: Floats, lags: Ints) -> Statistics:
+    """White noise adds the same to the squared change over any lag, so a difference is free of it.
 
+    A channel's pace is its change over its lag, less that over one step; or that step, at lag 1.
+    A channel with the lag 0 has neither a pace nor a spread of its own.
+    """
     mean = stretch.mean(axis=0)
-    centred = stretch - mean
-    return Statistics(size(centred), size(mean), size(np.diff(stretch, axis=0)), _return(centred))
+    centred, steps = stretch - mean, _changes(stretch, 1)
+    variances, ending = np.mean(centred**2, axis=0), stretch[-len(stretch) // 4 :].var(axis=0)
+    signals, paces, strides = variances * (lags > 0), steps * (lags > 0), steps.copy()
+    for lag in np.unique(lags[lags > 1]).tolist():
+        channels = stretch[:, (own := lags == lag)]
+        signals[own] = np.maximum(variances[own] - steps[own] / 2, 0.0)
+        paces[own] = np.maximum(_changes(channels, lag) - steps[own], 0.0)
+        strides[own] = _changes(channels, max(lag // 4, 1))
+    squares = variances, mean**2, steps, paces, strides, ending, _closest_return(centred) ** 2
+    sizes: list[Any] = [*map(_root_mean, squares), np.sqrt(signals), np.sqrt(paces)]
+    return Statistics(*sizes)
 
 
-def _return(stretch: Floats) -> float:
-    length = len(stretch) // 4
+def _root_mean(squares: Floats) -> float:
+    return float(np.sqrt(squares.mean())) if squares.size else 0.0
+
+
+def _changes(series: Floats, lag: int) -> Floats:
+    """Each channel's mean squared change over `lag` steps."""
+    differences = series[lag:] - series[:-lag]
+    return np.einsum("tm,tm->m", differences, differences) / max(len(differences), 1)
+
+
+def _lags(series: Floats, longest: int, moved: float) -> Ints:
+    """By channel. Where all jump about, it is a map; where only some do, those are noise."""
+    steps = _changes(series, 1)
+    jumps, lags = steps >= _UNRELATED, 2 ** np.arange(1, max(longest.bit_length(), 1))
+    if not lags.size or jumps[steps > 0].all():
+        return np.ones(len(steps), np.int64)
+    gains = np.array([_changes(series, lag) - steps for lag in lags.tolist()])
+    enough = gains >= np.minimum(moved, gains.max(axis=0) / 2)
+    return np.where(jumps, 0, lags[enough.argmax(axis=0)])
+
+
+def _closest_return(series: Floats) -> Floats:
+    """The last quarter, less the earlier part that is most like it."""
+    length = len(series) // 4
     if not length:
-        return 0.0
-    earlier, last = stretch[:-length], stretch[-length:]
+        return series[:0]
+    earlier, last = series[:-length], series[-length:]
     size = fft.next_fast_len(len(earlier), real=True)
     spectrum = (fft.rfft(earlier, size, axis=0) * fft.rfft(last, size, axis=0).conj()).sum(axis=1)
     energy = np.concatenate([[0.0], np.cumsum((earlier**2).sum(axis=1))])
     energy = energy[length:] - energy[:-length]
-    squares = energy + (last**2).sum() - 2 * fft.irfft(spectrum, size)[: len(energy)]
-    return float(np.sqrt(max(squares.min(), 0.0) / last.size))
+    first = int(np.argmin(energy - 2 * fft.irfft(spectrum, size)[: len(energy)]))
+    return last - earlier[first : first + length]
+
+
+def _is_noisy_cycle(series: Floats) -> bool:
+    """Whether it repeats itself over a long time, but for something too rough to be dynamics."""
+    rest = _closest_return(series)
+    rough = _changes(rest, 2).sum() < _ROUGH * _changes(rest, 1).sum()
+    return bool(rough and np.mean(rest**2) < _RECURS * series.var(axis=0).mean())
 
 
 class Yardstick:
@@ -64,22 +119,35 @@ class Yardstick:
         series = training.series
         self.steps = steps
         longest = min(_STRETCH, _STRETCH_VALUES // series.shape[1])
-        self.length = max(1, min(longest, steps // 2, len(series) // 2))
+        self.length = length = max(1, min(longest, steps // 2, len(series) // 2))
         low, high = series.min(axis=0), series.max(axis=0)
         margin = REACH * np.maximum(high - low, 1.0)
         self.low, self.high = low - margin, high + margin
-        firsts = np.linspace(0, len(series) - self.length, _STRETCHES).astype(int)
-        seen = np.array([statistics(series[first : first + self.length]) for first in firsts])
-        self._least, self._most = Statistics(*seen.min(axis=0)), Statistics(*seen.max(axis=0))
+        sample = series[: 4 * longest]
+        cycle = _is_noisy_cycle(sample)
+        self._lags = _lags(sample[: 2 * longest], length // 4, _MOVED_IN_CYCLE if cycle else _MOVED)
+        # Short stretches differ more from one another, and cost less.
+        count = min(_STRETCHES * longest // length, _MOST_STRETCHES)
+        firsts = np.linspace(0, len(series) - length, count).astype(int)
+        seen = [statistics(series[first : first + length], self._lags) for first in firsts]
+        self._least, self._most = (
+            Statistics(*(end(values, axis=0) for values in zip(*seen, strict=True)))
+            for end in (np.min, np.max)
+        )
+        self._may_repeat = self._least.closest_return <= APERIODIC or cycle
 
     def accepts(self, stretch: Floats) -> bool:
-        own, least, most = statistics(stretch), self._least, self._most
-        repeats = own.closest_return < REPEAT * least.closest_return
+        own, least, most = statistics(stretch, self._lags), self._least, self._most
         return bool(
             least.spread / FACTOR <= own.spread <= FACTOR * most.spread
             and own.offset <= FACTOR * max(most.offset, 1 / FACTOR**2)
             and own.step <= FACTOR * most.step
-            and not (repeats and least.closest_return > APERIODIC)
+            and own.stride <= FACTOR * most.stride
+            and least.pace / FACTOR <= own.pace <= FACTOR * most.pace
+            and own.ending >= least.ending / CHANNEL_FACTOR
+            and (own.spreads >= least.spreads / CHANNEL_FACTOR - _ROUNDING).all()
+            and (own.paces >= least.paces / CHANNEL_FACTOR - _ROUNDING).all()
+            and (self._may_repeat or own.closest_return >= REPEAT * least.closest_return)
         )
 
 

@@ -1,7 +1,15 @@
-"""The data-only verdict on stability against the map error's, on the paper's KS problem."""
+"""The data-only verdict on stability against the map error's, on KS, Lorenz 63 and Lorenz 96.
+
+The map error passes a run that has settled on a point or a cycle if that moves slowly enough, and
+the verdict must refuse those. So they are counted apart, by a test that neither uses: whether a
+nudged twin of the run parts from it.
+"""
 
 from collections import Counter
 
+import numpy as np
+
+from core.models.base import Start
 from core.scoring import metrics, plausibility
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
@@ -19,25 +27,57 @@ FAMILIES = [
         "lmnt_samples": 100,
     },
 ]
+PROBLEMS = {  # with the runs a point
+    "KS": ({"family": FAMILIES}, 5),
+    "Lorenz 63": ("lorenz63", 1),
+    "Lorenz 96": ("lorenz96", 5),
+}
+_NUDGE, _PARTED = 1e-6, 0.1  # in s.d.
 
 
-def verdict(seeds=range(201, 207)):
-    """Seeds from 200 on played no part in setting the rule."""
-    counts = Counter()
-    for seed in seeds:
-        table = {"seed": seed, "ensemble": {"forecasts": 1}, "family": FAMILIES}
-        config, source = open_source(load_config(table))
-        evaluator, steps = Evaluator(config, source, memory=1e9), config.ensemble.climate_steps
-        for point in (p for family in config.family for p in grid_points(config, family)):
-            member = Member(point.design, 0, 0)
-            training, start = evaluator.training(member), evaluator.start(member)
-            loop = evaluator.network(member).loop(evaluator.readout(member, point))
-            by_map = metrics.climate(loop, start, steps, source.true_map, training)
-            by_data = plausibility.climate(loop, start, plausibility.Yardstick(training, steps))
-            counts.update(zip(by_map.stable.tolist(), by_data.stable.tolist(), strict=True))
-    print(
-        f"{(counts[True, True] + counts[False, False]) / counts.total():.1%} of {counts.total()} "
-        f"runs agree: {counts[True, True]} stable, {counts[False, False]} unstable; "
-        f"stable by the map error alone {counts[True, False]}, "
-        f"by the data alone {counts[False, True]}"
+def has_settled(loop, start, steps):
+    """Whether a twin that is nudged after half of the run is still beside it at the end."""
+    middle = loop.advance(start, steps // 2)[1]
+    nudge = np.random.default_rng(0).normal(0, _NUDGE, middle.inputs.shape)
+    one, other = (
+        loop.advance(Start(middle.states, middle.inputs + change), steps // 2)[0][-steps // 20 :]
+        for change in (0, nudge)
     )
+    with np.errstate(all="ignore"):
+        return np.abs(one - other).max(axis=(0, 2)) < _PARTED
+
+
+def verdicts(problem, runs, seed):
+    """For each run: stable by the map error, stable by the data, and settled."""
+    changes = {"seed": seed, "ensemble.forecasts": 1, "ensemble.climate_runs": runs}
+    config, source = open_source(load_config(problem, changes))
+    evaluator, steps = Evaluator(config, source, memory=1e9), config.ensemble.climate_steps
+    yardstick = None
+    for point in (p for family in config.family for p in grid_points(config, family)):
+        member = Member(point.design, 0, 0)
+        training, start = evaluator.training(member), evaluator.start(member)
+        if (readout := evaluator.readout(member, point)) is None:
+            continue
+        loop = evaluator.network(member).loop(readout)
+        yardstick = yardstick or plausibility.Yardstick(training, steps)
+        by_map = metrics.climate(loop, start, steps, source.true_map, training).stable
+        by_data = plausibility.climate(loop, start, yardstick).stable
+        settled = by_map & has_settled(loop, start, steps) if by_map.any() else by_map
+        yield from zip(by_map.tolist(), by_data.tolist(), settled.tolist(), strict=True)
+
+
+def verdict(seeds=range(301, 307)):
+    """Seeds from 300 on played no part in setting the rule."""
+    for name, (problem, runs) in PROBLEMS.items():
+        counts = Counter(each for seed in seeds for each in verdicts(problem, runs, seed))
+        refused, accepted = counts[True, False, True], counts[True, True, True]
+        alike = counts[True, True, False] + counts[False, False, False]
+        print(
+            f"{name}: {(alike + accepted) / counts.total():.1%} of {counts.total()} runs agree. "
+            f"The map error passes {refused + accepted} that have settled, of which the data "
+            f"refuse {refused}. Of the rest {alike / (counts.total() - refused - accepted):.1%} "
+            f"agree: {counts[True, True, False]} stable, {counts[False, False, False]} unstable; "
+            f"stable by the map error alone {counts[True, False, False]}, "
+            f"by the data alone {counts[False, True, False]}.",
+            flush=True,
+        )
