@@ -18,19 +18,13 @@ from sweep.experiment.points import Point, grid_points
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import Job, Request
 from sweep.results.folder import Store
-from sweep.results.selection import merit
+from sweep.results.selection import Rank, Skill, merit, rank, skill
 from sweep.search.evidence import Candidate, Evidence
+from sweep.search.samplers import Ended, Proposal, Situation
+from sweep.search.space import space_of, suggest
 
 JOURNAL = "optuna.jsonl"
-
-_SAMPLERS = {
-    "tpe": "TPESampler",
-    "random": "RandomSampler",
-    "qmc": "QMCSampler",
-    "cmaes": "CmaEsSampler",
-    "gp": "GPSampler",
-    "nsga2": "NSGAIISampler",
-}
+_UNSTABLE, _UNMEASURED = "unstable_fraction", "no_climate_run"  # constraints, met at 0
 
 
 class Studies:
@@ -65,10 +59,15 @@ class FamilyStudy:
         self._store, self._family, self._evidence = store, family, Evidence(store)
         self._axes = store.config.axes(family)
         self._study = _open_study(storage, family.name, self._axes)
+        self._space = space_of(self._axes)
         self._best: Candidate | None = None
+        self._complete: set[str] = set()  # points
         trials = self._study.get_trials(deepcopy=False)
         self._asked, self.finished = len(trials), 0
         self._unfinished = [trial for trial in trials if not self._restore(trial)]
+        ended = [t for t in trials if t.state.is_finished() and t.value is not None]
+        ended.sort(key=lambda trial: trial.user_attrs.get("ended", trial.number))
+        self._ended = [Ended(trial.params, _rank(trial)) for trial in ended]
 
     def lane(self) -> Job:
         """Trials one after another. Several lanes share the study."""
@@ -108,19 +107,27 @@ class FamilyStudy:
                 self._asked += 1
                 yield self._study.ask()
 
-    def _sampler(self, number: int) -> optuna.samplers.BaseSampler:
-        """Seeded by trial, since Optuna stores no random state and would replay its first draws."""
+    def _sampler(self, number: int) -> Proposal:
+        """Seeded by trial, so that a resumed study does not replay its first draws."""
         config = self._store.config
         name = self._family.sampler or config.search.sampler
-        family = int.from_bytes(hashlib.sha256(self._family.name.encode()).digest()[:4])
-        seed = int(stream(config.seed, Role.SAMPLER, family, number).integers(2**31))
-        with warnings.catch_warnings(
-            action="ignore", category=optuna.exceptions.ExperimentalWarning
-        ):
-            return getattr(optuna.samplers, _SAMPLERS[name])(seed=seed)
+        family, method = (
+            int.from_bytes(hashlib.sha256(text.encode()).digest()[:4])
+            for text in (self._family.name, name)
+        )
+        seeds = (
+            int(stream(config.seed, Role.SAMPLER, family, index).integers(2**31))
+            for index in (number, method)
+        )
+        running = [
+            trial.params
+            for trial in self._study.get_trials(deepcopy=False, states=[TrialState.RUNNING])
+            if trial.params.keys() == self._space.keys()
+        ]
+        return Proposal(name, Situation(self._space, self._ended, running, number, *seeds))
 
     def _propose(self, trial: Trial) -> Point:
-        values = {key: _suggest(trial, key, axis) for key, axis in self._axes.items()}
+        values = {key: suggest(trial, key, axis) for key, axis in self._axes.items()}
         return Point.of(self._family.name, values)
 
     def _next_request(self, candidate: Candidate) -> Request:
@@ -134,7 +141,8 @@ class FamilyStudy:
     def _judge(self, candidate: Candidate) -> Generator[list[Request], None, str | None]:
         evidence = self._evidence
         while not evidence.is_complete(candidate):
-            if candidate.forecast_members and (best := self._best):
+            known = candidate.point.id in self._complete  # proposed again, and maybe the best
+            if candidate.forecast_members and not known and (best := self._best):
                 reason = evidence.outnumbered(candidate, best) or evidence.less_stable(
                     candidate, best
                 )
@@ -149,21 +157,50 @@ class FamilyStudy:
         return None
 
     def _promote(self, candidate: Candidate) -> None:
+        self._complete.add(candidate.point.id)
         if self._best is None or merit(candidate.scores) > merit(self._best.scores):
             self._best = candidate
 
     def _tell(self, trial: Trial, candidate: Candidate, reason: str | None) -> None:
-        valid_time = candidate.skill.steps * self._store.manifest.time_per_step
+        unit = self._store.manifest.time_per_step
         runs = len(candidate.climate_members) * self._store.config.ensemble.climate_runs
+        steps, error = self._projected(candidate)
+        trial.set_user_attr("projected", {"valid_time": steps * unit, "capped_error": error})
+        trial.set_user_attr("ended", len(self._ended))
+        valid_time = candidate.skill.steps * unit
         with warnings.catch_warnings(action="ignore"):  # a resumed trial may repeat itself
-            trial.set_constraint("unstable_fraction", candidate.failures / max(runs, 1))
+            if runs:
+                trial.set_constraint(_UNSTABLE, candidate.failures / runs)
+            else:
+                trial.set_constraint(_UNMEASURED, 1)
             if reason is not None:
                 trial.set_user_attr("dropped", reason)
                 trial.report(valid_time, candidate.forecast_members)
         if reason is None:
-            self._study.tell(trial, valid_time)
+            told = self._study.tell(trial, valid_time)
         else:
-            self._study.tell(trial, state=TrialState.PRUNED)
+            told = self._study.tell(trial, state=TrialState.PRUNED)
+        self._ended.append(Ended(told.params, _rank(told)))
+
+    def _projected(self, candidate: Candidate) -> Skill:
+        """To the whole ensemble, by how much easier its first members were for the best point."""
+        own, best = candidate.skill, self._best
+        if best is None or candidate.forecast_members == self._evidence.members:
+            return own
+        part = skill(best.scores, self._evidence.order[: candidate.forecast_members])
+        if own.error is None:
+            return Skill(own.steps * (best.skill.steps + 1) / (part.steps + 1))
+        if part.error and best.skill.error is not None:
+            return Skill(own.steps, own.error * best.skill.error / part.error)
+        return Skill(best.skill.steps)
+
+
+def _rank(trial: FrozenTrial) -> Rank:
+    """One with no climate run was behind however stable it is, and is placed by its forecasts."""
+    # A journal of the first release has only Optuna's own value, which is the last one reported.
+    figures = trial.user_attrs.get("projected", {"valid_time": trial.value, "capped_error": None})
+    unstable = trial.constraints.get(_UNSTABLE, 0.0)
+    return rank(-unstable, figures["valid_time"], figures["capped_error"])
 
 
 def _open_study(storage: JournalStorage, family: str, axes: dict[str, Axis]) -> optuna.Study:
@@ -184,19 +221,6 @@ def _open_study(storage: JournalStorage, family: str, axes: dict[str, Axis]) -> 
         if study.user_attrs["searches"] == wanted:
             break
     return study
-
-
-def _suggest(trial: Trial, key: str, axis: Axis) -> Any:
-    values: Any = axis.values
-    if not axis.swept:
-        return values[0]
-    if axis.continuous:
-        suggest = trial.suggest_int if axis.domain.integer else trial.suggest_float
-        return suggest(key, *values, log=axis.logarithmic)
-    if any(isinstance(value, str) for value in values):
-        return trial.suggest_categorical(key, values)
-    # By rank, so that the sampler knows which of a grid's values are neighbours.
-    return sorted(values)[trial.suggest_int(f"{key}_index", 0, len(values) - 1)]
 
 
 class _NoLock:

@@ -1,0 +1,159 @@
+"""The samplers: each a function from the trials so far to the next one's parameters.
+
+Most of Optuna's own learn from complete trials alone, and a study prunes nearly all. So they are
+shown every ended trial as complete, with its place by the selection rule for a value: that holds
+the constraint and the tie-break too. None keeps any state, so the journal is all that a resumed
+study needs, and nothing is pickled.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import optuna
+import scipy  # which loads its slow `stats` on first use
+from optuna.samplers import BaseSampler, RandomSampler, nsgaii
+from optuna.trial import FrozenTrial, TrialState, create_trial
+from scipy.special import ndtri
+
+from core.arrays import Floats
+from sweep.lazy import deferred
+from sweep.results.selection import Rank, places_of
+from sweep.search.space import Params, Space, from_cube, to_cube
+
+cmaes = deferred("cmaes")
+
+STARTUP = 10  # ended trials, before which a model has too little to go on
+_POPULATION = 8  # NSGA-II's parents
+_GENERATION = 6  # of CMA-ES: small, since a study has tens of trials and not thousands
+_SIGMA = 0.2  # CMA-ES's first step, in widths of a range
+_MOST_TRIALS = 300  # shown to a model, which is fitted anew for each proposal
+
+
+class Ended(NamedTuple):
+    params: Params
+    rank: Rank
+
+
+class Situation(NamedTuple):
+    space: Space
+    ended: list[Ended]  # in the order in which they ended
+    running: list[Params]
+    number: int  # of the trial that is wanted
+    seed: int  # that trial's own
+    study_seed: int
+
+
+def _random(now: Situation) -> Params:
+    return {}  # what is left open is drawn at random
+
+
+def _qmc(now: Situation) -> Params:
+    sequence = scipy.stats.qmc.Sobol(len(now.space), rng=now.study_seed)
+    if now.number:
+        sequence.fast_forward(now.number)
+    return from_cube(now.space, sequence.random(1)[0])
+
+
+def _tpe(now: Situation) -> Params:
+    return _ask(optuna.samplers.TPESampler(seed=now.seed), now)
+
+
+def _gp(now: Situation) -> Params:
+    return _ask(optuna.samplers.GPSampler(seed=now.seed), now)
+
+
+def _nsga2(now: Situation) -> Params:
+    """In its steady-state form: each child's parents come from the best trials so far."""
+    distinct = {tuple(trial.params.values()): trial for trial in now.ended}.values()
+    parents = sorted(distinct, key=lambda trial: trial.rank, reverse=True)[:_POPULATION]
+    if len(parents) < 2:
+        return _qmc(now)
+    sampler = optuna.samplers.NSGAIISampler(
+        population_size=len(parents), crossover=nsgaii.BLXAlphaCrossover(), seed=now.seed
+    )
+    study = optuna.create_study(direction="maximize", sampler=sampler)
+    for parent, place in zip(parents, places_of([trial.rank for trial in parents]), strict=True):
+        study.enqueue_trial(parent.params)
+        trial = study.ask(now.space)
+        sampler.get_trial_generation(study, study.get_trials(deepcopy=False)[-1])  # enrols it
+        study.tell(trial, place)
+    return study.ask(now.space).params
+
+
+def _cmaes(now: Situation) -> Params:
+    """From the best of the first trials, the generations are replayed. Choices count as ordered."""
+    size, ended = len(now.space), now.ended
+
+    def begin(centre: Floats) -> Any:
+        bounds, count = np.tile([0.0, 1.0], (size, 1)), max(_GENERATION, size)
+        return cmaes.CMA(centre, _SIGMA, bounds, seed=now.seed, population_size=count)
+
+    strategy = begin(to_cube(now.space, max(ended[:STARTUP], key=lambda t: t.rank).params))
+    count = strategy.population_size
+    for first in range(STARTUP, len(ended) - count + 1, count):
+        generation = ended[first : first + count]
+        places = places_of([trial.rank for trial in generation])
+        shares = [to_cube(now.space, trial.params) for trial in generation]
+        strategy.tell([(x, -place) for x, place in zip(shares, places, strict=True)])
+        if not any(places) or strategy.should_stop():  # nothing is left to learn here
+            strategy = begin(np.random.default_rng([now.study_seed, first]).random(size))
+    return from_cube(now.space, strategy.ask())
+
+
+Sampler = Callable[[Situation], Params]
+
+
+def _after_startup(learner: Sampler) -> Sampler:
+    return lambda now: learner(now) if len(now.ended) >= STARTUP else _qmc(now)
+
+
+SAMPLERS: dict[str, Sampler] = {
+    "tpe": _after_startup(_tpe),
+    "random": _random,
+    "qmc": _qmc,
+    "cmaes": _after_startup(_cmaes),
+    "gp": _after_startup(_gp),
+    "nsga2": _after_startup(_nsga2),
+}
+
+
+class Proposal(RandomSampler):
+    """Hands one trial what the named sampler proposes."""
+
+    def __init__(self, name: str, now: Situation) -> None:
+        super().__init__(now.seed)
+        self._space = now.space
+        with warnings.catch_warnings(
+            action="ignore", category=optuna.exceptions.ExperimentalWarning
+        ):
+            self._params = SAMPLERS[name](now)
+
+    def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> Space:
+        return self._space
+
+    def sample_relative(self, study: optuna.Study, trial: FrozenTrial, search_space: Any) -> Params:
+        return self._params
+
+
+def _shown(ended: list[Ended]) -> list[Ended]:
+    """The best and the latest."""
+    if len(ended) <= _MOST_TRIALS:
+        return ended
+    by_rank = sorted(range(len(ended)), key=lambda index: ended[index].rank)
+    half = _MOST_TRIALS // 2
+    return [ended[i] for i in sorted({*by_rank[-half:], *range(len(ended))[-half:]})]
+
+
+def _ask(sampler: BaseSampler, now: Situation) -> Params:
+    """From a study in memory. Its values are the places' normal scores, which suit a GP."""
+    study, ended = optuna.create_study(direction="maximize", sampler=sampler), _shown(now.ended)
+    places = np.array(places_of([trial.rank for trial in ended]))
+    for trial, value in zip(ended, ndtri((places + 0.5) / (places.max() + 1)), strict=True):
+        study.add_trial(create_trial(params=trial.params, distributions=now.space, value=value))
+    for params in now.running:  # so that lanes do not all go to one place
+        study.add_trial(
+            create_trial(state=TrialState.RUNNING, params=params, distributions=now.space)
+        )
+    return study.ask(now.space).params

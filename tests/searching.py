@@ -1,0 +1,75 @@
+"""A strategy alone, without confirmation or examination, and a made-up problem to try it on."""
+
+import numpy as np
+
+from sweep.cluster.inline import InlinePool
+from sweep.cluster.scheduler import Scheduler
+from sweep.config.loading import load_config
+from sweep.data.opening import open_source
+from sweep.driver.run import new_manifest
+from sweep.experiment.costs import Costs
+from sweep.experiment.work import CLIMATE, FORECASTS, Result
+from sweep.results.folder import write_store
+from sweep.search.registry import open_strategy
+from sweep.worker.evaluator import Evaluator
+
+BOWL = {
+    "name": "bowl",
+    "reservoir": {
+        "input_scale": {"linear": [0, 1]},
+        "bias_scale": {"linear": [0, 1]},
+        "spectral_radius": {"linear": [0, 1]},
+    },
+    "tikhonov": {"log10": [-10, 0]},
+    "jacobian": {"log10": [-10, 0]},
+}
+
+
+def bowl_study(sampler, seed=0, *, family=BOWL, trials=60, parallel=1):
+    return {
+        "seed": seed,
+        "system": {"kind": "lorenz63", "lyapunov_time": 1},
+        "ensemble": {"reservoirs": 6, "training_sets": 1, "forecasts": 5, "climate_runs": 1},
+        "search": {
+            "strategy": "optuna",
+            "sampler": sampler,
+            "trials": trials,
+            "parallel": parallel,
+        },
+        "family": [family],
+    }
+
+
+def bowl_place(values):
+    betas = [1 + np.log10(values[key]) / 10 for key in ("tikhonov", "jacobian")]
+    return np.array([*betas, *(values[key] for key in BOWL["reservoir"])])
+
+
+class Bowl(Evaluator):
+    """Forecasts are longest at `PEAK`, where runs are unstable: that takes a first β of `EDGE`."""
+
+    PEAK, EDGE = np.array([0.1, 0.7, 0.25, 0.8, 0.35]), 0.4
+
+    def evaluate(self, member, point, stages):
+        ensemble, place = self._config.ensemble, bowl_place(point.parameters)
+        luck = np.random.default_rng(member.reservoir).normal(0, 0.05, ensemble.forecasts)
+        steps = 1000 * np.exp(luck + 0.02 * member.reservoir - 4 * np.sum((place - self.PEAK) ** 2))
+        stable = np.full(ensemble.climate_runs, place[0] > self.EDGE - 0.02 * member.reservoir)
+        errors = np.where(stable, 0.1, np.inf)
+        return Result(
+            steps.astype(np.int64) if FORECASTS in stages else None,
+            (errors, errors, stable) if CLIMATE in stages else None,
+        )
+
+
+def search_inline(table, folder, evaluator=Evaluator, watch=lambda: None):
+    """Returns the store. `watch` may raise to interrupt the search."""
+    config, source = open_source(load_config(table))
+    pool = InlinePool([evaluator(config, source, memory=1e9)])
+    with write_store(folder, config, new_manifest(config, source)) as store:
+        scheduler = Scheduler(store, pool, Costs(config, source.space))
+        try:
+            scheduler.run(open_strategy(store).jobs(1), keep=True, tick=watch)
+        finally:
+            store.flush()
+    return store
