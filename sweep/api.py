@@ -18,6 +18,7 @@ from sweep.models.fitting import winner_model
 from sweep.models.model import Model
 from sweep.report.formats import render
 from sweep.report.page import refresh_report
+from sweep.results.equations import lacks_equations
 from sweep.results.folder import Store, default_folder, read_store
 from sweep.results.scores import DATASETS, SCHEMAS
 from sweep.results.summary import SCHEMA, read_summary
@@ -167,7 +168,9 @@ def run(
         tracking_uri=tracking_uri,
         quiet=quiet,
     )
-    return load(store.folder) if is_from_memory(checked) else Run(store)
+    # The folder's copy cannot change under us, as an array can.
+    is_copied = is_from_memory(checked) and not lacks_equations(store.folder)
+    return load(store.folder) if is_copied else Run(store)
 
 
 def load(path: str | os.PathLike[str]) -> Run:

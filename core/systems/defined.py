@@ -115,6 +115,16 @@ class _Defined(System):
     def initial_state(self, rng: np.random.Generator) -> Floats:
         return np.atleast_1d(np.asarray(self.draw(rng), np.float64))
 
+    def arguments(self) -> dict[str, Any]:
+        """Those with which `define_system` gives this system again."""
+        return {
+            "rhs" if isinstance(self, Flow) else "step": self.function.function,
+            "initial": self.draw.state if isinstance(self.draw, _Near) else self.draw,
+            "dt": self.dt,
+            "substeps": self.steps_per_sample,
+            "transient_time": self.transient_time,
+        }
+
 
 class _Map(_Defined):
     def step(self, states: Floats) -> Floats:

@@ -82,8 +82,14 @@ def holding(config: Config, held: dict[str, Held]) -> Config:
     return with_paths(config, lambda path: held.get(path, path))
 
 
+def has_transcript(section: CustomSection) -> bool:
+    """Whether a run folder's copy stands in for a factory that a notebook or script defined."""
+    return section.kind.startswith("__main__:") and (section.folder / f"{MODULE}.py").is_file()
+
+
 def is_from_memory(config: Config) -> bool:
     section = config.system
     if isinstance(section, CustomSection):
-        return isinstance(section.module_dir, Held) or section.kind.startswith("__main__:")
+        is_main = section.kind.startswith("__main__:") and not has_transcript(section)
+        return is_main or isinstance(section.module_dir, Held)
     return isinstance(section, FilesSection) and any(isinstance(p, Held) for p in section.paths)

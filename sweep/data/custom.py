@@ -10,13 +10,17 @@ from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import cloudpickle
 import numpy as np
 
 from core.arrays import Floats
 from core.systems.base import System
+from sweep.config.inputs import Held
+from sweep.config.memory import KIND, MODULE, has_transcript
 from sweep.config.systems import CustomSection
+from sweep.data.transcript import is_installed
 from sweep.errors import InputError
 
 _OURS = ("core", "sweep")
@@ -43,10 +47,11 @@ class Packed(System):
 
 
 def load_system(section: CustomSection) -> tuple[System, str]:
-    """The system, and a digest of how it behaves, which a changed comment leaves alone."""
+    """The system, and a digest of its first steps. `Behaviour` tells the rest."""
     with _imported(section) as module:
         system = _build(module, section)
-        own = _modules_under(section.folder).values()
+        own = [*_modules_under(section.folder).values()]
+        own += [home for home in _homes(system) if home not in own]
         for found in own:
             cloudpickle.register_pickle_by_value(found)
         try:
@@ -60,9 +65,22 @@ def load_system(section: CustomSection) -> tuple[System, str]:
     return packed, hashlib.sha256(behaviour.encode()).hexdigest()[:16]
 
 
+def _homes(system: System) -> set[ModuleType]:
+    """The modules of its functions that workers may lack, as they are not installed."""
+    given: dict[str, Any] = getattr(system, "arguments", dict)()
+    found = (
+        sys.modules.get(getattr(value, "__module__", ""))
+        for value in given.values()
+        if callable(value)
+    )
+    return {m for m in found if m and m.__name__ != "__main__" and not is_installed(m)}
+
+
 def module_files(section: CustomSection) -> list[Path]:
     """The user's own source files behind the system, relative to its folder."""
     before = set(sys.modules)
+    if isinstance(section.module_dir, Held):
+        return []
     with _imported(section) as module:
         _build(module, section)
         return [
@@ -72,10 +90,29 @@ def module_files(section: CustomSection) -> list[Path]:
         ]
 
 
+def session_object(section: CustomSection) -> Any:
+    """The system, or its factory, that exists only in this process."""
+    if isinstance(section.module_dir, Held):
+        return section.module_dir.content
+    return getattr(sys.modules["__main__"], section.kind.partition(":")[2])
+
+
 @contextlib.contextmanager
 def _imported(section: CustomSection) -> Iterator[ModuleType]:
     """Afterwards the user's modules are forgotten, so that an edit or another folder is seen."""
     name, before = section.kind.partition(":")[0], set(sys.modules)
+    if isinstance(section.module_dir, Held):
+        holder = ModuleType(name)
+        vars(holder)["system"] = lambda: session_object(section)
+        yield holder
+        return
+    if has_transcript(section):
+        name = MODULE
+    elif section.kind == KIND and not (section.folder / f"{MODULE}.py").is_file():
+        raise InputError(
+            "this run's system came from memory, and could not be written out as source; "
+            "pass it to sweep.run again, with this folder as `out`"
+        )
     if name.partition(".")[0] in _OURS:
         raise InputError(f"system.kind: `{name}` is a name of reservoir-sweep's; rename your file")
     sys.path.insert(0, str(section.folder))

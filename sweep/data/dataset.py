@@ -59,6 +59,8 @@ class Dataset:
             if index is None and dt:
                 index = pd.Index(dt * np.arange(len(series.values)), name="time")
             frames.append(pd.DataFrame(series.values, index, list(self.columns)))
+            if series.blank:
+                frames[-1].iloc[:, list(series.blank)] = np.nan
         if len(frames) == 1:
             return frames[0]
         return pd.concat(dict(enumerate(frames)), names=["trajectory"])
@@ -97,6 +99,13 @@ def read_data(
                 read = _check_upright(read, table, options, lenient)
             found += [_aligned(series, first) for series in read] if first else read
     notes = [note for series in found for note in series.notes]
+    is_flat = len(items) > 1 and len(getattr(item, "shape", ())) == 1
+    is_doubtful = len(items) >= max(len(series.values) for series in found)
+    if options.trajectories is None and len(items) > 1 and (is_flat or is_doubtful):
+        notes.append(
+            f"{name}: took the list as {len(items)} trajectories. If each item is one time, set "
+            "trajectories = false."
+        )
     notes += _check_variation(found, lenient, str(data) if is_path(data) else name)
     return Dataset(tuple(found), options, _condensed(notes))
 
@@ -136,6 +145,8 @@ def _aligned(series: Series, first: Series) -> Series:
     elif series.named:
         taken = f"took {listing(series.columns)} for the unnamed columns of {first.origin}."
         (series,) = noted([series], taken)
+    if series.blank != first.blank:
+        raise InputError(f"{series.origin} has its empty sites elsewhere than {first.origin}")
     if series.dt and first.dt:
         own, other = (series.dt, series.time_unit), (first.dt, first.time_unit)
         if not same_step(own, other):
@@ -181,11 +192,12 @@ def _check_variation(found: list[Series], lenient: bool, name: str) -> list[str]
         spread = np.where(constant, 0.0, (values / size).std(axis=0))
     is_field = len(field_shape(first.columns)) > 1  # which has walls
     notes = []
-    if constant.any():
+    if len(first.blank) < constant.sum():
+        constant[list(first.blank)] = False
         fixed = listing(
             [f"{called(i)} is always {values[0, i]:g}" for i in np.flatnonzero(constant)]
         )
-        if not (lenient or (is_field and not constant.all())):
+        if not (lenient or (is_field and spread.any())):
             rest = [first.positions[i] for i in np.flatnonzero(~constant)]
             example = f", as in columns = {rest}" if 0 < len(rest) <= 12 else ""
             raise InputError(

@@ -44,6 +44,10 @@ def read_history(
         raise errors[0]
     series = _better(readings[0], readings[1], target) if len(readings) > 1 else readings[0]
     _check_step(series, target)
+    if lacking := sorted(set(series.blank) - set(target.layout.blank)):
+        raise InputError(f"{series.origin}: no values at {series.columns[lacking[0]]}, only gaps.")
+    if target.layout.blank and len(series.columns) == len(target.columns):
+        series.values[:, target.layout.blank] = 0.0
     return series
 
 

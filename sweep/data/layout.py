@@ -16,6 +16,7 @@ class Layout(BaseModel):
     positions: tuple[NonNegativeInt, ...] = ()  # of the channels, among `width` columns
     width: int | None = None
     dimensions: tuple[str, ...] = ()  # the names of a state's axes, where they had any
+    blank: tuple[NonNegativeInt, ...] = ()  # a field's sites that never have a value
     step: float | None = Field(default=None, gt=0)  # as the data's own times gave it
     unit: str | None = None
     options: dict[str, Any] = {}  # those that were set
@@ -27,6 +28,7 @@ class Layout(BaseModel):
             positions=series.positions,
             width=series.width,
             dimensions=series.dimensions,
+            blank=series.blank,
             step=series.dt,
             unit=series.time_unit,
             options=options.model_dump(mode="json", exclude_defaults=True),

@@ -5,7 +5,8 @@ import dataclasses
 from sweep.config.checks import problems, size_problems
 from sweep.config.loading import refuse
 from sweep.config.schema import Config
-from sweep.config.systems import FilesSection
+from sweep.config.systems import CustomSection, FilesSection
+from sweep.data.behaviour import Behaviour
 from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
 from sweep.data.splitting import open_recorded
@@ -19,6 +20,8 @@ def open_source(config: Config) -> tuple[Config, Source]:
     else:
         config, source = open_simulated(config, config.system)
     refuse(config.name, [*problems(config), *size_problems(config, source.dimension)])
+    if config.resources.cache_dir and isinstance(config.system, CustomSection) and source.equations:
+        source = dataclasses.replace(source, cache_key=Behaviour.of(source.equations).digest)
     if level := config.system.observation_noise:
         spread = source.training_series(0, fresh=False).std(axis=0)
         source = dataclasses.replace(source, noise=level * spread)

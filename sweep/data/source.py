@@ -26,6 +26,7 @@ class Source(ABC):
     unit: str = "time units"  # of dt
     noise: Floats | None = None  # each channel's standard deviation of observation noise
     fingerprint: str = ""  # of whatever the series depend on that the config does not show
+    cache_key: str = ""  # a finer one, which need not hold on another processor
     notes: tuple[str, ...] = ()  # what was decided for the user
     warnings: tuple[str, ...] = ()
 

@@ -18,7 +18,7 @@ from sweep.errors import InputError
 from sweep.experiment.points import Point, grid_points
 from sweep.experiment.work import Member
 from sweep.models.model import Model
-from sweep.results import archive
+from sweep.results import archive, equations
 from sweep.results.folder import Store, model_path
 from sweep.results.manifest import differences, identity
 from sweep.results.selection import winners
@@ -145,7 +145,11 @@ def winner_model(store: Store, family: str | None, reservoir: int, training_set:
     path = model_path(store.folder, point.id)
     if reservoir == training_set == 0 and path.exists():
         return Model(archive.read(path))
-    return _train(reopen(store), Member(point.design, reservoir, training_set), point)
+    member = Member(point.design, reservoir, training_set)
+    if equations.lacks_equations(store.folder):
+        source = equations.kept_training(store.config, store.folder)
+        return _train(Evaluator(store.config, source), member, point)
+    return _train(reopen(store), member, point)
 
 
 def reopen(store: Store) -> Evaluator:
@@ -153,6 +157,7 @@ def reopen(store: Store) -> Evaluator:
     config, source = open_source(store.config)
     if differences(store.manifest.identity, identity(config, source.fingerprint)):
         raise InputError(f"the data or the system in {store.folder} has changed since it ran")
+    equations.check_unchanged(config, store.folder)
     cached = os.path.isdir(config.resources.cache_dir or "")
     return Evaluator(config, source, run_id=store.manifest.id if cached else None)
 

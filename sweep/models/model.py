@@ -83,6 +83,7 @@ class Model:
             states = outputs[:, 0] * parts.scale + parts.mean
         if not (finite := np.isfinite(states).all(axis=1)).all():
             logger.warning("the model is unstable: it overflows at step %d", finite.argmin() + 1)
+        states[:, list(parts.layout.blank)] = np.nan
         if as_frame:
             return pd.DataFrame(states, self._future(series, steps), list(self.columns))
         return states.reshape(steps, *parts.shape)
@@ -127,7 +128,9 @@ class Model:
         target = Target(parts.columns, parts.layout, parts.mean, parts.scale)
         is_plain = type(history) is np.ndarray and history.dtype.kind == "f" and history.size > 0
         is_plain = is_plain and history.shape[1:] == parts.shape and np.isfinite(history).all()
-        if is_plain and not (options or target.is_reordered):  # nothing is left to decide
+        if is_plain and not (
+            options or target.is_reordered or parts.layout.blank
+        ):  # nothing is left to decide
             rows = np.ascontiguousarray(history, np.float64).reshape(len(history), -1)
             return Series("history", rows, parts.columns)
         series = read_history(history, target, options)

@@ -126,6 +126,8 @@ def _checked(arrays: dict[str, np.ndarray]) -> Parts:
         read_options(layout.options)
     if len(layout.positions) not in (0, dimension):
         raise ValueError(f"`layout` has {len(layout.positions)} positions for {dimension} channels")
+    if max(layout.blank, default=0) >= dimension:
+        raise ValueError("`layout` has an empty site outside the field")
     return Parts(
         network,
         checked(arrays, "readout", *network.readout_shape),

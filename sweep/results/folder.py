@@ -17,6 +17,7 @@ from sweep.experiment.build import full_build
 from sweep.experiment.points import Point
 from sweep.files.names import slug
 from sweep.files.writing import replacing, write_json
+from sweep.results.equations import check_unchanged
 from sweep.results.inputs import bundled
 from sweep.results.manifest import UNRECORDED, Manifest, differences, read_manifest
 from sweep.results.scores import Scores
@@ -139,6 +140,7 @@ def write_store(folder: Path, config: Config, manifest: Manifest) -> Iterator[St
         if (folder / "manifest.json").exists():
             stored = read_manifest(folder)
             _refuse_mixing(folder, stored, manifest)
+            check_unchanged(config, folder)
             manifest = stored.model_copy(update={"status": "running"})
         write_json(folder / "manifest.json", manifest.model_dump())
         write_config(config, folder)

@@ -11,8 +11,8 @@ from sweep.data import snapshot
 from sweep.data.custom import module_files
 from sweep.data.splitting import read_inputs
 from sweep.files.writing import replacing
-
-FOLDER = "inputs"
+from sweep.results import equations
+from sweep.results.equations import FOLDER
 
 
 def bundled(config: Config, folder: Path) -> Config:
@@ -21,6 +21,7 @@ def bundled(config: Config, folder: Path) -> Config:
     if isinstance(section, CustomSection):
         for file in module_files(section):
             _copy(section.folder / file, folder / FOLDER / file)
+        equations.keep(config, section, folder)
         return with_system(config, module_dir=FOLDER)
     names: dict[str, str] = {}
     is_held = isinstance(section, FilesSection) and any(isinstance(p, Held) for p in section.paths)

@@ -11,7 +11,7 @@ import numpy as np
 from core.arrays import Floats
 from core.kernels.jit import TARGET
 from core.models.base import Loop, Network, Start
-from core.scoring import metrics, plausibility
+from core.scoring import measured, metrics, plausibility
 from core.training.moments import Moments, moments
 from core.training.penalty import Penalty
 from core.training.sets import TrainingSet, training_set
@@ -116,8 +116,8 @@ class Evaluator:
         valid_steps = climate = errors = None
         if FORECASTS in stages:
             runs = start.select(slice(ensemble.forecasts))
-            valid_steps = metrics.valid_steps(loop, runs, truth, training)
-            errors = metrics.capped_errors(loop, runs, truth, training, valid_steps)
+            known = self.source.measured_futures()
+            valid_steps, errors = measured.scores(loop, runs, truth, training, known)
         if CLIMATE in stages:
             mean, peak, stable = self._climate(member, loop)
             climate = mean, peak, stable  # a plain tuple, which the driver reads without Numba
@@ -204,6 +204,6 @@ class Evaluator:
         """Everything outside its key that a cached matrix depends on."""
         config, ensemble = self._config, self._config.ensemble
         system = config.system.model_dump(mode="json", exclude=set(LOCATIONS), exclude_none=True)
-        data = [config.seed, system, self.source.fingerprint]
+        data = [config.seed, system, self.source.fingerprint, self.source.cache_key]
         sizes = [ensemble.sync_steps, ensemble.train_steps, ensemble.training_sets]
         return json.dumps([version("reservoir-sweep"), TARGET, data, sizes], sort_keys=True)

@@ -10,6 +10,7 @@ from sweep.config.reading import ReadOptions
 from sweep.data.readers.axes import array_tables, convert
 from sweep.data.readers.sampling import is_even
 from sweep.data.readers.table import Column, Table, make_columns
+from sweep.data.readers.unfolding import seasons
 from sweep.errors import InputError
 
 __all__ = ["frame_tables"]
@@ -33,6 +34,8 @@ def frame_tables(
     for number, level in enumerate(levels):
         data = _values(path, level)
         heading = _heading(level, data, len(levels) - number if len(levels) > 1 else 0, notes)
+        if not heading and isinstance(data, np.ndarray) and seasons(headings) and data.min() > 1500:
+            heading = "year"
         if heading:
             name = f"{heading} (index)" if heading in headings else heading
             index.append(Column(len(columns) + len(index), name, heading, data))

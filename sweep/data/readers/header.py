@@ -106,6 +106,8 @@ def find_footer(
         if usual[0] == 1:
             return not re.match(r"[^\w]*\d", row[0]) and values < len(row)
         is_labelled = usual[0] > usual[1]  # then a row that is cut short is words too
+        if not is_labelled and re.match(r"[^\W\d_]+:? +[^\W\d_]", row[0]) and len(words) >= values:
+            return True  # a sentence, with a separator in it by chance
         if len(row) != usual[0]:
             return len(words) >= values and not (is_labelled and values and len(row) < usual[0])
         return not values or (separator == " " and len(words) > max(values, usual[0] - usual[1]))

@@ -40,10 +40,7 @@ def pieces(data: Any, name: str, options: ReadOptions, most: int | None = None) 
         is_few = min(lengths) > len(data) and (most is None or len(data) <= most)
         is_many = options.trajectories is True or (is_few and not options.transpose)
     elif is_many and not is_path(first):
-        # A long list of small arrays, such as a field's states, has the rule of a 3-D array.
-        is_plain = all(isinstance(item, np.ndarray | list) for item in data)
-        if is_plain and len({len(item) for item in data}) == 1 and not options.trajectories:
-            is_many = options.trajectories is None and len(data) < len(first)
+        is_many = options.trajectories is not False or hasattr(first, "columns")
     return {f"{name}[{i}]": item for i, item in enumerate(data)} if is_many else {name: data}
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from core.arrays import Bools, Floats
 from sweep.config.reading import ReadOptions
 from sweep.data.readers import gaps, trials
+from sweep.data.readers.axes import field_shape
 from sweep.data.readers.cells import is_label, numbers
 from sweep.data.readers.sampling import Clock, find_sampling, resample, trend
 from sweep.data.readers.stamps import as_index, following
@@ -30,6 +31,7 @@ class Series:
     positions: tuple[int, ...] = ()  # of the channels, among the table's `width` columns
     width: int = 0
     dimensions: tuple[str, ...] = ()  # the names of a state's axes, where they have any
+    blank: tuple[int, ...] = ()  # a field's sites that never have a value, as land; they hold 0
     dt: float | None = None  # the sampling step, if the times give one
     time_unit: str | None = None
     sets_dt: bool = True  # see `Table`
@@ -53,6 +55,7 @@ class Series:
             values=np.ascontiguousarray(self.values[:, order]),
             columns=tuple(self.columns[i] for i in order),
             positions=tuple(self.positions[i] for i in order),
+            blank=tuple(np.flatnonzero(np.isin(order, self.blank)).tolist()),
             measured=None if self.measured is None else self.measured[:, order],
         )
 
@@ -79,13 +82,14 @@ def to_series(
         _check_width(table, columns, channels)
         starts = starts or trials.restarts(timeline.clock, options, notes)
         is_indexed = timeline.clock is not None and timeline.clock.columns[0] in table.index
-        blank = Series(
+        whole = Series(
             str(table.path),
             values,
             tuple(column.name for column in columns),
             named=any(column.heading for column in columns),
             positions=tuple(column.position for column in columns),
             width=width,
+            blank=_zero_blank_sites(columns, values, notes),
             dimensions=table.dimensions[1:],
             sets_dt=table.sets_dt or not is_indexed,
             is_indexed=table.in_memory and is_indexed,
@@ -98,7 +102,7 @@ def to_series(
                 taken = {column.position: column for column in part.columns}
                 own = [taken[column.position] for column in columns]
                 clock = clock and clock.part(rows, taken)
-            found.append(_sampled(blank.part(rows), part, own, clock, options, notes))
+            found.append(_sampled(whole.part(rows), part, own, clock, options, notes))
         if len(found) == 1:
             _check_rows(table, len(found[0].values), min_rows)
         found = [series for series in found if len(series.values)]
@@ -147,6 +151,17 @@ def _sampled(
         times=index,
         measured=None if measured.all() else measured,
     )
+
+
+def _zero_blank_sites(columns: list[Column], values: Floats, notes: list[str]) -> tuple[int, ...]:
+    if len(field_shape([column.name for column in columns])) == 1:
+        return ()
+    blank = np.flatnonzero(np.isnan(values).all(axis=0))
+    if len(blank) in (0, len(columns)):
+        return ()
+    values[:, blank] = 0.0
+    notes.append(f"{len(blank)} of the field's sites never have a value, and are forecast as NaN.")
+    return tuple(blank.tolist())
 
 
 def _chosen(table: Table, options: ReadOptions) -> list[Column]:

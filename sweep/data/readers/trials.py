@@ -17,7 +17,7 @@ __all__ = ["TRAJECTORY", "group_rows", "restarts", "spans"]
 
 TRAJECTORY = re.compile(
     r"(run|trial|traj|trajectory|trajectories|episode|member|ensemble|ens|reali[sz]ation|replicate"
-    r"|experiment|simulation|sim|orbit|series|subject|session|batch)s?"
+    r"|experiment|simulation|sim|orbit|series|subject)s?"
     r"([ _.-]?(id|no|nr|num|number|index|idx|member|#))?",
     re.IGNORECASE,
 )
