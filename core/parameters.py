@@ -22,9 +22,18 @@ class Domain:
     open_low: bool = False
     words: tuple[str, ...] = ()
 
+    @classmethod
+    def choice(cls, *words: str) -> "Domain":
+        """No number. The words "true" and "false" may be written as booleans."""
+        return cls(1, 0, words=words)
+
     def check(self, value: Any) -> Value:
-        if isinstance(value, str) and value in self.words:
-            return value
+        word = str(value).lower() if isinstance(value, bool) else value
+        if isinstance(word, str) and word in self.words:
+            return word
+        if self.low > self.high:
+            words = (w if w in ("true", "false") else f'"{w}"' for w in self.words)
+            raise ValueError(f"must be {' or '.join(words)}, not {value!r}")
         allowed = "a whole number" if self.integer else "a number"
         allowed += f" above {self.low:g}" if self.open_low else f" of at least {self.low:g}"
         allowed += f" and at most {self.high:g}" if self.high < math.inf else ""
@@ -51,6 +60,7 @@ class Parameter:
     help: str
     domain: Domain = Domain(0)
     beta: bool = False  # a strength of regularization, shown as a power of ten
+    geometric: bool = False  # each of its values must fit the data's shape
 
 
 def defaults(parameters: Iterable[Parameter]) -> dict[str, Any]:

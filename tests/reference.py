@@ -5,7 +5,7 @@ import numpy as np
 
 def dense(reservoir):
     inputs = np.zeros((reservoir.nodes, reservoir.dimension))
-    inputs[np.arange(reservoir.nodes), reservoir.input_index] = reservoir.input_weights
+    inputs[np.arange(reservoir.nodes)[:, None], reservoir.input_index] = reservoir.input_weights
     return reservoir.adjacency.toarray(), inputs, reservoir.bias, reservoir.leak_rate
 
 

@@ -1,7 +1,7 @@
 """What a sweep needs to know about an architecture."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal, NamedTuple, Protocol, Self
 
@@ -15,6 +15,9 @@ Samples = int | Literal["all", "mean"]
 Perturb = Callable[[Floats], Floats]
 # (inputs, state, frame) a step later. The frame is (M + the state's size, vectors).
 Tangent = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
+
+_NUDGE = 1e-4  # in standardized units
+_BLOCK = 24  # steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +65,25 @@ class Loop(Protocol):
 class Cost(NamedTuple):
     """For plans and the scheduler. A factor of two is near enough."""
 
-    features: int
+    features: int  # of a part
     step_flops: float  # of one closed-loop step
-    sensitivity_flops: Callable[[int, int], float]  # for K and a count of samples
+    sensitivity_flops: Callable[[int, int], float]  # of a part, for K and a count of samples
+    parts: int = 1
+    least_samples: int = 0  # of a part, if it takes several from each row of a short series
+
+
+class Part(Protocol):
+    """What has a readout of its own, which is trained by one regression."""
+
+    @property
+    def readout_shape(self) -> tuple[int, int]:
+        """(outputs, features)."""
+
+    def samples(self, recording: Recording, perturb: Perturb) -> Iterator[tuple[Floats, Floats]]:
+        """Blocks of features and their targets, a row a sample. Inputs pass through `perturb`."""
+
+    def sensitivity(self, recording: Recording, steps: int, samples: Samples) -> Floats:
+        """The mean of Σ G Gᵀ, packed, with G = ∂(features)/∂(input) for the last `steps` inputs."""
 
 
 class Network(ABC):
@@ -77,6 +96,11 @@ class Network(ABC):
     @abstractmethod
     def suits(cls, values: Values) -> bool:
         """Whether these values ask for this architecture."""
+
+    @classmethod
+    def problems(cls, space: Space, values: Values) -> Iterable[str]:
+        """Why these values do not fit the data, each as "key: the cause; the values that would"."""
+        return ()
 
     @classmethod
     @abstractmethod
@@ -96,20 +120,27 @@ class Network(ABC):
 
     @property
     @abstractmethod
+    def parts(self) -> Sequence[Part]:
+        """Its readout is their readouts, one below another."""
+
+    @property
     def readout_shape(self) -> tuple[int, int]:
-        """(outputs, features)."""
+        shapes = [part.readout_shape for part in self.parts]
+        return sum(outputs for outputs, _ in shapes), shapes[0][1]
 
     @property
     def nbytes(self) -> int:
         return sum(array.nbytes for array in self.arrays().values())
 
-    @abstractmethod
-    def samples(self, recording: Recording, perturb: Perturb) -> Iterator[tuple[Floats, Floats]]:
-        """Blocks of features and their targets, a row a sample. Inputs pass through `perturb`."""
+    def calibrated(self, mean: Floats, scale: Floats) -> Self:
+        """For inputs that were standardized with these, a value a channel."""
+        return self
 
-    @abstractmethod
-    def sensitivity(self, recording: Recording, steps: int, samples: Samples) -> Floats:
-        """The mean of Σ G Gᵀ, packed, with G = ∂(features)/∂(input) for the last `steps` inputs."""
+    def resized(
+        self, shape: tuple[int, ...], mean: Floats, scale: Floats
+    ) -> tuple[Self, Floats, Floats] | None:
+        """For states of another shape, with their mean and scale; None if it takes no other."""
+        return None
 
     @abstractmethod
     def synchronize(self, histories: Floats) -> Start:
@@ -118,6 +149,33 @@ class Network(ABC):
     @abstractmethod
     def loop(self, readout: Floats) -> Loop: ...
 
-    @abstractmethod
     def tangent(self, readout: Floats) -> Tangent:
-        """The closed loop's step with its derivative, for Lyapunov exponents."""
+        """The closed loop's step with its derivative: by default, from central differences."""
+        loop = self.loop(readout)
+
+        def advance(inputs: Floats, state: Floats, frame: Floats) -> tuple[Floats, Floats, Floats]:
+            size, sizes = len(inputs), np.linalg.norm(frame, axis=0) / _NUDGE
+            nudges = (frame / np.maximum(sizes, 1e-300)).T
+            rows = np.concatenate([inputs, state]) + np.vstack([0 * nudges[0], nudges, -nudges])
+            after = loop.advance(Start(rows[:, size:], rows[:, :size]), 1)[1]
+            above, below = np.split(np.hstack([after.inputs, after.states])[1:], 2)
+            return after.inputs[0], after.states[0], (above - below).T * sizes / 2
+
+        return advance
+
+
+def valid_steps_in_blocks(
+    loop: Loop, start: Start, truth: Floats, mean: Floats, scale: Floats, threshold: float
+) -> Ints:
+    """`Loop.valid_steps`, from `Loop.advance`."""
+    valid, running = np.zeros(len(truth), np.int64), np.arange(len(truth))
+    for first in range(0, truth.shape[1], _BLOCK):
+        expected = (truth[running, first : first + _BLOCK] - mean) / scale
+        outputs, start = loop.advance(start, expected.shape[1])
+        with np.errstate(all="ignore"):
+            within = np.linalg.norm(outputs.transpose(1, 0, 2) - expected, axis=2) <= threshold
+        valid[running] += np.cumprod(within, axis=1).sum(axis=1)
+        running, start = running[within.all(axis=1)], start.select(within.all(axis=1))
+        if not len(running):
+            break
+    return valid

@@ -84,7 +84,7 @@ class ClosedLoopTangent:
         s[squares:, 1:] = 2 * state[:, None] * frame[dimension:]
         outputs, before = self._readout @ s, s[first:squares]
         drive = reservoir.adjacency @ before
-        drive += reservoir.input_weights[:, None] * outputs[reservoir.input_index]
+        drive += reservoir.input_matrix @ outputs
         activation = np.tanh(drive[:, 0] + reservoir.bias)
         drive *= (1 - activation * activation)[:, None]
         drive[:, 0] = activation

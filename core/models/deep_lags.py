@@ -16,14 +16,21 @@ from core.kernels.simd import LANES, aligned_zeros
 from core.models.reservoir import Reservoir
 
 
-def add_deep_lags(reservoir: Reservoir, circuit: Circuit, window: Window, total: Floats) -> None:
-    """Add the window's samples to `total`, each off-diagonal term on one side only."""
+def states_and_slopes(reservoir: Reservoir, window: Window) -> tuple[Floats, Floats]:
+    """r and α sech² of its argument, (times, N + TILE). The slack holds zeros and ones."""
     nodes, leak_rate, stride = reservoir.nodes, reservoir.leak_rate, window.stride
     states = np.zeros((window.states.shape[1] - LANES, nodes + TILE))
     states[:, :nodes] = window.states[:, :-LANES].T
     slopes = np.ones_like(states)
     tanh = (states[stride:, :nodes] - (1 - leak_rate) * states[:-stride, :nodes]) / leak_rate
     slopes[stride:, :nodes] = leak_rate * (1 - tanh**2)
+    return states, slopes
+
+
+def add_deep_lags(reservoir: Reservoir, circuit: Circuit, window: Window, total: Floats) -> None:
+    """Add the window's samples to `total`, each off-diagonal term on one side only."""
+    nodes, stride = reservoir.nodes, window.stride
+    states, slopes = states_and_slopes(reservoir, window)
     times = window.first + np.arange(window.samples)
     values = aligned_zeros((len(circuit.edge_starts) + TILE) * TILE)
     _, plain, squared, _ = reservoir.offsets

@@ -54,7 +54,7 @@ def model_exponents(tangent: Tangent, start: Start, count: int, steps: int) -> E
     """Of the closed loop from the first run of `start`, by its analytic Jacobian."""
     state, inputs = start.states[0], start.inputs[0]
     size = len(inputs) + len(state)
-    frame = np.random.default_rng(0).normal(size=(size, min(count, len(state))))
+    frame = np.random.default_rng(0).normal(size=(size, min(count, len(state) or size)))
     rounds = max(1, steps // (4 * _BATCHES))
     totals = np.zeros((1 + _BATCHES, frame.shape[1]))  # the first batch only aligns the frame
     with np.errstate(all="ignore"):

@@ -6,5 +6,6 @@ from core.models.base import Network
 
 _NAMES = [
     "core.models.single:Single",
+    "core.models.tiles:Tiles",
 ]
 ARCHITECTURES: tuple[type[Network], ...] = tuple(map(resolve_name, _NAMES))

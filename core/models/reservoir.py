@@ -1,6 +1,6 @@
 """The reservoir: r(t) = (1 − α) r(t − Δt) + α tanh(A r(t − Δt) + B u(t) + C)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from scipy.sparse.linalg import eigs
 from core.arrays import Floats, Ints, checked, writable
 from core.kernels import open_loop
 from core.kernels.features import offsets
+from core.models.space import Space
 from core.parameters import Domain, Parameter, defaults
 
 PARAMETERS = (
@@ -27,16 +28,31 @@ PARAMETERS = (
         "α, the share of a node's state that each step replaces.",
         Domain(0, 1, open_low=True),
     ),
+    Parameter(
+        "input_window",
+        1,
+        'How many neighbouring sites a node reads along each axis, or "all".',
+        Domain(1, integer=True, words=("all",)),
+        geometric=True,
+    ),
+    Parameter(
+        "periodic",
+        "auto",
+        'Whether the sites\' ends meet, for windows and tiles: true, false, only along "x" or "y", '
+        'or "auto", to know or to judge from the data.',
+        Domain.choice("auto", "true", "false", "x", "y"),
+    ),
 )
 
+_DENSE_FEED = 12  # windows' widths of input
 _DENSE_EIGENVALUES = 1000  # nodes; ARPACK beyond
 
 
 @dataclass(frozen=True, eq=False)
 class Reservoir:
     adjacency: sparse.csr_array  # A, (N, N)
-    input_index: Ints  # (N,): B has one entry a row, in this column
-    input_weights: Floats  # (N,): and of this value
+    input_index: Ints  # (N, window): the columns of B's entries in each row
+    input_weights: Floats  # (N, window): their values
     bias: Floats  # C, (N,)
     leak_rate: float  # α
     dimension: int  # M
@@ -54,9 +70,24 @@ class Reservoir:
         return self.offsets[-1]
 
     @property
+    def nbytes(self) -> int:
+        return 32 * (self.adjacency.nnz + self.input_index.size)
+
+    @property
+    def window(self) -> int:
+        """The channels that a node reads."""
+        return self.input_index.shape[1]
+
+    @property
+    def forgets(self) -> bool:
+        """Whether the state depends on the present input alone."""
+        return not self.adjacency.nnz and self.leak_rate == 1
+
+    @cached_property
     def input_matrix(self) -> sparse.csr_array:
         """B, (N, M)."""
-        entries = (self.input_weights, (np.arange(self.nodes), self.input_index))
+        rows = np.repeat(np.arange(self.nodes), self.window)
+        entries = (self.input_weights.ravel(), (rows, self.input_index.ravel()))
         return sparse.csr_array(entries, shape=(self.nodes, self.dimension))
 
     def drive(self, inputs: Floats, state: Floats | None = None) -> Floats:
@@ -68,13 +99,17 @@ class Reservoir:
                 f"of {self.dimension} inputs and {self.nodes} nodes"
             )
         out = np.empty((len(inputs), self.nodes))
+        if (
+            self.window > 1
+        ):  # B u for all steps at once, which each node then reads as its own input
+            inputs = inputs @ self._feed
         open_loop.drive(*self._operands, writable(inputs), state, out)
         return out
 
     def synchronize(self, inputs: Floats) -> Floats:
         """The state (N,) after `inputs`, starting from zero."""
         state = np.zeros(self.nodes)
-        for first in range(0, len(inputs), 1024):
+        for first in range(max(len(inputs) - 1, 0) if self.forgets else 0, len(inputs), 1024):
             state = self.drive(inputs[first : first + 1024], state)[-1]
         return state.copy()
 
@@ -96,19 +131,26 @@ class Reservoir:
         adjacency = sparse.csr_array((data, indices, arrays["adjacency_indptr"]), (nodes, nodes))
         adjacency.check_format(full_check=True)
         weights = checked(arrays, "input_weights", nodes, dimension)
-        if np.count_nonzero(weights, axis=1).max() > 1:
-            raise ValueError("a row of `input_weights` has more than one nonzero entry")
+        window = max(1, np.count_nonzero(weights, axis=1).max())
+        index = np.argsort(weights == 0, axis=1, kind="stable")[:, :window]
         return cls(
             adjacency=adjacency,
-            input_index=np.abs(weights).argmax(axis=1),
-            input_weights=weights.sum(axis=1),
+            input_index=index,
+            input_weights=np.take_along_axis(weights, index, axis=1),
             bias=checked(arrays, "bias", nodes),
             leak_rate=float(checked(arrays, "leak_rate")),
             dimension=dimension,
         )
 
     @cached_property
+    def _feed(self) -> Any:
+        """Bᵀ, dense where BLAS is the faster."""
+        dense = self.dimension <= _DENSE_FEED * self.window
+        return self.input_matrix.T.toarray() if dense else self.input_matrix.T
+
+    @cached_property
     def _operands(self) -> tuple[object, ...]:
+        fed = self.window > 1
         edges = self.adjacency.tocoo()
         # Every row's first edge, then every row's second: neighbouring additions are independent.
         order = np.argsort(np.arange(edges.nnz) - self.adjacency.indptr[edges.row], kind="stable")
@@ -116,8 +158,8 @@ class Reservoir:
             edges.row[order].astype(np.uint32),
             edges.col[order].astype(np.uint32),
             writable(edges.data[order]),
-            self.input_index.astype(np.uint32),
-            writable(self.input_weights),
+            (np.arange(self.nodes) if fed else self.input_index[:, 0]).astype(np.uint32),
+            np.ones(self.nodes) if fed else writable(self.input_weights[:, 0]),
             writable(self.bias),
             float(self.leak_rate),
         )
@@ -134,7 +176,7 @@ def features(inputs: Floats, states: Floats) -> Floats:
     return out
 
 
-def random_reservoir(rng: np.random.Generator, dimension: int, **values: Any) -> Reservoir:
+def random_reservoir(rng: np.random.Generator, space: Space, **values: Any) -> Reservoir:
     """Draw A, B and C. One stream gives the same network at every scale, so scales compare paired.
 
     A graph without a cycle has radius zero at any scale; its weights lie within ±spectral_radius.
@@ -144,16 +186,29 @@ def random_reservoir(rng: np.random.Generator, dimension: int, **values: Any) ->
     input_weights, bias = rng.uniform(-1, 1, (2, nodes))
     places = rng.choice(nodes * nodes, round(nodes * degree), replace=False)
     entries = (rng.uniform(-1, 1, len(places)), np.divmod(places, nodes))
-    adjacency = sparse.csr_array(entries, shape=(nodes, nodes))
+    adjacency = sparse.csr_array((nodes, nodes))
+    if radius := given["spectral_radius"]:
+        adjacency = sparse.csr_array(entries, shape=(nodes, nodes))
+        adjacency *= radius / (largest_eigenvalue_modulus(adjacency) or 1.0)
+    index = space.windows(nodes, given["input_window"])
+    if (window := index.shape[1]) > 1:  # drawn last, so that the rest is the same for any window
+        input_weights = rng.uniform(-1, 1, index.shape) / np.sqrt(window)
     return Reservoir(
-        adjacency=adjacency
-        * (given["spectral_radius"] / (largest_eigenvalue_modulus(adjacency) or 1.0)),
-        input_index=np.arange(nodes) * dimension // nodes,
-        input_weights=given["input_scale"] * input_weights,
+        adjacency=adjacency,
+        input_index=index,
+        input_weights=given["input_scale"] * input_weights.reshape(index.shape),
         bias=given["bias_scale"] * bias,
         leak_rate=given["leak_rate"],
-        dimension=dimension,
+        dimension=space.dimension,
     )
+
+
+def window_problems(space: Space, window: int | str, place: str) -> Iterator[str]:
+    if isinstance(window, int) and window > max(space.sites):
+        yield (
+            f"input_window: {window} is wider than {place}; "
+            f'choose from 1 to {max(space.sites)}, or "all"'
+        )
 
 
 def largest_eigenvalue_modulus(matrix: sparse.csr_array) -> float:

@@ -4,29 +4,33 @@ For input m and lag l, the nonzero rows of ∇u(j, j − l) are the same for eve
 lie l hops from those that m feeds (up to l hops, when α < 1). Those rows are gathered over
 time, multiplied as one small symmetric product, and scattered into the sum. The result is exact.
 Those products grow with the square of the nodes reached, so where they would cost more,
-`core.models.deep_lags` takes the lags beyond 0.
+`core.models.deep_lags` takes the lags beyond 0. Input windows make every such set large, and
+`core.models.wide_inputs` has their shortcuts.
 """
 
 import math
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from core import symmetric
 from core.arrays import Floats, Ints
-from core.kernels.circuit import Circuit
 from core.kernels.row_products import SLACK_ROWS
 from core.kernels.sensitivity import WIDTH, Paths, Window, add_lag
 from core.kernels.simd import LANES, aligned_zeros
 from core.models.base import Recording, Samples
 from core.models.deep_lags import add_deep_lags, deep_circuit
 from core.models.reservoir import Reservoir
+from core.models.wide_inputs import add_estimated_lags, add_first_lag
 from core.parameters import Values
 
 _BLOCK = 8 * WIDTH  # steps whose states are held at once
 # Measured: an edge of the circuit, for one node's column, in multiply-adds of the products.
 _EDGE_COST = 1.2
+# With input windows, deep lags that would cost more Gram products than this are estimated, where
+# there are this many samples for each feature.
+_DEAR, _ESTIMATE_SAMPLES = 12, 8
 
 
 def lmnt_matrix(
@@ -34,9 +38,10 @@ def lmnt_matrix(
 ) -> Floats:
     """R_L for K = `steps`, packed: over all samples, evenly spaced ones, or at the mean input."""
     size, nodes, leak_rate = reservoir.feature_count, reservoir.nodes, float(reservoir.leak_rate)
-    terms = list(_terms(reservoir, steps))
-    if circuit := _cheaper_circuit(reservoir, steps, terms):
-        terms = list(_terms(reservoir, 1))
+    lags = range(reservoir.window > 1, 1 if reservoir.forgets else steps)
+    terms = list(_terms(reservoir, lags))
+    deep = _cheaper_way(reservoir, lags.stop, terms, _count(training, steps, samples))
+    terms = [term for term in terms if not (deep and term[1])]
     total = np.zeros((size, size))
     hops = aligned_zeros(2 * nodes * WIDTH).reshape(2, -1)
     buffer = aligned_zeros((2 * nodes + 1 + SLACK_ROWS) * WIDTH)
@@ -45,43 +50,62 @@ def lmnt_matrix(
         seen += window.samples
         for paths, lag, features in terms:
             add_lag(paths, lag, leak_rate, window, features, hops, buffer, total)
-        if circuit:
-            add_deep_lags(reservoir, circuit, window, total)
+        if lags.start:
+            add_first_lag(reservoir, window, total)
+        if deep:
+            deep(window, total)
     # Each off-diagonal term went to one side of the diagonal or the other.
     packed = symmetric.pack(total.T) + symmetric.pack(total)
     packed[symmetric.diagonal_positions(size)] /= 2
     return packed / seen
 
 
-def lmnt_flops(dimension: int, values: Values, steps: int, samples: int) -> float:
+def lmnt_flops(dimension: int, window: int, values: Values, steps: int, samples: int) -> float:
     """From the nodes that an input is expected to reach at each lag."""
-    nodes, degree = values["nodes"], values["degree"]
-    reached, flops = nodes / dimension, 0.0
+    nodes, degree = values["nodes"], values["degree"] * bool(values["spectral_radius"])
+    reached, by_lag = nodes * window / dimension, []
     for _ in range(steps):
-        flops += dimension * samples * (2 * reached) ** 2
+        by_lag.append(dimension * (2 * reached) ** 2)
         missed = math.exp(-degree * reached / nodes)
         reached = nodes - (nodes - reached * (values["leak_rate"] < 1)) * missed
-    by_circuit = 5 * samples * (steps - 1) * (degree + 1) * nodes**2
-    return min(flops, by_circuit) if steps > 1 else flops
+    gram = (2 * nodes) ** 2
+    deep = min(sum(by_lag[1:]), 5 * (steps - 1) * (degree + window) * nodes**2)
+    return samples * (gram + min(deep, _DEAR * gram) if window > 1 else by_lag[0] + deep)
 
 
-def _cheaper_circuit(
-    reservoir: Reservoir, steps: int, terms: list[tuple[Paths, int, Ints]]
-) -> Circuit | None:
-    """Decided by the links alone, never by a clock: the two ways round differently."""
+def _cheaper_way(
+    reservoir: Reservoir, steps: int, terms: list[tuple[Paths, int, Ints]], samples: int
+) -> Callable[[Window, Floats], None] | None:
+    """For the lags beyond 0. Decided by the links, never by a clock: the ways round differently."""
     if steps == 1:
         return None
-    circuit = deep_circuit(reservoir, steps)
+    circuit, size = deep_circuit(reservoir, steps), reservoir.feature_count
+    by_circuit = _EDGE_COST * len(circuit.edge_sources) * reservoir.nodes
     products = sum(len(features) ** 2 / 2 for _, lag, features in terms if lag)
-    return circuit if _EDGE_COST * len(circuit.edge_sources) * reservoir.nodes < products else None
+    is_dear = min(by_circuit, products) > _DEAR * size**2 / 2
+    if reservoir.window > 1 and is_dear and samples >= _ESTIMATE_SAMPLES * size:
+        return partial(add_estimated_lags, reservoir, steps, np.random.default_rng(0))
+    return partial(add_deep_lags, reservoir, circuit) if by_circuit < products else None
 
 
-def _terms(reservoir: Reservoir, steps: int) -> Iterator[tuple[Paths, int, Ints]]:
+def _counts(training: Recording, steps: int) -> list[int]:
+    """The samples of each trajectory that have K trained inputs behind them."""
+    return [max(0, len(rows) - training.sync_steps - 1 - steps) for rows in training.trajectories]
+
+
+def _count(training: Recording, steps: int, samples: Samples) -> int:
+    return (
+        sum(_counts(training, steps)) if samples == "all" else 1 if samples == "mean" else samples
+    )
+
+
+def _terms(reservoir: Reservoir, lags: range) -> Iterator[tuple[Paths, int, Ints]]:
     """For each input and lag, the features that the input reaches."""
     u, r, squares, _ = reservoir.offsets
-    for channel in range(reservoir.dimension):
-        paths = _paths(reservoir, channel, steps)
-        for lag, (first, last) in enumerate(pairwise(paths.hop_starts.tolist())):
+    for channel in range(reservoir.dimension if lags else 0):
+        paths = _paths(reservoir, channel, lags.stop)
+        for lag in lags:
+            first, last = paths.hop_starts[lag : lag + 2]
             reached = paths.nodes[first:last]
             features = np.column_stack([r + reached, squares + reached]).ravel()
             yield paths, lag, np.append(features, u + channel) if lag == 0 else features
@@ -90,7 +114,7 @@ def _terms(reservoir: Reservoir, steps: int) -> Iterator[tuple[Paths, int, Ints]
 def _paths(reservoir: Reservoir, channel: int, steps: int) -> Paths:
     adjacency = reservoir.adjacency
     targets = np.repeat(np.arange(reservoir.nodes), np.diff(adjacency.indptr))
-    fed = np.flatnonzero(reservoir.input_index == channel)
+    fed, places = np.nonzero(reservoir.input_index == channel)
     hops, edge_counts, own_rows = [fed], [np.zeros_like(fed)], [np.full_like(fed, -1)]
     sources: list[Ints] = [np.empty(0, np.int64)]
     weights: list[Floats] = [np.empty(0)]
@@ -113,7 +137,7 @@ def _paths(reservoir: Reservoir, channel: int, steps: int) -> Paths:
         edge_sources=np.concatenate(sources),
         edge_weights=np.concatenate(weights),
         own_rows=np.concatenate(own_rows),
-        input_weights=reservoir.input_weights[fed],
+        input_weights=reservoir.input_weights[fed, places],
     )
 
 
@@ -124,9 +148,9 @@ def _windows(
         silence = np.zeros((max(training.sync_steps, 1000), reservoir.dimension))
         yield Window(_by_node(np.tile(reservoir.synchronize(silence), (steps + 1, 1))), steps, 1, 1)
         return
-    counts = [max(0, len(rows) - training.sync_steps - 1 - steps) for rows in training.trajectories]
+    counts = _counts(training, steps)
     available = sum(counts)
-    wanted = available if samples == "all" else samples
+    wanted = _count(training, steps, samples)
     if not 1 <= wanted <= available:
         raise ValueError(f"K = {steps} leaves {available} training samples; asked for {samples}")
     chosen, before = np.arange(wanted) * available // wanted, 0

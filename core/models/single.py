@@ -1,6 +1,6 @@
 """The paper's architecture: one reservoir reads and forecasts the whole state."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -9,9 +9,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.kernels.features import offsets
-from core.models.base import Cost, Loop, Network, Perturb, Recording, Samples, Start, Tangent
+from core.models.base import Cost, Loop, Network, Part, Perturb, Recording, Samples, Start, Tangent
 from core.models.closed_loop import ClosedLoop, ClosedLoopTangent
-from core.models.reservoir import PARAMETERS, Reservoir, features, random_reservoir
+from core.models.reservoir import PARAMETERS, Reservoir, features, random_reservoir, window_problems
 from core.models.sensitivity import lmnt_flops, lmnt_matrix
 from core.models.space import Space
 from core.parameters import Values
@@ -32,15 +32,16 @@ class Single(Network):
         return True
 
     @classmethod
+    def problems(cls, space: Space, values: Values) -> Iterable[str]:
+        return window_problems(space, values["input_window"], "the data")
+
+    @classmethod
     def draw(cls, rng: np.random.Generator, space: Space, values: Values) -> Self:
-        return cls(random_reservoir(rng, space.dimension, **values))
+        return cls(random_reservoir(rng, space.joined(values["periodic"]), **values))
 
     @classmethod
     def cost(cls, space: Space, values: Values) -> Cost:
-        dimension = space.dimension
-        count = offsets(dimension, values["nodes"])[-1]
-        step = 2 * dimension * count + _NODE_FLOPS * values["nodes"]
-        return Cost(count, step, partial(lmnt_flops, dimension, values))
+        return reservoir_cost(space, space.dimension, values)
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], dimension: int) -> Self:
@@ -50,12 +51,16 @@ class Single(Network):
         return self.reservoir.arrays()
 
     @property
+    def parts(self) -> Sequence[Part]:
+        return [self]
+
+    @property
     def readout_shape(self) -> tuple[int, int]:
         return self.reservoir.dimension, self.reservoir.feature_count
 
     @property
     def nbytes(self) -> int:
-        return 32 * (self.reservoir.adjacency.nnz + self.reservoir.nodes)
+        return self.reservoir.nbytes
 
     def samples(self, recording: Recording, perturb: Perturb) -> Iterator[tuple[Floats, Floats]]:
         for series in recording.trajectories:
@@ -82,3 +87,11 @@ class Single(Network):
 
     def __str__(self) -> str:
         return f"{self.reservoir.nodes} nodes"
+
+
+def reservoir_cost(space: Space, outputs: int, values: Values) -> Cost:
+    """Of one reservoir that reads `space`."""
+    nodes, window = values["nodes"], space.windows(1, values["input_window"]).size
+    count = offsets(space.dimension, nodes)[-1]
+    step = 2 * outputs * count + nodes * (_NODE_FLOPS + 2 * (window - 1))
+    return Cost(count, step, partial(lmnt_flops, space.dimension, window, values))

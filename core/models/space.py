@@ -44,7 +44,9 @@ class Space(NamedTuple):
         outside = (((places < 0) | (places >= self.sites)) & ~np.array(self.periodic)).any(axis=2)
         sites = np.ravel_multi_index(tuple(np.moveaxis(places, 2, 0)), self.sites, mode="wrap")
         firsts = math.prod(self.sites) * np.arange(self.variables)[:, None]
-        return np.where(outside[:, None], -1, firsts + sites[:, None]).reshape(len(corners), -1)
+        return np.where(outside[:, None], -1, firsts + sites[:, None]).reshape(
+            len(corners), self.variables * len(steps)
+        )
 
     def window_sizes(self, window: int | str) -> tuple[int, ...]:
         return tuple(size if isinstance(window, str) else min(window, size) for size in self.sites)
@@ -78,4 +80,6 @@ def _is_ring(field: Floats) -> bool:
             products = (unit * np.roll(unit, distance, axis=1)).mean(axis=0).reshape(sites, -1)
             inner.append(products[distance:].mean())
             seam.append(products[:distance].mean())
-    return bool(math.dist(inner, seam) < _SEAM_LIKENESS * math.hypot(*inner))
+    # The interior must stand out both from unrelated sites and from sites that all move as one.
+    contrast = min(math.hypot(*inner), math.dist(inner, [1] * len(inner)))
+    return math.dist(inner, seam) < _SEAM_LIKENESS * contrast

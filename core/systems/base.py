@@ -14,6 +14,7 @@ class System(ABC):
     dt: float
     transient_time: float  # discarded after `initial_state`, to reach the attractor
     periodic: bool | None = None  # whether its sites lie on a ring or a torus; None if unknown
+    observed: tuple[int, ...] | None = None  # the variables that one usually sees; None for all
 
     @property
     def shape(self) -> tuple[int, ...]:

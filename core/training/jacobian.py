@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 
 from core.arrays import Floats
-from core.models.base import Cost, Network, Recording
+from core.models.base import Cost, Part, Recording
 from core.parameters import Parameter
 from core.training.penalty import Penalty
 
@@ -19,8 +19,8 @@ class Jacobian(Penalty):
     def key(self) -> Hashable:
         return "lmnt", 1, "all"
 
-    def matrix(self, network: Network, training: Recording) -> Floats:
-        return network.sensitivity(training, 1, "all")
+    def matrix(self, part: Part, training: Recording) -> Floats:
+        return part.sensitivity(training, 1, "all")
 
     def flops(self, cost: Cost, train_steps: int) -> float:
         return cost.sensitivity_flops(1, train_steps)

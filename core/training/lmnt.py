@@ -1,7 +1,7 @@
 """Linearized multi-noise training (LMNT): what noise on the last K inputs does to first order."""
 
 from core.arrays import Floats
-from core.models.base import Cost, Network, Recording
+from core.models.base import Cost, Part, Recording
 from core.parameters import Domain, Parameter
 from core.training.penalty import Penalty
 
@@ -29,8 +29,8 @@ class Lmnt(Penalty):
         ),
     )
 
-    def matrix(self, network: Network, training: Recording) -> Floats:
-        return network.sensitivity(training, *self.settings)
+    def matrix(self, part: Part, training: Recording) -> Floats:
+        return part.sensitivity(training, *self.settings)
 
     def flops(self, cost: Cost, train_steps: int) -> float:
         steps, samples = self.settings

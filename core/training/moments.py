@@ -7,7 +7,7 @@ from scipy.linalg import blas
 
 from core import symmetric
 from core.arrays import Floats
-from core.models.base import Network, Recording
+from core.models.base import Part, Recording
 from core.parameters import Parameter
 
 NOISE = Parameter(
@@ -21,7 +21,7 @@ class Moments(NamedTuple):
 
 
 def moments(
-    network: Network,
+    part: Part,
     training: Recording,
     noise: float = 0.0,
     rng: np.random.Generator | None = None,
@@ -35,9 +35,9 @@ def moments(
             raise ValueError("noise training needs a random generator")
         return clean + np.sqrt(noise) * rng.standard_normal(clean.shape)
 
-    outputs, size = network.readout_shape
+    outputs, size = part.readout_shape
     gram, cross, count = np.zeros((size, size), order="F"), np.zeros((outputs, size)), 0
-    for block, targets in network.samples(training, inputs_of):
+    for block, targets in part.samples(training, inputs_of):
         gram = blas.dsyrk(1.0, block.T, beta=1.0, c=gram, lower=1, overwrite_c=1)
         cross += targets.T @ block
         count += len(block)

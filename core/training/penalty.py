@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from typing import ClassVar
 
 from core.arrays import Floats
-from core.models.base import Cost, Network, Recording
+from core.models.base import Cost, Part, Recording
 from core.parameters import Parameter, Values
 
 
@@ -23,7 +23,7 @@ class Penalty(ABC):
         return self.parameters[0].name, *self.settings
 
     @abstractmethod
-    def matrix(self, network: Network, training: Recording) -> Floats:
+    def matrix(self, part: Part, training: Recording) -> Floats:
         """R, packed."""
 
     def flops(self, cost: Cost, train_steps: int) -> float:

@@ -72,6 +72,8 @@ def _family_problems(config: Config, family: Family) -> Iterator[str]:
         package = _SAMPLER_PACKAGES.get(sampler)
         if package and importlib.util.find_spec(package) is None:
             yield f'sampler: "{sampler}" needs a package; run `pip install {package}`'
+    if max(_numbers(axes["halo"])) and not max(_numbers(axes["tile"])):
+        yield "reservoir.halo: only tiles have one; set `tile` too"
     degree, nodes = max(_numbers(axes["degree"])), min(_numbers(axes["nodes"]))
     if degree > nodes:
         yield f"reservoir.degree: {degree:g} is more than nodes = {nodes}; lower it"

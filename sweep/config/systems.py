@@ -48,6 +48,22 @@ class Lorenz96Section(SimulatedSection):
     dt: float = Field(0.02, ge=1e-4, le=10)
 
 
+class GinzburgLandauSection(SimulatedSection):
+    length: float = Field(32.0, gt=0)
+    grid_points: int = Field(32, ge=4, le=256)
+    b: float = 1.0
+    c: float = -1.5
+    dt: float = Field(0.1, ge=1e-4, le=10)
+
+
+class MackeyGlassSection(SimulatedSection):
+    tau: float = Field(17.0, ge=0.1, le=1000)
+    beta: float = Field(0.2, gt=0)
+    gamma: float = Field(0.1, gt=0)
+    power: float = Field(10.0, gt=0)
+    dt: float = Field(1.0, ge=0.05, le=100)
+
+
 class CustomSection(SimulatedSection):
     """Keys beyond these are the factory's arguments."""
 
@@ -92,6 +108,8 @@ SECTIONS: dict[str, type[_System]] = {
     "kuramoto-sivashinsky": KuramotoSivashinskySection,
     "lorenz63": Lorenz63Section,
     "lorenz96": Lorenz96Section,
+    "ginzburg-landau": GinzburgLandauSection,
+    "mackey-glass": MackeyGlassSection,
     "files": FilesSection,
     "my_module:factory": CustomSection,
 }
@@ -109,6 +127,8 @@ SystemSection = Annotated[
     Annotated[KuramotoSivashinskySection, Tag("kuramoto-sivashinsky")]
     | Annotated[Lorenz63Section, Tag("lorenz63")]
     | Annotated[Lorenz96Section, Tag("lorenz96")]
+    | Annotated[GinzburgLandauSection, Tag("ginzburg-landau")]
+    | Annotated[MackeyGlassSection, Tag("mackey-glass")]
     | Annotated[FilesSection, Tag("files")]
     | Annotated[CustomSection, Tag("my_module:factory")],
     Discriminator(_kind),

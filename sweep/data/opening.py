@@ -10,6 +10,7 @@ from sweep.data.behaviour import Behaviour
 from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
 from sweep.data.splitting import open_recorded
+from sweep.experiment.points import misfits
 
 
 def open_source(config: Config) -> tuple[Config, Source]:
@@ -22,6 +23,7 @@ def open_source(config: Config) -> tuple[Config, Source]:
     refuse(config.name, [*problems(config), *size_problems(config, source.dimension)])
     if config.resources.cache_dir and isinstance(config.system, CustomSection) and source.equations:
         source = dataclasses.replace(source, cache_key=Behaviour.of(source.equations).digest)
+    refuse(config.name, misfits(config, source.space))
     if level := config.system.observation_noise:
         spread = source.training_series(0, fresh=False).std(axis=0)
         source = dataclasses.replace(source, noise=level * spread)

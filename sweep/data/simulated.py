@@ -10,9 +10,11 @@ from core.arrays import Floats
 from core.models.lyapunov import system_exponents
 from core.models.space import Space
 from core.systems.base import System, simulate
+from core.systems.ginzburg_landau import GinzburgLandau
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from core.systems.lorenz63 import Lorenz63
 from core.systems.lorenz96 import Lorenz96
+from core.systems.mackey_glass import MackeyGlass
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection, SimulatedSection
 from sweep.data.custom import load_system
@@ -24,6 +26,8 @@ BUILT_IN: dict[str, type[System]] = {
     "kuramoto-sivashinsky": KuramotoSivashinsky,
     "lorenz63": Lorenz63,
     "lorenz96": Lorenz96,
+    "ginzburg-landau": GinzburgLandau,
+    "mackey-glass": MackeyGlass,
 }
 _PAPER_LENGTH, _PAPER_LYAPUNOV_TIME = 22.0, 20.83
 _BENETTIN_RUNS, _BENETTIN_STEPS = 16, 10_000
@@ -99,7 +103,7 @@ def open_simulated(config: Config, section: SimulatedSection) -> tuple[Config, S
     if is_papers and section.lyapunov_time is None:
         section = section.model_copy(update={"lyapunov_time": _PAPER_LYAPUNOV_TIME})
     everything = list(range(len(system.initial_state(np.random.default_rng(0)))))
-    observed = section.observed or everything
+    observed = section.observed or list(system.observed or everything)
     if max(observed) >= len(everything) or len(set(observed)) < len(observed):
         raise InputError(
             f"system.observed: list each variable at most once, from 0 to {everything[-1]}"

@@ -1,13 +1,12 @@
 """Time and memory from the arithmetic alone. Good to a factor of about two."""
 
 from functools import lru_cache
-from typing import Any
 
 from core.models.base import Cost
 from core.models.space import Space
 from core.training.penalty import Penalty
-from sweep.config.schema import Config, Family
-from sweep.experiment.points import Design, Point
+from sweep.config.schema import Config
+from sweep.experiment.points import Design, Point, extremes
 from sweep.experiment.work import CLIMATE, FORECASTS, Stages
 
 _WORKER_BYTES = 350e6  # the interpreter, Ray and Numba
@@ -30,14 +29,16 @@ class Costs:
         steps = (CLIMATE in stages) * ensemble.climate_runs * ensemble.climate_steps
         if FORECASTS in stages:
             steps += ensemble.forecasts * min(ensemble.forecast_steps, _TYPICAL_VALID_STEPS)
-        return 1e-3 + (cost.features**3 / 2 + steps * cost.step_flops) / _FLOPS
+        return 1e-3 + (cost.parts * cost.features**3 / 2 + steps * cost.step_flops) / _FLOPS
 
     def moments_seconds(self, point: Point) -> float:
-        return self._ensemble.train_steps * (self._of(point).features ** 2 / _FLOPS + 5e-6)
+        cost = self._of(point)
+        return cost.parts * self._samples(cost) * (cost.features**2 / _FLOPS + 5e-6)
 
     def penalty_seconds(self, point: Point, penalty: Penalty) -> float:
-        train_steps = self._ensemble.train_steps
-        return 1.2 * penalty.flops(self._of(point), train_steps) / _FLOPS + train_steps * 1e-5
+        cost = self._of(point)
+        samples = self._samples(cost)
+        return cost.parts * (1.2 * penalty.flops(cost, samples) / _FLOPS + samples * 1e-5)
 
     def preparing_seconds(self, point: Point) -> float:
         """The matrices that this point needs, for one member."""
@@ -48,17 +49,15 @@ class Costs:
         """A worker's peak without a cache: the matrices in use, the solver's copies, the series."""
         ensemble = self._ensemble
         rows = 3 * ensemble.train_steps + 2 * ensemble.forecasts * ensemble.forecast_steps
-        matrices = max(map(self._matrix_bytes, self._config.family))
+        matrices = max(map(self._matrix_bytes, extremes(self._config)))
         return _WORKER_BYTES + matrices + 8 * rows * self._space.dimension
 
-    def _matrix_bytes(self, family: Family) -> float:
-        """At the top of each of its axes."""
-        values: dict[str, Any] = {
-            key: max(axis.values, key=lambda value: 0 if isinstance(value, str) else value)
-            for key, axis in self._config.axes(family).items()
-        }
-        point = Point.of(family.name, values)
-        return (7 + len(point.penalties)) * 4.0 * self._of(point).features ** 2
+    def _matrix_bytes(self, point: Point) -> float:
+        cost = self._of(point)
+        return (6 + cost.parts * (1 + len(point.penalties))) * 4.0 * cost.features**2
+
+    def _samples(self, cost: Cost) -> int:
+        return max(self._ensemble.train_steps, cost.least_samples)
 
     def _of(self, point: Point) -> Cost:
         return _cost(point.design, self._space)

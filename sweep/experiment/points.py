@@ -4,17 +4,22 @@ import hashlib
 import itertools
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from core.models.base import Network
 from core.models.registry import ARCHITECTURES
+from core.models.space import Space
 from core.parameters import Values
 from core.training.penalty import Penalty
 from core.training.registry import PENALTIES
-from sweep.config.parameters import BETAS, DEFAULTS, POSITIONAL, RESERVOIR_PARAMETERS
+from sweep.config.checks import MAX_POINTS
+from sweep.config.parameters import BETAS, DEFAULTS, PARAMETERS, POSITIONAL, RESERVOIR_PARAMETERS
 from sweep.config.schema import Config, Family
+
+_MOST_TRIED = 40  # whole numbers of a range
 
 Changes = tuple[tuple[str, Any], ...]  # the values that are not their defaults, sorted by key
 
@@ -92,3 +97,25 @@ def label(config: Config, point: Point) -> str:
         elif axes[key].swept:
             parts.append(f"{key} {value:.3g}" if isinstance(value, float) else f"{key} {value}")
     return ", ".join(parts) or "no regularization"
+
+
+def extremes(config: Config) -> Iterator[Point]:
+    """Every geometry of each family, with its other parameters at the top of their ranges."""
+    for family in config.family:
+        choices: dict[str, Any] = {}
+        for key, axis in config.axes(family).items():
+            values: Any = axis.values
+            if not PARAMETERS[key].geometric:
+                values = [max(values, key=lambda value: 0 if isinstance(value, str) else value)]
+            elif axis.continuous:
+                values = [*range(*values)[:_MOST_TRIED], values[1]]
+            choices[key] = values
+        for values in itertools.product(*choices.values()):
+            yield Point.of(family.name, dict(zip(choices, values, strict=True)))
+
+
+def misfits(config: Config, space: Space) -> list[str]:
+    """What of the config's geometry does not fit the data."""
+    points = itertools.islice(extremes(config), MAX_POINTS)
+    found = (why for p in points for why in p.design.architecture.problems(space, p.design.values))
+    return [f"reservoir.{why}" for why in dict.fromkeys(found)]

@@ -10,8 +10,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.kernels.jit import TARGET
-from core.models.base import Loop, Network, Start
 from core.scoring import measured, metrics, plausibility
+from core.models.base import Loop, Network, Part, Start
 from core.training.moments import Moments, moments
 from core.training.penalty import Penalty
 from core.training.sets import TrainingSet, training_set
@@ -143,20 +143,27 @@ class Evaluator:
         parts = self.network(member), readout, self.training(member), self.source
         return Parts.of(*parts, settings | point.parameters)
 
-    def readout(self, member: Member, point: Point) -> Floats | None:
-        network, training = self.network(member), self.training(member)
+    def readout(self, member: Member, point: Point, share: slice = slice(None)) -> Floats | None:
+        """Of the network's parts, or of a `share` of them. None if any is singular."""
+        parts = list(enumerate(self.network(member).parts))[share]
+        readouts = [self._solve(member, point, number, part) for number, part in parts]
+        found = [readout for readout in readouts if readout is not None]
+        return np.concatenate(found) if len(found) == len(parts) else None
+
+    def _solve(self, member: Member, point: Point, number: int, part: Part) -> Floats | None:
+        training = self.training(member)
 
         def noisy_moments() -> Arrays:
-            index = member.reservoir, member.training_set
+            index = member.reservoir, member.training_set, *[number] * bool(number)
             rng = stream(self._config.seed, Role.NOISE, *index, fresh=member.fresh)
-            return moments(network, training, point.noise, rng)
+            return moments(part, training, point.noise, rng)
 
         def matrix(penalty: Penalty) -> Floats:
-            key = "penalty", member, penalty.key
-            return self._matrix(key, lambda: (penalty.matrix(network, training),))[0]
+            key = "penalty", member, number, penalty.key
+            return self._matrix(key, lambda: (penalty.matrix(part, training),))[0]
 
         penalties = [(penalty.beta, matrix(penalty)) for penalty in point.penalties]
-        data = Moments(*self._matrix(("moments", member, point.noise), noisy_moments))
+        data = Moments(*self._matrix(("moments", member, number, point.noise), noisy_moments))
         return solve_readout(data, point.parameters["tikhonov"], penalties)
 
     def network(self, member: Member) -> Network:
@@ -165,7 +172,11 @@ class Evaluator:
             return member.design.architecture.draw(rng, self.source.space, member.design.values)
 
         key = "network", member.design, member.reservoir, member.fresh
-        return self._cache.get(key, make, lambda made: made.nbytes)
+        drawn, training = (
+            self._cache.get(key, make, lambda made: made.nbytes),
+            self.training(member),
+        )
+        return drawn.calibrated(training.mean, training.scale)
 
     def training(self, member: Member) -> TrainingSet:
         def make() -> TrainingSet:

@@ -16,6 +16,7 @@ from core.models.closed_loop import ClosedLoop
 from core.models.reservoir import features, random_reservoir
 from core.models.sensitivity import lmnt_matrix
 from core.models.single import Single
+from core.models.space import Space
 from core.scoring import metrics
 from core.systems.base import simulate
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
@@ -52,7 +53,7 @@ class PaperMember:
         self.lmnt()
 
     def prepare(self):
-        self.reservoir = random_reservoir(stream(0, Role.RESERVOIR, 0), 64)
+        self.reservoir = random_reservoir(stream(0, Role.RESERVOIR, 0), Space.of((64,)))
         self.moments = moments(Single(self.reservoir), self.training)
         self.jacobian = lmnt_matrix(self.reservoir, self.training, 1)
         histories = self.training.standardize(self.histories)
@@ -146,7 +147,7 @@ def other_shapes():
 
 def _step_microseconds(dimension, nodes, runs):
     rng, steps = np.random.default_rng(0), 5000 // runs
-    reservoir = random_reservoir(rng, dimension, nodes=nodes)
+    reservoir = random_reservoir(rng, Space.of((dimension,)), nodes=nodes)
     readout = 0.01 * rng.normal(size=(dimension, reservoir.feature_count))
     start = Start(np.zeros((runs, nodes)), rng.normal(size=(runs, dimension)))
     loop = ClosedLoop(reservoir, readout)

@@ -20,6 +20,10 @@ KINDS = (*ARCHITECTURES, Delays)
 DEFAULTS = defaults(p for kind in (*KINDS, *PENALTIES, Tapered) for p in kind.parameters)
 CASES = {
     "reservoir": {"leak_rate": 0.7},
+    "window": {"input_window": 3, "spectral_radius": 0},
+    "shared tiles": {"tile": 2, "halo": 1, "input_window": 3, "leak_rate": 0.8},
+    "open tiles": {"tile": 1, "halo": 2, "spectral_radius": 0, "periodic": "false"},
+    "own tiles": {"tile": 3, "halo": 1, "input_window": "all", "shared": "false"},
     "delays": {"delays": 2},
 }
 
@@ -32,7 +36,8 @@ def drawn(case):
 
 @pytest.fixture(params=CASES.values(), ids=CASES)
 def network(request):
-    return drawn(request.param)[0]
+    units = np.random.default_rng(3).uniform(0.5, 2, (2, DIMENSION))
+    return drawn(request.param)[0].calibrated(*units)
 
 
 @pytest.fixture
@@ -42,7 +47,7 @@ def recording():
 
 @pytest.fixture
 def readout(network, recording):
-    return solve_readout(moments(network, recording), 1.0)
+    return np.vstack([solve_readout(moments(part, recording), 1.0) for part in network.parts])
 
 
 @pytest.fixture
@@ -104,11 +109,18 @@ def test_the_tangent_is_the_loops_derivative(network, readout, start):
     np.testing.assert_allclose(moved, np.transpose(differences), atol=1e-7)
 
 
-def test_no_sample_steps_across_a_join(network, recording):
-    parts = [Recording(rows, SYNC) for rows in np.split(recording.series, [80])]
-    pooled = Recording(recording.series, SYNC, joins=(80,))
-    expected = sum(p.train_steps * moments(network, p).cross for p in parts) / pooled.train_steps
-    np.testing.assert_allclose(moments(network, pooled).cross, expected, atol=1e-13)
+def test_no_sample_steps_across_a_join(network):
+    """Each trajectory is constant, so a sample within one has the features of a resting state."""
+    levels = np.repeat([0.5, -0.5], [120, 80])[:, None] * np.ones(DIMENSION)
+    part = network.parts[-1]
+
+    def samples(recording):
+        rows = np.vstack([np.hstack(block) for block in part.samples(recording, lambda u: u)])
+        return np.unique(rows.round(5), axis=0)
+
+    pooled = samples(Recording(levels, 60, joins=(120,)))
+    apart = np.vstack([samples(Recording(rows, 60)) for rows in np.split(levels, [120])])
+    assert np.abs(pooled[:, None] - apart).max(axis=2).min(axis=1).max() < 1e-4
 
 
 @pytest.mark.parametrize("kind", [*PENALTIES, Tapered])
@@ -116,6 +128,6 @@ def test_a_penalty_is_positive_semidefinite_and_its_key_ignores_beta(kind, netwo
     weak, strong = (kind(DEFAULTS | {kind.parameters[0].name: beta}) for beta in (1e-9, 1.0))
     assert kind.parameters[0].beta and (weak.beta, strong.beta) == (1e-9, 1.0)
     assert weak.key == strong.key and "0x" not in repr(weak.key)
-    eigenvalues = np.linalg.eigvalsh(symmetric.unpack(weak.matrix(network, recording)))
+    eigenvalues = np.linalg.eigvalsh(symmetric.unpack(weak.matrix(network.parts[-1], recording)))
     assert len(eigenvalues) == network.readout_shape[-1]
     assert eigenvalues[0] > -1e-12 and eigenvalues[-1] > 0

@@ -8,6 +8,7 @@ from core.models.base import Start
 from core.models.closed_loop import ClosedLoop
 from core.models.reservoir import Reservoir, random_reservoir
 from core.models.single import Single
+from core.models.space import Space
 from core.scoring import metrics
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from core.training.sets import mean_distance, training_set
@@ -19,7 +20,12 @@ SHAPES = [(1, 1, 1), (3, 17, 2), (8, 64, 5), (40, 333, 7), (33, 50, 13), (64, 10
 def problem(dimension, nodes, runs, leak_rate=1.0, gain=0.5):
     rng = np.random.default_rng([dimension, nodes])
     reservoir = random_reservoir(
-        rng, dimension, nodes=nodes, degree=min(3, nodes), input_scale=1.5, leak_rate=leak_rate
+        rng,
+        Space.of((dimension,)),
+        nodes=nodes,
+        degree=min(3, nodes),
+        input_scale=1.5,
+        leak_rate=leak_rate,
     )
     size = reservoir.feature_count
     readout = gain * rng.normal(size=(dimension, size)) / np.sqrt(size)
@@ -30,7 +36,7 @@ def problem(dimension, nodes, runs, leak_rate=1.0, gain=0.5):
 def compiled_tanh(values):
     count = len(values)
     empty = sparse.csr_array((count, count))
-    reservoir = Reservoir(empty, np.zeros(count, int), np.zeros(count), values, 1.0, 1)
+    reservoir = Reservoir(empty, np.zeros((count, 1), int), np.zeros((count, 1)), values, 1.0, 1)
     return reservoir.drive(np.zeros((1, 1)))[0]
 
 

@@ -18,9 +18,10 @@ import numpy as np
 from core.models.closed_loop import ClosedLoop
 from core.models.base import Start
 from core.kernels import closed_loop
+from core.models.space import Space
 from core.models.reservoir import random_reservoir
 
-reservoir = random_reservoir(np.random.default_rng(0), 8, nodes=9)
+reservoir = random_reservoir(np.random.default_rng(0), Space.of((8,)), nodes=9)
 ClosedLoop(reservoir, np.zeros((8, 27))).advance(Start(np.zeros((1, 9)), np.zeros((1, 8))), 1)
 (signature,) = closed_loop.advance.signatures
 for name in ("asm", "llvm"):

@@ -6,6 +6,7 @@ from core.models import sensitivity as regularizers
 from core.models.reservoir import features, random_reservoir
 from core.models.sensitivity import lmnt_matrix
 from core.models.single import Single
+from core.models.space import Space
 from core.training.jacobian import Jacobian
 from core.training.sets import training_set
 from tests import reference
@@ -16,7 +17,12 @@ SYNC = 12
 def problem(dimension=3, nodes=23, leak_rate=1.0, train_steps=60, degree=3):
     rng = np.random.default_rng(nodes)
     reservoir = random_reservoir(
-        rng, dimension, nodes=nodes, leak_rate=leak_rate, input_scale=0.8, degree=degree
+        rng,
+        Space.of((dimension,)),
+        nodes=nodes,
+        leak_rate=leak_rate,
+        input_scale=0.8,
+        degree=degree,
     )
     training = training_set(rng.normal(size=(SYNC + train_steps + 1, dimension)), SYNC)
     inputs = training.series[:-1]

@@ -8,16 +8,21 @@ import pytest
 from core.models import lyapunov
 from core.models.closed_loop import ClosedLoopTangent
 from core.models.reservoir import random_reservoir
+from core.models.space import Space
 from core.systems.base import simulate
 from core.systems.defined import define_system
+from core.systems.ginzburg_landau import GinzburgLandau
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from core.systems.lorenz63 import Lorenz63
 from core.systems.lorenz96 import Lorenz96
+from core.systems.mackey_glass import MackeyGlass
 
 SYSTEMS = {
     "kuramoto-sivashinsky": KuramotoSivashinsky(),
     "lorenz63": Lorenz63(),
     "lorenz96": Lorenz96(sites=10),
+    "ginzburg-landau": GinzburgLandau(grid_points=6, length=12, transient_time=5),
+    "mackey-glass": MackeyGlass(transient_time=50),
     "rhs": define_system(
         rhs=lambda u: [-u[1] - u[2], u[0] + 0.2 * u[1], 0.2 + u[2] * (u[0] - 5.7)],
         initial=[1, 1, 0],
@@ -63,6 +68,26 @@ def test_true_exponents_agree_with_the_published_ones(system, published, roundin
     assert (np.abs(found.values - published) < 3 * found.errors + rounding).all(), found
 
 
+def test_ginzburg_landau_equals_its_equation_in_complex_numbers():
+    system, states = GinzburgLandau(grid_points=5, length=7), streams(1)[0].normal(size=(50, 3))
+    a = (states[:25] + 1j * states[25:]).reshape(5, 5, 3)
+    laplacian = sum(np.roll(a, step, axis) - a for step in (1, -1) for axis in (0, 1)) / 1.4**2
+    slope = (a + (1 + 1j) * laplacian - (1 - 1.5j) * abs(a) ** 2 * a).reshape(25, 3)
+    np.testing.assert_allclose(system.slope(states), np.r_[slope.real, slope.imag], atol=1e-12)
+
+
+def test_mackey_glass_satisfies_its_delay_equation_to_fourth_order():
+    def residual(dt):
+        x = simulate(MackeyGlass(dt=dt, transient_time=200), streams(1), round(100 / dt))[0, :, 0]
+        slope = (8 * (x[3:-1] - x[1:-3]) - x[4:] + x[:-4]) / (12 * dt)
+        now, lag = x[2:-2], round(17 / dt)
+        return np.abs(
+            0.2 * now[:-lag] / (1 + now[:-lag] ** 10) - 0.1 * now[lag:] - slope[lag:]
+        ).max()
+
+    assert residual(0.25) < min(1e-5, residual(0.5) / 10)
+
+
 def test_lorenz96s_exponents_sum_to_minus_its_sites():
     system = Lorenz96()
     found = lyapunov.system_exponents(system, streams(2), 40, 200).per(system.dt)
@@ -73,7 +98,7 @@ def test_lorenz96s_exponents_sum_to_minus_its_sites():
 def test_the_closed_loops_jacobian_equals_finite_differences(leak_rate):
     rng = np.random.default_rng(0)
     sizes = {"nodes": 17, "degree": 3, "spectral_radius": 0.6, "leak_rate": leak_rate}
-    reservoir = random_reservoir(rng, 3, input_scale=0.5, bias_scale=0.5, **sizes)
+    reservoir = random_reservoir(rng, Space.of((3,)), input_scale=0.5, bias_scale=0.5, **sizes)
     readout = rng.normal(size=(3, reservoir.feature_count)) / 5
     tangent, point = ClosedLoopTangent(reservoir, readout), rng.normal(size=20) / 2
 

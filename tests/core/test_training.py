@@ -5,6 +5,7 @@ from core import symmetric
 from core.models.reservoir import largest_eigenvalue_modulus, random_reservoir
 from core.models.sensitivity import lmnt_matrix
 from core.models.single import Single
+from core.models.space import Space
 from core.training.moments import Moments, moments
 from core.training.sets import training_set
 from core.training.solve import solve_readout
@@ -14,7 +15,7 @@ from tests import reference
 @pytest.fixture
 def problem():
     rng = np.random.default_rng(0)
-    reservoir = random_reservoir(rng, 3, nodes=21, input_scale=1.0, leak_rate=0.7)
+    reservoir = random_reservoir(rng, Space.of((3,)), nodes=21, input_scale=1.0, leak_rate=0.7)
     return reservoir, training_set(rng.normal(5, 3, (2521, 3)), 20)
 
 
@@ -57,12 +58,12 @@ def test_a_training_set_is_standardized_and_knows_its_mean_step(problem):
 
 @pytest.mark.parametrize("nodes", [5, 120, 1200])
 def test_a_reservoir_has_its_degree_radius_and_even_input_wiring(nodes):
-    reservoir = random_reservoir(np.random.default_rng(nodes), 4, nodes=nodes)
+    reservoir = random_reservoir(np.random.default_rng(nodes), Space.of((4,)), nodes=nodes)
     assert reservoir.adjacency.nnz == 3 * nodes
     assert np.abs(np.linalg.eigvals(reservoir.adjacency.toarray())).max() == pytest.approx(0.6)
-    assert np.ptp(np.bincount(reservoir.input_index)) <= 1
+    assert np.ptp(np.bincount(reservoir.input_index[:, 0])) <= 1
 
 
 def test_a_reservoir_without_edges_has_radius_zero():
-    reservoir = random_reservoir(np.random.default_rng(0), 2, nodes=6, degree=0)
+    reservoir = random_reservoir(np.random.default_rng(0), Space.of((2,)), nodes=6, degree=0)
     assert largest_eigenvalue_modulus(reservoir.adjacency) == 0

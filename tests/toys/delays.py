@@ -6,7 +6,7 @@ import numpy as np
 
 from core import symmetric
 from core.arrays import checked
-from core.models.base import Cost, Network, Start
+from core.models.base import Cost, Network, Start, valid_steps_in_blocks
 from core.parameters import Domain, Parameter
 
 
@@ -46,6 +46,10 @@ class Delays(Network):
     def readout_shape(self):
         return self.dimension, 1 + sum(self.mixing.shape)
 
+    @property
+    def parts(self):
+        return [self]
+
     def features(self, x):
         return np.column_stack([np.ones(len(x)), x, (x @ self.mixing.T) ** 2])
 
@@ -75,15 +79,6 @@ class Delays(Network):
     def loop(self, readout):
         return _Loop(self, readout)
 
-    def tangent(self, readout):
-        def advance(inputs, state, frame):
-            size = len(inputs)
-            outputs = readout @ self.features(state[None])[0]
-            moved = readout @ self.slopes(state) @ frame[size:]
-            return outputs, np.r_[outputs, state[:-size]], np.r_[moved, moved, frame[size:-size]]
-
-        return advance
-
 
 @dataclass
 class _Loop:
@@ -98,8 +93,4 @@ class _Loop:
                 states = np.hstack([out[step], states[:, : -out.shape[2]]])
         return out, Start(states, out[-1])
 
-    def valid_steps(self, start, truth, mean, scale, threshold):
-        outputs = self.advance(start, truth.shape[1])[0].transpose(1, 0, 2)
-        with np.errstate(all="ignore"):
-            within = np.linalg.norm(outputs - (truth - mean) / scale, axis=2) <= threshold
-        return np.cumprod(within, axis=1).sum(axis=1)
+    valid_steps = valid_steps_in_blocks

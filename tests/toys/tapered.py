@@ -13,6 +13,6 @@ class Tapered(Penalty):
         Parameter("taper_power", 1, "How fast it grows."),
     )
 
-    def matrix(self, network, training):
+    def matrix(self, part, training):
         (power,) = self.settings
-        return symmetric.pack(np.diag(np.linspace(0.1, 1, network.readout_shape[1]) ** power))
+        return symmetric.pack(np.diag(np.linspace(0.1, 1, part.readout_shape[1]) ** power))

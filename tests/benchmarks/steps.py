@@ -1,0 +1,66 @@
+"""A windowed or tiled closed-loop step against its arithmetic floor, on one core."""
+
+import time
+from statistics import median
+
+import numpy as np
+
+from core.models.space import Space
+from sweep.experiment.points import Point
+
+NO_LINKS = {"spectral_radius": 0.0, "bias_scale": 0.5}
+CASES = {
+    "KS, L = 22, window 13": ((64,), {"input_window": 13, "input_scale": 0.3}),
+    "the same with links": ((64,), {"input_window": 13, "input_scale": 0.3, "spectral_radius": 0.6}),
+    "the same, dense": ((64,), {"input_window": "all", "input_scale": 0.3}),
+    "KS, L = 22, tiles": ((64,), {"tile": 8, "halo": 16, "input_window": 11, "input_scale": 0.5}),
+    "KS, L = 200": ((512,), {"tile": 8, "halo": 12, "input_window": 9, "input_scale": 0.4}),
+    "Lorenz 96, tile 4": ((40,), {"tile": 4, "halo": 5, "input_window": 5, "input_scale": 0.15}),
+    "Lorenz 96, tile 2": ((40,), {"tile": 2, "halo": 4, "input_window": 5, "input_scale": 0.15}),
+    "Lorenz 96, 400 sites": ((400,), {"tile": 4, "halo": 5, "input_window": 5, "input_scale": 0.15}),
+}
+RUNS = 5
+
+
+def seconds(work):
+    started = time.process_time()
+    work()
+    return time.process_time() - started
+
+
+def floor_flops(network, space):
+    """For each tile or the one reservoir: the readout, and the input windows."""
+    part = network.parts[0]
+    outputs, features = part.readout_shape
+    one = 2 * outputs * features + 2 * part.reservoir.input_index.size
+    return one * space.dimension // outputs
+
+
+def step_ratio(shape, values, rounds=7):
+    """Microseconds for a step of one run, and that against the floor."""
+    space, rng = Space.of(shape, periodic=True), np.random.default_rng(0)
+    design = Point.of("", NO_LINKS | values).design
+    network = design.architecture.draw(rng, space, design.values)
+    # A readout that holds the state at its usual size, so that tanh sees its usual arguments.
+    readout, start = np.zeros(network.readout_shape), rng.normal(size=(RUNS, 1, space.dimension))
+    readout[:, 0] = rng.normal(size=len(readout))
+    loop, start = network.loop(readout), network.synchronize(start)
+    flops, matrix = floor_flops(network, space), np.ones((1200, 1200))
+    steps = int(2e9 / flops / RUNS / 128) + 1
+
+    def run():
+        for _ in range(steps):
+            loop.advance(start, 128)
+
+    run()
+    timed = [(seconds(run), seconds(lambda: matrix @ matrix.copy())) for _ in range(rounds)]
+    count = RUNS * 128 * steps
+    ratio = median(ours / (count * flops) / (theirs / (2 * 1200**3)) for ours, theirs in timed)
+    return 1e6 * median(ours for ours, _ in timed) / count, ratio
+
+
+def steps():
+    print(f"A closed-loop step, for each of {RUNS} runs")
+    for name, case in CASES.items():
+        microseconds, ratio = step_ratio(*case)
+        print(f"  {name:<28}{microseconds:7.1f} µs = {ratio:.2f} × the floor", flush=True)
