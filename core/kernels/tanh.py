@@ -7,8 +7,9 @@ by eight and brought back by doubling three times. A lane never depends on its n
 
 from numpy.polynomial import Polynomial
 
+from core.arrays import Floats
 from core.kernels.jit import inlined
-from core.kernels.simd import Vector, any_above, fma, splat, where_above
+from core.kernels.simd import LANES, Vector, any_above, fma, load, splat, store, where_above
 
 _RANGE = 2.4
 _SATURATED = 8 * _RANGE  # tanh rounds to 1 from 19.07 on
@@ -49,3 +50,40 @@ def tanh(x: Vector) -> Vector:
     for _ in range(3):  # tanh 2y = 2 tanh y / (1 + tanh² y)
         p, q = 2.0 * p * q, fma(p, p, q * q)
     return where_above(square, _RANGE**2, p / q, near)
+
+
+@inlined
+def four_tanh(values: Floats, at: int) -> None:
+    """In place, for four vectors. Their chains are interleaved, so that none waits for its last step."""
+    a, b = load(values, at), load(values, at + LANES)
+    c, d = load(values, at + 2 * LANES), load(values, at + 3 * LANES)
+    aa, bb, cc, dd = a * a, b * b, c * c, d * d
+    if (
+        any_above(aa, _RANGE**2)
+        | any_above(bb, _RANGE**2)
+        | any_above(cc, _RANGE**2)
+        | any_above(dd, _RANGE**2)
+    ):
+        for i in range(at, at + 4 * LANES, LANES):
+            store(values, i, tanh(load(values, i)))
+        return
+    pa = pb = pc = pd = splat(_P[0])
+    qa = qb = qc = qd = splat(_Q[0])
+    for i in range(1, len(_Q)):
+        qa, qb, qc, qd = (
+            fma(qa, aa, _Q[i]),
+            fma(qb, bb, _Q[i]),
+            fma(qc, cc, _Q[i]),
+            fma(qd, dd, _Q[i]),
+        )
+        if i < len(_P):
+            pa, pb, pc, pd = (
+                fma(pa, aa, _P[i]),
+                fma(pb, bb, _P[i]),
+                fma(pc, cc, _P[i]),
+                fma(pd, dd, _P[i]),
+            )
+    store(values, at, load(values, at) * pa / qa)
+    store(values, at + LANES, load(values, at + LANES) * pb / qb)
+    store(values, at + 2 * LANES, load(values, at + 2 * LANES) * pc / qc)
+    store(values, at + 3 * LANES, load(values, at + 3 * LANES) * pd / qd)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from core.arrays import Floats
 from core.kernels.jit import inlined, kernel
 from core.kernels.simd import LANES, fma, load, splat, store
-from core.kernels.tanh import tanh
+from core.kernels.tanh import four_tanh
 
 WIDTH = 2 * LANES  # tiles in a block
 QUAD = 4  # neighbouring nodes, whose windows overlap, are fed together
@@ -94,14 +94,16 @@ def _add_links(ends: Indices, sources: Indices, links: Floats, state: Floats, ou
 
 
 @kernel
-def _activate(arguments: Floats, leak_rate: float, state: Floats) -> None:
-    if leak_rate == 1.0:
-        for at in range(0, state.size, LANES):
-            store(state, at, tanh(load(arguments, at)))
-    else:
-        for at in range(0, state.size, LANES):
-            new = leak_rate * tanh(load(arguments, at))
-            store(state, at, fma(1.0 - leak_rate, load(state, at), new))
+def _activate(arguments: Floats) -> None:
+    for at in range(0, arguments.size, 4 * LANES):
+        four_tanh(arguments, at)
+
+
+@kernel
+def _leak(new: Floats, leak_rate: float, state: Floats) -> None:
+    for at in range(0, state.size, LANES):
+        kept = load(state, at) * (1.0 - leak_rate) if leak_rate != 1.0 else splat(0.0)
+        store(state, at, fma(leak_rate, load(new, at), kept))
 
 
 @kernel
@@ -144,7 +146,9 @@ def advance(model: Packed, blocks: Blocks, states: Floats, fields: Floats) -> No
                 if model.links.size:
                     ends, links = model.link_ends[own], model.links[own]
                     _add_links(ends, model.link_sources[own], links, state, arguments)
-                _activate(arguments, model.leak_rate, state)
+                _activate(arguments)
+                if remembers:
+                    _leak(arguments, model.leak_rate, state)
             if step < steps:
                 after, readout = fields[step + 1], blocks.readouts[block]
                 for pair in range(model.linear.shape[1]):

@@ -37,6 +37,8 @@ class Single(Network):
 
     @classmethod
     def draw(cls, rng: np.random.Generator, space: Space, values: Values) -> Self:
+        if values["input_window"] == 1:  # the paper's model knows channels only
+            space = Space.of((space.dimension,))
         return cls(random_reservoir(rng, space.joined(values["periodic"]), **values))
 
     @classmethod

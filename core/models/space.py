@@ -48,14 +48,12 @@ class Space(NamedTuple):
             len(corners), self.variables * len(steps)
         )
 
-    def window_sizes(self, window: int | str) -> tuple[int, ...]:
-        return tuple(size if isinstance(window, str) else min(window, size) for size in self.sites)
-
     def windows(self, nodes: int, window: int | str) -> Ints:
-        """The channels that each node reads, (nodes, count). At an open end it moves inwards."""
-        if window == 1:
-            return (np.arange(nodes) * self.dimension // nodes)[:, None]
-        sizes = self.window_sizes(window)
+        """The channels that each node reads: every variable, at the sites of a square window.
+
+        At an open end a window moves inwards.
+        """
+        sizes = tuple(size if isinstance(window, str) else min(window, size) for size in self.sites)
         centres = np.unravel_index(np.arange(nodes) * math.prod(self.sites) // nodes, self.sites)
         corners = np.transpose(centres) - np.array(sizes) // 2
         inside = np.clip(corners, 0, np.subtract(self.sites, sizes))
