@@ -54,7 +54,7 @@ def tanh(x: Vector) -> Vector:
 
 @inlined
 def four_tanh(values: Floats, at: int) -> None:
-    """In place, for four vectors. Their chains are interleaved, so that none waits for its last step."""
+    """In place, for four vectors. Interleaved, no chain waits for its own last step."""
     a, b = load(values, at), load(values, at + LANES)
     c, d = load(values, at + 2 * LANES), load(values, at + 3 * LANES)
     aa, bb, cc, dd = a * a, b * b, c * c, d * d

@@ -12,8 +12,8 @@ from core.models.sensitivity import lmnt_matrix
 from core.models.single import Single
 from core.models.tiling import Tiling
 
-# Positions are plenty, so a short series still gives this many samples for each feature.
-SAMPLES_PER_FEATURE = 20
+# Positions are plenty, so a short series still gives about this many samples for each feature.
+SAMPLES_PER_FEATURE = 16
 
 _BLOCK = 1024  # samples whose features are held at once
 _STRETCH_SYNCS, _LEAST_STRETCH = 2, 50  # a position is kept for so many trained steps
@@ -86,7 +86,7 @@ class Group:
 
     def _passes(self, recording: Recording) -> int:
         wanted = SAMPLES_PER_FEATURE * self.reservoir.feature_count / recording.train_steps
-        return int(np.clip(round(wanted), 1, len(self.tiling.positions[self.number])))
+        return int(np.clip(int(wanted), 1, len(self.tiling.positions[self.number])))
 
     @staticmethod
     def _schedule(count: int, passes: int, positions: int) -> Ints:

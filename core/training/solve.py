@@ -37,3 +37,9 @@ def solve_readout(
     else:
         solution, failed = lapack.dpftrs(size, factor, data.cross.T, uplo="L")
     return None if failed or not np.isfinite(solution).all() else solution.T
+
+
+def stacked(readouts: Sequence[Floats | None]) -> Floats | None:
+    """A network's readout from its parts'. None if any of them was singular."""
+    found = [readout for readout in readouts if readout is not None]
+    return np.concatenate(found) if len(found) == len(readouts) else None

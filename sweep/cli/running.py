@@ -82,7 +82,7 @@ def presets(name: Annotated[str | None, typer.Argument(help="The one to print.")
     known = paths()
     if name is None:
         for preset, path in known.items():
-            print(f"{preset:<13}{description(path)}")
+            print(f"{preset:<17}{description(path)}")
     elif name in known:
         print(known[name].read_text(encoding="utf-8"), end="")
     else:

@@ -34,7 +34,7 @@ class Backlog:
         return bool(self._queues)
 
     def add(self, unit: Unit, members: Iterable[Member], *, first: bool = False) -> None:
-        item = unit, self._costs.unit_seconds(*unit)
+        item = unit, self._costs.unit_seconds(unit.point, unit.stages)
         for member in members:
             queue = self._queues.get(member) or self._queues.setdefault(member, _Queue())
             (queue.units.appendleft if first else queue.units.append)(item)

@@ -1,13 +1,14 @@
 """Runs a strategy's jobs on a pool of workers, and puts what comes back in the store."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from core.arrays import Bools
+from sweep.cluster.assembly import Assembly, shares
 from sweep.cluster.backlog import Backlog
 from sweep.cluster.executor import ATTEMPTS, Event, Executor, Failure
 from sweep.errors import RunError
@@ -30,6 +31,7 @@ from sweep.results.folder import Store
 
 _IN_FLIGHT = 2  # tasks a worker, so that it never waits for the driver
 _POLL_SECONDS = 0.25
+_MOST_SHARED = 200  # points at a time, since the driver holds their readouts
 
 
 @dataclass(eq=False)
@@ -55,7 +57,7 @@ class Scheduler:
         self._waiters: defaultdict[tuple[str, bool], list[_Waiter]] = defaultdict(list)
         self._failures: Counter[tuple[Member, str]] = Counter()
         self._calling: set[int] = set()  # workers that are on a call
-        self._keep = False
+        self._keep, self._assembly = False, Assembly()
         self._backlog = Backlog(costs, keep=False)
         self._ready: deque[Job] = deque()
 
@@ -161,7 +163,12 @@ class Scheduler:
             numbers = np.flatnonzero(chosen).tolist()
             for number in (n for n in numbers if n not in members):
                 members[number] = Member(point.design, *self._ensemble.pair(number), request.fresh)
-            self._backlog.add(Unit(point, stages), (members[number] for number in numbers))
+            # Workers that would have no member of their own take a share of one.
+            parts, each = self._costs.parts(point), self._pool.capacity() // max(len(numbers), 1)
+            whole: Iterable[Member] = [members[number] for number in numbers]
+            if parts > 1 and len(self._waiters) <= _MOST_SHARED:
+                whole = (share for member in whole for share in shares(member, parts, each))
+            self._backlog.add(Unit(point, stages), whole)
 
     def _dispatch(self) -> None:
         workers = self._pool.workers
@@ -179,7 +186,7 @@ class Scheduler:
                     self._submit(worker, Task(*taken, self._keep))
 
     def _submit(self, worker: int, task: Task) -> None:
-        expected = sum(self._costs.unit_seconds(*unit) for unit in task.units)
+        expected = sum(self._costs.unit_seconds(unit.point, unit.stages) for unit in task.units)
         expected += self._costs.preparing_seconds(task.units[0].point)
         self._flights[worker].append(_Flight(task, expected, self._pool.clock()))
         self._pool.submit(worker, task)
@@ -217,9 +224,11 @@ class Scheduler:
         effort.preparing_seconds += outcome.preparing_seconds
         effort.matrices += outcome.matrices
         scores, number = self._store.ensemble_scores(member.fresh), self._number(member)
-        for (point, _), result in zip(units, outcome.results, strict=False):
-            for stage in scores.add(point.id, number, result):
-                self._notify((point.id, member.fresh), stage, number)
+        for unit, result in zip(units, outcome.results, strict=False):
+            if result.readouts and (trained := self._assembly.add(member, unit, result.readouts)):
+                self._requeue(member._replace(share=None), [trained])
+            for stage in scores.add(unit.point.id, number, result):
+                self._notify((unit.point.id, member.fresh), stage, number)
         self._requeue(member, units[len(outcome.results) :])
 
     def _notify(self, key: tuple[str, bool], stage: int, number: int) -> None:

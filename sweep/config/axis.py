@@ -30,6 +30,7 @@ class Axis:
 
     def is_edge(self, value: Value) -> bool:
         """Whether `value` is at an end beyond which the parameter could have gone."""
+        value = int(value) if isinstance(value, str) and value.isdigit() else value  # as summarized
         numbers = [v for v in self.values if not isinstance(v, str)]
         if isinstance(value, str) or len(numbers) < 2:
             return False

@@ -45,6 +45,9 @@ class Costs:
         penalties = (self.penalty_seconds(point, penalty) for penalty in point.penalties)
         return self.moments_seconds(point) + sum(penalties)
 
+    def parts(self, point: Point) -> int:
+        return self._of(point).parts
+
     def working_bytes(self) -> float:
         """A worker's peak without a cache: the matrices in use, the solver's copies, the series."""
         ensemble = self._ensemble

@@ -28,11 +28,14 @@ class Member(NamedTuple):
     reservoir: int
     training_set: int
     fresh: bool = False
+    # (i, n) stands for every nth of the network's parts from the ith on: they are only trained.
+    share: tuple[int, int] | None = None
 
 
 class Unit(NamedTuple):
     point: Point
     stages: Stages
+    readout: Floats | None = None  # if other workers have trained it
 
 
 class Task(NamedTuple):
@@ -47,6 +50,7 @@ class Result(NamedTuple):
     valid_steps: Ints | None
     climate: tuple[Floats, Floats, Bools] | None  # as core.scoring.metrics.Climate
     capped_error: Floats | None = None  # as core.scoring.metrics.capped_errors
+    readouts: list[Floats | None] | None = None  # of a member's share, and nothing else then
 
 
 class Outcome(NamedTuple):

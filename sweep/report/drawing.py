@@ -122,6 +122,8 @@ class Scale:
             axes.axvline((self._zero + self._places[0]) / 2, color=GREY, lw=0.6, ls=":")
 
 
-def _order(value: Any) -> float:
+def _order(value: Any) -> tuple[float, str]:
     """A parameter that may be a word is stored as text."""
-    return float({"mean": 0, "all": math.inf}.get(value, value))
+    if isinstance(value, str) and not value.isdigit():
+        return (0 if value == "mean" else math.inf), value
+    return float(value), ""

@@ -15,7 +15,7 @@ from core.models.base import Loop, Network, Part, Start
 from core.training.moments import Moments, moments
 from core.training.penalty import Penalty
 from core.training.sets import TrainingSet, training_set
-from core.training.solve import solve_readout
+from core.training.solve import solve_readout, stacked
 from sweep.config.schema import Config
 from sweep.config.systems import LOCATIONS
 from sweep.data.source import Source
@@ -85,8 +85,8 @@ class Evaluator:
             self._cache.release(lambda key: key in shared or key[0] == "network")
         self._member = member
         results = []
-        for point, stages in task.units:
-            results.append(self.evaluate(member, point, stages))
+        for unit in task.units:
+            results.append(self.evaluate(member, *unit))
             if time.perf_counter() - started > TASK_SECONDS:
                 break
         return Outcome(
@@ -101,11 +101,15 @@ class Evaluator:
         self._cache.release()
         self._cache.evict(size)
 
-    def evaluate(self, member: Member, point: Point, stages: Stages) -> Result:
+    def evaluate(
+        self, member: Member, point: Point, stages: Stages, readout: Floats | None = None
+    ) -> Result:
         ensemble = self._config.ensemble
         self._cache.release()
+        if member.share:
+            return Result(None, None, readouts=self._readouts(member, point))
         truth, training, start = self.tests(member)[1], self.training(member), self.start(member)
-        readout = self.readout(member, point)
+        readout = self.readout(member, point) if readout is None else readout
         if readout is None:  # a singular system is a failed member
             overflow = np.full(ensemble.climate_runs, np.inf if self.source.true_map else np.nan)
             return Result(
@@ -143,12 +147,13 @@ class Evaluator:
         parts = self.network(member), readout, self.training(member), self.source
         return Parts.of(*parts, settings | point.parameters)
 
-    def readout(self, member: Member, point: Point, share: slice = slice(None)) -> Floats | None:
-        """Of the network's parts, or of a `share` of them. None if any is singular."""
-        parts = list(enumerate(self.network(member).parts))[share]
-        readouts = [self._solve(member, point, number, part) for number, part in parts]
-        found = [readout for readout in readouts if readout is not None]
-        return np.concatenate(found) if len(found) == len(parts) else None
+    def readout(self, member: Member, point: Point) -> Floats | None:
+        return stacked(self._readouts(member, point))
+
+    def _readouts(self, member: Member, point: Point) -> list[Floats | None]:
+        (first, step), whole = member.share or (0, 1), member._replace(share=None)
+        parts = list(enumerate(self.network(member).parts))[first::step]
+        return [self._solve(whole, point, number, part) for number, part in parts]
 
     def _solve(self, member: Member, point: Point, number: int, part: Part) -> Floats | None:
         training = self.training(member)
@@ -172,10 +177,8 @@ class Evaluator:
             return member.design.architecture.draw(rng, self.source.space, member.design.values)
 
         key = "network", member.design, member.reservoir, member.fresh
-        drawn, training = (
-            self._cache.get(key, make, lambda made: made.nbytes),
-            self.training(member),
-        )
+        drawn = self._cache.get(key, make, lambda made: made.nbytes)
+        training = self.training(member)
         return drawn.calibrated(training.mean, training.scale)
 
     def training(self, member: Member) -> TrainingSet:

@@ -92,7 +92,7 @@ class SimulatedPool:
         seconds, preparing, results = 0.0, 0.0, []
         if self.held[worker][0] != task.member:
             self.held[worker], preparing = (task.member, set()), self.shared["data"]
-        for point, _ in task.units:
+        for point, *_ in task.units:
             for need in set(needs(point)) - self.held[worker][1]:
                 preparing += self.shared.get(need, self.shared["moments"])
                 self.held[worker][1].add(need)
