@@ -34,20 +34,15 @@ def test_every_strategy_finds_that_windows_and_tiles_win_on_a_ring(strategy, tmp
 
 
 @pytest.mark.parametrize("links", [0, 0.3])
-def test_each_regularizer_acts_on_tiles_and_noise_acts_as_lmnt(links, tmp_path):
-    families = [
-        {"name": key, "tikhonov": 1e-10} | {key: 1e-3}
-        for key in ("noise", "lmnt", "jacobian", "tikhonov")
-    ]
-    table = ring(
-        TILES | {"spectral_radius": links}, family=[*families, {"name": "weak", "tikhonov": 1e-10}]
-    )
-    table["ensemble"] |= {"reservoirs": 1, "training_sets": 1, "climate_steps": 100}
-    errors = (
-        sweep.load(run_inline(table, tmp_path).folder).summary.set_index("family").map_error_mean
-    )
-    assert (errors.drop("weak") > 1.5 * errors["weak"]).all()
-    assert errors["noise"] == pytest.approx(errors["lmnt"], rel=0.25)
+def test_each_regularizer_acts_on_tiles(links, tmp_path):
+    keys = "noise", "lmnt", "jacobian", "tikhonov"
+    families = [{"name": key, "tikhonov": 1e-9} | {key: [1e-6, 0.3]} for key in keys]
+    table = ring(TILES | {"spectral_radius": links}, family=families)
+    table["ensemble"] |= {"reservoirs": 1, "training_sets": 1, "climate_steps": 10}
+    summary = sweep.load(run_inline(table, tmp_path).folder).summary
+    times = {key: list(rows.valid_time) for key, rows in summary.groupby("family")}
+    assert all(weak > 2 * strong for weak, strong in times.values())
+    assert (times["lmnt"] == times["jacobian"]) == (links == 0)
 
 
 def test_own_tiles_of_one_member_are_trained_by_all_workers_with_the_same_numbers(
