@@ -136,11 +136,15 @@ class Network(ABC):
         """For inputs that were standardized with these, a value a channel."""
         return self
 
+    @property
+    def resizable(self) -> bool:
+        return False
+
     def resized(
         self, shape: tuple[int, ...], mean: Floats, scale: Floats
-    ) -> tuple[Self, Floats, Floats] | None:
-        """For states of another shape, with their mean and scale; None if it takes no other."""
-        return None
+    ) -> tuple[Self, Floats, Floats]:
+        """For states of another shape, with their mean and scale. A ValueError says why not."""
+        raise ValueError("it has one size")
 
     @abstractmethod
     def synchronize(self, histories: Floats) -> Start:

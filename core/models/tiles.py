@@ -142,17 +142,22 @@ class Tiles(Network):
         pooled = np.sqrt(np.mean(scale**2 + apart**2, axis=1, keepdims=True))
         return replace(self, gain=(scale / pooled).ravel(), shift=(apart / pooled).ravel())
 
+    @property
+    def resizable(self) -> bool:
+        return self.tiling.shared
+
     def resized(
         self, shape: tuple[int, ...], mean: Floats, scale: Floats
-    ) -> tuple[Self, Floats, Floats] | None:
+    ) -> tuple[Self, Floats, Floats]:
         old = self.tiling.space
-        several = (old.variables,) if len(shape) > len(old.sites) or old.variables > 1 else ()
-        sites = shape[len(several) :]
-        if not self.tiling.shared or (*several, *sites) != shape or len(sites) != len(old.sites):
-            return None
+        sites = shape[-len(old.sites) :]
+        if len(sites) != len(old.sites) or math.prod(shape) != old.variables * math.prod(sites):
+            raise ValueError(f"it has {old.variables} variable(s) in {len(old.sites)} dimension(s)")
         tiling = replace(self.tiling, space=old._replace(sites=sites))
         for problem in tiling.problems():
-            raise ValueError(problem.partition(";")[0])
+            raise ValueError(
+                problem.partition(";")[0].replace("tile: ", "its tile of ").removeprefix("halo: ")
+            )
         pooled = scale / self.gain
         mean, scale = (
             np.repeat(values.reshape(old.variables, -1)[:, 0], math.prod(sites))

@@ -57,7 +57,7 @@ def forecast(
         raise InputError("an NPY file has no room for --times; write NPZ, CSV or Parquet")
     options = {key.removeprefix("system."): v for key, v in overrides(assignments).items()}
     read_options(options)
-    loaded = load_model(model)
+    loaded = load_model(model)._resized(history, options)
     states, index = loaded.forecast(history, steps, as_frame=times, **options), None
     if times:
         states, index = states.to_numpy().reshape(steps, *loaded.shape), states.index

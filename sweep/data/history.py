@@ -4,8 +4,12 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from sweep.config.reading import ReadOptions, read_options
+from sweep.data.layout import Layout
 from sweep.data.matching import Target, matched, noted
+from sweep.data.readers.axes import field_shape
 from sweep.data.readers.objects import is_path, tables_of
 from sweep.data.readers.series import Series, to_series
 from sweep.data.readers.stamps import describe_step, same_step
@@ -15,13 +19,8 @@ _POLICIES = ("gaps", "uneven")  # hold for any data; other options describe one 
 _ROUNDED_ROWS = 10  # in fewer, rounded times say little about the step
 
 
-def read_history(
-    data: Any, target: Target, given: Mapping[str, Any], *, any_width: bool = False
-) -> Series:
-    """`given` outranks the options that the model remembers, which are used where they fit.
-
-    With `any_width`, a history that does not have the target's channels is read as it is.
-    """
+def read_history(data: Any, target: Target, given: Mapping[str, Any]) -> Series:
+    """`given` outranks the options that the model remembers, which are used where they fit."""
     remembered = {key: value for key, value in target.layout.options.items() if key != "columns"}
     plain = {key: remembered[key] for key in _POLICIES if key in remembered} | dict(given)
     attempts = [read_options(plain)]
@@ -33,11 +32,6 @@ def read_history(
             readings.append(_read(data, options, target))
         except InputError as error:
             errors.append(error)
-    if not readings and any_width:
-        upright = read_options({"transpose": False, "trajectories": False} | plain)
-        readings = [
-            to_series(tables_of(data, "history", upright, None)[-1], upright, min_rows=1)[-1]
-        ]
     if not readings:
         if is_path(data) and str(errors[0]) != str(errors[-1]):
             raise InputError(f"{errors[0]}\nWith the model's options {remembered}: {errors[-1]}")
@@ -49,6 +43,21 @@ def read_history(
     if target.layout.blank and len(series.columns) == len(target.columns):
         series.values[:, target.layout.blank] = 0.0
     return series
+
+
+def history_shape(data: Any, layout: Layout, given: Mapping[str, Any]) -> tuple[int, ...] | None:
+    """Of one of its states, with every channel that it has. None if that is not what is meant."""
+    if "columns" in layout.options:
+        return None
+    if type(data) is np.ndarray and data.ndim > 1 and not given:
+        return data.shape[1:]
+    upright = {"transpose": False, "trajectories": False}
+    try:
+        options = read_options(upright | layout.options | dict(given))
+        table = tables_of(data, "history", options, None)[-1]
+        return field_shape(to_series(table, options, min_rows=1)[-1].columns)
+    except InputError:
+        return None
 
 
 def _read(data: Any, options: ReadOptions, target: Target) -> Series:

@@ -7,7 +7,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats
-from sweep.config.loading import load_config
+from sweep.config.loading import load_config, refuse
 from sweep.config.parameters import BETAS, PARAMETERS, RESERVOIR_PARAMETERS
 from sweep.config.reading import ReadOptions, read_options
 from sweep.data import pooling
@@ -15,7 +15,7 @@ from sweep.data.dataset import Dataset, read_data
 from sweep.data.opening import open_source
 from sweep.data.recorded import Recorded
 from sweep.errors import InputError
-from sweep.experiment.points import Point, grid_points
+from sweep.experiment.points import Point, grid_points, misfits
 from sweep.experiment.work import Member
 from sweep.models.model import Model
 from sweep.results import archive, equations
@@ -100,6 +100,7 @@ def fit(
         seed=seed,
         ensemble=config.ensemble,
     )
+    refuse("fit", misfits(config, source.space))
     return _train(Evaluator(config, source), Member(point.design, 0, 0), point)
 
 

@@ -12,9 +12,10 @@ from threadpoolctl import threadpool_limits
 from core.arrays import Floats
 from core.models import lyapunov
 from core.models.base import Start
-from sweep.data.history import read_history
+from sweep.data.history import history_shape, read_history
+from sweep.data.layout import Layout
 from sweep.data.matching import Target
-from sweep.data.readers.axes import field_shape
+from sweep.data.readers.axes import field_names, field_shape
 from sweep.data.readers.series import Series
 from sweep.data.readers.stamps import describe_step, following, same_step
 from sweep.errors import InputError
@@ -59,7 +60,8 @@ class Model:
     def forecast(self, history: Any, steps: int, *, as_frame: bool = False, **options: Any) -> Any:
         """The `steps` states after the last row of `history`: (steps, channels).
 
-        A model of a field takes (time, y, x), and gives (steps, y, x).
+        A model of a field takes (time, y, x), and gives (steps, y, x). One of shared tiles takes
+        a domain of any size that its tiles fit.
 
         Args:
             history: An array of (time, channels), a frame, an xarray object or a data file,
@@ -75,6 +77,8 @@ class Model:
             >>> model.forecast(series[-200:], steps=50)
             >>> model.forecast("history.csv", steps=50, as_frame=True)
         """
+        if (resized := self._resized(history, options)) is not self:
+            return resized.forecast(history, steps, as_frame=as_frame, **options)
         parts = self._parts
         _check_count("steps", steps, MAX_FORECAST_VALUES // len(self.columns))
         series = self._read(history, options)
@@ -101,10 +105,12 @@ class Model:
         Examples:
             >>> values, errors = model.lyapunov_exponents(series, count=2, steps=2000)
         """
+        if (resized := self._resized(history, {})) is not self:
+            return resized.lyapunov_exponents(history, count, steps)
         parts = self._parts
         _check_count("steps", steps, MAX_FORECAST_VALUES)
         start = self._start(self._read(history, {}))
-        _check_count("count", count, start.states.shape[1])
+        _check_count("count", count, start.states.shape[1] or len(self.columns))
         with threadpool_limits(1):
             found = lyapunov.model_exponents(
                 parts.network.tangent(parts.readout), start, count, steps
@@ -122,6 +128,26 @@ class Model:
             >>> model.save("model.npz")
         """
         archive.write(self._parts, Path(path))
+
+    def _resized(self, history: Any, options: dict[str, Any]) -> "Model":
+        """For the history's domain, if that is another one than its own."""
+        parts = self._parts
+        shape = history_shape(history, parts.layout, options) if parts.network.resizable else None
+        if shape is None or shape in (parts.shape, (len(parts.columns),)):
+            return self
+        try:
+            network, mean, scale = parts.network.resized(shape, parts.mean, parts.scale)
+        except ValueError as error:
+            if parts.layout.named and len(parts.shape) == 1:
+                return self  # its channels may be among the history's
+            raise InputError(
+                f"the history's states have the shape {shape}, and the model does not fit: {error}"
+            ) from None
+        names = field_names(shape) if len(shape) > 1 else [f"x{i}" for i in range(len(mean))]
+        kept = parts.layout.model_dump(include={"options", "step", "unit", "dimensions"})
+        layout = Layout.guessed(tuple(names)).model_copy(update=kept)
+        parts = parts._replace(network=network, mean=mean, scale=scale, layout=layout)
+        return Model(parts._replace(columns=tuple(names), shape=shape))
 
     def _read(self, history: Any, options: dict[str, Any]) -> Series:
         parts = self._parts

@@ -11,6 +11,7 @@ from tests.benchmarks import faults, kernels, memory
 from tests.benchmarks.growth import growth
 from tests.benchmarks.scale import scale
 from tests.benchmarks.service import service
+from tests.benchmarks.steps import steps
 from tests.benchmarks.verdict import verdict
 from tests.support import HASWELL
 
@@ -36,6 +37,7 @@ PARTS = {
     "kernels": paper_sizes,
     "point": lambda: kernels.one_point(kernels.PaperMember(), baselines=False),
     "avx2": avx2,
+    "steps": steps,
     "growth": growth,
     "service": service,
     "scale": scale,

@@ -9,6 +9,7 @@ from core.models.space import Space
 from sweep.experiment.points import Point
 
 NO_LINKS = {"spectral_radius": 0.0, "bias_scale": 0.5}
+LORENZ96 = {"nodes": 1000, "tile": 8, "halo": 4, "input_window": 6, "input_scale": 0.12}
 CASES = {
     "KS, L = 22, window 13": ((64,), {"input_window": 13, "input_scale": 0.3}),
     "the same with links": (
@@ -18,12 +19,10 @@ CASES = {
     "the same, dense": ((64,), {"input_window": "all", "input_scale": 0.3}),
     "KS, L = 22, tiles": ((64,), {"tile": 8, "halo": 16, "input_window": 11, "input_scale": 0.5}),
     "KS, L = 200": ((512,), {"tile": 8, "halo": 12, "input_window": 9, "input_scale": 0.4}),
-    "Lorenz 96, tile 4": ((40,), {"tile": 4, "halo": 5, "input_window": 5, "input_scale": 0.15}),
-    "Lorenz 96, tile 2": ((40,), {"tile": 2, "halo": 4, "input_window": 5, "input_scale": 0.15}),
-    "Lorenz 96, 400 sites": (
-        (400,),
-        {"tile": 4, "halo": 5, "input_window": 5, "input_scale": 0.15},
-    ),
+    "Lorenz 96, 40 sites": ((40,), LORENZ96),
+    "Lorenz 96, tile 2": ((40,), LORENZ96 | {"tile": 2, "nodes": 600}),
+    "Lorenz 96, 400 sites": ((400,), LORENZ96),
+    "Ginzburg-Landau": ((2, 24, 24), {"nodes": 600, "tile": 4, "halo": 2, "input_scale": 0.4}),
 }
 RUNS = 5
 

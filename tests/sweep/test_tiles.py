@@ -1,9 +1,13 @@
 """Windows and tiles as keys of a sweep."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sweep
+from core.systems.base import simulate
+from core.systems.ginzburg_landau import GinzburgLandau
+from core.systems.lorenz96 import Lorenz96
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
 from sweep.experiment.costs import Costs
@@ -97,3 +101,63 @@ def test_the_plan_grows_linearly_with_the_sites():
         first, second, third = (np.array(planned(sites, shared)) for sites in (100, 200, 300))
         np.testing.assert_allclose(third - second, second - first, rtol=1e-9, atol=1e-12)
         assert (second > first).tolist() == [True, not shared, True]
+
+
+def lorenz96(sites, rows, seed=0):
+    return simulate(Lorenz96(sites=sites), [np.random.default_rng(seed)], rows)[0]
+
+
+@pytest.mark.parametrize("links", [0, 0.1])
+def test_a_shared_model_forecasts_a_larger_ring_also_from_its_file(links, tmp_path):
+    keys = TILES | SCALES | {"nodes": 200, "spectral_radius": links}
+    model = sweep.fit(lorenz96(12, 1500), tikhonov=1e-11, lmnt=1e-9, sync_steps=10, **keys)
+    assert "6 shared tiles of 200 nodes, periodic" in repr(model)
+    wide = lorenz96(60, 40, seed=1)
+    forecast = model.forecast(wide[:20], 20)
+    np.testing.assert_allclose(forecast, wide[20:], atol=0.5)
+    model.save(tmp_path / "model.npz")
+    pd.DataFrame(wide[:20]).add_prefix("x").to_csv(tmp_path / "wide.csv", index=False)
+    again = sweep.load_model(tmp_path / "model.npz")
+    np.testing.assert_allclose(again.forecast(tmp_path / "wide.csv", 20), forecast, atol=1e-6)
+    assert again.lyapunov_exponents(wide, count=1, steps=400)[0] / 0.02 == pytest.approx(
+        1.7, abs=0.7
+    )
+    with pytest.raises(sweep.InputError, match="its tile of 2 does not divide the 59 sites"):
+        model.forecast(wide[:, :59], 1)
+
+
+def test_own_tiles_forecast_a_ring_that_varies_in_space_and_shared_ones_do_not():
+    series = lorenz96(12, 4020) * np.linspace(1, 3, 12) + np.arange(12)
+    keys = TILES | SCALES | {"nodes": 200, "tikhonov": 1e-11, "lmnt": 1e-9}
+    own, shared = (
+        np.abs(
+            sweep.fit(series[:4000], shared=flag, **keys).forecast(series[:4000], 20)
+            - series[4000:]
+        ).max()
+        for flag in (False, True)
+    )
+    assert own < 1 and shared > 5 * own
+
+
+@pytest.mark.parametrize(("periodic", "side"), [("auto", 12), (False, 8)])
+def test_tiles_forecast_a_field_in_its_shape(periodic, side):
+    system = GinzburgLandau(grid_points=12, length=12, dt=0.05, transient_time=30)
+    field = simulate(system, [np.random.default_rng(0)], 1010)[0].reshape(-1, 2, 12, 12)[
+        ..., :side, :side
+    ]
+    keys = {"tile": 2, "halo": 2, "spectral_radius": 0, "periodic": periodic} | SCALES
+    model = sweep.fit(field[:1000], tikhonov=1e-10, lmnt=1e-6, sync_steps=4, **keys)
+    error = model.forecast(field[:1000], 10) - field[1000:]
+    assert (
+        error.shape == (10, 2, side, side) and error.std() < 0.2 * (field[999] - field[1000:]).std()
+    )
+
+
+@pytest.mark.parametrize(
+    "change", [{"tile": 5}, {"halo": -1}, {"sites": [6]}, {"shared": False}, {"gain": np.zeros(3)}]
+)
+def test_a_damaged_model_of_tiles_is_refused(change, tmp_path):
+    sweep.fit(lorenz96(12, 200), tikhonov=1e-6, **TILES | SCALES).save(tmp_path / "m.npz")
+    np.savez(tmp_path / "m.npz", **dict(np.load(tmp_path / "m.npz")) | change)
+    with pytest.raises(sweep.InputError, match="not a usable model"):
+        sweep.load_model(tmp_path / "m.npz")
