@@ -10,8 +10,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.kernels.jit import TARGET
-from core.scoring import measured, metrics, plausibility
 from core.models.base import Loop, Network, Part, Start
+from core.scoring import measured, metrics, plausibility
 from core.training.moments import Moments, moments
 from core.training.penalty import Penalty
 from core.training.sets import TrainingSet, training_set
