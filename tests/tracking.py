@@ -1,8 +1,10 @@
 """Comparing MLflow with a run folder."""
 
 import math
+import tempfile
+from pathlib import Path
 
-from sweep.results.folder import read_store
+from sweep.results.folder import model_path, read_store
 from sweep.results.summary import METRICS, read_summary
 from sweep.tracking.client import open_client
 
@@ -23,6 +25,7 @@ def assert_mlflow_equals_store(uri, folder):
     assert parent.info.status == "FINISHED"
     assert sorted(child.data.tags["point"] for child in children) == sorted(rows)
     for child in children:
+        assert child.info.status == "FINISHED"
         row, logged = rows[child.data.tags["point"]], child.data.metrics
         assert {k: v for k, v in logged.items() if k in METRICS and not math.isnan(v)} == {
             k: row[k] for k in METRICS if row[k] is not None and math.isfinite(row[k])
@@ -30,3 +33,17 @@ def assert_mlflow_equals_store(uri, folder):
         assert child.data.tags["best"] == str(row["best"]).lower()
         assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
         assert float(child.data.params["tikhonov"]) == row["tikhonov"]
+
+
+def assert_artifacts_equal_files(uri, folder):
+    (parent, children), client = mlflow_runs(uri, folder), open_client(uri)
+    files = [folder / "report.html", folder / "summary.parquet", *folder.glob("figures/*.png")]
+    wanted = [(parent, path.relative_to(folder).as_posix(), path) for path in files]
+    for winner in (child for child in children if child.data.tags["best"] == "true"):
+        if (path := model_path(folder, winner.data.tags["point"])).exists():
+            wanted.append((winner, f"model/data/{path.name}", path))
+    assert len(wanted) > len(files) > 2
+    for run, name, path in wanted:
+        with tempfile.TemporaryDirectory() as scratch:
+            found = client.download_artifacts(run.info.run_id, name, scratch)
+            assert Path(found).read_bytes() == path.read_bytes()

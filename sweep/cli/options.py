@@ -10,7 +10,8 @@ ConfigName = Annotated[
 ]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
 Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="How many workers; by default, one a core.")
+    int | None,
+    typer.Option(min=1, metavar="N", help="How many workers; by default, one a free core."),
 ]
 TrackingUri = Annotated[
     str | None,

@@ -1,14 +1,14 @@
 """Commands that show a run's results."""
 
 import shutil
-import signal
 import sys
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from sweep.cli.options import Folder, TrackingUri
-from sweep.errors import RunError
+from sweep.errors import InputError, RunError
+from sweep.waiting import doing
 
 if TYPE_CHECKING:
     from sweep.results.folder import Store
@@ -49,13 +49,17 @@ def report(
     store = read_store(folder)
     from sweep.report.page import refresh_report
 
-    print(f"Wrote {refresh_report(store, points or [])}")
+    with doing("examining points and drawing the report"):
+        print(f"Wrote {refresh_report(store, points or [])}")
 
 
 @app.command()
 def ui(
     tracking_uri: TrackingUri = None,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free one.")] = 5000,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="By default 5000 if it is free. 0 takes any free one."),
+    ] = None,
 ) -> None:
     """Serve MLflow on loopback, and print the link to the runs."""
     from sweep.tracking.location import printable, resolve_uri
@@ -65,8 +69,9 @@ def ui(
     if uri.startswith("http"):
         print(runs_link(printable(uri), uri))
         return
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the server is stopped too
-    with serve(uri, port) as (link, server):
+    if uri.startswith("databricks"):
+        raise InputError("Databricks shows the runs itself: open Experiments in your workspace")
+    with serve(uri, port) as (link, server), doing(None):
         print(f"{link}\nCtrl-C stops the server.", flush=True)
         server.wait()
 
@@ -76,16 +81,17 @@ def sync(folder: Folder, tracking_uri: TrackingUri = None) -> None:
     """Bring MLflow up to date from a run folder."""
     from sweep.results.folder import read_store
     from sweep.results.summary import read_summary
-    from sweep.tracking.location import printable, resolve_uri
+    from sweep.tracking.client import explained
+    from sweep.tracking.location import own_uri, printable, resolve_uri
     from sweep.tracking.mirror import Mirror
-    from sweep.tracking.tracker import describe
+    from sweep.tracking.tracker import progress_line
 
     store = read_store(folder)
     if store.manifest.status == "running":
         raise RunError(f"a sweep is running in {folder}, and updates MLflow itself")
-    uri, rows = resolve_uri(tracking_uri, store.manifest.tracking_uri), read_summary(store)
-    try:
-        Mirror(store, uri).update(rows)
-    except Exception as error:
-        raise RunError(f"MLflow at {printable(uri)}: {describe(error, uri)}") from None
+    own = own_uri(store.manifest.tracking_uri, folder, store.manifest.id)
+    uri, rows, mirror = resolve_uri(tracking_uri, own), read_summary(store), None
+    with explained(uri), doing(lambda: progress_line(mirror, len(rows))):
+        mirror = Mirror(store, uri)
+        mirror.update(rows)
     print(f"MLflow at {printable(uri)} is up to date.")

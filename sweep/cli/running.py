@@ -1,5 +1,6 @@
 """Commands that take a config."""
 
+import contextlib
 import os
 import shlex
 import signal
@@ -13,6 +14,7 @@ import typer
 from sweep.cli.options import Assignments, ConfigName, TrackingUri, Workers, overrides
 from sweep.cli.results import print_winners
 from sweep.errors import InputError
+from sweep.waiting import doing
 
 app = typer.Typer()
 
@@ -34,11 +36,13 @@ def run(
     from sweep.config.loading import load_config
 
     started, checked = time.monotonic(), load_config(config, overrides(assignments))
-    from sweep.cluster.jobs import REQUEST
-    from sweep.driver.run import run_sweep
-    from sweep.experiment.units import duration
-    from sweep.results.folder import default_folder
-    from sweep.tracking.location import printable
+    with doing("loading libraries"):
+        from sweep.cluster.jobs import REQUEST
+        from sweep.driver.run import run_sweep
+        from sweep.experiment.units import duration
+        from sweep.results.folder import default_folder
+        from sweep.tracking.location import printable, resolve_uri
+        from sweep.tracking.tracker import sync_command
 
     folder = out or default_folder(checked.name)
     try:
@@ -50,16 +54,21 @@ def run(
         if tracking_uri:
             again = again.replace(tracking_uri, printable(tracking_uri))
         how = "submit it again." if REQUEST in os.environ else f"run:\n  {again}"
-        print(
-            f"\nInterrupted. The results so far are saved in {folder}. To resume, {how}",
-            file=sys.stderr,
-        )
+        with contextlib.suppress(OSError):  # the terminal may be gone
+            print(
+                f"\nInterrupted. The results so far are saved in {folder}. To resume, {how}",
+                file=sys.stderr,
+            )
         raise typer.Exit(128 + getattr(interruption, "number", signal.SIGINT)) from None
     print_winners(store)
     viewer = ["sweep", "ui", *(["--tracking-uri", printable(tracking_uri)] if tracking_uri else [])]
     print(f"\nResults: {folder} (took {duration(time.monotonic() - started)})")
     print(f"Report:  {folder / 'report.html'}")
-    print(f"MLflow:  {shlex.join(viewer)}")
+    if store.untracked:
+        catch_up = sync_command(folder, resolve_uri(tracking_uri))
+        print(f"MLflow:  not up to date. To catch up, run: {catch_up}")
+    else:
+        print(f"MLflow:  {shlex.join(viewer)}")
 
 
 @app.command()
@@ -70,8 +79,9 @@ def plan(config: ConfigName, workers: Workers = None, assignments: Assignments =
     checked = load_config(config, overrides(assignments))
     from sweep.planning.plan import describe_plan
 
-    for line in describe_plan(checked, workers):
-        print(line, flush=True)
+    with doing("timing a trial (a first run compiles)"):
+        for line in describe_plan(checked, workers):
+            print(line, flush=True)
 
 
 @app.command()

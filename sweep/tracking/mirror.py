@@ -5,6 +5,7 @@ cut short at any place, without making duplicates.
 """
 
 import hashlib
+import itertools
 import math
 import tempfile
 import time
@@ -16,14 +17,16 @@ from sweep.lazy import deferred
 from sweep.results.folder import Store
 from sweep.results.selection import Row
 from sweep.tracking import pyfunc, view
-from sweep.tracking.client import open_client
+from sweep.tracking.client import artifact_home, open_client
 from sweep.tracking.content import MODEL, Content, child_content, parent_content
-from sweep.tracking.location import database_file
+from sweep.tracking.experiments import open_experiment
+from sweep.tracking.retrying import patiently
 
 entities = deferred("mlflow.entities")
 
 _PARENT = ""
 _DIGEST = "artifacts_digest"
+_DESCRIPTION = "MLmodel"
 
 
 class Mirror:
@@ -31,16 +34,22 @@ class Mirror:
 
     def __init__(self, store: Store, uri: str) -> None:
         self._store, self._client = store, open_client(uri)
-        self._experiment = self._find_experiment(uri)
-        view.save(self._client, self._experiment)
+        self._step: Callable[[], None] = lambda: None
+        self.done = 0  # runs looked at, in the present pass
+        home = artifact_home(uri, store.folder, store.manifest.id)
+        name = store.config.name
+        self._experiment = patiently(lambda: open_experiment(self._client, uri, name, home))
+        for key, value in view.tags().items():
+            self._ask("set_experiment_tag", self._experiment, key, value)
         self._runs: dict[str, tuple[str, Content]] = {}  # by point
-        for run in self._search():
+        for run in self._search({"sweep_id": store.manifest.id}):
             data = run.data
             logged = Content("", run.info.status, data.params, data.metrics, data.tags)
             self._runs[data.tags.get("point", _PARENT)] = run.info.run_id, logged
 
     def update(self, rows: list[Row], step: Callable[[], None] = lambda: None) -> None:
-        """`step` is called before each run, and may raise to end the pass."""
+        """`step` is called before each run and each retry, and may raise to end the pass."""
+        self._step, self.done = step, 0
         running = self._store.manifest.status == "running"
         self._put(_PARENT, parent_content(self._store, rows))
         parent = self._runs[_PARENT][0]
@@ -48,11 +57,13 @@ class Mirror:
             if (row["forecasts"] or row["climate_runs"]) and not (running and self._is_recent(row)):
                 step()
                 self._put(row["point"], child_content(self._store, row, parent))
+            self.done += 1
         for point in self._runs.keys() - {row["point"] for row in rows} - {_PARENT}:
             # It has left the config.
             self._put(point, Content(status="FINISHED", tags={"best": "false", "role": "point"}))
 
     def update_status(self) -> None:
+        self._step = lambda: None
         self._put(_PARENT, parent_content(self._store, None))
 
     def _is_recent(self, row: Row) -> bool:
@@ -70,8 +81,7 @@ class Mirror:
         if point not in self._runs:
             tags |= {"sweep_id": self._store.manifest.id} | ({"point": point} if point else {})
             tags = {key: value for key, value in tags.items() if value}
-            run = self._client.create_run(self._experiment, tags=tags, run_name=wanted.name)
-            self._runs[point] = run.info.run_id, Content(tags=tags)
+            self._runs[point] = self._create(tags, wanted.name), Content(tags=tags)
         run_id, logged = self._runs[point]
         # A metric cannot be deleted, so one that no longer has a finite value becomes NaN.
         stale = [key for key, value in logged.metrics.items() if not math.isnan(value)]
@@ -81,7 +91,8 @@ class Mirror:
         tags = {key: value for key, value in tags.items() if logged.tags.get(key, "") != value}
         if metrics or params or tags:
             now = time.time_ns() // 1_000_000
-            self._client.log_batch(
+            self._ask(
+                "log_batch",
                 run_id,
                 metrics=[
                     entities.Metric(key, float(value), now, 0) for key, value in metrics.items()
@@ -96,42 +107,61 @@ class Mirror:
             self._upload(run_id, wanted.files, logged)
         if logged.status != wanted.status:
             if wanted.status == "RUNNING":
-                self._client.update_run(run_id, status="RUNNING")
+                self._ask("update_run", run_id, status="RUNNING")
             else:
-                self._client.set_terminated(run_id, wanted.status)
+                self._ask("set_terminated", run_id, wanted.status)
             logged.status = wanted.status
+
+    def _create(self, tags: dict[str, str], name: str) -> str:
+        """A request that failed may still have made the run."""
+        marks: dict[str, str] = {
+            key: tags[key] for key in ("sweep_id", "point", "role") if key in tags
+        }
+        tries = itertools.count()
+
+        def create() -> Any:
+            made = next(self._search(marks), None) if next(tries) else None
+            return made or self._client.create_run(self._experiment, tags=tags, run_name=name)
+
+        return patiently(create, self._step).info.run_id
 
     def _upload(self, run_id: str, files: dict[Path, str | None], logged: Content) -> None:
         digest = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
-        if logged.tags.get(_DIGEST) == digest:
+        if logged.tags.get(_DIGEST) == digest and self._has_artifacts(run_id, files):
             return
-        for path, place in files.items():
-            if place == MODEL:
-                with tempfile.TemporaryDirectory() as folder:
-                    pyfunc.save(path, Path(folder) / MODEL)
-                    self._client.log_artifacts(run_id, str(Path(folder) / MODEL), MODEL)
-            else:
-                self._client.log_artifact(run_id, str(path), place)
-        self._client.set_tag(run_id, _DIGEST, digest)
+        with tempfile.TemporaryDirectory() as folder:
+            for path, place in files.items():
+                if place != MODEL:
+                    self._ask("log_artifact", run_id, str(path), place)
+                    continue
+                pyfunc.save(path, Path(folder) / MODEL)
+                # A file at a time, so that a refusal repeats only one; the description goes last.
+                saved = (file for file in Path(folder).rglob("*") if file.is_file())
+                for file in sorted(saved, key=lambda file: file.name == _DESCRIPTION):
+                    inside = file.parent.relative_to(folder).as_posix()
+                    self._ask("log_artifact", run_id, str(file), inside)
+        self._ask("set_tag", run_id, _DIGEST, digest)
         logged.tags[_DIGEST] = digest
 
-    def _find_experiment(self, uri: str) -> str:
-        name = self._store.config.name
-        if experiment := self._client.get_experiment_by_name(name):
-            if experiment.lifecycle_stage != "active":
-                self._client.restore_experiment(experiment.experiment_id)
-            return experiment.experiment_id
-        # A server has a place for artifacts. A database would default to ./mlruns.
-        beside = (database_file(uri) or self._store.folder.absolute()).parent
-        served = uri.startswith(("http", "databricks"))
-        return self._client.create_experiment(
-            name, artifact_location=None if served else (beside / "mlflow-artifacts").as_uri()
-        )
+    def _has_artifacts(self, run_id: str, files: dict[Path, str | None]) -> bool:
+        """They may have been deleted, or left behind in a move."""
+        found = {
+            (Path(artifact.path).name, place)
+            for place in set(files.values())
+            for artifact in self._ask("list_artifacts", run_id, place)
+        }
+        return found >= {
+            (_DESCRIPTION if p == MODEL else path.name, p) for path, p in files.items()
+        }
 
-    def _search(self) -> Iterator[Any]:
-        query, token = f"tags.sweep_id = '{self._store.manifest.id}'", None
+    def _search(self, tags: dict[str, str]) -> Iterator[Any]:
+        query, token = " AND ".join(f"tags.{key} = '{value}'" for key, value in tags.items()), None
         while True:
-            page = self._client.search_runs([self._experiment], query, page_token=token)
+            page = self._ask("search_runs", [self._experiment], query, page_token=token)
             yield from page
             if not (token := page.token):
                 return
+
+    def _ask(self, method: str, *arguments: Any, **options: Any) -> Any:
+        """For calls that are safe to repeat."""
+        return patiently(lambda: getattr(self._client, method)(*arguments, **options), self._step)

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -11,54 +10,66 @@ from collections.abc import Iterator
 
 from sweep.errors import InputError, RunError
 from sweep.tracking import view
-from sweep.tracking.client import open_client
-from sweep.tracking.location import configure_mlflow, database_file
+from sweep.tracking.client import explained, open_client, with_driver
+from sweep.tracking.location import database_file
+from sweep.tracking.retrying import patiently
+from sweep.waiting import doing
 
+USUAL_PORT = 5000
 _HOST = "127.0.0.1"
+# Runs the server, and ends its process group once standard input closes. The system closes that
+# pipe however this process ends, so that no server outlives a closed terminal or a SIGKILL.
+_TETHER = 'exec 3<&0; (read -r _ <&3; kill 0) & exec "$@" </dev/null'
 
 
 def runs_link(base: str, uri: str) -> str:
     """To the newest experiment. Without `workflowType`, MLflow opens an empty GenAI page."""
-    found = open_client(uri).search_experiments(
-        max_results=1,
-        filter_string=f"tags.`{view.TAG}` LIKE '%'",
-        order_by=["creation_time DESC"],
-    )
+    with explained(uri), doing("asking MLflow for the newest sweep"):
+        client = open_client(uri)
+        query = {"filter_string": f"tags.`{view.TAG}` LIKE '%'", "order_by": ["creation_time DESC"]}
+        found = patiently(lambda: client.search_experiments(max_results=1, **query))
     page = f"{base.rstrip('/')}/#/experiments/{found[0].experiment_id if found else 0}/runs"
     return f"{page}?workflowType=machine_learning" + f"&viewStateShareKey={view.KEY}" * bool(found)
 
 
 @contextlib.contextmanager
-def serve(uri: str, port: int) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
-    """Yields the link to the runs once the server answers. Port 0 takes any free one."""
+def serve(uri: str, port: int | None) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
+    """Yields the link to the runs once the server answers."""
     if (database := database_file(uri)) and not database.exists():
         raise InputError(f"{database} does not exist; run a sweep first, or give --tracking-uri")
-    try:
-        with socket.create_server((_HOST, port)) as probe:
-            port = probe.getsockname()[1]
-    except OSError as error:
-        raise InputError(f"port {port}: {error.strerror}; choose another with --port") from None
-    configure_mlflow()
+    port = choose_port(port)
+    link = runs_link(f"http://{_HOST}:{port}", uri)  # which also sets MLflow's variables
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--workers", "1"]
     command += ["--host", _HOST, "--port", str(port)]
-    settings = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    server = subprocess.Popen(
-        command,
-        env=os.environ | settings,
+    settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    with subprocess.Popen(  # leaving it closes the pipe, and waits
+        ["/bin/sh", "-c", _TETHER, "sh", *command],
+        env=os.environ | settings | {"MLFLOW_BACKEND_STORE_URI": with_driver(uri)},
+        stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,  # a line a request would scroll the link away
         start_new_session=True,
-    )
-    try:
-        link = runs_link(f"http://{_HOST}:{port}", uri)
-        while not _answers(port):
-            if server.poll() is not None:
-                raise RunError(f"MLflow's server exited with status {server.returncode}")
-            time.sleep(0.1)
+    ) as server:
+        with doing("starting MLflow's server"):
+            while not _answers(port):
+                if server.poll() is not None:
+                    raise RunError(f"MLflow's server exited with status {server.returncode}")
+                time.sleep(0.1)
         yield link, server
-    finally:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(server.pid, signal.SIGTERM)
-        server.wait()
+
+
+def choose_port(port: int | None) -> int:
+    """0 takes any free one. So does None where the usual one is taken, as by AirPlay on a Mac."""
+    if port is None:
+        with contextlib.suppress(InputError):
+            return choose_port(USUAL_PORT)
+    try:
+        # Without SO_REUSEADDR, macOS also refuses a port that is held on every address.
+        with socket.socket() as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, sys.platform == "linux")
+            probe.bind((_HOST, port or 0))
+            return probe.getsockname()[1]
+    except OSError as error:
+        raise InputError(f"port {port}: {error.strerror}; choose another with --port") from None
 
 
 def _answers(port: int) -> bool:

@@ -5,12 +5,15 @@ import shlex
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from sweep.results.folder import Store
 from sweep.results.selection import Row
 from sweep.results.summary import Summarizer
-from sweep.tracking.location import printable
+from sweep.tracking.client import describe
+from sweep.tracking.location import printable, storable
 from sweep.tracking.mirror import Mirror
+from sweep.waiting import doing
 
 _PAUSE_SECONDS = 10.0
 _DUTY = 0.03  # the share of a core that tracking may take from the workers
@@ -31,7 +34,8 @@ class Tracker:
         self._final_rows: list[Row] | None = None
         self._mirror: Mirror | None = None
         self._alive_at = time.monotonic()
-        self._warned = self._level = False
+        self._level = False
+        self._cause: str | None = None  # of the latest failure
 
     def start(self) -> None:
         if self._thread.ident is None:
@@ -42,11 +46,18 @@ class Tracker:
         self._final_rows, self._alive_at = rows, time.monotonic()
         self._ended.set()
         self.start()
-        while self._thread.is_alive() and time.monotonic() - self._alive_at < _PATIENCE_SECONDS:
-            self._thread.join(0.2)
-            check()
+        with doing(lambda: progress_line(self._mirror, len(rows))):
+            while self._thread.is_alive() and time.monotonic() - self._alive_at < _PATIENCE_SECONDS:
+                self._thread.join(0.2)
+                check()
         if not self._level:
-            self._warn("it does not answer")
+            self._store.untracked = self._cause or "it does not answer"
+            logger.warning(
+                "MLflow at %s is not up to date: %s. The results are safe. To catch up, run: %s",
+                printable(self._uri),
+                self._store.untracked,
+                sync_command(self._store.folder, self._uri),
+            )
 
     def abandon(self) -> None:
         """Mark the parent run as interrupted or failed, if that takes only a moment."""
@@ -88,18 +99,21 @@ class Tracker:
             raise _Superseded
 
     def _warn(self, cause: str) -> None:
-        if not self._warned:
-            self._warned = True
+        first, self._cause = self._cause is None, cause
+        if first and not self._ended.is_set():
             logger.warning(
-                "MLflow at %s is unavailable: %s. Results are safe in the run folder. MLflow "
-                "catches up if it comes back in time, and `sweep sync %s` does so later.",
+                "MLflow at %s is unavailable: %s. The sweep goes on, and its results are safe in "
+                "the run folder. MLflow catches up if it comes back in time.",
                 printable(self._uri),
                 cause,
-                shlex.quote(str(self._store.folder)),
             )
 
 
-def describe(error: Exception, uri: str) -> str:
-    credentials = uri.partition("://")[2].rpartition("@")[0]
-    line = (str(error).strip() or type(error).__name__).splitlines()[0]
-    return (line.replace(f"{credentials}@", "") if credentials else line)[:200]
+def progress_line(mirror: Mirror | None, points: int) -> str:
+    return f"updating MLflow: {mirror.done} of {points} points" if mirror else "opening MLflow ..."
+
+
+def sync_command(folder: Path, uri: str) -> str:
+    """A run folder knows its URI, unless that holds credentials."""
+    where = [] if storable(uri) else ["--tracking-uri", printable(uri)]
+    return shlex.join(["sweep", "sync", str(folder), *where])

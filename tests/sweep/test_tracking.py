@@ -95,7 +95,7 @@ def test_an_interrupted_run_shows_as_killed(tmp_path, tracking_uri):
     assert {run.info.status for run in (parent, *children)} == {"KILLED"}
 
 
-def test_a_locked_database_warns_once_and_is_caught_up(tmp_path, tracking_uri, caplog):
+def test_a_locked_database_warns_once_and_is_caught_up(tmp_path, tracking_uri, caplog, capfd):
     store = run_inline(small(family=[{"name": "none"}]), tmp_path / "run")
     lock = sqlite3.connect(tmp_path / "mlflow.db")
     lock.execute("BEGIN IMMEDIATE")
@@ -105,5 +105,6 @@ def test_a_locked_database_warns_once_and_is_caught_up(tmp_path, tracking_uri, c
     until(lambda: "unavailable" in caplog.text)
     lock.close()
     tracker.finish(read_summary(store), lambda: None)
-    assert caplog.text.count("is unavailable") == 1
+    assert caplog.text.count("is unavailable") == 1 and "database is locked" in caplog.text
+    assert "Traceback" not in capfd.readouterr().err
     assert_mlflow_equals_store(tracking_uri, store.folder)
