@@ -18,6 +18,7 @@ from sweep.models.fitting import winner_model
 from sweep.models.model import Model
 from sweep.report.formats import render
 from sweep.report.page import refresh_report
+from sweep.results import parts
 from sweep.results.equations import lacks_equations
 from sweep.results.folder import Store, default_folder, read_store
 from sweep.results.scores import DATASETS, SCHEMAS
@@ -117,11 +118,13 @@ class Run:
         return path
 
     def _predictions(self, stage: int, point: str | None) -> pd.DataFrame:
-        paths = set((self.path / DATASETS[stage]).glob("part-*.parquet"))
-        files = [str(path) for path in paths - set(self._store.scores.torn)]
-        table = ds.dataset(files, SCHEMAS[stage]).to_table(
-            filter=None if point is None else ds.field("point") == point
-        )
+        def load(paths: list[Path]) -> pa.Table:
+            files = [str(path) for path in paths if path not in self._store.scores.torn]
+            return ds.dataset(files, SCHEMAS[stage]).to_table(
+                filter=None if point is None else ds.field("point") == point
+            )
+
+        table = parts.snapshot(self.path / DATASETS[stage], load)
         return table.sort_by([(key, "ascending") for key in SCHEMAS[stage].names[:4]]).to_pandas()
 
     def __repr__(self) -> str:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from sweep.cli.options import Assignments, ConfigName, TrackingUri, Workers, overrides
+from sweep.waiting import doing
 
 app = typer.Typer()
 
@@ -61,7 +62,7 @@ def logs(
     """Print a submitted sweep's output."""
     from sweep.cluster.jobs import open_jobs
 
-    with open_jobs(address) as jobs:
+    with open_jobs(address) as jobs, doing(None):
         shown = 0
         while True:
             goes_on = follow and jobs.is_running(name)

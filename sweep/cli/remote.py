@@ -6,7 +6,9 @@ import os
 import signal
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import IO
 
 from sweep.cli import main, run_guarded
 from sweep.cluster import parcel
@@ -17,7 +19,7 @@ from sweep.report.formats import render
 from sweep.results.folder import default_folder, read_store
 from sweep.results.summary import read_summary
 
-_LINGER_SECONDS = 600
+_LINGER_SECONDS = 6 * 3600  # for an asker that has died; a large run on a slow line takes long
 
 
 def serve() -> None:
@@ -35,9 +37,10 @@ def serve() -> None:
         raise InputError(f"the head has no results of a sweep named {request['name']} in {runs}")
     elif request["action"] == "status":
         store = read_store(folder)
-        _answer(render(store, read_summary(store)).encode())
+        text = render(store, read_summary(store))
+        _answer(lambda out: out.write(text.encode()))
     else:
-        _answer(parcel.pack(folder))
+        _answer(lambda out: parcel.pack(folder, out))
 
 
 def _run(runs: Path, folder: Path) -> None:
@@ -52,11 +55,12 @@ def _run(runs: Path, folder: Path) -> None:
     main()
 
 
-def _answer(content: bytes) -> None:
+def _answer(write: Callable[[IO[bytes]], object]) -> None:
     """Stay until the asker stops this job, and then give the log's space back."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
-        print(parcel.encode(content), flush=True)
+        with parcel.encoding(sys.stdout) as out:
+            write(out)
         time.sleep(_LINGER_SECONDS)
     with contextlib.suppress(OSError):
         os.ftruncate(sys.stdout.fileno(), 0)

@@ -1,6 +1,8 @@
 """Sweeps as Ray jobs: the user's side. A sweep is known by its name, on the head as at home."""
 
+import asyncio
 import contextlib
+import io
 import json
 import logging
 import os
@@ -9,7 +11,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from sweep.cluster import parcel
 from sweep.cluster.connection import QUIET, TOKEN_ADVICE, environment
@@ -18,6 +20,7 @@ from sweep.errors import InputError, RunError
 from sweep.experiment.build import build
 from sweep.lazy import deferred
 from sweep.results.folder import write_config
+from sweep.waiting import doing
 
 REQUEST = "SWEEP_REQUEST"  # the variable that tells `remote` what to do
 MAX_INPUT_BYTES = 95 * 2**20  # the dashboard takes no more in one upload
@@ -40,7 +43,8 @@ def open_jobs(address: str | None) -> Iterator["Jobs"]:
         logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
         logging.getLogger("ray._private.runtime_env.packaging").setLevel(logging.ERROR)
         try:
-            yield Jobs(connect(address))
+            with doing("waiting for Ray's dashboard"):
+                yield Jobs(connect(address))
         except deferred("ray.exceptions").AuthenticationError:
             raise InputError(
                 f"the token for {address} is missing or wrong; {TOKEN_ADVICE}"
@@ -74,12 +78,12 @@ class Jobs:
     def status(self, name: str) -> str:
         job = self._latest(name)
         if job is None:  # a restarted head forgets its jobs, and keeps their folders
-            return self._ask("status", name).decode()
+            return self._summary(name)
         lines = [f"The job is {job.status.value.lower()}."]
         if job.status.value == "FAILED":
             lines += (self.logs(name) or job.message or "").splitlines()[-8:]
         try:
-            lines.append(self._ask("status", name).decode())
+            lines.append(self._summary(name))
         except InputError:
             lines.append("It has stored nothing yet.")
         return "\n".join(lines)
@@ -94,11 +98,17 @@ class Jobs:
         """Whether it was running. Returns once it has saved and ended."""
         job = self._known(name)
         if not job.status.is_terminal():
-            self._stop(job.submission_id)
+            with doing("waiting for the sweep to save and end"):
+                self._stop(job.submission_id)
         return not job.status.is_terminal()
 
     def fetch(self, name: str, folder: Path) -> None:
-        parcel.unpack(self._ask("fetch", name), folder)
+        with (
+            doing("unpacking the run"),
+            parcel.receiving(folder) as out,
+            doing(lambda: f"fetching {name}: {out.tell() / 1e6:.0f} MB so far"),
+        ):
+            self._ask("fetch", name, out)
 
     def _latest(self, name: str) -> Any:
         ours = (
@@ -124,25 +134,36 @@ class Jobs:
             metadata=tags,
         )
 
-    def _ask(self, action: str, name: str) -> bytes:
+    def _summary(self, name: str) -> str:
+        with doing("waiting for the head's answer"):
+            self._ask("status", name, out := io.BytesIO())
+        return out.getvalue().decode()
+
+    def _ask(self, action: str, name: str, out: IO[bytes]) -> None:
         """Only the head can read the run folder, so a short job does, and answers in its log."""
-        job, deadline = self._start(action, name, {}, {}), time.monotonic() + _ANSWER_SECONDS
+        job, answer = self._start(action, name, {}, {}), parcel.Decoder(out)
+
+        async def listen() -> None:
+            async with contextlib.aclosing(self._client.tail_job_logs(job)) as log:
+                while not answer.ended:
+                    if (piece := await asyncio.wait_for(anext(log, None), _ANSWER_SECONDS)) is None:
+                        return
+                    answer.feed(piece)
+
         try:
-            while time.monotonic() < deadline:
-                ended = self._client.get_job_status(job).is_terminal()
-                log = self._client.get_job_logs(job)
-                if (answer := parcel.decode(log)) is not None:
-                    return answer
-                if ended:
-                    cause = (log.strip() or "no output").splitlines()[-1]
-                    if cause.startswith("error: "):
-                        raise InputError(cause.removeprefix("error: "))
-                    raise RunError(f"the head could not answer: {cause}")
-                time.sleep(0.3)
-            raise RunError(f"the head did not answer within {_ANSWER_SECONDS:.0f} s")
+            asyncio.run(listen())
+        except TimeoutError:
+            raise RunError(f"the head did not answer within {_ANSWER_SECONDS:.0f} s") from None
+        except deferred("aiohttp").ClientError as error:
+            raise RunError(f"the head's answer, which needs a WebSocket, failed: {error}") from None
         finally:
             self._stop(job)
             self._client.delete_job(job)
+        if not answer.ended:
+            cause = (answer.tail.strip() or "no output").splitlines()[-1][-500:]
+            if cause.startswith("error: "):
+                raise InputError(cause.removeprefix("error: "))
+            raise RunError(f"the head could not answer: {cause}")
 
     def _stop(self, job: str) -> None:
         while not self._client.get_job_status(job).is_terminal():

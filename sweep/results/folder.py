@@ -22,6 +22,7 @@ from sweep.results.inputs import bundled
 from sweep.results.manifest import UNRECORDED, Manifest, differences, read_manifest
 from sweep.results.scores import Scores
 
+CONFIRMATION = "confirmation"
 _LOCK = ".lock"
 
 
@@ -39,8 +40,8 @@ class Store:
         self.folder, self.config, self.manifest = folder, config, manifest
         self.entries: dict[str, Entry] = {}
         self.scores = Scores(folder, config.ensemble, manifest.time_per_step)
-        self.fresh_scores = Scores(folder / "confirmation", config.ensemble, manifest.time_per_step)
-        self.untracked: str | None = None  # why MLflow lags behind, if a sweep has left it so
+        self.fresh_scores = Scores(folder / CONFIRMATION, config.ensemble, manifest.time_per_step)
+        self.untracked: str | None = None  # why MLflow lags, if the sweep has left it so
         self._entries_changed = True
         if not manifest.builds and any(folder.glob("*/part-*.parquet")):
             manifest.builds = [UNRECORDED]

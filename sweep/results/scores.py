@@ -1,17 +1,16 @@
 """The results of one ensemble: in memory as arrays, and on disk as two Parquet datasets."""
 
-import uuid
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from core.arrays import Bools
 from sweep.config.schema import Ensemble
 from sweep.experiment.work import CLIMATE, FORECASTS, Result
-from sweep.files.writing import replacing
+from sweep.results import parts
 
 DATASETS = ("forecasts", "climate")  # by stage
 _KEYS = [
@@ -72,11 +71,7 @@ class Scores:
         self._unwritten: tuple[list[tuple[str, int]], ...] = ([], [])
         self.torn: list[Path] = []  # unreadable files, whose work counts as not done
         for stage, name in enumerate(DATASETS):
-            for path in sorted((folder / name).glob("part-*.parquet")):
-                try:
-                    self._read(stage, path)
-                except (pa.ArrowException, OSError):
-                    self.torn.append(path)
+            parts.visit(folder / name, partial(self._read, stage))
 
     def __getitem__(self, point: str) -> PointScores:
         return self._points.get(point) or self._points.setdefault(
@@ -104,14 +99,14 @@ class Scores:
     def flush(self) -> None:
         for stage, unwritten in enumerate(self._unwritten):
             if unwritten:
-                path = self.folder / DATASETS[stage] / f"part-{uuid.uuid4().hex}.parquet"
-                with replacing(path) as file:
-                    table = self._table(stage, unwritten)
-                    pq.write_table(table, file, compression="zstd", write_page_checksum=True)
+                parts.write(self.folder / DATASETS[stage], self._table(stage, unwritten))
                 unwritten.clear()
+                parts.merge(self.folder / DATASETS[stage])
 
     def set_aside_torn(self) -> None:
-        """Under a name that Parquet readers skip."""
+        """Under a name that Parquet readers skip. Also finishes a merge that was cut short."""
+        for name in DATASETS:
+            parts.remove_superseded(self.folder / name)
         for path in self.torn:
             path.rename(path.with_name(f"_torn-{path.name}"))
 
@@ -135,8 +130,11 @@ class Scores:
         return pa.table(arrays, schema=SCHEMAS[stage])
 
     def _read(self, stage: int, path: Path) -> None:
-        with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            table = file.read()
+        try:
+            table = parts.read(path)
+        except (pa.ArrowException, OSError):
+            self.torn += [path] * path.exists()  # or else it has just been merged
+            return
         points = pc.dictionary_encode(table["point"].combine_chunks())
         columns = {name: table[name].to_numpy() for name in table.column_names[1:]}
         members = self._ensemble.number(columns["reservoir"], columns["training_set"])

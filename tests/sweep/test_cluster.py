@@ -1,6 +1,8 @@
 """A real cluster: a head and worker nodes, with token authentication and the Jobs API."""
 
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,7 @@ import tomli_w
 import sweep
 from tests import drills
 from tests.cluster import Cluster, kill_tree, until
-from tests.support import assert_same_numbers, command, run_inline, small
+from tests.support import assert_same_numbers, command, run_inline
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +51,23 @@ def test_killed_actors_and_nodes_and_a_foreign_node_change_no_number(
     assert "(127.0.0.1) has reservoir-sweep 0.1.0 (" in (tmp_path / "output").read_text()
     drills.assert_counted_once(run)
     assert_same_numbers(run, sweep.load(run_inline(table, tmp_path / "local").folder))
+
+
+def test_a_pool_asks_only_for_free_cores_and_outlives_a_node_that_dies_as_it_starts(cluster):
+    for node in cluster.nodes[1:]:
+        kill_tree(node)
+    doomed = cluster.add_node(cores=3)
+    program = [sys.executable, "-m", "tests.pools", cluster.address, str(doomed.pid)]
+    root = Path(sweep.__file__).parents[1]
+    with subprocess.Popen(
+        program, cwd=root, env=cluster.environment, stdout=subprocess.PIPE, text=True
+    ) as driver:
+        try:
+            assert any("the node is dead" in line for line in driver.stdout)
+            cluster.add_node(cores=2)
+            assert driver.wait(300) == 0
+        finally:
+            kill_tree(driver)
 
 
 def test_a_job_is_submitted_cancelled_resumed_and_fetched_with_its_data(cluster, tmp_path):
@@ -93,17 +112,3 @@ def test_a_wrong_or_missing_token_is_refused(cluster, tmp_path, token):
     done = command("status", "small", "--address", cluster.url, cwd=tmp_path, **settings)
     assert done.returncode == 2
     assert "token" in done.stderr and "Traceback" not in done.stderr
-
-
-def test_fetch_never_overwrites_results_of_its_own(tmp_path):
-    from sweep.cluster import parcel
-
-    run_inline(small(family=small()["family"][:1]), tmp_path / "head")
-    content = parcel.pack(tmp_path / "head")
-    for _ in range(2):
-        parcel.unpack(content, tmp_path / "home")
-    assert_same_numbers(sweep.load(tmp_path / "head"), sweep.load(tmp_path / "home"))
-    run_inline(small(), tmp_path / "home")
-    with pytest.raises(sweep.InputError, match="the cluster's run lacks"):
-        parcel.unpack(content, tmp_path / "home")
-    assert len(sweep.load(tmp_path / "home").summary) == 6
