@@ -1,11 +1,11 @@
-# Each target sets up what it needs in .venv. It takes only Python 3.11 or later, and make.
+# Each target sets up what it needs in .venv. It takes only Python 3.11 to 3.14, and make.
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --no-deps
 # Bytecode is written on first import, which is quicker than compiling every installed file.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs bench lock
+.PHONY: demo test lint docs bench drills test-arm lock
 
 demo: .venv/run.stamp
 	$(BIN)/sweep run quickstart
@@ -25,6 +25,13 @@ docs: .venv/dev.stamp
 bench: .venv/dev.stamp
 	$(BIN)/python -m tests.benchmarks $(PARTS)
 
+# Real SLURM, PostgreSQL and clusters. See docs/development.md for what they need.
+drills: .venv/dev.stamp
+	$(BIN)/python -m tests.places $(PARTS)
+
+test-arm: .venv/dev.stamp
+	tests/places/arm.sh $(TESTS)
+
 # Pins every dependency again, after a change to pyproject.toml.
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 lock:
@@ -32,7 +39,8 @@ lock:
 	$(LOCK) -c requirements/dev.txt -o requirements/run.txt
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "Python 3.11 to 3.14 is needed: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import platform, sys; sys.exit(sys.platform == "darwin" and platform.machine() != "arm64" and "Ray has no wheel for Intel Macs. On Apple silicon, use an arm64 Python.")'
 	$(PYTHON) -m venv .venv
 
 .venv/%.stamp: requirements/%.txt pyproject.toml | $(BIN)/pip

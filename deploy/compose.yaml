@@ -35,13 +35,15 @@ services:
       - --workers=2
       - --backend-store-uri=postgresql+psycopg2://mlflow@postgres/mlflow
       - --artifacts-destination=/artifacts
-      - --allowed-hosts=${MLFLOW_HOSTS:-mlflow:5000,localhost:5000,127.0.0.1:5000}
+      # A browser on another host needs both its Host and its Origin allowed.
+      - --allowed-hosts=mlflow:5000,localhost:*,127.0.0.1:*,${PUBLISH_ON:-127.0.0.1}:*,${MLFLOW_HOST:-localhost}:*,${MLFLOW_HOSTS:-localhost}
+      - --cors-allowed-origins=http://${PUBLISH_ON:-127.0.0.1}:${MLFLOW_PORT:-5000},http://${MLFLOW_HOST:-localhost}:${MLFLOW_PORT:-5000},${MLFLOW_ORIGINS:-http://localhost}
     environment:
       PGPASSWORD: ${POSTGRES_PASSWORD:?set it to a secret of your own}
       MLFLOW_SERVER_ENABLE_JOB_EXECUTION: "false"
     depends_on:
       postgres: {condition: service_healthy}
-    ports: ["${PUBLISH_ON:-127.0.0.1}:5000:5000"]
+    ports: ["${PUBLISH_ON:-127.0.0.1}:${MLFLOW_PORT:-5000}:5000"]
     volumes: ["artifacts:/artifacts"]
 
   head:

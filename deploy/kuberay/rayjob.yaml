@@ -1,13 +1,4 @@
 # One sweep on workers that come and go. See docs/kubernetes.md.
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: sweep-runs
-spec:
-  accessModes: [ReadWriteOnce]
-  resources:
-    requests: {storage: 10Gi}
----
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -17,18 +8,22 @@ spec:
   entrypoint: >-
     sweep run table4-race --address auto --workers 64
     --out /runs/table4-race --tracking-uri sqlite:////runs/mlflow.db
+  # In this mode a lost head pod fails the job in a way that is retried, on a new cluster.
+  submissionMode: SidecarMode
   backoffLimit: 3  # each retry resumes from the volume
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
     enableInTreeAutoscaling: true
     authOptions:
-      mode: token  # KubeRay makes a Secret with a random one
+      mode: token
+      secretName: sweep-token  # yours, since a generated one would change with each retry
     headGroupSpec:
       serviceType: ClusterIP
       rayStartParams: {num-cpus: "0"}
       template:
         spec:
+          restartPolicy: Never
           securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
           containers:
             - name: head
