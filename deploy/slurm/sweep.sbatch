@@ -136,12 +136,16 @@ trap 'ending=cancelled' TERM
 trap 'ending=out_of_time' USR1
 while [[ ! $ending ]] && kill -0 "$driver" 2>/dev/null; do
   check_nodes
-  sleep 1 || true
+  sleep 1 &
+  wait $! || true # which a signal ends at once
 done
 case $ending in
 out_of_time) kill -TERM "$driver" 2>/dev/null && end_within 90 "$driver" || true ;;
-# SLURM may have signalled the driver too, which takes a second SIGTERM as "do not wait".
-cancelled) sleep 2 && kill -TERM "$driver" 2>/dev/null && end_within 15 "$driver" || true ;;
+cancelled)
+  # SLURM is ending Ray's head too, and the driver may be left waiting for its answer.
+  kill -TERM "$driver" 2>/dev/null && end_within 10 "$driver" || true
+  say "stopped. The results so far are saved; submit the job again to resume."
+  ;;
 esac
 status=0
 wait "$driver" || status=$?

@@ -53,7 +53,8 @@ def run(
         again = shlex.join(["sweep", *sys.argv[1:]])
         if tracking_uri:
             again = again.replace(tracking_uri, printable(tracking_uri))
-        how = "submit it again." if REQUEST in os.environ else f"run:\n  {again}"
+        is_job = {REQUEST, "SWEEP_JOB"} & os.environ.keys()  # the second from sweep.sbatch
+        how = "submit it again." if is_job else f"run:\n  {again}"
         with contextlib.suppress(OSError):  # the terminal may be gone
             print(
                 f"\nInterrupted. The results so far are saved in {folder}. To resume, {how}",

@@ -166,8 +166,6 @@ def search(
         carry_out(confirmation(store), confirming=True)
     store.flush()
     plans = outstanding(store, [point.id for point in winners(store).values()])
-    if plans and not quiet:
-        print("examining the winners", file=sys.stderr, flush=True)
     with doing("examining the winners"):
         analyze(store, plans, lambda calls: scheduler.call(calls, tick=watch))
     manifest.effort.wall_seconds = earlier + pool.clock() - started
