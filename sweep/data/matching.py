@@ -109,7 +109,7 @@ def _by_name(table: Table, target: Target) -> tuple[int, ...] | None:
     if not target.layout.named and has_names(table):
         keys.append(lambda name: name.removeprefix("x"))  # a frame's 1 is an array's x1
     for key in keys:
-        places = {key(column.name): column.position for column in columns}
+        places = {key(" ".join(column.name.split())): column.position for column in columns}
         found = [places.get(key(" ".join(name.split()))) for name in target.columns]
         if None not in found and len(set(found)) == len(found):
             return tuple(place for place in found if place is not None)

@@ -203,7 +203,7 @@ class Model:
             step, unit = int(times[-1] - times[-2]) if len(times) > 1 else 1, None
         if times is None or not step or (times.dtype.kind in "mM" and not unit):
             return pd.RangeIndex(1, steps + 1, name="step")
-        return following(times, step, unit, steps)
+        return following(times, step, unit, steps, history.frequency)
 
     def __repr__(self) -> str:
         return f"<Model: {self._parts.network}, {len(self.columns)} channel(s)>"

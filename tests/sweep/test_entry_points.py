@@ -195,6 +195,18 @@ def test_fit_keeps_every_column_of_an_array_and_a_frames_own_features():
     assert len(sweep.fit(list(np.tile(S[:110], 60)), **FIT).columns) == 120  # a list of rows
 
 
+def test_trading_days_and_unnamed_years_and_months_are_one_series():
+    days = pd.bdate_range("2020", periods=600).delete(100)
+    months = pd.MultiIndex.from_arrays([1900 + ROW // 12, 1 + ROW % 12])
+    for index in (months, days):
+        frame = pd.DataFrame(S, index, [" a", "b  c"])
+        found = sweep.fit(frame, **FIT).forecast(frame, 5, as_frame=True)
+        assert found.iloc[0].tolist() == NEXT and list(found) == list(frame)
+    assert (found.index.weekday < 5).all()
+    with pytest.raises(sweep.InputError, match="uneven"):
+        sweep.fit(DATED.drop(HOURS[100]), **FIT)
+
+
 def test_fit_with_no_beta_warns_and_names_the_way_out(caplog):
     sweep.fit(S, **FIT)
     assert not caplog.text

@@ -1,5 +1,6 @@
 """pandas frames. The index is never a channel, and may tell time or name trajectories."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -28,10 +29,12 @@ def frame_tables(
     else:
         headings, parts = list(map(str, frame.columns)), [part for _, part in frame.items()]
     columns = make_columns(headings, [_values(path, part) for part in parts])
+    if len(set(headings)) == len(headings) and all(headings):  # a program looks for these very names
+        columns = tuple(dataclasses.replace(c, name=headings[c.position]) for c in columns)
     index: list[Column] = []
     notes: list[str] = []
     levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-    for number, level in enumerate(levels):
+    for number, level in enumerate([] if _is_calendar(levels) else levels):
         data = _values(path, level)
         heading = _heading(level, data, len(levels) - number if len(levels) > 1 else 0, notes)
         if not heading and isinstance(data, np.ndarray) and seasons(headings) and data.min() > 1500:
@@ -55,7 +58,20 @@ def frame_tables(
 
 def _frequency(index: pd.Index) -> pd.DateOffset | None:
     """Business days, or local days across a clock change, are even by their own calendar."""
+    if isinstance(index, pd.DatetimeIndex) and index.freq is None and len(index) > 10:
+        days = np.abs(np.diff(index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D"))
+        is_weekdays = (index.weekday < 5).all() and np.isin(days, [1, 2, 3, 4, 5]).all()
+        is_sorted = index.is_monotonic_increasing or index.is_monotonic_decreasing
+        if is_weekdays and is_sorted and np.median(days) == 1:  # with holidays left out
+            return pd.offsets.BDay()
     return getattr(index, "freq", None)
+
+
+def _is_calendar(levels: list[pd.Index]) -> bool:
+    """Unnamed levels of years and months, which only look like numbered trajectories."""
+    if len(levels) < 2 or any(level.name or level.dtype.kind != "i" for level in levels):
+        return False
+    return bool(levels[0].min() > 1500 and 1 <= levels[1].min() <= levels[1].max() <= 366)
 
 
 def _heading(level: pd.Index, data: np.ndarray | pa.Array, from_end: int, notes: list[str]) -> str:

@@ -30,8 +30,8 @@ def check_gaps(
         is_text = not isinstance(column.data, np.ndarray)
         shown = (quote(cell) if cell else "an empty cell") if is_text else f"{cell}, or masked"
         raise InputError(
-            f"{table.place(rows[0], column)}: a gap ({shown}). There are {missing.sum()} missing "
-            f"or infinite value(s), the first gap in {where}. "
+            f"{table.place(rows[0], column)}: a gap ({shown}). {missing.sum()} value(s) are "
+            f"missing or infinite, with a gap in {where}. "
             'Set gaps = "interpolate" to fill them linearly.'
         )
     notes.append(f"{missing.sum()} missing value(s), filled linearly between neighbours: {where}.")

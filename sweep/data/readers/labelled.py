@@ -45,7 +45,7 @@ def labelled_tables(
     shape = (-1, first.sizes[time], *(first.sizes[d] for d in rest))
     if not first.size:
         raise InputError(f"{path}: no rows of data, as the shape is {first.shape}.")
-    arrays = [_values(v.compute().transpose(*order)).reshape(shape) for v in variables]
+    arrays = [_values(v.variable.compute().transpose(*order)).reshape(shape) for v in variables]
     names = None
     if not rest and isinstance(data, xarray.Dataset):
         names = [str(variable.name) for variable in variables]

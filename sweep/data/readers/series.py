@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,7 @@ class Series:
     sets_dt: bool = True  # see `Table`
     is_indexed: bool = False  # the step is that of an index in memory, not of a column
     times: pd.Index | None = None
+    frequency: Any = None  # of a frame's index, such as business days
     measured: Bools | None = None  # false where a value was filled in; None if none was
     notes: tuple[str, ...] = ()  # every guess and change that the user should see
 
@@ -149,6 +151,7 @@ def _sampled(
         dt=sampling.dt,
         time_unit=sampling.unit,
         times=index,
+        frequency=table.frequency if is_regular and sampling.grid_step is None else None,
         measured=None if measured.all() else measured,
     )
 

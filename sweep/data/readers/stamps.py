@@ -1,6 +1,7 @@
 """A series' times as a pandas index, the times that follow them, and comparing steps."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,19 +45,20 @@ def as_index(stamps: np.ndarray, clock: Clock, table: Table) -> pd.Index:
     index = pd.DatetimeIndex(stamps, name=name)
     if table.zone is not None:
         index = index.tz_localize("UTC").tz_convert(table.zone)
-    if table.frequency is not None and first in table.index and table.frequency.n > 0:
-        index = pd.DatetimeIndex(index, freq=table.frequency)
     return index
 
 
-def following(times: pd.Index, step: float, unit: str | None, count: int) -> pd.Index:
+def following(
+    times: pd.Index, step: float, unit: str | None, count: int, frequency: Any = None
+) -> pd.Index:
     """The `count` times after the last. Months keep their day, or stay at the month's end."""
     ahead = np.arange(1, count + 1)
     if not isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
         return pd.Index(times[-1] + step * ahead, name=times.name)
     try:
-        if isinstance(times, pd.DatetimeIndex) and times.freq is not None:
-            return pd.date_range(times[-1], periods=count + 1, freq=times.freq, name=times.name)[1:]
+        if isinstance(times, pd.DatetimeIndex) and frequency is not None:
+            forward = frequency * (1 if frequency.n > 0 else -1)
+            return pd.date_range(times[-1], periods=count + 1, freq=forward, name=times.name)[1:]
         if isinstance(times, pd.DatetimeIndex) and unit in ("months", "years"):
             return _months_later(times, round(step * (12 if unit == "years" else 1)) * ahead)
         lengths = np.round(ahead * (step * _SECONDS[str(unit).lower()] * 1e6)).astype("m8[us]")

@@ -47,10 +47,18 @@ def unfold(table: Table, options: ReadOptions) -> Table:
         return table
     across = [table.columns[i] for i in seasons([column.heading for column in table.columns])]
     is_named = bool(across)
+    months = [] if is_named or len(table.columns) > 40 else _months_among(table)
+    if len(months) >= 10 and options.unfold is None:
+        raise InputError(
+            f"{table.path}: the columns look like months, but not like each of the twelve once: "
+            f"{listing(months, 12)}. Correct them, or set unfold = false if each is a channel."
+        )
     if not (is_named or options.unfold or (len(table.columns) in (13, 14) and not table.is_bare)):
         return table
     year = next((c for c in table.columns if c not in across and _holds_years(table, c)), None)
     if year is None:
+        for column in (c for c in table.columns if is_named and _YEAR.fullmatch(c.heading)):
+            numbers(table, column)  # names the cell, if it is a word
         # q1 to q4 are also coordinates, and m1 to m12 masses.
         if options.unfold or (is_named and across[0].heading.lower().startswith("jan")):
             raise InputError(
@@ -71,6 +79,11 @@ def unfold(table: Table, options: ReadOptions) -> Table:
         if len(across) not in (4, 12):
             raise InputError(f"{table.path}: `unfold` needs 12 months or 4 quarters a year.")
     return _unfolded(table, year, across)
+
+
+def _months_among(table: Table) -> list[str]:
+    words = (column.heading for column in table.columns if column.heading.isalpha())
+    return [word for word in words if any(re.fullmatch(p, word, re.IGNORECASE) for p in _NAMED[0])]
 
 
 def _holds_years(table: Table, column: Column) -> bool:

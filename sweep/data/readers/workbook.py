@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -23,9 +24,7 @@ _GLANCE = 200  # rows by which a sheet is seen to hold data
 
 
 def read_workbook(path: Path, options: ReadOptions, channels: int | None) -> list[Table]:
-    with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    limits.check_bytes(path, size, "expands to", limits.MAX_WORKBOOK_BYTES)
+    _check_size(path)
     notes: list[str] = []
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
@@ -35,11 +34,7 @@ def read_workbook(path: Path, options: ReadOptions, channels: int | None) -> lis
         lines, cells, has_fractions = [], 0, False
         for row in _rows(sheet):
             cells += max(1, len(row))
-            if cells > limits.MAX_CELLS:
-                raise InputError(
-                    f"{path}: the sheet has more than {limits.MAX_CELLS:,} cells, which is the "
-                    "limit. Save it as CSV or Parquet."
-                )
+            _check_cells(path, cells)
             has_fractions = has_fractions or float in map(type, row)
             lines.append([_text(value) for value in row])
     # A sheet leaves out the empty cells that end a row.
@@ -49,6 +44,30 @@ def read_workbook(path: Path, options: ReadOptions, channels: int | None) -> lis
     decimal = "." if has_fractions else options.decimal
     settled = {"separator": "\t" if width > 1 else options.separator, "decimal": decimal}
     return [parse_text(path, text, options.model_copy(update=settled), channels, notes)]
+
+
+def _check_size(path: Path) -> None:
+    """Before any XML is parsed, which takes a hundred times longer than counting its tags."""
+    with zipfile.ZipFile(path) as archive:
+        parts = [part for part in archive.infolist() if "/media/" not in part.filename]
+        sheets = [part for part in parts if re.search(r"worksheets/[^/]+$", part.filename)]
+        size, in_sheets = (sum(part.file_size for part in some) for some in (parts, sheets))
+        limits.check_bytes(path, size, "expands to", limits.MAX_WORKBOOK_BYTES)
+        # These parts are held whole.
+        limit = limits.MAX_WORKBOOK_BYTES // 8
+        limits.check_bytes(path, size - in_sheets, "has text and styles of", limit)
+        for sheet in sheets:
+            with archive.open(sheet) as file:
+                pieces = iter(lambda: file.read(2**20), b"")
+                _check_cells(path, sum(p.count(b"<c ") + p.count(b"<c>") + p.count(b"<c/") for p in pieces))
+
+
+def _check_cells(path: Path, count: int) -> None:
+    if count > limits.MAX_CELLS:
+        raise InputError(
+            f"{path}: a sheet has {count:,} cells or more, past the limit of "
+            f"{limits.MAX_CELLS:,}. Save it as CSV or Parquet."
+        )
 
 
 def _rows(sheet: Any) -> Any:

@@ -89,6 +89,11 @@ def test_a_frame_of_months_by_year_is_one_series_too():
     assert sweep.read(pd.DataFrame(MONTHLY, range(1990, 2010), MONTHS)).shape == (240, 1)
 
 
+def test_a_lost_month_is_named():
+    with pytest.raises(sweep.InputError, match="look like months"):
+        sweep.read(pd.DataFrame(MONTHLY, range(1990, 2010), MONTHS).drop(columns="Dec"))
+
+
 def test_twelve_unnamed_columns_beside_years_are_not_guessed_at(saved):
     with pytest.raises(sweep.InputError, match="unfold = true"):
         sweep.read(saved(by_year([])))
