@@ -34,7 +34,7 @@ def load_config(
     elif not isinstance(source, str | os.PathLike):
         raise InputError(
             f"a config is a TOML file, a preset's name or a dict, not a {type(source).__name__}; "
-            "give data as in sweep.run({}, data=series)"
+            "give data as in sweep.run(config, data=series), or to sweep.auto(series)"
         )
     else:
         origin, path = os.fspath(source), locate(source)

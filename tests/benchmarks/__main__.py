@@ -8,6 +8,7 @@ import sys
 from threadpoolctl import threadpool_limits
 
 from tests.benchmarks import faults, kernels, memory
+from tests.benchmarks.formats import formats
 from tests.benchmarks.growth import growth
 from tests.benchmarks.scale import scale
 from tests.benchmarks.service import service
@@ -39,6 +40,7 @@ PARTS = {
     "avx2": avx2,
     "steps": steps,
     "growth": growth,
+    "formats": formats,
     "service": service,
     "scale": scale,
     "verdict": verdict,

@@ -50,7 +50,10 @@ def oversized(folder):
         with h5py.File(folder / name, "a") as file:
             file.pop("t", None)
             file.create_dataset("u", VAST, float, chunks=(1000, 100))
-    for name, variable, dimensions in (("a.nc", "u", ("time", "x")), ("time.nc", "time", ("time",))):
+    for name, variable, dimensions in (
+        ("a.nc", "u", ("time", "x")),
+        ("time.nc", "time", ("time",)),
+    ):
         with h5netcdf.File(folder / name, "w") as file:
             file.dimensions = dict(zip(("time", "x"), VAST, strict=True))
             file.create_variable(variable, dimensions, float, chunks=(1000, 100)[: len(dimensions)])

@@ -29,7 +29,9 @@ def frame_tables(
     else:
         headings, parts = list(map(str, frame.columns)), [part for _, part in frame.items()]
     columns = make_columns(headings, [_values(path, part) for part in parts])
-    if len(set(headings)) == len(headings) and all(headings):  # a program looks for these very names
+    if len(set(headings)) == len(headings) and all(
+        headings
+    ):  # a program looks for these very names
         columns = tuple(dataclasses.replace(c, name=headings[c.position]) for c in columns)
     index: list[Column] = []
     notes: list[str] = []

@@ -39,7 +39,12 @@ def read_hdf5(path: Path, options: ReadOptions, channels: int | None) -> list[Ta
         for name, found in datasets.items():
             _check_chunks(path, found)
             # Coordinates and text are loaded as the file is opened.
-            if found.is_scale or found.dtype.kind in "OS" or "NAME" in found.attrs or name in ("time", "t"):
+            if (
+                found.is_scale
+                or found.dtype.kind in "OS"
+                or "NAME" in found.attrs
+                or name in ("time", "t")
+            ):
                 _check_size(path, found)
         if wanted and "/" in wanted:
             group, _, wanted = wanted.rpartition("/")

@@ -59,7 +59,9 @@ def _check_size(path: Path) -> None:
         for sheet in sheets:
             with archive.open(sheet) as file:
                 pieces = iter(lambda: file.read(2**20), b"")
-                _check_cells(path, sum(p.count(b"<c ") + p.count(b"<c>") + p.count(b"<c/") for p in pieces))
+                _check_cells(
+                    path, sum(p.count(b"<c ") + p.count(b"<c>") + p.count(b"<c/") for p in pieces)
+                )
 
 
 def _check_cells(path: Path, count: int) -> None:
