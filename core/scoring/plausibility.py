@@ -119,16 +119,20 @@ class Yardstick:
         series = training.series
         self.steps = steps
         longest = min(_STRETCH, _STRETCH_VALUES // series.shape[1])
-        self.length = length = max(1, min(longest, steps // 2, len(series) // 2))
+        # A stretch lies within one trajectory, since a join would pass for aperiodic motion.
+        ends = np.array([0, *training.joins, len(series)])
+        usual = int(np.median(np.diff(ends)))
+        self.length = length = max(1, min(longest, steps // 2, len(series) // 2, usual))
         low, high = series.min(axis=0), series.max(axis=0)
         margin = REACH * np.maximum(high - low, 1.0)
         self.low, self.high = low - margin, high + margin
-        sample = series[: 4 * longest]
+        sample = max(training.trajectories, key=len)[: 4 * longest]
         cycle = _is_noisy_cycle(sample)
         self._lags = _lags(sample[: 2 * longest], length // 4, _MOVED_IN_CYCLE if cycle else _MOVED)
         # Short stretches differ more from one another, and cost less.
         count = min(_STRETCHES * longest // length, _MOST_STRETCHES)
-        firsts = np.linspace(0, len(series) - length, count).astype(int)
+        starts = np.concatenate([np.arange(a, b - length + 1) for a, b in pairwise(ends)])
+        firsts = starts[np.linspace(0, len(starts) - 1, count).astype(int)]
         seen = [statistics(series[first : first + length], self._lags) for first in firsts]
         self._least, self._most = (
             Statistics(*(end(values, axis=0) for values in zip(*seen, strict=True)))

@@ -202,7 +202,7 @@ def test_trading_days_and_unnamed_years_and_months_are_one_series():
         frame = pd.DataFrame(S, index, [" a", "b  c"])
         found = sweep.fit(frame, **FIT).forecast(frame, 5, as_frame=True)
         assert found.iloc[0].tolist() == NEXT and list(found) == list(frame)
-    assert (found.index.weekday < 5).all()
+    assert (found.index.day_of_week < 5).all()
     with pytest.raises(sweep.InputError, match="uneven"):
         sweep.fit(DATED.drop(HOURS[100]), **FIT)
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import sweep
+from core.scoring.plausibility import Yardstick
 from core.systems.base import simulate
 from core.systems.lorenz63 import Lorenz63
 from core.training.sets import training_set
@@ -82,6 +83,16 @@ def test_a_sweep_pools_trajectories_of_any_length_and_resumes_from_its_folder(ru
     assert np.array_equal(run.model().forecast(data[11], 5), model.forecast(data[11], 5))
     run_inline("run/config.toml", tmp_path / "again")
     assert_same_numbers(run, sweep.load("again"))
+
+
+def test_joins_do_not_make_a_cycle_look_aperiodic():
+    def circle(rows, phase):
+        return np.column_stack([wave(0.3 * TIME[:rows] + phase) for wave in (np.sin, np.cos)])
+
+    series = np.concatenate([circle(60, 1.1 * number) for number in range(50)])
+    training = training_set(series, 20, joins=tuple(range(60, 3000, 60)))
+    yardstick = Yardstick(training, 4000)
+    assert yardstick.accepts(training.standardize(circle(yardstick.length, 3.6)))
 
 
 def test_pooled_training_sets_share_no_trajectory(runs):

@@ -62,7 +62,7 @@ def _frequency(index: pd.Index) -> pd.DateOffset | None:
     """Business days, or local days across a clock change, are even by their own calendar."""
     if isinstance(index, pd.DatetimeIndex) and index.freq is None and len(index) > 10:
         days = np.abs(np.diff(index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D"))
-        is_weekdays = (index.weekday < 5).all() and np.isin(days, [1, 2, 3, 4, 5]).all()
+        is_weekdays = (index.day_of_week < 5).all() and np.isin(days, [1, 2, 3, 4, 5]).all()
         is_sorted = index.is_monotonic_increasing or index.is_monotonic_decreasing
         if is_weekdays and is_sorted and np.median(days) == 1:  # with holidays left out
             return pd.offsets.BDay()
