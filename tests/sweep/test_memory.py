@@ -121,7 +121,8 @@ def test_a_factory_that_a_script_defines_exports_in_another_process():
     table = TABLE | {"system": OWN | {"kind": "__main__:henon"}}
     Path("script.py").write_text(
         f"{MODULE}import sys, pathlib; sys.path.append({str(Path(__file__).parents[2])!r})\n"
-        f"from tests.support import run_inline as run; run({table}, pathlib.Path('run').absolute())\n"
+        "from tests.support import run_inline\n"
+        f"run_inline({table}, pathlib.Path('run').absolute())\n"
         "assert not {'xarray', 'h5py', 'openpyxl'} & sys.modules.keys(), 'loaded needlessly'"
     )
     subprocess.run([sys.executable, "script.py"], check=True)
