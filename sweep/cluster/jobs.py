@@ -126,7 +126,7 @@ class Jobs:
     def _start(self, action: str, name: str, runtime: dict[str, Any], tags: dict[str, str]) -> str:
         # In hexadecimal, since Ray expands ${NAME} in a variable's value.
         request = json.dumps({"action": action, "name": name, "build": build()}).encode().hex()
-        variables = {REQUEST: request, "RAY_JOB_STOP_WAIT_TIME_S": "20"}
+        variables = {REQUEST: request, "RAY_JOB_STOP_WAIT_TIME_S": "90"}  # to save and clear up
         return self._client.submit_job(
             entrypoint=_ENTRYPOINT,
             submission_id=f"sweep-{action}-{uuid.uuid4().hex[:12]}",

@@ -25,7 +25,7 @@ ray = deferred("ray")
 
 _GROW_SECONDS = 1.0
 _PATIENCE_SECONDS = 30.0  # without a core, before a warning
-_CLOSING_SECONDS = 6.0  # for each of its two steps; a cancelled job has 20 in all
+_CLOSING_SECONDS = 30.0  # for each of its two steps: a busy node is slow to start a process
 
 logger = logging.getLogger("sweep")
 
@@ -85,22 +85,31 @@ class RayPool:
         def clear(run_id: str) -> None:
             shutil.rmtree(spill_folder(run_id), ignore_errors=True)
 
-        def await_all(calls: list[Any]) -> None:
-            ray.wait(calls, num_returns=len(calls), timeout=_CLOSING_SECONDS)
+        def unanswered(calls: list[Any]) -> list[Any]:
+            return ray.wait(calls, num_returns=len(calls), timeout=_CLOSING_SECONDS)[1]
 
         # The cluster may be gone.
-        with doing("stopping the workers"), contextlib.suppress(ray.exceptions.RayError):
+        with doing("stopping the workers"), contextlib.suppress(ray.exceptions.RayError, RunError):
             # Each of these ends when its actor is idle or dead, and so writes no more.
             last = [a.handle.introduce.remote() for a in self._actors.values() if a.introduced]
             for worker in list(self._actors):
                 self._remove(worker)
             if last:
-                await_all(last)
+                unanswered(last)
+            self._nodes.survey()
             here = ray.get_runtime_context().get_node_id()
             if elsewhere := self._used & self._nodes.alive.keys() - {here}:
                 task = ray.remote(num_cpus=0)(clear)
-                placed = [task.options(label_selector={LABEL: node}) for node in elsewhere]
-                await_all([one.remote(self._run_id) for one in placed])
+                sent = {
+                    task.options(label_selector={LABEL: node}).remote(self._run_id): node
+                    for node in elsewhere
+                }
+                for call in unanswered(list(sent)):
+                    logger.warning(
+                        "node %s does not answer; its temporary folder may still hold %s",
+                        self._nodes.name(sent[call]),
+                        spill_folder(self._run_id).name,
+                    )
         clear(self._run_id)
 
     def _vacancies(self) -> list[str | None]:
