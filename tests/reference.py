@@ -52,7 +52,7 @@ def lmnt(reservoir, inputs, states, steps, samples):
 
 
 def closed_loop(reservoir, readout, states, inputs, steps):
-    """(steps, runs, M). A stays sparse, so that this is also a fair baseline for speed."""
+    """(steps, runs, M)."""
     _, b, c, leak = dense(reservoir)
     out = np.empty((steps, *inputs.shape))
     with np.errstate(all="ignore"):
@@ -71,7 +71,10 @@ def valid_steps(outputs, truth, threshold):
 
 
 def ks_step(states, length, dt):
-    size = states.shape[-1]
+    return ks_map(states.shape[-1], length, dt)(states)
+
+
+def ks_map(size, length, dt):
     k = 2 * np.pi * np.arange(size // 2 + 1) / length
     linear = dt * (k**2 - k**4)
     derivative = 1j * k
@@ -90,14 +93,19 @@ def ks_step(states, length, dt):
 
     half, q = np.exp(linear / 2), dt / 2 * phi(1, z / 2)
     p1, p2, p3 = phi(1, z), phi(2, z), phi(3, z)
-    v = np.fft.rfft(states)
-    nv = nonlinear(v)
-    a = half * v + q * nv
-    na = nonlinear(a)
-    nb = nonlinear(half * v + q * na)
-    nc = nonlinear(half * a + q * (2 * nb - nv))
-    change = (p1 - 3 * p2 + 4 * p3) * nv + (2 * p2 - 4 * p3) * (na + nb) + (4 * p3 - p2) * nc
-    return np.fft.irfft(np.exp(linear) * v + dt * change, size)
+    whole, first, middle, last = np.exp(linear), p1 - 3 * p2 + 4 * p3, 2 * p2 - 4 * p3, 4 * p3 - p2
+
+    def step(states):
+        v = np.fft.rfft(states)
+        nv, halved = -0.5 * derivative * np.fft.rfft(states**2), half * v
+        a = halved + q * nv
+        na = nonlinear(a)
+        nb = nonlinear(halved + q * na)
+        nc = nonlinear(half * a + q * (2 * nb - nv))
+        change = dt * first * nv + dt * middle * (na + nb) + dt * last * nc
+        return np.fft.irfft(whole * v + change, size)
+
+    return step
 
 
 def map_errors(step, training, before, outputs):

@@ -5,6 +5,7 @@ speed drifts. Figures are medians over the rounds.
 """
 
 import time
+from functools import cached_property
 from statistics import median
 
 import numpy as np
@@ -25,14 +26,16 @@ from core.training.sets import training_set
 from core.training.solve import solve_readout
 from sweep.experiment.seeds import Role, stream
 from tests import reference
+from tests.benchmarks import plain
 
 TIKHONOV, LMNT, CLIMATE_STEPS = 10**-16.5, 10**-7.4, 16_000
 
 
 def seconds(work):
-    started = time.perf_counter()
+    """Of the processor, which other programs disturb less than they do the clock."""
+    started = time.process_time()
     work()
-    return time.perf_counter() - started
+    return time.process_time() - started
 
 
 def flop_rate():
@@ -62,6 +65,10 @@ class PaperMember:
     def lmnt(self):
         self.penalty = lmnt_matrix(self.reservoir, self.training)
 
+    @cached_property
+    def unpacked(self):
+        return symmetric.unpack(self.moments.gram), symmetric.unpack(self.penalty)
+
     def ours(self):
         self.readout = solve_readout(self.moments, TIKHONOV, [(LMNT, self.penalty)])
         loop = ClosedLoop(self.reservoir, self.readout)
@@ -75,17 +82,15 @@ class PaperMember:
         return 2 * 64 * size * steps + size**3 / 3
 
     def numpy(self):
-        gram, penalty = symmetric.unpack(self.moments.gram), symmetric.unpack(self.penalty)
-        total = gram + LMNT * penalty + TIKHONOV * np.eye(len(gram))
-        readout = np.linalg.solve(total, self.moments.cross.T).T
-        outputs = reference.closed_loop(self.reservoir, readout, *self.start, 2000)
-        truth = self.training.standardize(self.truth).transpose(1, 0, 2)
-        reference.valid_steps(outputs, truth, 0.2 * self.training.mean_distance)
-        five = self.start.select(slice(5))
-        outputs = reference.closed_loop(self.reservoir, readout, *five, CLIMATE_STEPS)
-        reference.map_errors(
-            lambda states: reference.ks_step(states, 22, 0.25), self.training, five.inputs, outputs
-        )
+        gram, penalty = self.unpacked
+        readout = plain.readout(gram, self.moments.cross, penalty, LMNT, TIKHONOV)
+        loop = plain.Loop(self.reservoir, readout, self.start)
+        valid = plain.valid_steps(loop, self.truth, self.training)
+        assert abs(np.median(valid) / np.median(self.valid) - 1) < 0.05
+        five, step = self.start.select(slice(5)), reference.ks_map(64, 22, 0.25)
+        loop = plain.Loop(self.reservoir, readout, five)
+        errors = plain.mean_map_errors(loop, five.inputs, CLIMATE_STEPS, step, self.training)
+        assert (errors < 0.01).all()
 
 
 def reservoirpy_step_seconds(member):
@@ -114,10 +119,11 @@ def one_point(member, rounds=9, *, baselines=True):
     print(f"  floor at {rate / 1e9:.1f} GFLOP/s   {floor:.3f} s")
     print(f"  ours                    {ours:.3f} s = {ratio:.2f} × the floor")
     if baselines:
-        plain = median(seconds(member.numpy) for _ in range(3))
+        pairs = [(seconds(member.numpy), seconds(member.ours)) for _ in range(5)]
+        slow, lead = median(one for one, _ in pairs), median(one / other for one, other in pairs)
         steps = 5 * CLIMATE_STEPS + member.valid.sum()
         theirs = reservoirpy_step_seconds(member) * steps
-        print(f"  NumPy reference         {plain:.3f} s = {plain / ours:.1f} × ours")
+        print(f"  plain NumPy             {slow:.3f} s = {lead:.1f} × ours")
         print(f"  ReservoirPy, loop only  {theirs:.3f} s = {theirs / ours:.1f} × ours")
 
 
@@ -140,9 +146,9 @@ def preparing(member, rounds=3):
 def other_shapes():
     print("Closed loop at other shapes, µs a step of one trajectory")
     for shape in [(3, 500, 5), (40, 500, 5), (64, 333, 5), (64, 500, 1), (64, 500, 100)]:
-        ours, plain = _step_microseconds(*shape)
+        ours, slow = _step_microseconds(*shape)
         label = "M = {}, N = {}, {} runs".format(*shape)
-        print(f"  {label:<28}{ours:5.2f}; NumPy {plain:5.1f} = {plain / ours:.1f} × ours")
+        print(f"  {label:<28}{ours:5.2f}; NumPy {slow:5.1f} = {slow / ours:.1f} × ours")
 
 
 def _step_microseconds(dimension, nodes, runs):
@@ -150,11 +156,11 @@ def _step_microseconds(dimension, nodes, runs):
     reservoir = random_reservoir(rng, Space.of((dimension,)), nodes=nodes)
     readout = 0.01 * rng.normal(size=(dimension, reservoir.feature_count))
     start = Start(np.zeros((runs, nodes)), rng.normal(size=(runs, dimension)))
-    loop = ClosedLoop(reservoir, readout)
+    loop, baseline = ClosedLoop(reservoir, readout), plain.Loop(reservoir, readout, start)
     return [
         1e6 * median(seconds(work) for _ in range(5)) / (steps * runs)
         for work in (
             lambda: loop.advance(start, steps),
-            lambda: reference.closed_loop(reservoir, readout, *start, steps),
+            lambda: baseline.advance(steps),
         )
     ]

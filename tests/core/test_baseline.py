@@ -1,0 +1,41 @@
+"""The NumPy baseline of the speed benchmark gives our numbers, and does no needless work."""
+
+from unittest import mock
+
+import numpy as np
+
+from core import symmetric
+from core.models.reservoir import random_reservoir
+from core.models.single import Single
+from core.scoring import metrics
+from core.systems.base import simulate
+from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
+from core.training.moments import moments
+from core.training.sets import training_set
+from core.training.solve import solve_readout
+from tests import reference
+from tests.benchmarks import plain
+
+
+def test_the_baseline_scores_as_we_do_and_ends_a_forecast_when_it_strays():
+    rng, system = np.random.default_rng(0), KuramotoSivashinsky(grid_points=16)
+    training = training_set(simulate(system, [rng], 1000)[0], 30)
+    histories, truth = np.split(simulate(system, rng.spawn(4), 330), [30], axis=1)
+    reservoir = random_reservoir(rng, 16, nodes=48, leak_rate=0.8)
+    network = Single(reservoir)
+    data, start = moments(network, training), network.synchronize(training.standardize(histories))
+    ours = network.loop(solve_readout(data, 1e-4, []))
+    readout = plain.readout(symmetric.unpack(data.gram), data.cross, 0, 0, 1e-4)
+
+    loop = plain.Loop(reservoir, readout, start)
+    loop.step = mock.Mock(wraps=loop.step)
+    valid = plain.valid_steps(loop, truth, training)
+    assert list(valid) == list(metrics.valid_steps(ours, start, truth, training))
+    assert loop.step.call_count == valid.max() + 1 < 300
+
+    loop, step = plain.Loop(reservoir, readout, start), reference.ks_map(16, 22, 0.25)
+    np.testing.assert_allclose(
+        plain.mean_map_errors(loop, start.inputs, 20, step, training),
+        metrics.climate(ours, start, 20, system, training).map_error_mean,
+        rtol=1e-5,
+    )
