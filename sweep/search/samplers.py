@@ -1,13 +1,14 @@
 """The samplers: each a function from the trials so far to the next one's parameters.
 
 Most of Optuna's own learn from complete trials alone, and a study prunes nearly all. So they are
-shown every ended trial as complete, with its place by the selection rule for a value: that holds
-the constraint and the tie-break too. None keeps any state, so the journal is all that a resumed
-study needs, and nothing is pickled.
+shown every ended trial as complete, with its place among them for a value: that holds the
+constraint and the tie-break too. None keeps any state, so the journal is all that a resumed study
+needs, and nothing is pickled.
 """
 
+import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,12 +29,13 @@ STARTUP = 10  # ended trials, before which a model has too little to go on
 _POPULATION = 8  # NSGA-II's parents
 _GENERATION = 6  # of CMA-ES: small, since a study has tens of trials and not thousands
 _SIGMA = 0.2  # CMA-ES's first step, in widths of a range
+_KEPT, _LOST = 0.6, 0.4  # an unstable trial's share of its time is 0.6, down to 0.2 if all runs are
 _MOST_TRIALS = 300  # shown to a model, which is fitted anew for each proposal
 
 
 class Ended(NamedTuple):
     params: Params
-    rank: Rank
+    rank: Rank  # of minus its unstable fraction, its valid time and its error
 
 
 class Situation(NamedTuple):
@@ -43,6 +45,26 @@ class Situation(NamedTuple):
     number: int  # of the trial that is wanted
     seed: int  # that trial's own
     study_seed: int
+
+
+def _places(trials: Sequence[Ended]) -> list[int]:
+    """The best by the selection rule is highest. One that is less stable keeps a share of its time.
+
+    The rule itself would put it under every useless but stable trial. Good points lie at the edge
+    of stability and often fail, so that would teach a sampler to shun them.
+    """
+    stability, time, _ = max(trial.rank for trial in trials)
+
+    def softened(own: Rank) -> Rank:
+        if own[0] == stability:
+            return own
+        return stability, min(own[1], time) * (_KEPT + _LOST * own[0]), -math.inf
+
+    return places_of([softened(trial.rank) for trial in trials])
+
+
+def _best_first(trials: Sequence[Ended]) -> list[Ended]:
+    return [trials[index] for index in np.argsort(np.negative(_places(trials)), kind="stable")]
 
 
 def _random(now: Situation) -> Params:
@@ -67,14 +89,19 @@ def _gp(now: Situation) -> Params:
 def _nsga2(now: Situation) -> Params:
     """In its steady-state form: each child's parents come from the best trials so far."""
     distinct = {tuple(trial.params.values()): trial for trial in now.ended}.values()
-    parents = sorted(distinct, key=lambda trial: trial.rank, reverse=True)[:_POPULATION]
+    parents = _best_first(list(distinct))[:_POPULATION]
     if len(parents) < 2:
         return _qmc(now)
     sampler = optuna.samplers.NSGAIISampler(
-        population_size=len(parents), crossover=nsgaii.BLXAlphaCrossover(), seed=now.seed
+        population_size=len(parents),
+        crossover=nsgaii.BLXAlphaCrossover(),
+        # Often and nearby. So few parents would otherwise soon agree on a value, and keep it.
+        mutation=nsgaii.PolynomialMutation(eta=8),
+        mutation_prob=0.7,
+        seed=now.seed,
     )
     study = optuna.create_study(direction="maximize", sampler=sampler)
-    for parent, place in zip(parents, places_of([trial.rank for trial in parents]), strict=True):
+    for parent, place in zip(parents, _places(parents), strict=True):
         study.enqueue_trial(parent.params)
         trial = study.ask(now.space)
         sampler.get_trial_generation(study, study.get_trials(deepcopy=False)[-1])  # enrols it
@@ -90,11 +117,11 @@ def _cmaes(now: Situation) -> Params:
         bounds, count = np.tile([0.0, 1.0], (size, 1)), max(_GENERATION, size)
         return cmaes.CMA(centre, _SIGMA, bounds, seed=now.seed, population_size=count)
 
-    strategy = begin(to_cube(now.space, max(ended[:STARTUP], key=lambda t: t.rank).params))
+    strategy = begin(to_cube(now.space, _best_first(ended[:STARTUP])[0].params))
     count = strategy.population_size
     for first in range(STARTUP, len(ended) - count + 1, count):
         generation = ended[first : first + count]
-        places = places_of([trial.rank for trial in generation])
+        places = _places(generation)
         shares = [to_cube(now.space, trial.params) for trial in generation]
         strategy.tell([(x, -place) for x, place in zip(shares, places, strict=True)])
         if not any(places) or strategy.should_stop():  # nothing is left to learn here
@@ -139,17 +166,16 @@ class Proposal(RandomSampler):
 
 def _shown(ended: list[Ended]) -> list[Ended]:
     """The best and the latest."""
+    half = _MOST_TRIALS // 2
     if len(ended) <= _MOST_TRIALS:
         return ended
-    by_rank = sorted(range(len(ended)), key=lambda index: ended[index].rank)
-    half = _MOST_TRIALS // 2
-    return [ended[i] for i in sorted({*by_rank[-half:], *range(len(ended))[-half:]})]
+    return [*_best_first(ended[:-half])[:half], *ended[-half:]]
 
 
 def _ask(sampler: BaseSampler, now: Situation) -> Params:
     """From a study in memory. Its values are the places' normal scores, which suit a GP."""
     study, ended = optuna.create_study(direction="maximize", sampler=sampler), _shown(now.ended)
-    places = np.array(places_of([trial.rank for trial in ended]))
+    places = np.array(_places(ended))
     for trial, value in zip(ended, ndtri((places + 0.5) / (places.max() + 1)), strict=True):
         study.add_trial(create_trial(params=trial.params, distributions=now.space, value=value))
     for params in now.running:  # so that lanes do not all go to one place

@@ -47,4 +47,4 @@ def main(repeats):
 
 if __name__ == "__main__":
     threadpool_limits(1)
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 1000))
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 500))

@@ -78,7 +78,7 @@ if __name__ == "__main__":
     threadpool_limits(1)
     parser = argparse.ArgumentParser()
     parser.add_argument("samplers", nargs="*", default=list(SAMPLERS))
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--first-seed", type=int, default=10)  # no setting was chosen on 10 to 19
     parser.add_argument("--seeds", type=int, default=10)
     given = parser.parse_args()
     main(given.samplers, range(given.first_seed, given.first_seed + given.seeds))
