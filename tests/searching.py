@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import sweep
 from sweep.cluster.inline import InlinePool
 from sweep.cluster.scheduler import Scheduler
 from sweep.config.loading import load_config
@@ -50,7 +51,7 @@ class Bowl(Evaluator):
 
     PEAK, EDGE = np.array([0.1, 0.7, 0.25, 0.8, 0.35]), 0.4
 
-    def evaluate(self, member, point, stages):
+    def evaluate(self, member, point, stages, *_):
         ensemble, place = self._config.ensemble, bowl_place(point.parameters)
         luck = np.random.default_rng(member.reservoir).normal(0, 0.05, ensemble.forecasts)
         steps = 1000 * np.exp(luck + 0.02 * member.reservoir - 4 * np.sum((place - self.PEAK) ** 2))
@@ -73,3 +74,33 @@ def search_inline(table, folder, evaluator=Evaluator, watch=lambda: None):
         finally:
             store.flush()
     return store
+
+
+def scripted(folder, points, strategy, reservoirs=24, **search):
+    """A finished search of `tikhonov`, whose `points` map it to (valid steps, unstable members).
+
+    Valid steps are a number, or one for each member.
+    """
+
+    class Scripted(Evaluator):
+        def evaluate(self, member, point, stages, *_):
+            steps, unstable = points[point.parameters["tikhonov"]]
+            steps = np.broadcast_to(steps, reservoirs)[member.reservoir] + np.arange(-4, 5)
+            stable = np.array([member.reservoir not in unstable])
+            errors = np.where(stable, 0.1, np.inf)
+            return Result(
+                steps if FORECASTS in stages else None,
+                (errors, errors, stable) if CLIMATE in stages else None,
+            )
+
+    table = bowl_study("qmc", family={"name": "f", "tikhonov": list(points)})
+    table["ensemble"] |= {"reservoirs": reservoirs, "forecasts": 9}
+    table["search"] |= {"strategy": strategy, "trials": 4 * len(points)} | search
+    return finished(search_inline(table, folder, Scripted))
+
+
+def finished(store):
+    """As a run, with a summary that is worked out on opening."""
+    store.manifest.status = "finished"
+    store.flush()
+    return sweep.load(store.folder)

@@ -63,7 +63,7 @@ def synced(folder, uri):
 def test_a_point_is_tied_only_on_the_whole_ensemble_and_null_without_evidence(race):
     summary = race.summary
     unmeasured = summary[summary.climate_runs == 0]
-    assert unmeasured.tied.isna().any() and not unmeasured.tied.all(skipna=True)
+    assert unmeasured.tied.isna().any() and not unmeasured.tied.any()
     assert summary[summary.tied].complete.all()
     assert f"too little was measured of {summary.tied.isna().sum()} other" in repr(race)
 

@@ -1,4 +1,5 @@
 import csv
+import html
 import io
 import re
 
@@ -42,7 +43,9 @@ def test_names_stay_text_in_csv_latex_and_markdown(named):
     assert [float(row["valid_time"]) for row in rows] == list(named.winners["valid_time"])
     latex = shown(named, "latex")
     assert r"50\%\_x &" in latex and r"\textless{}b\textgreater{}a\&b" in latex
-    assert "<b>" not in shown(named, "markdown")
+    cells = [line.split(" | ")[0][2:] for line in shown(named, "markdown").splitlines()]
+    assert set(AWKWARD_NAMES) <= set(map(html.unescape, cells))
+    assert not re.search(r"[<>$_]", "".join(cells))
 
 
 def test_names_cannot_steer_a_path(named):
@@ -55,9 +58,13 @@ def test_winners_have_climate_distances_and_other_points_on_request(tmp_path):
     run = sweep.load(run_inline(small(family=small()["family"][:1]), tmp_path).folder)
     measured = run.summary["spectrum_distance"].notna()
     assert measured.equals(run.summary["best"])
-    assert (run.winners.filter(like="_distance") > 0).all(axis=None)
+    winner = run.winners.iloc[0]  # a model this small has a climate far from the true one
+    assert winner["spectrum_distance"] > 2 * winner["spectrum_distance_floor"] > 0
+    assert winner["distribution_distance"] > winner["distribution_distance_floor"] > 0
     other = run.summary[~measured].sort_values("stable")["point"].iloc[-1]
-    assert other in run.report([other]).read_text()
+    assert other not in " ".join(figures(run))
+    run.report([other])
+    assert other in " ".join(figures(run))
     assert sweep.load(tmp_path).summary["spectrum_distance"].notna().sum() == 2
     with pytest.raises(sweep.InputError, match="no results for a point"):
         run.report(["../x"])
@@ -77,9 +84,3 @@ def test_a_report_works_for_an_unfinished_run(tmp_path, calls):
     run = sweep.load(tmp_path)
     assert "grid-lmnt" in figures(run)
     assert "leaders so far" in (tmp_path / "report.html").read_text()
-
-
-def test_a_study_has_its_history_and_importances(tmp_path):
-    family = {"name": "f", "tikhonov": {"log10": [-9, -3]}, "jacobian": {"log10": [-5, -1]}}
-    table = small(family=[family], search={"strategy": "optuna", "trials": 12, "confirm": False})
-    assert {"study-f", "trials-f"} <= figures(sweep.load(run_inline(table, tmp_path).folder))

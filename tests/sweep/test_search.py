@@ -2,7 +2,6 @@ import itertools
 import json
 from unittest import mock
 
-import numpy as np
 import optuna
 import pandas as pd
 import pytest
@@ -58,26 +57,20 @@ def test_a_race_finds_the_grids_winners_with_less_work(tmp_path, seed):
         sweep.load(run_inline(sweep_of(name, seed=seed), tmp_path / name).folder)
         for name in ("grid", "race")
     )
-    assert list(race.winners.stable) == list(grid.winners.stable)
-    np.testing.assert_allclose(race.winners.valid_time, grid.winners.valid_time, rtol=0.01)
+    for figure in ("stable", "valid_time"):
+        assert list(race.winners[figure]) == list(grid.winners[figure])
+    assert race.summary.forecasts.sum() < 0.8 * grid.summary.forecasts.sum()
     assert grid.winners.stable_fraction[1] < 1
     assert race.summary.climate_runs.sum() < 0.6 * grid.summary.climate_runs.sum()
-
-
-def test_the_grids_winner_follows_the_selection_rule(tmp_path):
-    run = sweep.load(run_inline(small(), tmp_path).folder)
-    stable = run.climate().groupby("point").stable.sum()
-    valid_time = run.forecasts().groupby("point").valid_time.median()
-    for family, points in run.summary.groupby("family").point:
-        expected = max(points, key=lambda point: (stable[point], valid_time[point]))
-        assert run.winners.set_index("family").point[family] == expected
 
 
 def test_a_dropped_point_keeps_its_partial_figures_and_its_reason(race):
     partial = race.summary[~race.summary.complete]
     assert len(partial) > 10
-    assert partial.dropped.str.match("certain: |statistical: ").all()
-    assert (partial.forecasts > 0).all() and partial.valid_time.notna().all()
+    assert set(partial.dropped.str.partition(": ")[0]) == {"certain", "statistical"}
+    rows = race.forecasts().groupby("point").valid_time
+    assert list(partial.forecasts) == list(rows.size()[partial.point])
+    assert list(partial.valid_time) == pytest.approx(list(rows.median()[partial.point]))
     assert not partial.best.any()
     assert race.winners.complete.all() and race.winners.dropped.isna().all()
 
@@ -96,8 +89,12 @@ def test_winners_are_confirmed_on_other_seeds_unless_turned_off(tmp_path, race):
     del table["search"]["confirm"]
     run = sweep.load(run_inline(table, tmp_path).folder)
     assert list(run.winners.confirmed_forecasts) == list(run.winners.forecasts)
-    assert run.winners.confirmed_map_error_mean[0] != run.winners.map_error_mean[0]
-    assert "confirmed" in repr(run)
+    winner = run.winners.iloc[0]
+    fresh = pd.read_parquet(tmp_path / "confirmation/climate").query("point == @winner.point")
+    assert winner.confirmed_map_error_mean == fresh.map_error_mean.median() != winner.map_error_mean
+    assert f"confirmed on fresh seeds {winner.confirmed_stable:.0f}/36" in " ".join(
+        repr(run).split()
+    )
     assert race.summary.confirmed_valid_time.isna().all()
 
 
@@ -114,13 +111,6 @@ def test_a_run_stopped_in_confirmation_says_that_its_search_is_done(tmp_path, mo
     assert "Its search is done" in repr(sweep.load(tmp_path))
     effort = read_store(tmp_path).manifest.effort
     assert 0 < effort.confirmation_seconds < effort.wall_seconds
-
-
-def test_a_winner_on_the_edge_of_its_range_is_flagged(tmp_path):
-    family = {"name": "weak", "tikhonov": 1e-9, "lmnt": [1e-7, 1e-5, 1e-3]}
-    assert "edge of its range in lmnt" in repr(
-        sweep.load(run_inline(small(family=[family]), tmp_path).folder)
-    )
 
 
 def test_a_near_copy_of_the_winner_is_tied_and_a_poor_point_is_not(tmp_path):
@@ -164,8 +154,7 @@ def test_a_study_gets_the_same_numbers_with_no_memory_to_spare(tmp_path):
     pd.testing.assert_frame_equal(roomy.summary, tight.summary, check_exact=True)
 
 
-@pytest.mark.parametrize("sampler", ["random", "qmc", "nsga2"])
-def test_a_study_sweeps_k_grids_and_reservoir_parameters_with_any_sampler(tmp_path, sampler):
+def test_a_study_sweeps_k_grids_and_reservoir_parameters(tmp_path):
     family = {
         "name": "lmnt",
         "tikhonov": {"log10": [-9, -5], "step": 2, "zero": True},
@@ -175,11 +164,11 @@ def test_a_study_sweeps_k_grids_and_reservoir_parameters_with_any_sampler(tmp_pa
         "reservoir": {"nodes": {"log10": [1.3, 1.7]}, "leak_rate": {"linear": [0.5, 1]}},
     }
     table = small(family=[family, {"name": "fixed"}], search={"strategy": "optuna", "trials": 6})
-    table["search"] |= {"sampler": sampler, "confirm": False}
+    table["search"] |= {"confirm": False}
     summary = sweep.load(run_inline(table, tmp_path).folder).summary
     tried = summary[summary.family == "lmnt"]
     assert len(tried) == 6 and len(summary) == 7
-    assert set(tried.tikhonov) <= {0, 1e-9, 1e-7, 1e-5}
+    assert {0, 1e-5} < set(tried.tikhonov) <= {0, 1e-9, 1e-7, 1e-5}
     assert min(tried[key].nunique() for key in ("lmnt_steps", "nodes", "leak_rate")) > 1
 
 

@@ -1,0 +1,97 @@
+"""What the report's figures show, read back from Matplotlib's own objects."""
+
+import numpy as np
+import pytest
+
+from sweep.report import landscapes, predictions, studies
+from sweep.results.analyses import Analysis
+from sweep.results.folder import read_store
+from sweep.results.selection import leaders
+from sweep.results.summary import read_summary
+from tests.searching import Bowl, bowl_study, finished, scripted, search_inline
+
+
+@pytest.fixture(autouse=True)
+def _figures_for_pictures(monkeypatch):
+    for module in (landscapes, predictions, studies):
+        monkeypatch.setattr(module, "picture", lambda figure, *_: figure)
+
+
+def rows_of(run):
+    rows = read_summary(read_store(run.path))
+    return rows, leaders(rows)[0], "steps"
+
+
+def marked(axes, marker):
+    return sorted(
+        tuple(place)
+        for line in axes.lines
+        if line.get_marker() == marker
+        for place in line.get_xydata()
+    )
+
+
+def test_a_map_colours_each_cell_by_its_own_figure_and_stars_the_winner(tmp_path):
+    family = {"name": "bowl", "tikhonov": [1e-9, 1e-5, 1e-2], "jacobian": [1e-8, 1e-3]}
+    for strategy, estimates in (("grid", [0, 0, 1, 1, 1, 1]), ("race", [1])):
+        table = bowl_study("qmc", family=family)
+        table["search"]["strategy"] = strategy
+        run = finished(search_inline(table, tmp_path / strategy, Bowl))
+        stability, times = landscapes.landscape(*rows_of(run)).axes[:2]
+        (cells,) = times.collections
+        centres = [path.vertices[:4].mean(axis=0) for path in cells.get_paths()]
+        np.testing.assert_allclose(centres, list(np.ndindex(3, 2)), atol=1e-9)
+        assert list(cells.get_array()) == list(run.summary.valid_time)
+        assert list(stability.collections[0].get_array()) == estimates
+        assert marked(stability, "*") == marked(times, "*") == [(1, 1)]
+        assert marked(stability, "x") == [(0, 1)] * (strategy == "race")
+
+
+def test_a_line_has_each_points_median_and_interval(tmp_path):
+    run = scripted(tmp_path, {1e-6: (90, range(24)), 1e-4: (70, []), 1e-2: (50, [])}, "grid")
+    stability, times = landscapes.landscape(*rows_of(run)).axes
+    assert marked(stability, "o") == [(-6, 0), (-2, 1)] and marked(stability, "*") == [(-4, 1)]
+    np.testing.assert_allclose(marked(times, "o"), [(-6, 1.8), (-2, 1)])
+    bars = [bar.get_segments()[0][:, 1] for bar in times.collections]
+    np.testing.assert_allclose(bars, run.summary[["valid_time_low", "valid_time_high"]])
+
+
+def test_a_study_shows_its_trials_its_best_so_far_and_the_parameter_that_matters(tmp_path):
+    family = {"name": "bowl", "tikhonov": {"log10": [-9, -1]}, "jacobian": {"log10": [-3.1, -2.9]}}
+    run = finished(search_inline(bowl_study("qmc", family=family, trials=32), tmp_path, Bowl))
+    overview, by_parameter = studies.study_pictures(*rows_of(run))
+    (history, bars), trials = overview.axes[:2], run.summary
+    np.testing.assert_allclose(
+        history.collections[0].get_offsets(), trials[["trial", "valid_time"]]
+    )
+    (steps,) = (line for line in history.lines if line.get_drawstyle() == "steps-post")
+    assert steps.get_ydata()[-1] == run.winners.valid_time[0] < trials.valid_time.max()
+    failed = trials[~trials.complete & (trials.stable < trials.climate_runs)]
+    assert [trial for trial, _ in marked(history, "x")] == list(failed.trial) != []
+    names = [label.get_text() for label in bars.get_yticklabels()]
+    assert (
+        dict(zip(names, (bar.get_width() for bar in bars.patches), strict=True))["tikhonov"] > 0.7
+    )
+    places = by_parameter.axes[0].collections[0].get_offsets()[:, 0]
+    np.testing.assert_allclose(places, np.log10(trials.tikhonov))
+
+
+def test_a_forecast_shows_the_prediction_the_truth_and_their_difference(named):
+    store = read_store(named.path)
+    row = leaders(read_summary(store))[0]
+    analysis = Analysis.load(named.path, row["point"])
+    panels = predictions.forecast(store, predictions.Examined("a", row, analysis)).axes[:3]
+    truth, prediction, error = (axes.collections[0].get_array().T for axes in panels)
+    np.testing.assert_allclose(truth, analysis.truth)
+    np.testing.assert_allclose(error, prediction - truth, atol=1e-6)
+    valid, sizes = analysis.valid_steps, np.linalg.norm(error, axis=1)
+    assert sizes[:valid].max() < sizes[valid]
+    assert panels[0].lines[0].get_xdata()[0] == valid * store.manifest.time_per_step
+
+
+def test_the_histogram_counts_every_climate_run_on_its_side_of_the_threshold(tmp_path):
+    run = scripted(tmp_path, {1e-4: (70, range(5))}, "grid")
+    (axes,) = predictions.error_histogram(read_store(run.path), rows_of(run)[0]).axes
+    stairs, blown_up = axes.patches
+    counts, edges, _ = stairs.get_data()
+    assert (counts[edges[1:] < 1].sum(), counts.sum(), blown_up.get_height()) == (19, 19, 5)
