@@ -7,6 +7,7 @@ import numpy as np
 from core import symmetric
 from core.models.reservoir import random_reservoir
 from core.models.single import Single
+from core.models.space import Space
 from core.scoring import metrics
 from core.systems.base import simulate
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
@@ -21,7 +22,7 @@ def test_the_baseline_scores_as_we_do_and_ends_a_forecast_when_it_strays():
     rng, system = np.random.default_rng(0), KuramotoSivashinsky(grid_points=16)
     training = training_set(simulate(system, [rng], 1000)[0], 30)
     histories, truth = np.split(simulate(system, rng.spawn(4), 330), [30], axis=1)
-    reservoir = random_reservoir(rng, 16, nodes=48, leak_rate=0.8)
+    reservoir = random_reservoir(rng, Space.of((16,)), nodes=48, leak_rate=0.8)
     network = Single(reservoir)
     data, start = moments(network, training), network.synchronize(training.standardize(histories))
     ours = network.loop(solve_readout(data, 1e-4, []))
