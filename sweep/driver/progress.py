@@ -10,6 +10,8 @@ from rich.text import Text
 from sweep.experiment.units import duration
 from sweep.waiting import doing
 
+_PACE_SECONDS = 2.0  # of results, before the remaining time is estimated
+
 
 class _StatusColumn(TextColumn):
     """Asked at every drawing, so that its clock goes on while the driver is busy."""
@@ -22,7 +24,7 @@ class ProgressDisplay:
     """Writes to standard error. `already` is the fraction that was done before it opened."""
 
     def __init__(self, title: str, already: float, *, quiet: bool) -> None:
-        self._title, self._already = title, already
+        self._title = title
         self._fraction, self._workers, self._answered = already, 0, False
         self._console = Console(
             stderr=True, quiet=quiet, markup=False, highlight=False, emoji=False
@@ -39,6 +41,7 @@ class ProgressDisplay:
         self._bar.update(self._task, completed=already)
         self._drawn = self._console.is_terminal and not (quiet or self._console.is_dumb_terminal)
         self._started = time.monotonic()
+        self._first = self._started, already  # the time and fraction at the first result
         self._stack = contextlib.ExitStack()
 
     def __enter__(self) -> "ProgressDisplay":
@@ -53,6 +56,8 @@ class ProgressDisplay:
 
     def update(self, fraction: float, workers: int, *, answered: bool = True) -> None:
         """`answered` says whether any worker has returned a result yet."""
+        if answered and not self._answered:  # starting and compiling say nothing of the pace
+            self._first = time.monotonic(), fraction
         self._fraction, self._workers, self._answered = fraction, workers, answered
         self._bar.update(self._task, completed=fraction)
         if fraction >= 1 and not self._drawn:
@@ -63,12 +68,17 @@ class ProgressDisplay:
 
     def _status(self) -> str:
         fraction, workers = self._fraction, self._workers
-        elapsed, gained = time.monotonic() - self._started, fraction - self._already
+        now = time.monotonic()
+        elapsed, spent, gained = (
+            now - self._started,
+            now - self._first[0],
+            fraction - self._first[1],
+        )
         if fraction < 1 and not workers:
             return f"waiting for workers, {duration(elapsed)}"
         if fraction < 1 and not self._answered:
             return f"preparing members (a first run compiles), {duration(elapsed)}"
         status = f"{workers} worker{'s' * (workers != 1)}, {duration(elapsed)} elapsed"
-        if gained > 0 and fraction < 1:
-            status += f", about {duration(elapsed * (1 - fraction) / gained)} remaining"
+        if gained > 0 and fraction < 1 and spent > _PACE_SECONDS:
+            status += f", about {duration(spent * (1 - fraction) / gained)} remaining"
         return status
