@@ -45,9 +45,10 @@ remove_private_folders() {
   done
 }
 
-# After SIGTERM, SLURM soon sends SIGKILL, which would leave the folders. So wait only so long.
+# end_within SECONDS PID. SLURM's own SIGKILL, soon after its SIGTERM, would leave the folders.
 end_within() {
   local until=$((SECONDS + $1))
+  kill -TERM -- "$2" 2>/dev/null || return 0
   while kill -0 -- "$2" 2>/dev/null && ((SECONDS < until)); do sleep 0.2; done
   kill -KILL -- "$2" 2>/dev/null || true
 }
@@ -59,7 +60,7 @@ ray_node() {
   ((megabytes)) || megabytes=$((2048 * cores))
   use_private_folders || exit 1
   trap remove_private_folders EXIT
-  trap 'trap "" TERM; kill -TERM $! 2>/dev/null; end_within 8 $!; exit 0' TERM
+  trap 'trap "" TERM; end_within 8 $!; exit 0' TERM
   home=$(mktemp -d "$SWEEP_SCRATCH/home-XXXX")
   echo '{}' >"$home/ray_bootstrap_config.yaml" # or Ray asks the cloud metadata addresses
   cd "$home" || exit 1
@@ -140,10 +141,10 @@ while [[ ! $ending ]] && kill -0 "$driver" 2>/dev/null; do
   wait $! || true # which a signal ends at once
 done
 case $ending in
-out_of_time) kill -TERM "$driver" 2>/dev/null && end_within 90 "$driver" || true ;;
+out_of_time) end_within 90 "$driver" ;;
 cancelled)
   # SLURM is ending Ray's head too, and the driver may be left waiting for its answer.
-  kill -TERM "$driver" 2>/dev/null && end_within 10 "$driver" || true
+  end_within 10 "$driver"
   say "stopped. The results so far are saved; submit the job again to resume."
   ;;
 esac

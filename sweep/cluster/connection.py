@@ -10,6 +10,7 @@ import logging
 import os
 import secrets
 import shutil
+import signal
 import site
 import socket
 import sys
@@ -113,16 +114,21 @@ def _private_settings(private: Path) -> dict[str, str]:
 
 
 def _embed(private: Path, workers: int) -> None:
-    ray.init(
-        address="local",  # and never someone's running cluster
-        num_cpus=workers,
-        num_gpus=0,
-        include_dashboard=False,
-        object_store_memory=max(10**8, min(_LARGEST_OBJECT_STORE, machine.memory_bytes() // 8)),
-        log_to_driver=False,
-        logging_level=logging.ERROR,
-        _temp_dir=str(private),
-    )
+    # Ray's processes inherit this, and so outlast a closed terminal until the run has saved.
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
+    try:
+        ray.init(
+            address="local",  # and never someone's running cluster
+            num_cpus=workers,
+            num_gpus=0,
+            include_dashboard=False,
+            object_store_memory=max(10**8, min(_LARGEST_OBJECT_STORE, machine.memory_bytes() // 8)),
+            log_to_driver=False,
+            logging_level=logging.ERROR,
+            _temp_dir=str(private),
+        )
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
 def check_address(address: str) -> None:

@@ -7,10 +7,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the workers, which r
 
 from tests.places.sharing import sharing
 from tests.places.slurm import slurm
-from tests.places.terminal import postgres, terminal
+from tests.places.terminal import hangup, postgres, terminal
 from tests.places.wheels import wheels
 
-PARTS = {part.__name__: part for part in (sharing, slurm, terminal, postgres, wheels)}
+PARTS = {part.__name__: part for part in (sharing, slurm, terminal, hangup, postgres, wheels)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

@@ -17,9 +17,11 @@ from urllib.parse import urlsplit
 
 import tomli_w
 
+from sweep.results.manifest import read_manifest
 from sweep.tracking.client import open_client
 from sweep.tracking.server import serve
-from tests.cluster import answers, free_port, until
+from tests import drills
+from tests.cluster import answers, family, free_port, kill_tree, until
 from tests.proxy import Proxy
 from tests.support import SWEEP, command, small
 from tests.tracking import assert_artifacts_equal_files, assert_mlflow_equals_store
@@ -67,6 +69,40 @@ def terminal():
             lines, silence = on_terminal(*run, cwd=folder, NUMBA_CACHE_DIR=name)
             print(f"terminal: silent for {silence:.1f} s at most; the last line is {lines[-1]}")
             assert silence < 5 and lines[-1].endswith("sweep sync runs/small")
+
+
+def hangup():
+    """The terminal is closed in the middle of a run."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as name:
+        folder, (ours, theirs) = Path(name), pty.openpty()
+        (folder / "sweep.toml").write_text(tomli_w.dumps(drills.lasting("race", 3000)))
+        (folder / "t").mkdir()
+        settings = {"TMPDIR": f"{name}/t", "NUMBA_CACHE_DIR": tempfile.gettempdir()}
+        driver = subprocess.Popen(
+            [SWEEP, "run", "sweep.toml", "--out", "run", "--workers", "1"],
+            cwd=folder,
+            env=os.environ | settings,
+            preexec_fn=lambda: os.login_tty(theirs),
+        )
+        try:
+            os.set_blocking(ours, False)
+
+            def has_results():
+                with contextlib.suppress(BlockingIOError):
+                    os.read(ours, 65536)
+                return any(folder.glob("run/*/part-*"))
+
+            until(has_results, 600)
+            members = family(driver)
+            os.close(ours)
+            os.killpg(driver.pid, signal.SIGHUP)  # as a shell does to its jobs
+            driver.wait(60)
+            until(lambda: not any(member.is_running() for member in members), 10)
+        finally:
+            kill_tree(driver)
+        assert read_manifest(folder / "run").status == "interrupted"
+        assert list((folder / "t").iterdir()) == []
+        print(f"hangup: saved, exited with {driver.returncode}, and left nothing")
 
 
 def postgres():
