@@ -8,7 +8,7 @@ from sweep.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from core.systems.defined import define_system
-    from sweep.api import Run, load, run
+    from sweep.api import Run, auto, load, run
     from sweep.data.reading import read
     from sweep.models.fitting import fit
     from sweep.models.model import Model, load_model
@@ -18,6 +18,7 @@ __all__ = [
     "Model",
     "Run",
     "RunError",
+    "auto",
     "define_system",
     "fit",
     "load",
@@ -28,6 +29,7 @@ __all__ = [
 
 _HOMES = {
     "Run": "sweep.api",
+    "auto": "sweep.api",
     "load": "sweep.api",
     "run": "sweep.api",
     "read": "sweep.data.reading",

@@ -12,6 +12,7 @@ import pyarrow.dataset as ds
 
 from sweep.config.loading import ConfigSource, load_config
 from sweep.config.memory import is_from_memory
+from sweep.driver.automatic import run_auto
 from sweep.driver.run import run_sweep
 from sweep.experiment.work import CLIMATE, FORECASTS
 from sweep.models.fitting import winner_model
@@ -94,7 +95,8 @@ class Run:
         """One member's model at a family's winning point.
 
         Args:
-            family: Its name. A run with one family needs none.
+            family: Its name. A run with one family needs none. Without one, a run of `auto`
+                gives its committee.
             reservoir: Which of the ensemble's reservoirs, counted from 0.
             training_set: Which of its training sets, counted from 0.
 
@@ -174,6 +176,58 @@ def run(
     # The folder's copy cannot change under us, as an array can.
     is_copied = is_from_memory(checked) and not lacks_equations(store.folder)
     return load(store.folder) if is_copied else Run(store)
+
+
+def auto(
+    data: Any,
+    *,
+    horizon: int | None = None,
+    trials: int | None = None,
+    seconds: float | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    quiet: bool = False,
+    **options: Any,
+) -> Model:
+    """Find settings for the data, and give a committee of the best models, fitted to every row.
+
+    It prints the config that it chose, and the model's `verdict`. After Ctrl-C it gives the best
+    so far.
+
+    Args:
+        data: A path, an array of one or more dimensions with time first, a frame, an xarray
+            object, or a list of trajectories.
+        horizon: How far you will forecast, in samples. By default, as far as the data suggests.
+        trials: How many reservoirs to try; by default 50 to 220, by the data's size.
+        seconds: Ends the search after so long. Refitting the best takes a little more.
+        seed: Draws the trials and their reservoirs.
+        out: A run folder, to resume from, with a report and MLflow. Without one nothing is written.
+        workers: How many processes; by default this one for small data, and otherwise one a core.
+        address: A Ray cluster to search on, as `HOST:PORT` or `"auto"`.
+        quiet: Whether to print nothing but warnings.
+        **options: How to read the data, as for `read`.
+
+    Examples:
+        >>> model = sweep.auto(series, horizon=50, trials=10)
+        >>> model.forecast(series, steps=50)
+    """
+    found = run_auto(
+        data,
+        options,
+        horizon=horizon,
+        trials=trials,
+        seconds=seconds,
+        seed=seed,
+        out=None if out is None else Path(out),
+        workers=workers,
+        address=address,
+        quiet=quiet,
+    )
+    if not quiet:
+        print(found)
+    return found.model
 
 
 def load(path: str | os.PathLike[str]) -> Run:

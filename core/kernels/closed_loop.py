@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats, Ints
-from core.kernels.features import offsets
+from core.kernels.features import clipped, offsets
 from core.kernels.jit import inlined, kernel, summing_kernel
 from core.kernels.readout import GROUP, multiply
 from core.kernels.simd import LANES, fma, load, splat, store
@@ -31,13 +31,17 @@ class Packed(NamedTuple):
     features: Floats
     arguments: Floats  # of tanh: (N, GROUP), flat
     outputs: Floats  # (GROUP, M in whole vectors)
+    bounds: Floats  # (2, M), or (2, 0) for none
 
 
 @kernel
 def _feed_back(model: Packed, dimension: int) -> None:
     """u ← outputs, and then r ← (1 − α) r + α tanh(A r + B u + C)."""
-    row_ends, sources, weights, bias, leak_rate, _, features, arguments, outputs = model
+    row_ends, sources, weights, bias, leak_rate, _, features, arguments, outputs, bounds = model
     u, r, squares, _ = offsets(dimension, bias.size)
+    for m in range(bounds.shape[1]):
+        for slot in range(GROUP):
+            outputs[slot, m] = clipped(outputs[slot, m], bounds[0, m], bounds[1, m])
     for m in range(dimension):
         for slot in range(GROUP):
             features[np.uint64((u + m) * GROUP + slot)] = outputs[slot, np.uint64(m)]
@@ -86,11 +90,11 @@ def advance(model: Packed, states: Floats, inputs: Floats, out: Floats) -> None:
             _seat(features, slot, states[first + slot], inputs[first + slot])
         for step in range(steps):
             multiply(model.panels, features, rows, outputs)
+            _feed_back(model, dimension)
             for slot in range(rows):
                 row = out[step, first + slot]
                 for m in range(dimension):
                     row[m] = outputs[slot, m]
-            _feed_back(model, dimension)
         for slot in range(rows):
             for m in range(dimension):
                 inputs[first + slot, m] = features[(u + m) * GROUP + slot]

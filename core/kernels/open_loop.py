@@ -1,5 +1,7 @@
 """The reservoir driven by a given input. Each step needs the last, so only tanh is vectorized."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,8 @@ from core.arrays import Floats
 from core.kernels.jit import kernel
 from core.kernels.simd import LANES, load, store
 from core.kernels.tanh import tanh
+
+_SPARE_ROWS = 16
 
 
 @kernel
@@ -41,3 +45,12 @@ def drive(
             state[node] = (1.0 - leak_rate) * state[node] + leak_rate * arguments[node]
         for node in range(nodes):
             row[node] = state[node]
+
+
+@kernel
+def settle(operands: tuple[Any, ...], histories: Floats, states: Floats) -> None:
+    """Move each of `states` through its history, keeping none of the states on the way."""
+    spare = np.empty((_SPARE_ROWS, states.shape[1]))
+    for run in range(len(histories)):
+        for first in range(0, histories.shape[1], _SPARE_ROWS):
+            drive(*operands, histories[run, first : first + _SPARE_ROWS], states[run], spare)

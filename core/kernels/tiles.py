@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats
+from core.kernels.features import clipped
 from core.kernels.jit import inlined, kernel
 from core.kernels.simd import LANES, fma, load, splat, store
 from core.kernels.tanh import four_tanh
@@ -126,10 +127,11 @@ def _read(linear: Floats, nonlinear: Floats, inputs: Floats, state: Floats, out:
 
 
 @kernel
-def advance(model: Packed, blocks: Blocks, states: Floats, fields: Floats) -> None:
+def advance(model: Packed, blocks: Blocks, states: Floats, bounds: Floats, fields: Floats) -> None:
     """Fill each row of `fields` from the one before, and move `states` (blocks, N · WIDTH) along.
 
-    Reservoirs that forget have no rows in `states`: theirs follows from the field.
+    Reservoirs that forget have no rows in `states`: theirs follows from the field. `bounds` is
+    (2, a field's values), or (2, 0) for none.
     """
     inputs, arguments, outputs = model.inputs, model.arguments, model.outputs
     steps, remembers = len(fields) - 1, len(states) > 0
@@ -157,3 +159,5 @@ def advance(model: Packed, blocks: Blocks, states: Floats, fields: Floats) -> No
                     targets = blocks.targets[block, pair]
                     for i in range(outputs.size):
                         after[targets[i]] = outputs[i]
+        for i in range(bounds.shape[1] if step < steps else 0):
+            fields[step + 1, i] = clipped(fields[step + 1, i], bounds[0, i], bounds[1, i])

@@ -12,6 +12,7 @@ from core.models.space import Space
 from core.parameters import Parameter, Values
 
 Samples = int | Literal["all", "mean"]
+Bounds = Floats | None  # (2, M): each output is clipped to these before it is fed back
 Perturb = Callable[[Floats], Floats]
 # (inputs, state, frame) a step later. The frame is (M + the state's size, vectors).
 Tangent = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
@@ -35,6 +36,14 @@ class Recording:
     @property
     def train_steps(self) -> int:
         return len(self.series) - (1 + len(self.joins)) * (self.sync_steps + 1)
+
+    def mirrored(self, centre: Floats) -> "Recording":
+        """With every trajectory once more, reflected in `centre`."""
+        rows = len(self.series)
+        joins = (*self.joins, rows, *(rows + join for join in self.joins))
+        return Recording(
+            np.vstack([self.series, 2 * centre - self.series]), self.sync_steps, joins=joins
+        )
 
 
 class Start(NamedTuple):
@@ -86,10 +95,58 @@ class Part(Protocol):
         """The mean of Σ G Gᵀ, packed, with G = ∂(features)/∂(input) for the last `steps` inputs."""
 
 
-class Network(ABC):
-    """An architecture is a subclass, and an instance is one random draw of it, yet untrained."""
+class Forecaster(ABC):
+    """What a model needs, besides its readout, to forecast and to be stored."""
 
     kind: ClassVar[str]  # its name in a model's file
+
+    @abstractmethod
+    def arrays(self) -> dict[str, np.ndarray]: ...
+
+    @property
+    @abstractmethod
+    def readout_shape(self) -> tuple[int, int]:
+        """(outputs, features)."""
+
+    @property
+    def resizable(self) -> bool:
+        return False
+
+    def resized(
+        self, shape: tuple[int, ...], mean: Floats, scale: Floats
+    ) -> tuple[Self, Floats, Floats]:
+        """For states of another shape, with their mean and scale. A ValueError says why not."""
+        raise ValueError("it has one size")
+
+    @abstractmethod
+    def synchronize(self, histories: Floats) -> Start:
+        """From rest, through each of `histories`, (runs, T, M)."""
+
+    @abstractmethod
+    def loop(self, readout: Floats, bounds: Bounds = None) -> Loop: ...
+
+    def tangent(self, readout: Floats) -> Tangent:
+        """The closed loop's step with its derivative: by default, from central differences."""
+        loop = self.loop(readout)
+
+        def advance(inputs: Floats, state: Floats, frame: Floats) -> tuple[Floats, Floats, Floats]:
+            size, sizes = len(inputs), np.linalg.norm(frame, axis=0) / _NUDGE
+            nudges = (frame / np.maximum(sizes, 1e-300)).T
+            rows = np.concatenate([inputs, state]) + np.vstack([0 * nudges[0], nudges, -nudges])
+            after = loop.advance(Start(rows[:, size:], rows[:, :size]), 1)[1]
+            above, below = np.split(np.hstack([after.inputs, after.states])[1:], 2)
+            return after.inputs[0], after.states[0], (above - below).T * sizes / 2
+
+        return advance
+
+    def linearized(self, readout: Floats, start: Start) -> tuple[Tangent, Start]:
+        """What its Lyapunov exponents are taken along."""
+        return self.tangent(readout), start
+
+
+class Network(Forecaster):
+    """An architecture is a subclass, and an instance is one random draw of it, yet untrained."""
+
     parameters: ClassVar[tuple[Parameter, ...]]  # its keys under [reservoir]
 
     @classmethod
@@ -115,9 +172,6 @@ class Network(ABC):
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], dimension: int) -> Self:
         """From a file that may be damaged: raises ValueError or KeyError."""
 
-    @abstractmethod
-    def arrays(self) -> dict[str, np.ndarray]: ...
-
     @property
     @abstractmethod
     def parts(self) -> Sequence[Part]:
@@ -135,37 +189,6 @@ class Network(ABC):
     def calibrated(self, mean: Floats, scale: Floats) -> Self:
         """For inputs that were standardized with these, a value a channel."""
         return self
-
-    @property
-    def resizable(self) -> bool:
-        return False
-
-    def resized(
-        self, shape: tuple[int, ...], mean: Floats, scale: Floats
-    ) -> tuple[Self, Floats, Floats]:
-        """For states of another shape, with their mean and scale. A ValueError says why not."""
-        raise ValueError("it has one size")
-
-    @abstractmethod
-    def synchronize(self, histories: Floats) -> Start:
-        """From rest, through each of `histories`, (runs, T, M)."""
-
-    @abstractmethod
-    def loop(self, readout: Floats) -> Loop: ...
-
-    def tangent(self, readout: Floats) -> Tangent:
-        """The closed loop's step with its derivative: by default, from central differences."""
-        loop = self.loop(readout)
-
-        def advance(inputs: Floats, state: Floats, frame: Floats) -> tuple[Floats, Floats, Floats]:
-            size, sizes = len(inputs), np.linalg.norm(frame, axis=0) / _NUDGE
-            nudges = (frame / np.maximum(sizes, 1e-300)).T
-            rows = np.concatenate([inputs, state]) + np.vstack([0 * nudges[0], nudges, -nudges])
-            after = loop.advance(Start(rows[:, size:], rows[:, :size]), 1)[1]
-            above, below = np.split(np.hstack([after.inputs, after.states])[1:], 2)
-            return after.inputs[0], after.states[0], (above - below).T * sizes / 2
-
-        return advance
 
 
 def valid_steps_in_blocks(

@@ -1,28 +1,25 @@
 """One reservoir on its own output: the step, and its derivative."""
 
 import numpy as np
-from scipy import sparse
 
 from core.arrays import Floats, Ints, writable
 from core.kernels import closed_loop
 from core.kernels.readout import GROUP, pack, padded
 from core.kernels.simd import aligned_zeros
-from core.models.base import Start
+from core.models.base import Bounds, Start
 from core.models.reservoir import Reservoir, features
 
 
 class ClosedLoop:
     """A reservoir that is fed its own readout. Holds scratch arrays: use one a thread."""
 
-    def __init__(self, reservoir: Reservoir, readout: Floats) -> None:
+    def __init__(self, reservoir: Reservoir, readout: Floats, bounds: Bounds = None) -> None:
         nodes, dimension = reservoir.nodes, reservoir.dimension
         if readout.shape != (dimension, reservoir.feature_count):
             raise ValueError(
                 f"the readout is {readout.shape}, not ({dimension}, {reservoir.feature_count})"
             )
-        # With nodes sorted by in-degree, the CPU predicts where each sparse row ends.
-        order = np.argsort(np.diff(reservoir.adjacency.indptr), kind="stable")
-        rows = sparse.hstack([reservoir.input_matrix, reservoir.adjacency[:, order]], "csr")[order]
+        order, rows = reservoir.by_degree
         u, r, squares, _ = reservoir.offsets
         columns = np.concatenate([np.arange(r), r + order, squares + order])
         self._order, self._dimension = order, dimension
@@ -36,6 +33,7 @@ class ClosedLoop:
             features=aligned_zeros(len(columns) * GROUP + closed_loop.SLACK),
             arguments=aligned_zeros(nodes * GROUP + closed_loop.SLACK),
             outputs=aligned_zeros(GROUP * padded(dimension)).reshape(GROUP, -1),
+            bounds=np.empty((2, 0)) if bounds is None else writable(bounds.reshape(2, dimension)),
         )
 
     def advance(self, start: Start, steps: int) -> tuple[Floats, Start]:

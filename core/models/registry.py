@@ -7,5 +7,6 @@ from core.models.base import Network
 _NAMES = [
     "core.models.single:Single",
     "core.models.tiles:Tiles",
+    "core.models.lagged:Lagged",
 ]
 ARCHITECTURES: tuple[type[Network], ...] = tuple(map(resolve_name, _NAMES))

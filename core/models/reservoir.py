@@ -42,8 +42,21 @@ PARAMETERS = (
         'or "auto", to know or to judge from the data.',
         Domain.choice("auto", "true", "false", "x", "y"),
     ),
+    Parameter(
+        "bounds",
+        0,
+        "Keeps forecasts within each channel's training range, widened on both sides by this share "
+        "of it; 0 for no bounds. Stability is judged without them.",
+    ),
+    Parameter(
+        "mirror",
+        "false",
+        "Whether to train on the negated series too, for a system that is the same under u → −u.",
+        Domain.choice("false", "true"),
+    ),
 )
 
+_HELD_VALUES = 2**19
 _DENSE_FEED = 12  # windows' widths of input
 _DENSE_EIGENVALUES = 1000  # nodes; ARPACK beyond
 
@@ -90,6 +103,14 @@ class Reservoir:
         entries = (self.input_weights.ravel(), (rows, self.input_index.ravel()))
         return sparse.csr_array(entries, shape=(self.nodes, self.dimension))
 
+    @cached_property
+    def by_degree(self) -> tuple[Ints, sparse.csr_array]:
+        """The nodes by in-degree, and [B A] in that order, so that the CPU foresees a row's end."""
+        order = np.argsort(np.diff(self.adjacency.indptr), kind="stable")
+        if not self.adjacency.nnz:
+            return order, self.input_matrix
+        return order, sparse.hstack([self.input_matrix, self.adjacency[:, order]], "csr")[order]
+
     def drive(self, inputs: Floats, state: Floats | None = None) -> Floats:
         """The states (T, N) under `inputs` (T, M), starting from `state` or from zero."""
         state = np.zeros(self.nodes) if state is None else np.array(state, np.float64)
@@ -107,11 +128,20 @@ class Reservoir:
         return out
 
     def synchronize(self, inputs: Floats) -> Floats:
-        """The state (N,) after `inputs`, starting from zero."""
-        state = np.zeros(self.nodes)
-        for first in range(max(len(inputs) - 1, 0) if self.forgets else 0, len(inputs), 1024):
-            state = self.drive(inputs[first : first + 1024], state)[-1]
-        return state.copy()
+        """The state (N,) after `inputs` (T, M), starting from zero; or (runs, N) for many runs."""
+        if inputs.shape[-1] != self.dimension:
+            raise ValueError(f"inputs {inputs.shape} do not fit {self.dimension} channels")
+        histories = inputs.reshape(-1 if inputs.size else 1, *inputs.shape[-2:])
+        states, length = np.zeros((len(histories), self.nodes)), histories.shape[1]
+        block = max(1, _HELD_VALUES // states.size)
+        for first in range(max(length - 1, 0) if self.forgets else 0, length, block):
+            rows = histories[:, first : first + block]
+            if self.window > 1:
+                rows = (rows.reshape(-1, self.dimension) @ self._feed).reshape(
+                    len(rows), -1, self.nodes
+                )
+            open_loop.settle(self._operands, writable(rows), states)
+        return states if inputs.ndim > 2 else states[0]
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {

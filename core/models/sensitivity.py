@@ -79,9 +79,12 @@ def _cheaper_way(
     """For the lags beyond 0. Decided by the links, never by a clock: the ways round differently."""
     if steps == 1:
         return None
-    circuit, size = deep_circuit(reservoir, steps), reservoir.feature_count
-    by_circuit = _EDGE_COST * len(circuit.edge_sources) * reservoir.nodes
     products = sum(len(features) ** 2 / 2 for _, lag, features in terms if lag)
+    size, least_edges = reservoir.feature_count, 2 * (steps - 1) * reservoir.adjacency.nnz
+    if products <= min(_EDGE_COST * least_edges * reservoir.nodes, _DEAR * size**2 / 2):
+        return None  # without the milliseconds that building a circuit takes
+    circuit = deep_circuit(reservoir, steps)
+    by_circuit = _EDGE_COST * len(circuit.edge_sources) * reservoir.nodes
     is_dear = min(by_circuit, products) > _DEAR * size**2 / 2
     if reservoir.window > 1 and is_dear and samples >= _ESTIMATE_SAMPLES * size:
         return partial(add_estimated_lags, reservoir, steps, np.random.default_rng(0))

@@ -9,7 +9,18 @@ import numpy as np
 
 from core.arrays import Floats
 from core.kernels.features import offsets
-from core.models.base import Cost, Loop, Network, Part, Perturb, Recording, Samples, Start, Tangent
+from core.models.base import (
+    Bounds,
+    Cost,
+    Loop,
+    Network,
+    Part,
+    Perturb,
+    Recording,
+    Samples,
+    Start,
+    Tangent,
+)
 from core.models.closed_loop import ClosedLoop, ClosedLoopTangent
 from core.models.reservoir import PARAMETERS, Reservoir, features, random_reservoir, window_problems
 from core.models.sensitivity import lmnt_flops, lmnt_matrix
@@ -78,11 +89,10 @@ class Single(Network):
         return lmnt_matrix(self.reservoir, recording, steps, samples)
 
     def synchronize(self, histories: Floats) -> Start:
-        states = np.array([self.reservoir.synchronize(history) for history in histories])
-        return Start(states, histories[:, -1].copy())
+        return Start(self.reservoir.synchronize(histories), histories[:, -1].copy())
 
-    def loop(self, readout: Floats) -> Loop:
-        return ClosedLoop(self.reservoir, readout)
+    def loop(self, readout: Floats, bounds: Bounds = None) -> Loop:
+        return ClosedLoop(self.reservoir, readout, bounds)
 
     def tangent(self, readout: Floats) -> Tangent:
         return ClosedLoopTangent(self.reservoir, readout).advance

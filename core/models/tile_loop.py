@@ -8,7 +8,7 @@ from core.arrays import Floats, Ints
 from core.kernels import tiles
 from core.kernels.simd import aligned_zeros
 from core.kernels.tiles import QUAD, WIDTH
-from core.models.base import Start, valid_steps_in_blocks
+from core.models.base import Bounds, Start, valid_steps_in_blocks
 from core.models.reservoir import Reservoir
 from core.models.tiling import Tiling
 
@@ -26,7 +26,9 @@ class TileLoop:
         readout: Floats,
         gain: Floats,
         shift: Floats,
+        bounds: Bounds,
     ) -> None:
+        self._bounds = np.empty((2, 0)) if bounds is None else bounds * gain + shift
         self._tiling, self._gain, self._shift = tiling, gain, shift
         self._nodes = 0 if reservoirs[0].forgets else reservoirs[0].nodes  # that are remembered
         readouts = readout.reshape(tiling.group_count, len(tiling.centre), -1)
@@ -49,7 +51,7 @@ class TileLoop:
         place = np.s_[seats // WIDTH, :nodes, seats % WIDTH]
         if nodes:
             held[place] = start.states.reshape(-1, nodes)
-        tiles.advance(self._packed, blocks, states, fields)
+        tiles.advance(self._packed, blocks, states, np.tile(self._bounds, runs), fields)
         with np.errstate(all="ignore"):
             out = fields[:, :-2].reshape(steps + 1, runs, -1) - self._shift
             out /= self._gain

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Floats, checked
-from core.models.base import Cost, Loop, Network, Part, Start
+from core.models.base import Bounds, Cost, Loop, Network, Part, Start
 from core.models.reservoir import PARAMETERS, Reservoir, random_reservoir, window_problems
 from core.models.single import reservoir_cost
 from core.models.space import Space
@@ -170,16 +170,16 @@ class Tiles(Network):
         if not self.reservoirs[0].forgets:
             fields = np.pad(histories * self.gain + self.shift, ((0, 0), (0, 0), (0, 1)))
             states = [
-                np.array([self._reservoir(number).synchronize(run[:, reads]) for run in fields])
+                self._reservoir(number).synchronize(fields[:, :, reads])
                 for number, corners in enumerate(self.tiling.corners)
                 for reads in self.tiling.reads(corners)
             ]
         return Start(np.hstack(states), histories[:, -1].copy())
 
-    def loop(self, readout: Floats) -> Loop:
+    def loop(self, readout: Floats, bounds: Bounds = None) -> Loop:
         if readout.shape != self.readout_shape:
             raise ValueError(f"the readout is {readout.shape}, not {self.readout_shape}")
-        return TileLoop(self.tiling, self.reservoirs, readout, self.gain, self.shift)
+        return TileLoop(self.tiling, self.reservoirs, readout, self.gain, self.shift, bounds)
 
     def _reservoir(self, group: int) -> Reservoir:
         return self.reservoirs[0 if self.tiling.shared else group]

@@ -7,6 +7,9 @@ from core.models.base import Loop, Start
 from core.scoring import metrics
 from core.training.sets import TrainingSet
 
+WORST = 1e3  # standard deviations: what an overflow counts as
+_LEAST = 1e-12
+
 
 def scores(
     loop: Loop, start: Start, truth: Floats, training: TrainingSet, measured: Bools | None
@@ -25,3 +28,24 @@ def scores(
         counts = np.arange(1, truth.shape[1] + 1)
         valid = (counts * (measured.any(axis=2) & (counts <= valid[:, None]))).max(axis=1)
     return valid, metrics.capped_errors(loop, start, truth, training, valid)
+
+
+def with_errors(
+    loop: Loop, start: Start, truth: Floats, training: TrainingSet
+) -> tuple[Ints, Floats]:
+    """Valid steps, and each forecast's mean absolute error in standard deviations.
+
+    `truth` is NaN where it is not known. As above, that neither ends a forecast nor prolongs it.
+    """
+    outputs, known = loop.advance(start, truth.shape[1])[0].transpose(1, 0, 2), ~np.isnan(truth)
+    with np.errstate(all="ignore"):
+        gaps = np.where(known, np.fmin(np.abs(outputs - training.standardize(truth)), WORST), 0.0)
+    within = np.linalg.norm(gaps, axis=2) <= metrics.VALID_ERROR * training.mean_distance
+    valid = np.logical_and.accumulate(within, axis=1) & known.any(axis=2)
+    errors = gaps.sum(axis=(1, 2)) / np.maximum(known.sum(axis=(1, 2)), 1)
+    return (valid * np.arange(1, truth.shape[1] + 1)).max(axis=1), np.maximum(errors, _LEAST)
+
+
+def known_steps(truth: Floats) -> int:
+    """Up to the last step at which any of `truth`, (runs, steps, M), is not NaN."""
+    return int(np.nonzero(~np.isnan(truth))[1].max(initial=-1)) + 1

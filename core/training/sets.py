@@ -6,7 +6,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.kernels.distances import sum_of_distances
-from core.models.base import Recording
+from core.models.base import Bounds, Recording
 
 _ALL_PAIRS = 2**15  # states
 
@@ -20,6 +20,13 @@ class TrainingSet(Recording):
 
     def standardize(self, states: Floats) -> Floats:
         return (states - self.mean) / self.scale
+
+    def bounds(self, margin: float) -> Bounds:
+        """Its range, widened by that share on both sides. None for no margin."""
+        if not margin:
+            return None
+        ends = np.array([self.series.min(axis=0), self.series.max(axis=0)])
+        return ends + margin * (ends - ends[::-1])
 
 
 def training_set(

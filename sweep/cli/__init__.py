@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import typer
 
-from sweep.cli import jobs, models, results, running
+from sweep.cli import automatic, jobs, models, results, running
 from sweep.errors import InputError, RunError
 from sweep.waiting import narrated
 
@@ -19,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _commands in (running, results, models, jobs):
+for _commands in (automatic, running, results, models, jobs):
     app.add_typer(_commands.app)
 
 

@@ -1,5 +1,6 @@
 """The Ray actor: one single-threaded evaluator a core."""
 
+import math
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -11,13 +12,24 @@ from sweep.worker import machine
 from sweep.worker.evaluator import Evaluator
 
 
-def start_worker(config: Config, source: Source, run_id: str, neighbours: int) -> Evaluator:
-    """`neighbours` counts the workers that share this node's memory and disk."""
-    threadpool_limits(1)  # more threads would also change the rounding
+def evaluator_for(
+    config: Config, source: Source, run_id: str | None, neighbours: int, most: float = math.inf
+) -> Evaluator:
+    """`neighbours` counts the workers that share this node's memory and disk.
+
+    `most` bounds the cache's bytes, unless the config has a budget of its own.
+    """
     budget = config.resources.memory_gb
     total = machine.memory_bytes() / 2 if budget is None else budget * 1e9
     memory = max(0.0, 0.9 * (total / neighbours - Costs(config, source.space).working_bytes()))
+    memory = min(memory, most) if budget is None else memory
     return Evaluator(config, source, memory=memory, run_id=run_id, neighbours=neighbours)
+
+
+def start_worker(*arguments: Any) -> Evaluator:
+    """In a process of its own."""
+    threadpool_limits(1)  # more threads would also change the rounding
+    return evaluator_for(*arguments)
 
 
 def actor_class() -> type:

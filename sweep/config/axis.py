@@ -28,6 +28,14 @@ class Axis:
     def swept(self) -> bool:
         return len(self.values) > 1
 
+    def at(self, place: float) -> Value:
+        """The value so far along it, from 0 to 1."""
+        if not self.continuous:
+            return self.values[min(int(place * len(self.values)), len(self.values) - 1)]
+        low, high = map(float, self.values)
+        value = low * (high / low) ** place if self.logarithmic else low + (high - low) * place
+        return round(value) if self.domain.integer else min(max(value, low), high)
+
     def is_edge(self, value: Value) -> bool:
         """Whether `value` is at an end beyond which the parameter could have gone."""
         value = int(value) if isinstance(value, str) and value.isdigit() else value  # as summarized

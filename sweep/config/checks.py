@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from sweep.config.axis import Axis
+from sweep.config.parameters import BETAS
 from sweep.config.schema import Config, Family
 
 MAX_POINTS = 100_000
@@ -22,6 +23,9 @@ def problems(config: Config) -> Iterator[str]:
     for family in config.family:
         for problem in _family_problems(config, family):
             yield f"family {family.name!r}: {problem}"
+    search = config.search
+    if not config.rolls and (search.committee or search.seconds or search.needs.nested):
+        yield 'search: `committee`, `seconds` and "evolution" need a data file with rolling = true'
     points, ensemble = point_count(config), config.ensemble
     if points > MAX_POINTS:
         yield f"family: {points:,} points, and the limit is {MAX_POINTS:,}; use a larger `step`"
@@ -48,6 +52,10 @@ def size_problems(config: Config, dimension: int) -> Iterator[str]:
 
 def point_count(config: Config) -> int:
     """Of a grid; for Optuna, the most that its trials can reach."""
+    if config.search.needs.nested:
+        grids = ([config.axes(family)[key] for key in BETAS] for family in config.family)
+        most = max(math.prod(len(a.values) for a in axes if not a.continuous) for axes in grids)
+        return config.search.trials * most
     total = 0
     for family in config.family:
         axes = config.axes(family).values()

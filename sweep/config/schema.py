@@ -74,6 +74,8 @@ class Search(Section):
     trials: int = Field(60, ge=1, le=100_000)
     sampler: Sampler = "tpe"
     parallel: int | None = Field(None, ge=1, le=1000)
+    committee: int | None = Field(None, ge=1, le=100)
+    seconds: float | None = Field(None, gt=0)
 
     @property
     def needs(self) -> Needs:
@@ -81,13 +83,16 @@ class Search(Section):
 
     @property
     def confirms(self) -> bool:
-        return self.needs.selective if self.confirm is None else self.confirm
+        return (
+            self.needs.selective and not self.needs.nested if self.confirm is None else self.confirm
+        )
 
 
 class Resources(Section):
     memory_gb: float | None = Field(None, gt=0)
     disk_gb: float | None = Field(None, ge=0)
     cache_dir: str | None = Field(None, min_length=1)
+    executor: Literal["ray", "local"] | None = None
 
 
 class Published(Section):
@@ -119,6 +124,11 @@ class Config(Section):
     search: Search = _default({})
     resources: Resources = _default({})
     family: list[Family] = Field(default_factory=lambda: [Family()], min_length=1)
+
+    @property
+    def rolls(self) -> bool:
+        """Whether validation rolls through time. Points are then ranked by their error."""
+        return bool(getattr(self.system, "rolling", False))
 
     def axes(self, family: Family) -> dict[str, Axis]:
         """Every parameter of a family's points."""

@@ -8,10 +8,13 @@ class Needs(NamedTuple):
     selective: bool
     # It proposes its points one by one, as trials, and so can search a continuous range.
     proposes: bool
+    # Its trials are counted over all families, and each tries every β of its family's grids.
+    nested: bool = False
 
 
 NEEDS = {
     "grid": Needs(selective=False, proposes=False),
     "race": Needs(selective=True, proposes=False),
     "optuna": Needs(selective=True, proposes=True),
+    "evolution": Needs(selective=True, proposes=True, nested=True),
 }

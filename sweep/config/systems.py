@@ -83,6 +83,7 @@ class FilesSection(_System, ReadOptions):
     test_fraction: float | None = Field(None, gt=0, lt=1)
     dt: float | None = Field(None, gt=0)
     pool: bool | None = None
+    rolling: bool | None = None
 
     @model_validator(mode="after")
     def _names_its_files(self) -> Self:
@@ -91,6 +92,8 @@ class FilesSection(_System, ReadOptions):
             raise ValueError("give either `path`, or both of the lists `train` and `test`")
         if lists and self.test_fraction:
             raise ValueError("`test_fraction` splits a `path`; remove it")
+        if lists and self.rolling:
+            raise ValueError("`rolling` rolls through a `path`; give one, in place of the lists")
         return self
 
     @property

@@ -51,6 +51,12 @@ class Dataset:
     def layout(self) -> Layout:
         return Layout.of(self.first, self.options)
 
+    def time_unit(self, dt: float | None) -> str:
+        """Of the step `dt`, which may be the user's own."""
+        return (self.first.time_unit if dt == self.dt else None) or (
+            "time units" if dt else "steps"
+        )
+
     def frame(self, dt: float | None = None) -> pd.DataFrame:
         """The channels over time. Several trajectories are numbered by a further, outer index."""
         frames = []

@@ -7,16 +7,20 @@ from sweep.config.loading import refuse
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection, FilesSection
 from sweep.data.behaviour import Behaviour
+from sweep.data.rolling import open_rolling
 from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
-from sweep.data.splitting import open_recorded
+from sweep.data.splitting import open_recorded, read_inputs
 from sweep.experiment.points import misfits
 
 
 def open_source(config: Config) -> tuple[Config, Source]:
     """The source, and the config with whatever it had left for the source to decide."""
     source: Source
-    if isinstance(config.system, FilesSection):
+    if isinstance(config.system, FilesSection) and config.rolls:
+        inputs = list(read_inputs(config.system).values())
+        config, source = open_rolling(config, config.system, inputs)
+    elif isinstance(config.system, FilesSection):
         config, source = open_recorded(config, config.system)
     else:
         config, source = open_simulated(config, config.system)

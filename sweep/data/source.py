@@ -82,7 +82,11 @@ class Source(ABC):
         rng = stream(self.seed, Role.OBSERVATION, role, index, fresh=fresh)
         return series + self.noise * rng.standard_normal(series.shape)
 
-    def test_series(self, fresh: bool) -> tuple[Floats, Floats]:
+    def test_set(self, training_set: int) -> int:
+        """The `index` of the tests that go with a training set."""
+        return 0
+
+    def test_series(self, fresh: bool, index: int = 0) -> tuple[Floats, Floats]:
         """Observed histories (tests, sync_steps + 1, M), and what truly follows the first few.
 
         Forecast i and climate run i both start from history i.

@@ -77,7 +77,6 @@ def open_recorded(config: Config, section: FilesSection) -> tuple[Config, Record
     if any(series.measured is not None and not series.measured.all() for series in test):
         masks = [np.ones(s.values.shape, bool) if s.measured is None else s.measured for s in test]
         chosen.append("Filled test values are not scored, and forecasts start from measured rows.")
-    unit = (data.first.time_unit if dt == data.dt else None) or ("time units" if dt else "steps")
     return config, Recorded(
         train=[series.values for series in train],
         test=[series.values for series in test],
@@ -87,7 +86,7 @@ def open_recorded(config: Config, section: FilesSection) -> tuple[Config, Record
         shape=data.shape,
         layout=data.layout,
         dt=dt or 1.0,
-        unit=unit,
+        unit=data.time_unit(dt),
         lyapunov_time=section.lyapunov_time,
         seed=config.seed,
         ensemble=ensemble,

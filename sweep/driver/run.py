@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from sweep.cluster.connection import check_address, connect
 from sweep.cluster.executor import Executor
+from sweep.cluster.local import local_pool
 from sweep.cluster.pool import RayPool
 from sweep.cluster.scheduler import Scheduler
 from sweep.config.schema import Config
@@ -19,12 +21,16 @@ from sweep.driver.progress import ProgressDisplay
 from sweep.errors import InputError, RunError
 from sweep.experiment.build import full_build
 from sweep.experiment.costs import Costs
+from sweep.models.convening import Caller, chosen, convene
 from sweep.models.examination import analyze, outstanding
 from sweep.report.page import write_report
-from sweep.results.folder import Store, write_store
+from sweep.results import archive
+from sweep.results.archive import Parts
+from sweep.results.folder import MemoryStore, Store, committee_path, write_store
 from sweep.results.manifest import Manifest, identity
 from sweep.results.selection import winners
 from sweep.results.summary import Summarizer, write_summary
+from sweep.results.verdict import VERDICT
 from sweep.search.base import Strategy
 from sweep.search.grid import confirmation
 from sweep.search.registry import open_strategy
@@ -38,6 +44,10 @@ _REFRESH_SECONDS = 0.5
 _PREPARING = "preparing the data (a first run compiles)"
 
 logger = logging.getLogger("sweep")
+
+
+class _OutOfTime(Exception):
+    """The search has had its `seconds`."""
 
 
 def run_sweep(
@@ -55,10 +65,7 @@ def run_sweep(
     with narrated(_PREPARING, quiet=quiet):
         config, source = open_source(_with_absolute_cache(config))
     uri, costs = resolve_uri(tracking_uri), Costs(config, source.space)
-    if address is None:
-        workers = _local_workers(costs, workers)
-    else:
-        check_address(address)
+    workers = local_workers(costs, workers, address)
     with narrated(_PREPARING, quiet=quiet):
         manifest = new_manifest(config, source)
     with (
@@ -78,7 +85,7 @@ def run_sweep(
         try:
             strategy = open_strategy(store)
             store.flush()
-            with _pool(store, source, address, workers) as pool:
+            with open_pool(store, source, address, workers) as pool:
                 interrupts.install()  # Ray has put in its own handler
 
                 def watch() -> None:
@@ -130,8 +137,11 @@ def search(
     *,
     quiet: bool,
     started: float,
-) -> None:
-    """`watch` is called several times a second. `started` is a reading of the pool's clock."""
+) -> Parts | None:
+    """`watch` is called several times a second. `started` is a reading of the pool's clock.
+
+    Where validation rolls through time, it gives the committee.
+    """
     scheduler, manifest = Scheduler(store, pool, costs), store.manifest
     flushed = refreshed = pool.clock()
     earlier, computed = manifest.effort.wall_seconds, manifest.effort.compute_seconds
@@ -153,6 +163,8 @@ def search(
             if now - flushed > FLUSH_SECONDS:
                 flushed = now
                 store.flush()
+            if now - started > (store.config.search.seconds or math.inf) and chosen(store):
+                raise _OutOfTime
 
         title = "confirming the winners" if confirming else store.config.name
         with ProgressDisplay(title, strategy.progress(), quiet=quiet) as display:
@@ -161,20 +173,42 @@ def search(
             manifest.progress = 1.0
             display.update(1.0, len(pool.workers))
 
-    carry_out(strategy, confirming=False)
-    if store.config.search.confirms:
-        carry_out(confirmation(store), confirming=True)
+    manifest.out_of_time = False
+    try:
+        carry_out(strategy, confirming=False)
+        if store.config.search.confirms:
+            carry_out(confirmation(store), confirming=True)
+    except _OutOfTime:
+        manifest.out_of_time = True
     store.flush()
+    committee = _conclude(store, lambda calls: scheduler.call(calls, tick=watch), quiet=quiet)
+    manifest.effort.wall_seconds = earlier + pool.clock() - started
+    return committee
+
+
+def _conclude(store: Store, call: Caller, *, quiet: bool) -> Parts | None:
+    committee = None
+    if store.config.rolls:
+        with doing("refitting the best, and judging them on the held-out rows"):
+            committee, verdict = convene(store, call)
+        if isinstance(store, MemoryStore):
+            return committee
+        archive.write(committee, committee_path(store.folder))
+        verdict.save(store.folder, VERDICT)
     plans = outstanding(store, [point.id for point in winners(store).values()])
     with doing("examining the winners"):
-        analyze(store, plans, lambda calls: scheduler.call(calls, tick=watch))
-    manifest.effort.wall_seconds = earlier + pool.clock() - started
+        analyze(store, plans, call)
+    return committee
 
 
 @contextlib.contextmanager
-def _pool(
+def open_pool(
     store: Store, source: Source, address: str | None, workers: int | None
 ) -> Iterator[Executor]:
+    if address is None and store.config.resources.executor == "local":
+        with local_pool(store.config, source, workers or 1) as local:
+            yield local
+        return
     with (
         connect(address, workers or 0),
         contextlib.closing(RayPool(store.config, source, store.manifest.id, workers)) as pool,
@@ -203,8 +237,11 @@ def _with_absolute_cache(config: Config) -> Config:
     return config.model_copy(update={"resources": config.resources.model_copy(update=update)})
 
 
-def _local_workers(costs: Costs, asked: int | None) -> int:
-    """One a core, as far as memory allows."""
+def local_workers(costs: Costs, asked: int | None, address: str | None) -> int | None:
+    """One a core, as far as memory allows. On a cluster, which must answer, as many as asked."""
+    if address is not None:
+        check_address(address)
+        return asked
     each, memory = costs.working_bytes(), machine.memory_bytes()
     if each * (asked or 1) > memory:
         raise InputError(

@@ -50,6 +50,7 @@ class Result(NamedTuple):
     valid_steps: Ints | None
     climate: tuple[Floats, Floats, Bools] | None  # as core.scoring.metrics.Climate
     capped_error: Floats | None = None  # as core.scoring.metrics.capped_errors
+    error: Floats | None = None  # where validation rolls: as core.scoring.measured.with_errors
     readouts: list[Floats | None] | None = None  # of a member's share, and nothing else then
 
 

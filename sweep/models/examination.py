@@ -3,8 +3,8 @@
 import dataclasses
 import json
 import math
-from collections.abc import Callable, Collection, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from core.scoring import spectra
 from sweep.config.schema import Ensemble
 from sweep.experiment.work import CLIMATE, FORECASTS, Call, Member
+from sweep.models.convening import Caller
 from sweep.models.fitting import reopen
 from sweep.results import archive
 from sweep.results.analyses import TRUTH, Analysis, Truth
@@ -22,8 +23,6 @@ from sweep.worker.replay import Replayed
 MEMBERS = 3  # a point; one with exact LMNT takes seconds to rebuild
 RUNS = 5  # a member
 STEPS = 2**15  # a run
-
-Caller = Callable[[list[Call]], list[Any]]
 
 
 class Plan(NamedTuple):

@@ -12,6 +12,8 @@ from threadpoolctl import threadpool_limits
 from core.arrays import Floats
 from core.models import lyapunov
 from core.models.base import Start
+from core.models.committee import Committee
+from core.models.space import Space
 from sweep.data.history import history_shape, read_history
 from sweep.data.layout import Layout
 from sweep.data.matching import Target
@@ -29,7 +31,7 @@ logger = logging.getLogger("sweep")
 
 
 class Model:
-    """A trained forecaster, from `fit`, `load_model` or `Run.model`. It uses the data's own units.
+    """A trained forecaster, in the data's units, from `auto`, `fit`, `load_model` or `Run.model`.
 
     Examples:
         >>> model = sweep.load_model("model.npz")
@@ -57,6 +59,11 @@ class Model:
         """
         return dict(self._parts.settings)
 
+    @property
+    def verdict(self) -> str | None:
+        """For a model from `auto`: its error on held-out rows, beside simple forecasts'."""
+        return self._parts.settings.get("verdict")
+
     def forecast(self, history: Any, steps: int, *, as_frame: bool = False, **options: Any) -> Any:
         """The `steps` states after the last row of `history`: (steps, channels).
 
@@ -82,7 +89,9 @@ class Model:
         parts = self._parts
         _check_count("steps", steps, MAX_FORECAST_VALUES // len(self.columns))
         series = self._read(history, options)
-        outputs = parts.network.loop(parts.readout).advance(self._start(series), steps)[0]
+        outputs = parts.network.loop(parts.readout, parts.bounds).advance(
+            self._start(series), steps
+        )[0]
         with np.errstate(all="ignore"):
             states = outputs[:, 0] * parts.scale + parts.mean
         if not (finite := np.isfinite(states).all(axis=1)).all():
@@ -91,6 +100,38 @@ class Model:
         if as_frame:
             return pd.DataFrame(states, self._future(series, steps), list(self.columns))
         return states.reshape(steps, *parts.shape)
+
+    def band(
+        self, history: Any, steps: int, level: float = 0.9, **options: Any
+    ) -> tuple[Floats, Floats]:
+        """The lower and upper ends of a band about the forecast, each shaped as that is.
+
+        Only a committee has one. It comes from the members' spread, calibrated on held-out rows.
+
+        Args:
+            history: As for `forecast`.
+            steps: How far to forecast, in samples.
+            level: The share of the values that it should hold, between 0 and 1.
+            **options: How to read the history, as for `read`.
+
+        Examples:
+            >>> low, high = sweep.auto(series, trials=10).band(series, steps=50, level=0.9)
+        """
+        if (resized := self._resized(history, options)) is not self:
+            return resized.band(history, steps, level, **options)
+        parts, committee = self._parts, self._parts.network
+        if not isinstance(committee, Committee):
+            raise InputError("only a committee has a band, and this is one model; see sweep.auto")
+        if not (isinstance(level, float) and 0 < level < 1):
+            raise InputError(f"a band's level must be between 0 and 1, as 0.9 is, not {level!r}")
+        _check_count("steps", steps, MAX_FORECAST_VALUES // len(self.columns))
+        loop, start = (
+            committee.loop(parts.readout, parts.bounds),
+            self._start(self._read(history, options)),
+        )
+        ends = committee.band(*loop.with_spread(start, steps), level)[:, :, 0]
+        low, high = (ends * parts.scale + parts.mean).reshape(2, steps, *parts.shape)
+        return low, high
 
     def lyapunov_exponents(
         self, history: Any, count: int = 6, steps: int = 20_000
@@ -113,7 +154,7 @@ class Model:
         _check_count("count", count, start.states.shape[1] or len(self.columns))
         with threadpool_limits(1):
             found = lyapunov.model_exponents(
-                parts.network.tangent(parts.readout), start, count, steps
+                *parts.network.linearized(parts.readout, start), count, steps
             )
         values, errors = found.per(parts.dt)
         return values, errors
@@ -146,6 +187,14 @@ class Model:
         names = field_names(shape) if len(shape) > 1 else [f"x{i}" for i in range(len(mean))]
         kept = parts.layout.model_dump(include={"options", "step", "unit", "dimensions"})
         layout = Layout.guessed(tuple(names)).model_copy(update=kept)
+        if parts.bounds is not None:  # the widest of any site of a variable
+            sites = (parts.bounds * parts.scale + parts.mean).reshape(
+                2, Space.of(parts.shape).variables, -1
+            )
+            ends = np.array([sites[0].min(axis=1), sites[1].max(axis=1)])
+            parts = parts._replace(
+                bounds=(ends.repeat(len(mean) // ends.shape[1], axis=1) - mean) / scale
+            )
         parts = parts._replace(network=network, mean=mean, scale=scale, layout=layout)
         return Model(parts._replace(columns=tuple(names), shape=shape))
 

@@ -121,15 +121,7 @@ def _sample(config: Config, family: Family, count: int) -> list[Point]:
     rng, columns = np.random.default_rng(0), {}
     for key, axis in config.axes(family).items():
         places = (rng.permutation(count) + 0.5) / count
-        values: Any = axis.values
-        if axis.continuous:
-            low, high = values
-            drawn = (
-                low * (high / low) ** places if axis.logarithmic else low + (high - low) * places
-            )
-            columns[key] = (drawn.round().astype(int) if axis.domain.integer else drawn).tolist()
-        else:
-            columns[key] = [values[int(place * len(values))] for place in places]
+        columns[key] = [axis.at(place) for place in places.tolist()]
     points = (Point.of(family.name, {k: c[i] for k, c in columns.items()}) for i in range(count))
     return list(dict.fromkeys(points))
 

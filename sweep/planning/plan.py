@@ -16,7 +16,7 @@ _OVERHEAD_SECONDS = 22.0  # Ray's start, the report and MLflow
 def describe_plan(config: Config, workers: int | None) -> Iterator[str]:
     config, source = open_source(config)
     ensemble, strategy, points = config.ensemble, config.search.strategy, point_count(config)
-    selective, proposes = config.search.needs
+    selective, proposes, _ = config.search.needs
     pairs, workers = points * ensemble.members, workers or machine.cores()
     yield f"Strategy:     {strategy}"
     yield f"Points:       {'at most ' * proposes}{points:,}"

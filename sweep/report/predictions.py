@@ -29,7 +29,7 @@ def forecast(store: Store, examined: Examined) -> Picture:
     name, row, analysis = examined
     step = store.manifest.time_per_step
     times, truth = analysis.steps * step, analysis.truth
-    limit = float(np.abs(truth).max()) or 1.0
+    limit = float(np.nanmax(np.abs(truth))) or 1.0
     # An overflow is drawn at the end of the scale.
     predicted = np.nan_to_num(np.clip(analysis.prediction, -3 * limit, 3 * limit), nan=3 * limit)
     if len(analysis.channels) <= _MOST_LINES:

@@ -22,7 +22,7 @@ DISTANCES = (
 
 
 @dataclass(frozen=True, eq=False)
-class _Record:
+class Record:
     def save(self, folder: Path, name: str) -> None:
         with replacing(folder / FOLDER / f"{name}.npz") as file:
             np.savez_compressed(file, **vars(self))
@@ -39,7 +39,7 @@ class _Record:
 
 
 @dataclass(frozen=True, eq=False)
-class Truth(_Record):
+class Truth(Record):
     """The true climate, in the units of the first training set's `mean` and `scale`."""
 
     mean: Floats
@@ -56,7 +56,7 @@ class Truth(_Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis(_Record):
+class Analysis(Record):
     """One point. Without a stable run, the climate's arrays are empty and its distances NaN."""
 
     plan: str  # the members and runs that it was made from

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from core.arrays import Floats, checked
-from core.models.base import Network
+from core.models.base import Bounds, Forecaster, Network
+from core.models.committee import Committee
 from core.models.registry import ARCHITECTURES
 from core.training.sets import TrainingSet
 from sweep.config.parameters import DEFAULTS, POSITIONAL, RESERVOIR_PARAMETERS
@@ -25,7 +26,7 @@ MAX_BYTES = 4 * 2**30
 
 
 class Parts(NamedTuple):
-    network: Network
+    network: Forecaster
     readout: Floats
     mean: Floats
     scale: Floats
@@ -35,6 +36,7 @@ class Parts(NamedTuple):
     shape: tuple[int, ...]  # of one state, before it is flattened in C order
     layout: Layout
     settings: dict[str, Any]  # how it was made: its seed, its member and every parameter
+    bounds: Bounds = None  # standardized
 
     @classmethod
     def of(
@@ -58,6 +60,7 @@ class Parts(NamedTuple):
             source.shape,
             source.layout or Layout.guessed(source.columns),
             {"seed": source.seed} | sizes | settings,
+            training.bounds(settings.get("bounds", 0)),
         )
 
     @property
@@ -71,6 +74,7 @@ class Parts(NamedTuple):
 
 def write(parts: Parts, path: Path) -> None:
     own: dict[str, Any] = parts.network.arrays()
+    own |= {} if parts.bounds is None else {"bounds": parts.bounds}
     with replacing(path) as file:
         np.savez_compressed(
             file,
@@ -108,10 +112,18 @@ def read(path: Path) -> Parts:
 
 def _checked(arrays: dict[str, np.ndarray]) -> Parts:
     kinds = {kind.kind: kind for kind in ARCHITECTURES}
-    if (kind := str(arrays.get("architecture", ARCHITECTURES[0].kind))) not in kinds:
+    if (kind := str(arrays.get("architecture", ARCHITECTURES[0].kind))) not in (
+        *kinds,
+        Committee.kind,
+    ):
         raise ValueError(f"its architecture, {kind!r:.60}, is unknown; upgrade reservoir-sweep")
     dimension = np.size(arrays["mean"])
-    network, scale = kinds[kind].from_arrays(arrays, dimension), checked(arrays, "scale", dimension)
+    network: Forecaster
+    if kind == Committee.kind:
+        network = Committee.from_arrays(arrays, dimension, kinds)
+    else:
+        network = kinds[kind].from_arrays(arrays, dimension)
+    scale = checked(arrays, "scale", dimension)
     if not (scale > 0).all():
         raise ValueError("`scale` must be above 0")
     columns = tuple(map(str, arrays.get("columns", [f"x{i}" for i in range(dimension)])))
@@ -139,4 +151,5 @@ def _checked(arrays: dict[str, np.ndarray]) -> Parts:
         shape,
         layout,
         dict(json.loads(str(arrays.get("settings", "{}")))),
+        checked(arrays, "bounds", 2, dimension) if "bounds" in arrays else None,
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,7 +33,7 @@ class Entry:
 
     point: Point
     dropped: str | None = None  # why it was not evaluated in full
-    trial: int | None = None  # the first Optuna trial that proposed it
+    trial: int | None = None  # the first trial that proposed it
 
 
 class Store:
@@ -74,6 +75,16 @@ class Store:
         write_json(self.folder / "manifest.json", self.manifest.model_dump())
 
 
+class MemoryStore(Store):
+    """Of a sweep that has no folder, and writes nothing."""
+
+    def __init__(self, config: Config, manifest: Manifest) -> None:
+        super().__init__(Path(os.devnull), config, manifest)
+
+    def flush(self) -> None:
+        pass
+
+
 def default_folder(name: str) -> Path:
     """runs/<name>, unless the name holds anything that a path or a shell would interpret."""
     return Path("runs") / slug(name, r"[^\w.-]+", ".-", 60)
@@ -82,6 +93,10 @@ def default_folder(name: str) -> Path:
 def model_path(folder: Path, point: str) -> Path:
     """Of the first member's model."""
     return folder / "models" / f"{point}.npz"
+
+
+def committee_path(folder: Path) -> Path:
+    return model_path(folder, "committee")
 
 
 def write_config(config: Config, folder: Path) -> None:

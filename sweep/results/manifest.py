@@ -44,6 +44,7 @@ class Manifest(BaseModel):
     notes: list[str] = []  # what the run decided for the user, or warned of
     status: Status = "running"
     progress: float = 0.0
+    out_of_time: bool = False  # the search ended at `search.seconds`, before its last trial
     tracking_uri: str | None = None
     effort: Effort = Field(default_factory=Effort)
     versions: dict[str, str] = Field(default_factory=_versions)

@@ -26,6 +26,7 @@ SCHEMAS = (
             ("valid_time", pa.float64()),
             ("valid_steps", pa.int32()),
             ("capped_error", pa.float32()),
+            ("error", pa.float32()),
         ]
     ),
     pa.schema(
@@ -53,6 +54,8 @@ class PointScores:
         self.cap = ensemble.forecast_steps
         # NaN unless a forecast reached the cap, and in rows stored before this was measured.
         self.capped_error = np.full(self.valid_steps.shape, np.nan, np.float32)
+        # Only where validation rolls. Elsewhere it stays zero, and so takes no memory.
+        self.error = np.zeros(self.valid_steps.shape, np.float32)
         self.map_error_mean = np.zeros(climate)
         self.map_error_max = np.zeros(climate)
         self.stable: Bools = np.zeros(climate, bool)
@@ -87,6 +90,8 @@ class Scores:
             if values is not None and not scores.done[stage, member]:
                 for column, row in zip(_COLUMNS[stage], values, strict=True):
                     getattr(scores, column)[member] = row
+                if stage == FORECASTS and result.error is not None:
+                    scores.error[member] = result.error
                 scores.done[stage, member] = True
                 self._unwritten[stage].append((point, member))
                 new.append(stage)
@@ -118,6 +123,8 @@ class Scores:
         tests = columns[_COLUMNS[stage][0]].shape[1]
         if stage == FORECASTS:
             columns["valid_time"] = columns["valid_steps"] * self._time_per_step
+            errors = np.array([self._points[point].error[member] for point, member in units])
+            columns["error"] = np.where(errors > 0, errors, np.nan)
         points, members = zip(*units, strict=True)
         reservoirs, training_sets = self._ensemble.pair(np.repeat(members, tests))
         arrays = {name: pa.array(rows.ravel(), from_pandas=True) for name, rows in columns.items()}
@@ -140,8 +147,9 @@ class Scores:
         members = self._ensemble.number(columns["reservoir"], columns["training_set"])
         codes = points.indices.to_numpy()
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        has_errors = "error" in columns and table["error"].null_count < len(table)
         for point, rows in zip(points.dictionary.to_pylist(), groups, strict=True):
             scores = self[point]
-            for name in columns.keys() & _COLUMNS[stage]:
+            for name in columns.keys() & (*_COLUMNS[stage], *["error"] * has_errors):
                 getattr(scores, name)[members[rows], columns["test"][rows]] = columns[name][rows]
             scores.done[stage, members[rows]] = True

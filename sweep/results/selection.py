@@ -1,7 +1,8 @@
 """The paper's selection rule: the most stable runs, and then the longest median valid time.
 
 Where most forecasts last to `forecast_steps`, their length says no more, and the smaller median
-error wins.
+error wins. Where validation rolls through time, the aim is the forecast itself: the error alone
+decides.
 """
 
 import math
@@ -40,12 +41,24 @@ def places_of(ranks: Sequence[Rank]) -> list[int]:
 
 
 def row_merit(row: Row) -> Rank:
+    if row["error"] is not None:
+        return rank(None, None, row["error"])
     return rank(row["stable"] / (row["climate_runs"] or 1), row["valid_time"], row["capped_error"])
 
 
 def merit(scores: PointScores) -> Rank:
     """Of a complete point."""
+    if (error := typical_error(scores)) is not None:
+        return rank(None, None, error)
     return rank(int(scores.stable.sum()), *skill(scores))
+
+
+def typical_error(scores: PointScores, members: Members = slice(None)) -> float | None:
+    """The geometric mean, since errors span decades. None unless validation rolls."""
+    errors = scores.error[members]
+    return (
+        float(np.exp(np.log(errors, dtype=float).mean())) if errors.size and errors.all() else None
+    )
 
 
 def skill(scores: PointScores, members: Members = slice(None)) -> Skill:
@@ -61,6 +74,8 @@ def advantage(scores: PointScores, other: PointScores, members: Members) -> Floa
 
     None if only errors could tell them apart, and those were not stored.
     """
+    if typical_error(scores, members) is not None:
+        return np.log(other.error[members] / scores.error[members], dtype=float)
     own, theirs = skill(scores, members), skill(other, members)
     if min(own.steps, theirs.steps) < scores.cap:
         steps = (s.valid_steps[members].astype(float) for s in (scores, other))

@@ -18,7 +18,7 @@ from sweep.files.writing import replacing
 from sweep.results.analyses import DISTANCES, stored_analyses
 from sweep.results.folder import Store
 from sweep.results.scores import PointScores
-from sweep.results.selection import Row, advantage, leaders, skill, winners
+from sweep.results.selection import Row, advantage, leaders, skill, typical_error, winners
 
 COUNTS = ("forecasts", "climate_runs", "stable")
 ESTIMATES = ("stable_fraction", "valid_time", "map_error_mean", "map_error_max")
@@ -35,6 +35,7 @@ _METRICS = [
     *((f"confirmed_{name}", kind) for name, kind in _FIGURES),
     *_CAPPED,
     *((f"confirmed_{name}", kind) for name, kind in _CAPPED),
+    ("error", pa.float64()),
 ]
 METRICS = tuple(name for name, _ in _METRICS)
 
@@ -123,6 +124,7 @@ class Summarizer:
         times, capped = steps.astype(float) * unit, float(np.mean(steps == scores.cap))
         row: Row = {"forecasts": steps.size, "valid_time": float(np.median(times))}
         row |= {"capped_fraction": capped, "capped_error": skill(scores, members).error}
+        row["error"] = typical_error(scores, members)
         if intervals:
             draws = self._draws[FORECASTS].of(members)
             row |= _ends("valid_time", statistics.median_interval(times, draws, scores.cap * unit))

@@ -10,7 +10,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.kernels.jit import TARGET
-from core.models.base import Loop, Network, Part, Start
+from core.models.base import Loop, Network, Part, Recording, Start
 from core.scoring import measured, metrics, plausibility
 from core.training.moments import Moments, moments
 from core.training.penalty import Penalty
@@ -81,8 +81,8 @@ class Evaluator:
         self._cache.budget = self._memory if task.keep else min(self._memory, _PASSING_BYTES)
         if not task.keep and member != self._member:
             own = member.training_set, member.fresh
-            shared = {("tests", member.fresh), ("training", *own), ("yardstick", *own)}
-            self._cache.release(lambda key: key in shared or key[0] == "network")
+            shared = {("training", *own), ("yardstick", *own)}
+            self._cache.release(lambda key: key in shared or key[0] in ("network", "tests"))
         self._member = member
         results = []
         for unit in task.units:
@@ -115,17 +115,24 @@ class Evaluator:
             return Result(
                 np.zeros(ensemble.forecasts, np.int64) if FORECASTS in stages else None,
                 (overflow, overflow, overflow < 0) if CLIMATE in stages else None,
+                error=np.full(ensemble.forecasts, measured.WORST) if self._config.rolls else None,
             )
-        loop = self.network(member).loop(readout)
-        valid_steps = climate = errors = None
+        network, bounds = self.network(member), training.bounds(point.parameters["bounds"])
+        loop, result = network.loop(readout, bounds), Result(None, None)
         if FORECASTS in stages:
-            runs = start.select(slice(ensemble.forecasts))
-            known = self.source.measured_futures()
-            valid_steps, errors = measured.scores(loop, runs, truth, training, known)
-        if CLIMATE in stages:
-            mean, peak, stable = self._climate(member, loop)
-            climate = mean, peak, stable  # a plain tuple, which the driver reads without Numba
-        return Result(valid_steps, climate, errors)
+            forecasts = loop, start.select(slice(ensemble.forecasts)), truth, training
+            if self._config.rolls:
+                valid_steps, error = measured.with_errors(*forecasts)
+                result = Result(valid_steps, None, error=error)
+            else:
+                valid_steps, capped = measured.scores(*forecasts, self.source.measured_futures())
+                result = Result(valid_steps, None, capped)
+        if CLIMATE in stages:  # a run that needs its bounds is not stable
+            mean, peak, stable = self._climate(
+                member, loop if bounds is None else network.loop(readout)
+            )
+            result = result._replace(climate=(mean, peak, stable))
+        return result
 
     def _climate(self, member: Member, loop: Loop) -> metrics.Climate:
         steps, training = self._config.ensemble.climate_steps, self.training(member)
@@ -158,14 +165,20 @@ class Evaluator:
     def _solve(self, member: Member, point: Point, number: int, part: Part) -> Floats | None:
         training = self.training(member)
 
+        def recording() -> Recording:
+            mirror = point.parameters["mirror"] == "true"
+            return (
+                training.mirrored(training.standardize(0 * training.mean)) if mirror else training
+            )
+
         def noisy_moments() -> Arrays:
             index = member.reservoir, member.training_set, *[number] * bool(number)
             rng = stream(self._config.seed, Role.NOISE, *index, fresh=member.fresh)
-            return moments(part, training, point.noise, rng)
+            return moments(part, recording(), point.noise, rng)
 
         def matrix(penalty: Penalty) -> Floats:
             key = "penalty", member, number, penalty.key
-            return self._matrix(key, lambda: (penalty.matrix(part, training),))[0]
+            return self._matrix(key, lambda: (penalty.matrix(part, recording()),))[0]
 
         penalties = [(penalty.beta, matrix(penalty)) for penalty in point.penalties]
         data = Moments(*self._matrix(("moments", member, number, point.noise), noisy_moments))
@@ -194,8 +207,8 @@ class Evaluator:
 
     def tests(self, member: Member) -> tuple[Floats, Floats]:
         """As `Source.test_series`."""
-        key = "tests", member.fresh
-        return self._cache.get(key, lambda: self.source.test_series(member.fresh), _bytes)
+        which = member.fresh, self.source.test_set(member.training_set)
+        return self._cache.get(("tests", *which), lambda: self.source.test_series(*which), _bytes)
 
     def start(self, member: Member) -> Start:
         """The network, synchronized to each test's history."""

@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import Floats
 from core.models import lyapunov
 from core.scoring import metrics, spectra
+from core.scoring.measured import known_steps
 from sweep.experiment.points import Point
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import Member, Task
@@ -114,6 +115,7 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
     if replay.example is not None:
         test, valid_steps = replay.example
         future = training.standardize(evaluator.tests(member)[1][test])
+        future = future[: known_steps(future[None]) or 1]
         shown = min(len(future), max(3 * valid_steps, len(future) // 8, 20))
         outputs = predict(test, max(shown, order.steps))
         steps, channels = _thinned(shown, _DRAWN_STEPS), _thinned(future.shape[1], _DRAWN_CHANNELS)
@@ -124,8 +126,8 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
         exponents = lyapunov.Exponents(np.empty(0), np.empty(0))
         if readout is not None and replay.stable:
             run = start.select(slice(replay.stable[0], None))
-            tangent = evaluator.network(member).tangent(readout)
-            exponents = lyapunov.model_exponents(tangent, run, _EXPONENTS, order.steps)
+            linearized = evaluator.network(member).linearized(readout, run)
+            exponents = lyapunov.model_exponents(*linearized, _EXPONENTS, order.steps)
         found.fields.update(
             exponents=exponents.values,
             exponent_errors=exponents.errors,

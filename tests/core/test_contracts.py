@@ -24,7 +24,9 @@ CASES = {
     "shared tiles": {"tile": 2, "halo": 1, "input_window": 3, "leak_rate": 0.8},
     "open tiles": {"tile": 1, "halo": 2, "spectral_radius": 0, "periodic": "false"},
     "own tiles": {"tile": 3, "halo": 1, "input_window": "all", "shared": "false"},
-    "delays": {"delays": 2},
+    "delays": {"delays": 3, "stride": 2, "spectral_radius": 0, "input_window": "all"},
+    "strided": {"stride": 3, "leak_rate": 0.9},
+    "toy": {"lags": 2},
 }
 
 
@@ -87,6 +89,16 @@ def test_valid_steps_count_up_to_the_first_miss(network, readout, start):
     mean, scale = np.arange(DIMENSION) * 1.0, np.full(DIMENSION, 2.0)
     valid = loop.valid_steps(start, (truth * scale + mean).transpose(1, 0, 2), mean, scale, 0.5)
     np.testing.assert_array_equal(valid, np.minimum(misses, 10))
+
+
+def test_bounds_clip_what_is_fed_back(network, readout, recording):
+    history, bounds = recording.series[None, :20] / 100, np.outer([-0.03, 0.04], np.ones(DIMENSION))
+    free = network.loop(3 * readout)
+    outputs = network.loop(3 * readout, bounds).advance(network.synchronize(history), 8)[0][:, 0]
+    driven = network.synchronize(np.r_[history[0], outputs[:7]][None])
+    expected = np.clip(free.advance(driven, 1)[0][0, 0], *bounds)
+    np.testing.assert_allclose(outputs[7], expected, atol=1e-13)
+    assert np.isclose(outputs[:, None], bounds).any()
 
 
 def test_its_arrays_give_it_back(network, readout, start):

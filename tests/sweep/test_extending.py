@@ -45,22 +45,22 @@ def test_the_toys_go_through_a_race_the_store_and_an_export(extended, tmp_path, 
 
     table = small(
         system={"kind": "lorenz63", "lyapunov_time": 1.1},
-        reservoir={"nodes": 30, "delays": [1, 2]},
+        reservoir={"nodes": 30, "lags": [1, 2]},
         search={"strategy": "race"},
         family=[{"tapered": [1e-9, 1e-4], "taper_power": 2}],
     )
     (tmp_path / "toys.toml").write_text(tomli_w.dumps(table))
     assert "tapered 10^-" in sweep("run", "toys.toml", "--out", "run", "--workers", "1")
     summary = pd.read_parquet(tmp_path / "run/summary.parquet")
-    assert sorted(summary.delays) == [1, 1, 2, 2] and summary.point.nunique() == 4
+    assert sorted(summary.lags) == [1, 1, 2, 2] and summary.point.nunique() == 4
     assert summary.valid_time[summary.best].item() > 1
-    assert summary.valid_time[summary.delays == 2].nunique() == 2  # so the penalty acts
+    assert summary.valid_time[summary.lags == 2].nunique() == 2  # so the penalty acts
 
     truth = simulate(Lorenz63(), [np.random.default_rng(0)], 120)[0]
     np.save(tmp_path / "history.npy", truth[:100])
     sweep("export", "run", "--reservoir=1", "-o", "model.npz")
     sweep("forecast", "model.npz", "history.npy", "--steps=20", "-o", "forecast.npy")
-    assert np.load(tmp_path / "model.npz")["architecture"] == "delays"
+    assert np.load(tmp_path / "model.npz")["architecture"] == "toy"
     np.testing.assert_allclose(np.load(tmp_path / "forecast.npy"), truth[100:], atol=0.5)
 
 

@@ -17,22 +17,22 @@ class Delays(Network):
     mixing: np.ndarray  # P
     dimension: int
 
-    kind = "delays"
-    parameters = (Parameter("delays", 0, "The inputs that it keeps.", Domain(0, integer=True)),)
+    kind = "toy"
+    parameters = (Parameter("lags", 0, "The inputs that it keeps.", Domain(0, integer=True)),)
 
     @classmethod
     def suits(cls, values):
-        return values["delays"] > 0
+        return values["lags"] > 0
 
     @classmethod
     def draw(cls, rng, space, values):
         dimension = space.dimension
-        return cls(rng.normal(size=(values["nodes"], values["delays"] * dimension)), dimension)
+        return cls(rng.normal(size=(values["nodes"], values["lags"] * dimension)), dimension)
 
     @classmethod
     def cost(cls, space, values):
         dimension = space.dimension
-        count = 1 + values["delays"] * dimension + values["nodes"]
+        count = 1 + values["lags"] * dimension + values["nodes"]
         return Cost(count, 4 * dimension * count, lambda steps, samples: samples * count**2)
 
     @classmethod
@@ -76,20 +76,21 @@ class Delays(Network):
     def synchronize(self, histories):
         return Start(np.array([self.states(rows)[-1] for rows in histories]), histories[:, -1])
 
-    def loop(self, readout):
-        return _Loop(self, readout)
+    def loop(self, readout, bounds=None):
+        return _Loop(self, readout, (-np.inf, np.inf) if bounds is None else bounds)
 
 
 @dataclass
 class _Loop:
     network: Delays
     readout: np.ndarray
+    bounds: tuple
 
     def advance(self, start, steps):
         states, out = start.states, np.empty((steps, *start.inputs.shape))
         with np.errstate(all="ignore"):
             for step in range(steps):
-                out[step] = self.network.features(states) @ self.readout.T
+                out[step] = np.clip(self.network.features(states) @ self.readout.T, *self.bounds)
                 states = np.hstack([out[step], states[:, : -out.shape[2]]])
         return out, Start(states, out[-1])
 

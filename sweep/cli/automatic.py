@@ -1,0 +1,74 @@
+"""The command that needs nothing but data."""
+
+import contextlib
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sweep.cli.options import Workers, overrides
+from sweep.waiting import doing
+
+app = typer.Typer()
+
+
+@app.command()
+def auto(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A data file.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="MODEL.npz", help="By default DATA's name, with -model.npz."
+        ),
+    ] = None,
+    horizon: Annotated[
+        int | None, typer.Option(metavar="STEPS", min=1, help="How far you will forecast.")
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="How many reservoirs to try.")
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(metavar="S", help="End the search after so long.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", min=0)] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A run folder: resumable, with a report.")
+    ] = None,
+    workers: Workers = None,
+    address: Annotated[
+        str | None, typer.Option(metavar="RAY", help="An existing Ray cluster: HOST:PORT or auto.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="How to read it: --set gaps=interpolate."),
+    ] = None,
+) -> None:
+    """Find settings for a data file, and write a forecaster with an honest verdict."""
+    with doing("loading libraries"):
+        from sweep.driver.automatic import run_auto
+        from sweep.models.tables import check_output
+
+    output = output or Path(f"{data.stem}-model.npz")
+    check_output(output, (".npz",), (data,))
+    found = run_auto(
+        data,
+        {key.removeprefix("system."): value for key, value in overrides(assignments).items()},
+        horizon=horizon,
+        trials=trials,
+        seconds=seconds,
+        seed=seed,
+        out=out,
+        workers=workers,
+        address=address,
+        quiet=False,
+    )
+    found.model.save(output)
+    with contextlib.suppress(OSError):  # the terminal may be gone
+        print(f"{found}\n\nWrote {output}")
+        if out and found.interruption:
+            print("The same command resumes the search.")
+        elif out:
+            print(f"Report: {out / 'report.html'}")
+    if found.interruption:
+        raise typer.Exit(128 + getattr(found.interruption, "number", signal.SIGINT))

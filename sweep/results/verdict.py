@@ -1,0 +1,67 @@
+"""How a committee did on the held-out rows, beside simple forecasts: `analysis/verdict.npz`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from sweep.results.analyses import Record
+
+VERDICT = "verdict"
+MODEL = "this model"
+
+_SKILL = 0.9  # of the mean's error: above that, a model has shown nothing
+_ALIKE = 1.1  # errors within this factor of each other
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict(Record):
+    """Errors are in each channel's standard deviations."""
+
+    names: np.ndarray  # the model's, and then the baselines'
+    errors: Floats  # root mean square, for each of those
+    by_lead: Floats  # (names, steps)
+    rows: int  # that were held out
+    forecasts: int
+    members: int
+    # A few forecasts, in the data's units: (forecasts, steps, channels).
+    channels: np.ndarray  # their names
+    starts: Ints  # their numbers, among the forecasts
+    truth: Floats
+    prediction: Floats
+    low: Floats
+    high: Floats
+
+    @property
+    def table(self) -> dict[str, float]:
+        return dict(zip(map(str, self.names), map(float, self.errors), strict=True))
+
+    @property
+    def basis(self) -> str:
+        return (
+            f"Root mean square errors in standard deviations, of {self.forecasts} overlapping "
+            f"forecasts of up to {self.by_lead.shape[1]} steps\nin the last {self.rows:,} rows. "
+            "Those chose nothing, and the committee was only afterwards refitted on every row."
+        )
+
+    @property
+    def conclusion(self) -> str:
+        errors = self.table
+        own = errors.pop(MODEL)
+        name = min(errors, key=errors.__getitem__)
+        best, flat = errors[name], not own < _SKILL * errors["the mean"]
+        if flat and not best < _SKILL * errors["the mean"]:
+            return (
+                "No skill: neither this model nor a simple forecast did clearly better than the "
+                "mean. Either the data has no structure to find, or the horizon is too long."
+            )
+        figures = f"{own:.3g} against {best:.3g}"
+        if not own <= best:
+            return f"This model lost to a simple forecast, {figures}: use {name}."
+        if best < _ALIKE * own:
+            return f"This model was hardly better than {name}, {figures}; that is simpler to use."
+        return f"This model beat every simple forecast: {figures} for {name}."
+
+    def __str__(self) -> str:
+        lines = [f"  {name:<34}{error:.3g}" for name, error in self.table.items()]
+        return "\n".join([self.basis, *lines, self.conclusion])

@@ -1,0 +1,118 @@
+"""Generations of trials, each drawn near the best so far. For validation that rolls through time.
+
+A trial is one reservoir with every β of its family's grids, since a β costs only a solve. It meets
+the latest training set first, and the others only if it does well there. Nothing depends on the
+workers or on timing, so a resumed search takes the same course.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Floats
+from sweep.config.parameters import BETAS
+from sweep.config.schema import Family
+from sweep.experiment.points import Point
+from sweep.experiment.seeds import Role, stream
+from sweep.experiment.work import CLIMATE, FORECASTS, Job, Request
+from sweep.results.folder import Store
+from sweep.results.selection import typical_error
+
+GENERATIONS = 4
+_GROWING = "nodes"  # a range of these is climbed by the generations, and not searched
+_GOING_ON = 0.35  # the share of a generation that meets every member
+_BETAS_GOING_ON = 2
+_PARENTS = 10
+_NEWCOMERS = 0.2  # the share of a later generation that has no parent
+_STEP, _LEAP = 0.12, 0.1  # a child's s.d. along an axis, and the chance that it is drawn anew
+
+
+@dataclass(eq=False)
+class _Trial:
+    family: Family
+    places: Floats  # along each axis, from 0 to 1
+    points: list[Point]
+
+
+class Evolution:
+    keeps_members = True
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._config = store, store.config
+        self._members = range(store.config.ensemble.members)
+        self._rng = stream(store.config.seed, Role.SAMPLER)
+        self._sizes, self._numbers = self._generations(), itertools.count()
+        self._begun, self._asked = 0.0, list[Request]()
+        self._ranked: list[_Trial] = []  # those that met every member, the best first
+
+    def jobs(self, workers: int) -> list[Job]:
+        return [self._run()]
+
+    def progress(self) -> float:
+        done = [
+            self._store.scores[r.point.id].done[FORECASTS, r.members].mean() for r in self._asked
+        ]
+        return (self._begun + 0.5 * float(np.mean(done or 0))) / GENERATIONS
+
+    def _run(self) -> Job:
+        latest, everyone = self._members[-1:], self._members
+        for generation, size in enumerate(self._sizes):
+            trials = [self._trial(generation, number) for number in range(size)]
+            yield from self._ask(generation, trials, latest)
+            trials = self._sorted(trials, latest)
+            for trial in trials:
+                for point in trial.points:
+                    self._store.record(point, "behind on the latest training set")
+                del trial.points[_BETAS_GOING_ON:]
+            trials = trials[: max(round(_GOING_ON * size), min(size, 3))]
+            yield from self._ask(generation + 0.5, trials, everyone)
+            self._ranked = self._sorted(self._ranked + trials, everyone)
+        best = {trial.family.name: trial.points[0] for trial in reversed(self._ranked)}
+        for point in (point for trial in self._ranked for point in trial.points):
+            self._store.record(point, "not its family's best, so it had no climate run")
+        yield [Request(point, everyone, (CLIMATE,)) for point in best.values()]
+
+    def _ask(self, begun: float, trials: list[_Trial], members: range) -> Job:
+        self._begun = begun
+        self._asked = [Request(p, members, (FORECASTS,)) for trial in trials for p in trial.points]
+        yield self._asked
+
+    def _sorted(self, trials: list[_Trial], members: range) -> list[_Trial]:
+        def error(point: Point) -> float:
+            return typical_error(self._store.scores[point.id], members) or np.inf
+
+        for trial in trials:
+            trial.points.sort(key=error)
+        return sorted(trials, key=lambda trial: error(trial.points[0]))
+
+    def _generations(self) -> list[int]:
+        """The first is the largest, and a generation of larger reservoirs is smaller."""
+        axis = self._config.axes(self._config.family[0])[_GROWING]
+        places = np.linspace(0, 1, GENERATIONS) if axis.continuous else np.zeros(GENERATIONS)
+        shares = np.array([1 / float(axis.at(place)) for place in places])
+        shares[0] *= 1.5
+        ends = np.ceil(np.cumsum(shares) / shares.sum() * self._config.search.trials - 1e-9)
+        return np.diff(ends, prepend=0).astype(int).tolist()
+
+    def _trial(self, generation: int, number: int) -> _Trial:
+        rng, families = self._rng, self._config.family
+        family = families[number % len(families)]
+        places = rng.random(len(self._config.axes(family)))
+        if self._ranked and rng.random() > _NEWCOMERS:
+            parent = self._ranked[int(min(_PARENTS, len(self._ranked)) * rng.random() ** 2)]
+            near = np.clip(rng.normal(parent.places, _STEP), 0, 1)
+            family, places = parent.family, np.where(rng.random(len(near)) < _LEAP, places, near)
+        choices = {}
+        for (key, axis), place in zip(
+            self._config.axes(family).items(), places.tolist(), strict=True
+        ):
+            if key == _GROWING and axis.continuous:  # a few nodes more or less are another draw
+                place = 0.9 * generation / (GENERATIONS - 1) + 0.1 * rng.random()
+            choices[key] = axis.values if key in BETAS and not axis.continuous else [axis.at(place)]
+        combinations = itertools.product(*choices.values())
+        points = [Point.of(family.name, dict(zip(choices, v, strict=True))) for v in combinations]
+        trial = next(self._numbers)
+        for point in points:
+            self._store.record(point, trial=trial)
+        return _Trial(family, places, points)

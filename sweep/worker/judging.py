@@ -1,0 +1,60 @@
+"""A committee on the held-out rows: its band is calibrated, and it meets the simple forecasts."""
+
+import numpy as np
+
+from core.arrays import Floats
+from core.models.committee import Committee
+from core.scoring import baselines
+from core.scoring.measured import WORST, known_steps
+from sweep.data.rolling import HELD_OUT, Rolling
+from sweep.errors import InputError
+from sweep.experiment.points import Design, Point
+from sweep.experiment.work import Member
+from sweep.results.archive import Parts
+from sweep.results.verdict import MODEL, Verdict
+from sweep.worker.evaluator import Evaluator
+
+_SHOWN_FORECASTS, _SHOWN_CHANNELS, _SHOWN_LEVEL = 3, 3, 0.9
+
+
+def train(evaluator: Evaluator, order: tuple[Member, Point]) -> Parts | None:
+    evaluator.make_room(0)
+    return evaluator.model(*order)
+
+
+def judge(evaluator: Evaluator, parts: Parts) -> tuple[Committee, Verdict]:
+    """`parts` were trained on all but the held-out rows."""
+    source, committee = evaluator.source, parts.network
+    assert isinstance(source, Rolling) and isinstance(committee, Committee)
+    training = evaluator.training(Member(Design(()), 0, HELD_OUT))
+    histories, truth = map(training.standardize, source.test_series(False, HELD_OUT))
+    if not (steps := known_steps(truth)):
+        raise InputError("the held-out rows are all gaps; remove them from the end of the data")
+    truth, loop = truth[:, :steps], committee.loop(parts.readout, parts.bounds)
+    outputs, spreads = loop.with_spread(committee.synchronize(histories), steps)
+    outputs, spreads = (
+        np.clip(np.nan_to_num(v, nan=WORST), -WORST, WORST) for v in (outputs, spreads)
+    )
+    committee = committee.calibrated(outputs - truth.transpose(1, 0, 2), spreads)
+    forecasts = {MODEL: outputs.transpose(1, 0, 2)}
+    forecasts |= baselines.forecasts(training.trajectories, histories, steps)
+    squares = [np.ma.masked_invalid((each - truth) ** 2) for each in forecasts.values()]
+
+    starts = np.unique(np.arange(_SHOWN_FORECASTS) * len(truth) // (_SHOWN_FORECASTS + 1))
+    channels = np.unique(np.arange(_SHOWN_CHANNELS) * source.dimension // _SHOWN_CHANNELS)
+
+    def shown(values: Floats) -> Floats:
+        return (values[starts] * training.scale + training.mean)[..., channels]
+
+    low, high = (end.transpose(1, 0, 2) for end in committee.band(outputs, spreads, _SHOWN_LEVEL))
+    return committee, Verdict(
+        np.array(list(forecasts)),
+        np.sqrt([each.mean() for each in squares]),
+        np.sqrt([each.mean(axis=(0, 2)).filled(np.nan) for each in squares]),
+        source.held_rows,
+        len(truth),
+        len(committee.members),
+        np.array(source.columns)[channels],
+        starts,
+        *map(shown, (truth, forecasts[MODEL], low, high)),
+    )
