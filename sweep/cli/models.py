@@ -45,6 +45,12 @@ def forecast(
     times: Annotated[
         bool, typer.Option("--times", help="Write each state's time too, continuing HISTORY's.")
     ] = False,
+    band: Annotated[
+        float | None,
+        typer.Option(
+            metavar="LEVEL", help="Also write a committee's band, such as 0.9, beside OUT."
+        ),
+    ] = None,
 ) -> None:
     """Write the N states after HISTORY's last row, in its units."""
     from sweep.config.reading import read_options
@@ -52,14 +58,22 @@ def forecast(
     from sweep.models import tables
     from sweep.models.model import load_model
 
-    tables.check_output(output, tables.SUFFIXES, (model, history))
+    beside = [
+        output.with_stem(f"{output.stem}-{end}") for end in ("low", "high") if band is not None
+    ]
+    for path in (output, *beside):
+        tables.check_output(path, tables.SUFFIXES, (model, history))
     if times and output.suffix.lower() == ".npy":
         raise InputError("an NPY file has no room for --times; write NPZ, CSV or Parquet")
     options = {key.removeprefix("system."): v for key, v in overrides(assignments).items()}
     read_options(options)
     loaded = load_model(model)._resized(history, options)
+    ends = loaded.band(history, steps, band, **options) if band is not None else ()
     states, index = loaded.forecast(history, steps, as_frame=times, **options), None
     if times:
         states, index = states.to_numpy().reshape(steps, *loaded.shape), states.index
     tables.write_states(output, loaded.columns, states, index)
     print(f"Wrote {steps} states to {output}")
+    for path, values in zip(beside, ends, strict=True):
+        tables.write_states(path, loaded.columns, values, index)
+        print(f"Wrote an end of the band to {path}")

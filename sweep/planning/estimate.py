@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from sweep.config.checks import point_count
 from sweep.config.parameters import BETAS
 from sweep.config.schema import Config, Family
 from sweep.data.source import Source
@@ -93,6 +94,11 @@ def _scoring(config: Config, family: Family, times: _Times, preparing: float) ->
     if not config.search.needs.proposes:
         contest = 3 * math.sqrt(size) * rivals * (times.both / 4 + 2 * times.forecasts)
         return size * first * times.forecasts + contest + members * times.slowest
+    if config.search.needs.nested:  # a third of the trials meet every member
+        trials, met = point_count(config) / len(config.family), 1 + (members - 1) / 3
+        return met * (
+            trials * times.forecasts + config.search.trials / len(config.family) * preparing
+        )
     trials = min(size, config.search.trials)
     records = min(trials, 2 + math.log(trials))  # trials that are the best so far meet everyone
     own_matrices = any(axes[key].swept for key in axes.keys() - {*BETAS} | {"noise"})

@@ -4,10 +4,12 @@ import math
 
 from core.arrays import Floats
 from sweep.config.parameters import BETAS, PARAMETERS
+from sweep.report.rolling import verdict_table
 from sweep.report.winners import Table, winners_table
 from sweep.results.analyses import TRUTH, Analysis, Truth
 from sweep.results.folder import Store
 from sweep.results.selection import Row, leaders
+from sweep.results.verdict import stored_verdict
 
 _NOTE = (
     "Distances are from the true climate, over the stable runs counted; in brackets, how far "
@@ -63,7 +65,9 @@ def _with_error(value: float, error: float) -> str:
 
 def all_tables(store: Store, rows: list[Row]) -> list[Table]:
     tables = winners_table(store, rows), checks_table(rows), exponents_table(store, rows)
-    return [tables[0], *(table for table in tables[1:] if table.rows)]
+    verdict = stored_verdict(store)
+    first = [verdict_table(verdict)] if verdict else []
+    return [*first, tables[0], *(table for table in tables[1:] if table.rows)]
 
 
 def _distance(row: Row, key: str) -> str:

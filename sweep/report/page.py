@@ -18,11 +18,13 @@ from sweep.report import predictions
 from sweep.report.checks import all_tables
 from sweep.report.drawing import STYLE, Picture
 from sweep.report.landscapes import landscape
+from sweep.report.rolling import trials_picture, verdict_pictures
 from sweep.report.studies import study_pictures
 from sweep.results.analyses import TRUTH, Truth, stored_analyses
 from sweep.results.folder import Store
 from sweep.results.selection import Row, leaders
 from sweep.results.summary import is_current, read_summary, write_summary
+from sweep.results.verdict import stored_verdict
 
 logger = logging.getLogger("sweep")
 
@@ -86,7 +88,11 @@ def write_report(
 
 def _pictures(store: Store, rows: list[Row]) -> Iterator[tuple[str, Picture | None]]:
     leading, unit = leaders(rows), store.manifest.time_unit
-    for leader in leading:
+    if verdict := stored_verdict(store):
+        yield from (("Held-out rows", drawn) for drawn in verdict_pictures(verdict))
+    if by_error := store.config.rolls and store.config.search.needs.proposes:
+        yield "The search", trials_picture(store, rows)
+    for leader in [] if by_error else leading:
         family = [row for row in rows if row["family"] == leader["family"]]
         if store.config.search.needs.proposes:
             yield from (("The search", drawn) for drawn in study_pictures(family, leader, unit))

@@ -42,7 +42,18 @@ def winners_table(store: Store, rows: list[Row]) -> Table:
             cells.append(["", f"paper{': ' * bool(paper.betas)}{paper.betas}", *_published(paper)])
         if row["best"]:
             notes += _cautions(store, row, rows)
-        notes += _limits(store, row)
+        notes += [] if store.config.rolls else _limits(store, row)
+    if store.config.rolls:  # there is no map error, and no published row
+        errors = iter(number(row["error"]) for row in leaders(rows))
+        header, cells = (
+            [*header[:4], "error"],
+            [[*row[:4], next(errors) if row[0] else ""] for row in cells],
+        )
+        notes.insert(1, "Points are ranked by their error in validation, in standard deviations.")
+    if store.manifest.out_of_time:
+        notes.append(
+            f"The search ran out of time at {progress:.0%}; the same command goes on with it."
+        )
     return Table(header, cells, notes + _scarce_factors(store))
 
 
@@ -79,7 +90,7 @@ def _cautions(store: Store, winner: Row, rows: list[Row]) -> list[str]:
             "from the winner (`tied` in the summary)."
         )
     unknown = sum(row["tied"] is None and row["family"] == name for row in rows)
-    if unknown and store.manifest.status == "finished":
+    if unknown and store.manifest.status == "finished" and not store.config.rolls:
         notes.append(
             f"{name}: too little was measured of {unknown} other point{'s' * (unknown > 1)} "
             "to say whether there is a tie (`tied` is null)."

@@ -6,6 +6,7 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from sweep.results.analyses import Record
+from sweep.results.folder import Store
 
 VERDICT = "verdict"
 MODEL = "this model"
@@ -65,3 +66,9 @@ class Verdict(Record):
     def __str__(self) -> str:
         lines = [f"  {name:<34}{error:.3g}" for name, error in self.table.items()]
         return "\n".join([self.basis, *lines, self.conclusion])
+
+
+def stored_verdict(store: Store) -> Verdict | None:
+    """Only a finished run's is of the search as it stands."""
+    is_current = store.config.rolls and store.manifest.status == "finished"
+    return Verdict.load(store.folder, VERDICT) if is_current else None

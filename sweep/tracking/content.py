@@ -10,10 +10,12 @@ from sweep.files.names import slug
 from sweep.report.checks import checks_table
 from sweep.report.formats import as_markdown
 from sweep.report.page import write_report
+from sweep.report.rolling import verdict_table
 from sweep.report.winners import winners_table
-from sweep.results.folder import Store, model_path
+from sweep.results.folder import Store, committee_path, model_path
 from sweep.results.selection import Row, leaders
 from sweep.results.summary import ESTIMATES, METRICS, is_current, write_summary
+from sweep.results.verdict import stored_verdict
 
 STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
 MODEL = "model"  # the artifact that holds a winner's pyfunc model
@@ -22,6 +24,7 @@ _LONGEST_TAG = 8000
 _WINNER_METRICS = (
     *ESTIMATES,
     "capped_fraction",
+    "error",
     "spectrum_distance",
     "distribution_distance",
     "confirmed_valid_time",
@@ -57,7 +60,12 @@ def parent_content(store: Store, rows: list[Row] | None) -> Content:
     for row in (row for row in leaders(rows) if row["best"]):
         figures = _finite({key: row[key] for key in _WINNER_METRICS})
         content.metrics |= {f"{slug(row['family'])}/{key}": v for key, v in figures.items()}
-    note = "\n\n".join(map(as_markdown, (winners_table(store, rows), checks_table(rows))))
+    tables = [winners_table(store, rows), checks_table(rows)]
+    if verdict := stored_verdict(store):
+        tables.insert(0, verdict_table(verdict))
+        errors = {f"held_out/{name.replace(' ', '_')}": v for name, v in verdict.table.items()}
+        content.metrics |= _finite(errors)
+    note = "\n\n".join(map(as_markdown, tables))
     content.tags["mlflow.note.content"] = f"{note}\n"[:_LONGEST_TAG].rpartition("\n")[0]
     if manifest.status == "finished":
         views = store.folder
@@ -69,6 +77,7 @@ def parent_content(store: Store, rows: list[Row] | None) -> Content:
         paths = views / "report.html", store.folder / "config.toml", views / "summary.parquet"
         content.files = {path: None for path in paths if path.exists()}
         content.files |= dict.fromkeys(sorted(views.glob("figures/*.png")), "figures")
+        content.files |= {committee_path(store.folder): MODEL} if verdict else {}
     return content
 
 

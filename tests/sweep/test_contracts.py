@@ -2,10 +2,12 @@
 
 import contextlib
 
+import numpy as np
 import pytest
 
 from sweep.cluster.connection import connect
 from sweep.cluster.inline import InlinePool
+from sweep.cluster.local import ProcessPool
 from sweep.cluster.pool import RayPool
 from sweep.config.loading import load_config
 from sweep.config.strategies import NEEDS
@@ -22,6 +24,8 @@ from tests.support import run_inline, small
 @pytest.mark.parametrize("name", sorted(NEEDS | STRATEGIES))
 def test_a_strategy_ends_with_complete_winners_and_resumes_with_nothing_to_do(name, tmp_path):
     table = small(search={"strategy": name, "trials": 5})
+    if NEEDS[name].nested:
+        table |= {"system": {"data": np.sin(np.arange(900) / 3), "rolling": True}, "ensemble": {}}
     store = run_inline(table, tmp_path)
     assert winners(store).keys() == {"lmnt", "noise"}
     assert all(store.scores[key].complete or e.dropped for key, e in store.entries.items())
@@ -42,7 +46,13 @@ def on_ray(config, source):
         yield pool
 
 
-@pytest.mark.parametrize("executor", [inline, on_ray])
+@contextlib.contextmanager
+def in_a_child(config, source):
+    with contextlib.closing(ProcessPool(config, source, 1)) as pool:
+        yield pool
+
+
+@pytest.mark.parametrize("executor", [inline, in_a_child, on_ray])
 def test_an_executor_answers_each_workers_tasks_in_order(executor):
     config, source = open_source(load_config(small()))
     point = grid_points(config, config.family[0])[-1]
