@@ -200,7 +200,7 @@ def auto(
         data: A path, an array of one or more dimensions with time first, a frame, an xarray
             object, or a list of trajectories.
         horizon: How far you will forecast, in samples. By default, as far as the data suggests.
-        trials: How many reservoirs to try; by default 50 to 220, by the data's size.
+        trials: How many reservoirs to try; by default 60 to 280, by the data's size.
         seconds: Ends the search after so long. Refitting the best takes a little more.
         seed: Draws the trials and their reservoirs.
         out: A run folder, to resume from, with a report and MLflow. Without one nothing is written.

@@ -5,6 +5,7 @@ import inspect
 import json
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -74,6 +75,7 @@ def reader(project, tmp_path, monkeypatch):
 
     monkeypatch.chdir(shutil.copytree(project, tmp_path / "project"))
     monkeypatch.setitem(vars(sweep), "run", run)
+    monkeypatch.setitem(vars(sweep), "auto", partial(sweep.auto, trials=6, workers=1))
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "")  # restored after `mlflow.set_tracking_uri`
     yield
     resolve_name("mlflow").set_tracking_uri(None)

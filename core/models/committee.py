@@ -113,8 +113,12 @@ class Committee(Forecaster):
         """The best member's. Members do not interact, so the whole would repeat each exponent."""
         return self.members[0].linearized(self.readouts(readout)[0], self.starts(start)[0])
 
-    def calibrated(self, errors: Floats, spreads: Floats) -> Self:
-        """From forecasts of unseen rows, (steps, runs, M). An error is NaN where it is unknown."""
+    def calibrated(self, errors: Floats, spreads: Floats, independent: float) -> Self:
+        """From forecasts of unseen rows, (steps, runs, M). An error is NaN where it is unknown.
+
+        They are worth so many `independent` ones. Few show too little of the tail, which is then
+        taken further out.
+        """
         known = ~np.isnan(errors)
         errors, spreads = (
             values[known.any(axis=(1, 2)).cumprod() > 0] for values in (errors, spreads)
@@ -122,7 +126,8 @@ class Committee(Forecaster):
         sizes = np.ma.masked_invalid(np.abs(errors))
         usual = np.maximum.accumulate(np.ma.median(sizes, axis=1).filled(0))
         ratios = (sizes / (spreads + usual[:, None] + 1e-300)).compressed()
-        return replace(self, usual_errors=usual, ratios=np.quantile(ratios, LEVELS))
+        levels = 1 - (1 - LEVELS) * (1 - LEVELS**2 / (independent + 1))
+        return replace(self, usual_errors=usual, ratios=np.quantile(ratios, levels))
 
     def band(self, outputs: Floats, spreads: Floats, level: float) -> Floats:
         """Its two ends, about a forecast (steps, runs, M), to hold this share of the values."""

@@ -1,5 +1,7 @@
 """From a rolling sweep's scores to its model: the best points, refitted, as one committee."""
 
+import itertools
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -22,6 +24,7 @@ Caller = Callable[[list[Call]], list[Any]]
 
 SIZE = 15
 _CUT_SHORT = "The search stopped about {:.0%} of the way, so this is its best so far.\n"
+_FAMILY_SHARE = 0.5  # of the seats, at the most: like members make like mistakes
 _LEAST_WEIGHT = 0.1  # of the best member's
 
 
@@ -37,7 +40,10 @@ def chosen(store: Store) -> dict[Point, float]:
     best: dict[Design, Point] = {}
     for point in sorted(errors, key=errors.__getitem__):
         best.setdefault(point.design, point)
-    points = list(best.values())[: store.config.search.committee or SIZE]
+    size, families = store.config.search.committee or SIZE, store.config.family
+    seats = size if len(families) == 1 else math.ceil(_FAMILY_SHARE * size)
+    places = {family.name: itertools.count() for family in families}
+    points = [point for point in best.values() if next(places[point.family]) < seats][:size]
     return {p: errors[p] for p in points if errors[p] * _LEAST_WEIGHT <= errors[points[0]]}
 
 

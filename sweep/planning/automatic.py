@@ -48,7 +48,7 @@ def character(data: Dataset) -> Character:
     return Character(
         rows=sum(lengths),
         longest=max(lengths),
-        space=space,
+        space=space.seen_in(rows),
         pace=min(1 / max(float(np.diff(values, axis=0).std()), 1e-9), len(rows) / 20),
         roughness=_roughness(values),
         unevenness=max(float((each.std(axis=1) / usual).max()) for each in by_site),
@@ -72,16 +72,16 @@ def automatic_table(seen: Character, horizon: int | None, trials: int | None) ->
     is_wide = dimension > _MOST_DENSE
     if not (is_wide and families):
         families += _whole(seen, sync)
-    nodes = int(np.clip(rows / 14, 130, 500) if rows > 400 else max(rows / 3, 20))
+    nodes = int(np.clip(rows / 7, 150, 900) if rows > 400 else max(rows / 3, 20))
     nodes = 700 if is_wide else nodes
     validated = 0.35 * seen.longest
     steps = horizon or int(np.clip(40 * seen.pace, 10, min(validated / 3, 400)))
-    usual_trials = 60 if is_wide else int(np.clip(220 * (1000 / rows) ** 0.45, 50, 220))
+    usual_trials = 60 if is_wide else int(np.clip(280 * (1000 / rows) ** 0.45, 60, 280))
     return {
         "reservoir": {
             "nodes": {
                 "log10": [
-                    round(math.log10(n), 2) for n in (min(nodes / 2, max(nodes / 4, 65)), nodes)
+                    round(math.log10(n), 2) for n in (min(nodes / 2, max(nodes / 6, 65)), nodes)
                 ]
             },
             "input_window": "all",
@@ -100,7 +100,7 @@ def automatic_table(seen: Character, horizon: int | None, trials: int | None) ->
         "search": {
             "strategy": "evolution",
             "trials": trials or usual_trials,
-            "committee": 5 if is_wide else 15 if rows < 3000 else 10,
+            "committee": 5 if is_wide else 15 if rows < 3000 else 9,
         },
         "resources": {"executor": "local"},
         "family": [_regularized(seen, family) for family in families],
@@ -156,7 +156,8 @@ def _tiled(seen: Character) -> list[Table]:
         halo = min(halo, (shortest - tiles[-1]) // 2)
         if name == "far" and halo < 8:
             continue
-        own = {"shared": False} if seen.unevenness > _UNEVEN else {}
+        own: Table = {"shared": False} if seen.unevenness > _UNEVEN else {}
+        own |= {"periodic": True if all(seen.space.periodic) else [True, False]}
         families.append(
             {"name": f"tiles-{name}", "tile": tiles, "halo": halo, **own, "spectral_radius": 0}
             | {"input_window": [w for w in windows if w <= tiles[0] + 2 * halo]}

@@ -23,8 +23,8 @@ GENERATIONS = 4
 _GROWING = "nodes"  # a range of these is climbed by the generations, and not searched
 _GOING_ON = 0.35  # the share of a generation that meets every member
 _BETAS_GOING_ON = 2
-_PARENTS = 10
-_NEWCOMERS = 0.2  # the share of a later generation that has no parent
+_PARENTS = 6  # of each family
+_NEWCOMERS = 0.25  # the share of a later generation that has no parent
 _STEP, _LEAP = 0.12, 0.1  # a child's s.d. along an axis, and the chance that it is drawn anew
 
 
@@ -58,7 +58,8 @@ class Evolution:
     def _run(self) -> Job:
         latest, everyone = self._members[-1:], self._members
         for generation, size in enumerate(self._sizes):
-            trials = [self._trial(generation, number) for number in range(size)]
+            parents = self._parents()
+            trials = [self._trial(generation, number, parents) for number in range(size)]
             yield from self._ask(generation, trials, latest)
             trials = self._sorted(trials, latest)
             for trial in trials:
@@ -95,12 +96,17 @@ class Evolution:
         ends = np.ceil(np.cumsum(shares) / shares.sum() * self._config.search.trials - 1e-9)
         return np.diff(ends, prepend=0).astype(int).tolist()
 
-    def _trial(self, generation: int, number: int) -> _Trial:
+    def _parents(self) -> list[_Trial]:
+        """The best first. No family crowds out the others, since a committee gains by variety."""
+        places = {family.name: itertools.count() for family in self._config.family}
+        return [trial for trial in self._ranked if next(places[trial.family.name]) < _PARENTS]
+
+    def _trial(self, generation: int, number: int, parents: list[_Trial]) -> _Trial:
         rng, families = self._rng, self._config.family
         family = families[number % len(families)]
         places = rng.random(len(self._config.axes(family)))
-        if self._ranked and rng.random() > _NEWCOMERS:
-            parent = self._ranked[int(min(_PARENTS, len(self._ranked)) * rng.random() ** 2)]
+        if parents and rng.random() > _NEWCOMERS:
+            parent = parents[int(len(parents) * rng.random() ** 2)]
             near = np.clip(rng.normal(parent.places, _STEP), 0, 1)
             family, places = parent.family, np.where(rng.random(len(near)) < _LEAP, places, near)
         choices = {}

@@ -35,7 +35,9 @@ def judge(evaluator: Evaluator, parts: Parts) -> tuple[Committee, Verdict]:
     outputs, spreads = (
         np.clip(np.nan_to_num(v, nan=WORST), -WORST, WORST) for v in (outputs, spreads)
     )
-    committee = committee.calibrated(outputs - truth.transpose(1, 0, 2), spreads)
+    committee = committee.calibrated(
+        outputs - truth.transpose(1, 0, 2), spreads, source.held_rows / steps
+    )
     forecasts = {MODEL: outputs.transpose(1, 0, 2)}
     forecasts |= baselines.forecasts(training.trajectories, histories, steps)
     squares = [np.ma.masked_invalid((each - truth) ** 2) for each in forecasts.values()]

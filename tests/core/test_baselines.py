@@ -58,10 +58,12 @@ def test_a_committee_gives_the_weighted_median_and_outvotes_an_overflow(weights,
 @pytest.mark.parametrize("level", [0.5, 0.9])
 def test_a_calibrated_band_holds_its_share_of_new_errors_at_every_lead(level):
     rng, growth = np.random.default_rng(0), np.linspace(1, 5, 20)[:, None, None]
-    spreads = growth * rng.uniform(0.5, 2, (2, 1, 2000, 1))
+    spreads = growth * rng.uniform(0.5, 2, (2, 1, 8000, 1))
     seen, new = spreads * rng.normal(size=spreads.shape)
-    seen[15:, 500:] = np.nan
+    seen[15:, 4000:] = np.nan
     low, high = (
-        Committee((), np.ones(0)).calibrated(seen, spreads[0]).band(0 * new, spreads[1], level)
+        Committee((), np.ones(0))
+        .calibrated(seen, spreads[0], 8000)
+        .band(0 * new, spreads[1], level)
     )
     np.testing.assert_allclose(np.mean((low < new) & (new < high), axis=(1, 2)), level, atol=0.04)

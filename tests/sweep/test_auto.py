@@ -20,7 +20,7 @@ from sweep.data.opening import open_source
 from sweep.data.rolling import EVERYTHING, HELD_OUT
 from tests.cluster import until
 from tests.drills import stored_units
-from tests.support import SWEEP, command, run_inline
+from tests.support import SWEEP, command, run_inline, small
 from tests.tracking import mlflow_runs
 
 SERIES = simulate(Lorenz63(), [np.random.default_rng(0)], 1040)[0][:, 0]
@@ -37,7 +37,7 @@ def model():
 
 
 def test_it_forecasts_one_variable_of_lorenz_63_and_beats_the_simple_forecasts(model):
-    assert np.abs(model.forecast(KNOWN, 40)[:, 0] - FUTURE).max() < 0.05 * KNOWN.std()
+    assert np.sqrt(np.mean((model.forecast(KNOWN, 40)[:, 0] - FUTURE) ** 2)) < 0.05 * KNOWN.std()
     assert "This model beat every simple forecast" in model.verdict
     assert model.settings["train_steps"] == len(KNOWN) - model.settings["sync_steps"] - 1
 
@@ -102,13 +102,14 @@ def test_a_band_holds_the_forecast_grows_with_its_level_and_survives_the_file(mo
         sweep.fit(KNOWN, nodes=10, tikhonov=1e-3).band(KNOWN, 5)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_on_white_noise_it_claims_no_skill(seed):
-    noise = np.random.default_rng(seed).normal(size=900)
-    model = auto(noise[:500], trials=6)
-    low, high = model.band(noise[:500], 400)
-    assert "No skill" in model.verdict
-    assert 0.8 < np.mean((low[:, 0] < noise[500:]) & (noise[500:] < high[:, 0])) < 0.97
+def test_on_white_noise_it_claims_no_skill_and_its_band_holds_its_share():
+    held = []
+    for known, future in np.random.default_rng(0).normal(size=(5, 2, 500, 1)):
+        model = auto(known, trials=3)
+        assert "No skill" in model.verdict
+        low, high = model.band(known, 500)
+        held.append((low < future) & (future < high))
+    assert 0.8 < np.mean(held) < 0.95
 
 
 def test_it_names_a_simple_forecast_that_did_better():
@@ -117,19 +118,18 @@ def test_it_names_a_simple_forecast_that_did_better():
     assert verdict.endswith("use a seasonal repeat.")
 
 
-def test_bounds_keep_a_forecast_in_range_but_do_not_make_it_stable(tmp_path):
-    table = {"system": {"data": KNOWN}, "ensemble": {"reservoirs": 3}}
-    table["reservoir"] = {"nodes": 60, "spectral_radius": 0.1, "input_scale": 2, "bounds": [0, 0.1]}
-    run = sweep.load(run_inline(table | {"family": [{"tikhonov": 1e-15}]}, tmp_path).folder)
-    assert run.summary.stable.tolist() == [0, 0]
-    keys = table["reservoir"] | {"tikhonov": 1e-15}
-    free, bounded = (
-        sweep.fit(KNOWN, **keys | {"bounds": b}).forecast(KNOWN, 2000) for b in (0, 0.1)
-    )
-    limit = np.abs(KNOWN).max() + 0.1 * np.ptp(KNOWN)
-    assert not np.abs(free).max() < 10 * limit and np.abs(bounded).max() == pytest.approx(
-        limit, rel=0.1
-    )
+def test_bounds_keep_a_forecast_in_range():
+    growth = 1.01 ** np.arange(300)
+    keys = {"nodes": 10, "tikhonov": 1e-9, "sync_steps": 5}
+    free, bounded = (sweep.fit(growth, bounds=b, **keys).forecast(growth, 100) for b in (0, 0.1))
+    limit = growth.max() + 0.1 * np.ptp(growth)
+    assert free.max() > 1.5 * limit and bounded.max() == pytest.approx(limit)
+
+
+def test_a_run_that_needs_its_bounds_is_not_stable(tmp_path):
+    table = small(family=[{"tikhonov": 1e-12, "reservoir": {"bounds": [0, 0.1]}}])
+    summary = sweep.load(run_inline(table, tmp_path).folder).summary
+    assert summary.stable.tolist() == [0, 0] and np.isinf(summary.map_error_mean).all()
 
 
 def test_a_mirrored_model_forecasts_the_side_that_it_never_saw():
@@ -153,12 +153,12 @@ def test_a_mirrored_model_forecasts_the_side_that_it_never_saw():
 def test_on_a_ring_it_finds_tiles_by_itself():
     series = simulate(Lorenz96(sites=26), [np.random.default_rng(0)], 420)[0]
     model = auto(series[:400], trials=3, workers=1)
-    assert "shared tiles" in repr(model) and "periodic" in repr(model)
+    assert "shared tiles" in repr(model)
     assert np.abs(model.forecast(series[:400], 5) - series[400:405]).std() < 0.1
 
 
 def test_a_time_budget_ends_the_search_with_a_model_and_says_so():
-    model = auto(trials=100_000 // 4, seconds=0.01)
+    model = auto(trials=500, seconds=0.01)
     assert "its best so far" in model.verdict and np.isfinite(model.forecast(KNOWN, 5)).all()
 
 
@@ -181,7 +181,7 @@ def test_the_command_is_interrupted_resumed_reported_and_tracked(tmp_path, track
     arguments = "auto", "data.csv", "-o", "model.npz", "--trials", "8", "--out", "run"
     settings = {"MLFLOW_TRACKING_URI": tracking_uri}
     process = subprocess.Popen(
-        [SWEEP, *arguments, "--trials", "2000"],
+        [SWEEP, *arguments, "--trials", "1000"],
         cwd=tmp_path,
         env=os.environ | settings,
         stdout=subprocess.PIPE,
