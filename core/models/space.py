@@ -8,8 +8,10 @@ import numpy as np
 from core.arrays import Floats, Ints
 
 _MOST_VARIABLES = 3  # a leading axis of two or three is no direction in space
-_SEAM_ROWS, _SEAM_REACH = 2000, 3
-_SEAM_LIKENESS = 0.5  # by which the ends may differ from the interior, relative to it
+_SEAM_ROWS, _SEAM_SAMPLES = 2000, 20_000
+_REACH = np.arange(-2, 3)
+_LEAST_CONTRAST = 1.3  # in squared error, between true neighbours and false ones
+_SEAM_LIKENESS = 0.25  # of the way from true neighbours to false ones, in its logarithm
 
 
 class Space(NamedTuple):
@@ -67,17 +69,41 @@ class Space(NamedTuple):
 
 
 def _is_ring(field: Floats) -> bool:
-    """Of (time, sites, ...), by the correlations of values and of steps a few sites apart."""
-    sites = field.shape[1]
-    if sites < 2 * _SEAM_REACH + 2 or len(field) < 3:
+    """Of (time, sites, ...): whether a local rule that holds inside also holds across the ends.
+
+    The rule is a regression on the neighbours, of a site's step or of its value, whichever tells
+    true neighbours better from those of another time.
+    """
+    rows, sites = field.shape[:2]
+    if sites < 2 * len(_REACH) - 2 or rows < 10:
         return False
-    inner, seam = [], []
-    for values in (field, np.diff(field, axis=0)):
-        unit = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
-        for distance in range(1, _SEAM_REACH + 1):
-            products = (unit * np.roll(unit, distance, axis=1)).mean(axis=0).reshape(sites, -1)
-            inner.append(products[distance:].mean())
-            seam.append(products[:distance].mean())
-    # The interior must stand out both from unrelated sites and from sites that all move as one.
-    contrast = min(math.hypot(*inner), math.dist(inner, [1] * len(inner)))
-    return math.dist(inner, seam) < _SEAM_LIKENESS * contrast
+    lines = field.reshape(rows, sites, -1).transpose(0, 2, 1)
+    lines = (lines - lines.mean()) / (lines.std() or 1.0)
+    steps, lines = np.diff(lines, axis=0).reshape(-1, sites), lines[:-1].reshape(-1, sites)
+    every = 1 + lines.size // _SEAM_SAMPLES
+    inside, ends = np.arange(2, sites - 2), np.array([0, sites - 1])
+    inner, seam = (
+        lines[::every, inside[:, None] + _REACH],
+        lines[:, (ends[:, None] + _REACH) % sites],
+    )
+    is_wrapped = (ends[:, None] + _REACH) // sites != 0
+    false = np.where(is_wrapped, np.roll(seam, len(seam) // 2, axis=0), seam)
+    verdicts = []
+    for targets, used in (steps, np.full(len(_REACH), True)), (lines, _REACH != 0):
+        wanted = targets[::every, inside].ravel(), *[targets[:, ends].ravel()] * 2
+        terms = [_quadratic(near[..., used]) for near in (inner, seam, false)]
+        rule = np.linalg.lstsq(terms[0], wanted[0])[0]
+        usual, across, wrong = (
+            math.log(np.mean((x @ rule - y) ** 2) + 1e-30)
+            for x, y in zip(terms, wanted, strict=True)
+        )
+        verdicts.append((wrong - usual, across - usual))
+    contrast, excess = max(verdicts)
+    return contrast > math.log(_LEAST_CONTRAST) and excess < _SEAM_LIKENESS * contrast
+
+
+def _quadratic(values: Floats) -> Floats:
+    flat = values.reshape(-1, values.shape[-1])
+    flat = np.column_stack([np.ones(len(flat)), flat])
+    left, right = np.triu_indices(flat.shape[1])
+    return flat[:, left] * flat[:, right]

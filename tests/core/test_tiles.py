@@ -206,9 +206,16 @@ def test_shared_tiles_see_one_mean_and_scale_for_a_variable():
     [KuramotoSivashinsky(), Lorenz96(), GinzburgLandau(grid_points=16, length=16)],
     ids=type,
 )
-def test_a_ring_is_recognized_in_data_and_a_cut_from_it_is_not(system):
-    series = simulate(system, [np.random.default_rng(0)], 2000)[0]
+@pytest.mark.parametrize(("rows", "level"), [(200, 0), (2000, 0), (2000, 0.02)])
+def test_a_ring_is_recognized_in_data_and_a_cut_from_it_is_not(system, rows, level):
+    series = simulate(system, [np.random.default_rng(0)], rows)[0]
+    series += level * series.std() * noise(*series.shape)
     field = series.reshape(-1, *(system.shape or series.shape[1:]))
     assert all(Space.of(field.shape[1:]).seen_in(series).periodic)
     cut = field[..., : 2 * field.shape[-1] // 3]
-    assert not Space.of(cut.shape[1:]).seen_in(cut.reshape(2000, -1)).periodic[-1]
+    assert not Space.of(cut.shape[1:]).seen_in(cut.reshape(rows, -1)).periodic[-1]
+
+
+def test_unrelated_or_constant_channels_are_no_ring():
+    for series in noise(500, 20), np.ones((500, 20)):
+        assert Space.of((20,)).seen_in(series).periodic == (False,)
