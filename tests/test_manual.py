@@ -56,6 +56,7 @@ def project(tmp_path_factory, empty_database):
     sweep.run(small_table("quickstart"), out=out, workers=1, tracking_uri=uri, quiet=True)
     series = simulate(Lorenz63(), [np.random.default_rng(0)], 2000)[0]
     np.save(folder / "series.npy", series)
+    np.savetxt(folder / "history.csv", series, delimiter=",")
     system = KuramotoSivashinsky(grid_points=SMALL["system.grid_points"])
     np.save(folder / "history.npy", simulate(system, [np.random.default_rng(0)], 100)[0])
     sweep.fit(series, nodes=32, tikhonov=1e-6).save(folder / "model.npz")
@@ -70,7 +71,9 @@ def reader(project, tmp_path, monkeypatch):
     def run(*arguments, **options):
         given = signature.bind(*arguments, **options).arguments
         table = small_table(given["config"], given.get("overrides"))
-        folder = Path(given.get("out") or f"runs/{table['name']}").absolute()
+        if "data" in given:
+            table = table | {"system": {"data": given["data"]}, "ensemble": {"reservoirs": 1}}
+        folder = Path(given.get("out") or f"runs/{table.get('name', 'sweep')}").absolute()
         return sweep.load(run_inline(table, folder).folder)
 
     monkeypatch.chdir(shutil.copytree(project, tmp_path / "project"))

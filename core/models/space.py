@@ -65,7 +65,10 @@ class Space(NamedTuple):
         """Periodic along each axis whose two ends move together as neighbours elsewhere do."""
         field = series[:_SEAM_ROWS].reshape(-1, self.variables, *self.sites)
         axes = range(2, field.ndim)
-        return self._replace(periodic=tuple(_is_ring(np.moveaxis(field, a, 1)) for a in axes))
+        # Sites may differ in their units. Where they do not, their own means only add noise.
+        forms = field, (field - field.mean(axis=0)) / np.maximum(field.std(axis=0), 1e-300)
+        rings = (any(_is_ring(np.moveaxis(form, axis, 1)) for form in forms) for axis in axes)
+        return self._replace(periodic=tuple(rings))
 
 
 def _is_ring(field: Floats) -> bool:
