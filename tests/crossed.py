@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from core.scoring import statistics
 from sweep.config.schema import Ensemble
-from sweep.search.evidence import member_order
+from sweep.experiment.members import member_order
 
 # Standard deviations of the logarithm: reservoir, training set, test, and each prediction's own.
 # The first is about what LMNT's valid times show on the paper's problem.

@@ -1,5 +1,8 @@
 """A strategy alone, without confirmation or examination, and a made-up problem to try it on."""
 
+from collections import deque
+from functools import partial
+
 import numpy as np
 
 import sweep
@@ -52,7 +55,7 @@ class Bowl(Evaluator):
     PEAK, EDGE = np.array([0.1, 0.7, 0.25, 0.8, 0.35]), 0.4
 
     def evaluate(self, member, point, stages, *_):
-        ensemble, place = self._config.ensemble, bowl_place(point.parameters)
+        ensemble, place = self.config.ensemble, bowl_place(point.parameters)
         luck = np.random.default_rng(member.reservoir).normal(0, 0.05, ensemble.forecasts)
         steps = 1000 * np.exp(luck + 0.02 * member.reservoir - 4 * np.sum((place - self.PEAK) ** 2))
         stable = np.full(ensemble.climate_runs, place[0] > self.EDGE - 0.02 * member.reservoir)
@@ -63,14 +66,46 @@ class Bowl(Evaluator):
         )
 
 
-def search_inline(table, folder, evaluator=Evaluator, watch=lambda: None):
+class Rounds(InlinePool):
+    """Workers in lockstep: each answers one task in a round, which is a tick of the clock."""
+
+    @classmethod
+    def of(cls, workers, made):
+        def make(evaluator):
+            made.append(cls([evaluator() for _ in range(workers)]))
+            made[-1].history = []
+            return made[-1]
+
+        return make
+
+    @property
+    def rounds(self):
+        return len(self.history)
+
+    def clock(self):
+        return 1e-3 * self.rounds
+
+    def wait(self, timeout):
+        heads = dict(reversed(self.queue))
+        self.history.append(list(heads.values()))
+        self.queue = deque(item for item in self.queue if heads[item[0]] is not item[1])
+        return [(worker, self.evaluators[worker].answer(task)) for worker, task in heads.items()]
+
+
+def search_inline(
+    table, folder, evaluator=Evaluator, watch=lambda: None, *, pool=None, guessing=True, **options
+):
     """Returns the store. `watch` may raise to interrupt the search."""
     config, source = open_source(load_config(table))
-    pool = InlinePool([evaluator(config, source, memory=1e9)])
+    worker = partial(evaluator, config, source, memory=1e9, **options)
+    pool = pool(worker) if pool else InlinePool([worker()])
     with write_store(folder, config, new_manifest(config, source)) as store:
-        scheduler = Scheduler(store, pool, Costs(config, source.space))
+        strategy, costs = open_strategy(store), Costs(config, source.space)
+        guesses = strategy.guesses if guessing else tuple
         try:
-            scheduler.run(open_strategy(store).jobs(1), keep=True, tick=watch)
+            Scheduler(store, pool, costs, keep=True, guesses=guesses).run(
+                strategy.jobs(1), tick=watch
+            )
         finally:
             store.flush()
     return store

@@ -48,10 +48,11 @@ def actor_class() -> type:
             except Exception as error:
                 return node, f"none that works ({type(error).__name__}: {error})"
 
-        def start(self, *arguments: Any) -> None:
-            from sweep.cluster import actor  # noqa: PLC0415
+        def start(self, config: Any, source: Any, run_id: str, sharers: int) -> None:
+            from sweep.cluster import actor, fetching  # noqa: PLC0415
 
-            self._worker = actor.start_worker(*arguments)
+            self._worker = actor.start_worker(config, source, run_id, sharers)
+            self._worker.fetch = fetching.Fetcher(config.resources.cache_dir, run_id)
 
         def run(self, task: Any) -> Any:
             return self._worker.answer(task)

@@ -1,18 +1,22 @@
 """Work that waits for a worker, and which worker should take it.
 
-Preparing a member costs as much as dozens of points. So a worker stays with members that it
-holds, then takes one that nobody holds, and shares another's only when that finishes sooner.
+Making a member's matrices costs as much as dozens of points. So a worker stays with members that it
+holds, and then takes one that nobody holds. After that it joins another's member: for matrices that
+nobody makes yet, or else for those that are made, and so can be fetched.
 """
 
-from collections import Counter, OrderedDict, defaultdict, deque
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 
+from sweep.cluster.holdings import Holdings, Matrices, data_of
 from sweep.experiment.costs import Costs
 from sweep.experiment.work import Member, Unit
 
 _TASK_SECONDS = 4.0
-_REMEMBERED_MEMBERS = 20_000  # a study over reservoir parameters makes new ones without end
+_FETCH_SECONDS = 0.1
+_LOOKED_AT = 400  # members, the longest waiting
 
 
 @dataclass
@@ -21,98 +25,95 @@ class _Queue:
     seconds: float = 0.0
 
 
-class Backlog:
-    def __init__(self, costs: Costs, *, keep: bool) -> None:
-        """Unless workers `keep` members, each holds only the last that it was given."""
-        self._costs, self._keep = costs, keep
-        self._queues: dict[Member, _Queue] = {}
-        self._seconds = 0.0
-        self._holders: OrderedDict[Member, set[int]] = OrderedDict()
-        self._last: dict[int, Member] = {}
+@dataclass
+class _Work:
+    queues: dict[Matrices, _Queue] = field(default_factory=dict)
+    seconds: float = 0.0
 
-    def __bool__(self) -> bool:
-        return bool(self._queues)
+
+class Backlog:
+    def __init__(self, costs: Costs, holdings: Holdings, *, in_order: bool = False) -> None:
+        """`in_order` puts the earliest work before that which would take longest."""
+        self._costs, self._holdings, self._in_order = costs, holdings, in_order
+        self._work: dict[Member, _Work] = {}
+        self._seconds = 0.0
+
+    def __len__(self) -> int:
+        """In members."""
+        return len(self._work)
+
+    def clear(self) -> None:
+        self._work, self._seconds = {}, 0.0
 
     def add(self, unit: Unit, members: Iterable[Member], *, first: bool = False) -> None:
-        item = unit, self._costs.unit_seconds(unit.point, unit.stages)
+        item, key = (unit, self._costs.unit_seconds(unit.point, unit.stages)), unit.point.matrices
         for member in members:
-            queue = self._queues.get(member) or self._queues.setdefault(member, _Queue())
+            work = self._work.get(member) or self._work.setdefault(member, _Work())
+            queue = work.queues.get(key) or work.queues.setdefault(key, _Queue())
             (queue.units.appendleft if first else queue.units.append)(item)
             queue.seconds += item[1]
+            work.seconds += item[1]
             self._seconds += item[1]
 
-    def forget(self, worker: int) -> None:
-        self._last.pop(worker, None)
-        for holders in self._holders.values():
-            holders.discard(worker)
-
-    def take(self, worker: int, workers: int, *, idle: bool) -> tuple[Member, list[Unit]] | None:
-        """A worker that is not `idle` only queues more of what it holds: another may free first."""
-        member = self._held(worker)
-        if member is None and idle:
-            member = self._unheld(worker) or self._worth_sharing()
-        if member is None:
+    def take(self, worker: int, workers: int, *, moving: bool) -> tuple[Member, list[Unit]] | None:
+        """Of a member that the worker holds or, if it is `moving`, of any."""
+        members = self._by_appeal(worker) if moving else self._held(worker)
+        choices = ((member, self._choose(worker, member)) for member in members)
+        member, key = next((pair for pair in choices if pair[1] is not None), (None, None))
+        if member is None or key is None:
             return None
-        self._hold(worker, member)
-        queue, units = self._queues[member], list[Unit]()
+        work, units = self._work[member], list[Unit]()
+        queue, sharers = work.queues[key], len({worker, *self._holdings.holders(member, key)})
         # Tasks shrink as the work runs out, so that all workers finish together.
-        share = queue.seconds / (2 * len(self._holders[member]) - 1)
-        allowed = min(_TASK_SECONDS, self._seconds / (2 * workers), share)
+        allowed = min(_TASK_SECONDS, self._seconds / (2 * workers))
+        allowed = min(allowed, queue.seconds / (2 * sharers - 1))
+        if workers > len(self._work) and not self._holdings.are_made(member, key):
+            allowed = 0.0  # others are waiting to hear that the matrices are made
         while queue.units and (not units or queue.units[0][1] <= allowed + 1e-9):
             unit, seconds = queue.units.popleft()
             units.append(unit)
             allowed -= seconds
             queue.seconds -= seconds
+            work.seconds -= seconds
             self._seconds -= seconds
         if not queue.units:
-            del self._queues[member]
+            del work.queues[key]
+        if not work.queues:
+            del self._work[member]
         return member, units
 
-    def _hold(self, worker: int, member: Member) -> None:
-        last = self._last.get(worker)
-        if not self._keep and last is not None and last != member and last in self._holders:
-            self._holders[last].discard(worker)
-        self._last[worker] = member
-        self._holders.setdefault(member, set()).add(worker)
-        self._holders.move_to_end(member)
-        if len(self._holders) > _REMEMBERED_MEMBERS:
-            self._holders.popitem(last=False)
+    def _held(self, worker: int) -> Iterable[Member]:
+        holdings = self._holdings
+        if (last := holdings.last.get(worker)) in self._work:
+            yield last
+        if holdings.keep and last is not None:
+            yield from (member for member in self._work if holdings.holds(worker, member))
 
-    def _held(self, worker: int) -> Member | None:
-        last = self._last.get(worker)
-        if last in self._queues and last in self._holders:
-            return last
-        if not self._keep:
-            return None
-        return next((m for m in self._queues if worker in self._holders.get(m, ())), None)
+    def _by_appeal(self, worker: int) -> list[Member]:
+        """A worker keeps its training set if it can, or else takes the least crowded one."""
+        holdings = self._holdings
+        members = list(islice(self._work, _LOOKED_AT))
+        if self._in_order:
+            return members
+        own = data_of(holdings.last[worker]) if worker in holdings.last else None
+        if unheld := [m for m in members if not (m in holdings.crews or holdings.is_held(m))]:
+            return [min(unheld, key=lambda m: (data_of(m) != own, holdings.crowds[data_of(m)]))]
+        return sorted(members, key=lambda m: -self._work[m].seconds / (holdings.crews[m] + 1))
 
-    def _unheld(self, worker: int) -> Member | None:
-        """Preferably on the worker's present training set, or else on the least crowded one."""
-        last = self._last.get(worker)
-        by_set: dict[int, Member] = {}
-        for member in self._queues:
-            if not self._holders.get(member):
-                if last and member.training_set == last.training_set:
-                    return member
-                by_set.setdefault(member.training_set, member)
-        if not by_set:
-            return None
-        crowd = Counter(member.training_set for member in self._last.values())
-        return by_set[min(by_set, key=lambda training_set: crowd[training_set])]
-
-    def _worth_sharing(self) -> Member | None:
-        if not self._queues:
-            return None
-        load: defaultdict[int, float] = defaultdict(float)
-        for member, queue in self._queues.items():
-            for holder in self._holders[member]:
-                load[holder] += queue.seconds / len(self._holders[member])
-
-        def wait(member: Member) -> float:
-            return min(load[holder] for holder in self._holders[member])
-
-        # From the back, which its holder would reach last.
-        member = max(reversed(self._queues), key=wait)
-        preparing = self._costs.preparing_seconds(self._queues[member].units[0][0].point)
-        # Kept members lie on the node's disk, so most often there is nothing to prepare.
-        return member if self._keep or wait(member) > preparing else None
+    def _choose(self, worker: int, member: Member) -> Matrices | None:
+        holdings, queues = self._holdings, self._work[member].queues
+        shares: dict[Matrices, float] = {}
+        unheld = []
+        for key, queue in queues.items():
+            holders = holdings.holders(member, key)
+            if worker in holders:
+                return key
+            if not holders:
+                unheld.append(key)
+            elif holdings.are_made(member, key):
+                shares[key] = queue.seconds / (len(holders) + 1)
+        if unheld:
+            return max(unheld, key=lambda key: queues[key].seconds)
+        best = max(shares, key=shares.__getitem__, default=None)
+        # Where members are kept, their holder may be busy with another for a long time.
+        return best if best and (holdings.keep or shares[best] > _FETCH_SECONDS) else None

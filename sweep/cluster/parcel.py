@@ -13,7 +13,7 @@ from typing import IO, Any
 from sweep.errors import InputError, RunError
 from sweep.files.writing import replacing, write_json
 from sweep.results import parts
-from sweep.results.folder import CONFIRMATION, lock_folder
+from sweep.results.folder import CONFIRMATIONS, lock_folder
 from sweep.results.manifest import read_manifest
 from sweep.results.scores import DATASETS
 
@@ -126,7 +126,7 @@ def _take(arrived: Path, folder: Path) -> None:
 
 
 def _datasets(folder: Path) -> set[Path]:
-    return {above / name for above in (folder, folder / CONFIRMATION) for name in DATASETS}
+    return {folder / above / name for above in ("", *CONFIRMATIONS) for name in DATASETS}
 
 
 def _saves(folder: Path) -> set[str]:

@@ -67,6 +67,9 @@ class RayPool:
 
     def submit(self, worker: int, task: Task | Call) -> None:
         actor = self._actors[worker]
+        if task.peers:  # a worker finds what its own node's have made
+            nodes = (self._actors[peer].node for peer in task.peers if peer in self._actors)
+            task = task._replace(peers=[n for n in dict.fromkeys(nodes) if n != actor.node])
         actor.calls.append(actor.handle.run.remote(task))
 
     def wait(self, timeout: float) -> list[tuple[int, Event]]:

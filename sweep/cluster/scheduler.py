@@ -1,8 +1,8 @@
-"""Runs a strategy's jobs on a pool of workers, and puts what comes back in the store."""
+"""Runs jobs on a pool of workers, and puts what they asked for in the store."""
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,17 @@ import numpy as np
 from core.arrays import Bools
 from sweep.cluster.assembly import Assembly, shares
 from sweep.cluster.backlog import Backlog
+from sweep.cluster.errands import Errands
 from sweep.cluster.executor import ATTEMPTS, Event, Executor, Failure
+from sweep.cluster.holdings import Holdings
+from sweep.cluster.ledger import Ledger, Waiter
 from sweep.errors import RunError
 from sweep.experiment.costs import Costs
-from sweep.experiment.points import Design, Point
+from sweep.experiment.points import Design
 from sweep.experiment.work import (
     BOTH,
     CLIMATE,
     FORECASTS,
-    Answer,
     Call,
     Job,
     Member,
@@ -26,52 +28,66 @@ from sweep.experiment.work import (
     Request,
     Task,
     Unit,
+    Urgency,
 )
 from sweep.results.folder import Store
 
-_IN_FLIGHT = 2  # tasks a worker, so that it never waits for the driver
 _POLL_SECONDS = 0.25
 _MOST_SHARED = 200  # points at a time, since the driver holds their readouts
+_GUESSING_SHARE = 0.2  # of the driver's time, at the most
+
+_Members = defaultdict[tuple[Design, bool], dict[int, Member]]  # so that each is made once
 
 
 @dataclass(eq=False)
 class _Flight:
     task: Task
+    urgency: Urgency
     expected: float  # seconds, by the cost model
     since: float  # when it became its worker's present task
     copied: bool = False
 
 
-@dataclass(eq=False)
-class _Waiter:
-    job: Job
-    missing: int = 0
-    wanted: dict[tuple[str, bool], Bools] = field(default_factory=dict)
-
-
 class Scheduler:
-    def __init__(self, store: Store, pool: Executor, costs: Costs) -> None:
+    def __init__(
+        self,
+        store: Store,
+        pool: Executor,
+        costs: Costs,
+        *,
+        keep: bool,
+        guesses: Callable[[], Iterable[Request]] = tuple,
+        follow: Callable[[Job], Iterable[Job]] = lambda _: (),
+    ) -> None:
+        """`guesses` gives work for idle workers, and `follow` the jobs that start as one ends."""
         self._store, self._pool, self._costs = store, pool, costs
-        self._ensemble = store.config.ensemble
+        self._guesses, self._follow = guesses, follow
+        self._ready: deque[tuple[Job, Any]] = deque()  # each with what it is to be sent
+        self._holdings, self._assembly = Holdings(keep=keep), Assembly()
+        self._ledger = Ledger(store, self._ready)
+        self._errands = Errands(self._holdings, self._ready)
+        self._backlogs = [
+            Backlog(costs, self._holdings, in_order=each is Urgency.GUESS) for each in Urgency
+        ]
         self._flights: defaultdict[int, deque[_Flight]] = defaultdict(deque)
-        self._waiters: defaultdict[tuple[str, bool], list[_Waiter]] = defaultdict(list)
         self._failures: Counter[tuple[Member, str]] = Counter()
-        self._calling: set[int] = set()  # workers that are on a call
-        self._keep, self._assembly = False, Assembly()
-        self._backlog = Backlog(costs, keep=False)
-        self._ready: deque[Job] = deque()
+        self._may_guess_at, self._has_moved = 0.0, False
 
-    def run(self, jobs: list[Job], *, keep: bool, tick: Callable[[], None]) -> None:
-        """`tick` is called several times a second, and may raise to stop the run."""
-        self._keep, self._backlog = keep, Backlog(self._costs, keep=keep)
-        self._ready.extend(jobs)
+    def run(
+        self, jobs: Iterable[Job], *, tick: Callable[[], None], until: Callable[[], Any] = bool
+    ) -> None:
+        """These jobs and any earlier ones, to their end or `until` that is true.
+
+        `tick` is called several times a second, and may raise to stop the run.
+        """
+        self._ready.extend((job, None) for job in jobs)
         pool, effort = self._pool, self._store.manifest.effort
         before = pool.clock()
         while True:
             while self._ready:
-                self._resume(self._ready.popleft())
+                self._resume(*self._ready.popleft())
                 tick()
-            if not self._waiters:
+            if until() or not (self._ledger or self._errands):
                 return
             self._dispatch()
             workers = len(pool.workers)
@@ -83,112 +99,116 @@ class Scheduler:
             tick()
 
     def call(self, calls: list[Call], *, tick: Callable[[], None]) -> list[Any]:
-        """Each call's value, in order. One that is long overdue is also given to an idle worker."""
-        pool, waiting = self._pool, deque(range(len(calls)))
-        running: dict[int, tuple[int, float]] = {}  # by worker: the call, and since when
-        values, failures, longest = dict[int, Any](), Counter[int](), 0.0
-        while len(values) < len(calls):
-            for worker in [w for w in pool.workers if not (w in self._calling or self._flights[w])]:
-                copies = Counter(index for index, _ in running.values())
-                overdue = (
-                    index
-                    for index, since in running.values()
-                    if copies[index] == 1 and pool.clock() - since > 15 + 3 * longest
-                    if index not in values
-                )
-                if (index := waiting.popleft() if waiting else next(overdue, None)) is not None:
-                    running[worker] = index, pool.clock()
-                    self._calling.add(worker)
-                    pool.submit(worker, calls[index])
-            for worker, event in pool.wait(_POLL_SECONDS):
-                self._handle(worker, event)
-                index, since = running.pop(worker, (None, 0.0))
-                if index is None or index in values:
-                    continue
-                if isinstance(event, Answer):
-                    values[index], longest = event.value, max(longest, pool.clock() - since)
-                elif isinstance(event, Failure):
-                    waiting.appendleft(index)
-                    failures[index] += 1
-                    if failures[index] >= ATTEMPTS:
-                        raise RunError(
-                            f"work failed {ATTEMPTS} times, the last with: {event.cause}"
-                        )
-            tick()
-        return [values[index] for index in range(len(calls))]
+        """Each call's value, in order."""
+        values: list[Any] = []
 
-    def _handle(self, worker: int, event: Event) -> None:
-        self._calling.discard(worker)
-        if isinstance(event, Failure):
-            self._fail(worker, event.cause)
-        elif isinstance(event, Outcome):
-            self._finish(worker, event)
+        def job() -> Job:
+            values.extend((yield calls) or ())
 
-    def _resume(self, job: Job) -> None:
-        requests = next(job, None)
-        if requests is None:
+        self.run([job()], tick=tick)
+        return values
+
+    def abandon(self) -> None:
+        """The jobs that wait for scores."""
+        self._guesses = tuple
+        self._ready.clear()
+        self._ledger.clear()
+        for backlog in self._backlogs:
+            backlog.clear()
+
+    def _resume(self, job: Job, value: Any) -> None:
+        self._has_moved = True
+        try:
+            asked: list[Any] = job.send(value)
+        except StopIteration:
+            self._ready.extend((following, None) for following in self._follow(job))
             return
-        waiter = _Waiter(job)
-        members: dict[tuple[Design, bool], dict[int, Member]] = defaultdict(dict)
-        # Points that share matrices follow one another, so that a small cache is enough.
-        for request in sorted(requests, key=lambda r: _matrix_order(r.point)):
-            self._enqueue(waiter, request, members[request.point.design, request.fresh])
+        if asked and isinstance(asked[0], Call):
+            self._errands.add(job, asked)
+            return
+        waiter = Waiter(job, min((request.urgency for request in asked), default=Urgency.NOW))
+        members: _Members = defaultdict(dict)
+        for request in asked:
+            self._enqueue(request, self._ledger.want(waiter, request), waiter.urgency, members)
         if not waiter.missing:
-            self._ready.append(job)
+            self._ready.append((job, None))
 
-    def _enqueue(self, waiter: _Waiter, request: Request, members: dict[int, Member]) -> None:
-        point, key = request.point, (request.point.id, request.fresh)
-        done = self._store.ensemble_scores(request.fresh)[point.id].done
-        wanted = np.zeros_like(done)
-        wanted[np.ix_(request.stages, request.members)] = True
-        wanted &= ~done
-        if key in waiter.wanted:
-            wanted &= ~waiter.wanted[key]
-        if not wanted.any():
-            return
-        new = wanted.copy()
-        for other in self._waiters[key]:
-            new &= ~other.wanted[key]
-        if key not in waiter.wanted:
-            waiter.wanted[key] = np.zeros_like(done)
-            self._waiters[key].append(waiter)
-        waiter.wanted[key] |= wanted
-        waiter.missing += int(wanted.sum())
-        forecast, climate = new
+    def _enqueue(self, request: Request, cells: Bools, urgency: Urgency, made: _Members) -> None:
+        point, (forecast, climate) = request.point, cells
+        members, pair = made[point.design, request.fresh], self._store.config.ensemble.pair
         for stages, chosen in (
             (BOTH, forecast & climate),
-            ((FORECASTS,), forecast & ~climate),
-            ((CLIMATE,), climate & ~forecast),
+            ((FORECASTS,), forecast > climate),
+            ((CLIMATE,), climate > forecast),
         ):
-            numbers = np.flatnonzero(chosen).tolist()
+            if not (numbers := chosen.nonzero()[0].tolist()):
+                continue
+            if urgency is Urgency.GUESS:
+                numbers = [number for number in request.members if chosen[number]]
             for number in (n for n in numbers if n not in members):
-                members[number] = Member(point.design, *self._ensemble.pair(number), request.fresh)
-            # Workers that would have no member of their own take a share of one.
-            parts, each = self._costs.parts(point), self._pool.capacity() // max(len(numbers), 1)
+                members[number] = Member(point.design, *pair(number), request.fresh)
             whole: Iterable[Member] = [members[number] for number in numbers]
-            if parts > 1 and len(self._waiters) <= _MOST_SHARED:
+            # Workers that would have no member of their own take a share of one.
+            parts = 1 if urgency is Urgency.GUESS else self._costs.parts(point)
+            if parts > 1 and len(self._ledger) <= _MOST_SHARED:
+                each = self._pool.capacity() // len(numbers)
                 whole = (share for member in whole for share in shares(member, parts, each))
-            self._backlog.add(Unit(point, stages), whole)
+            self._backlogs[urgency].add(Unit(point, stages), whole)
 
     def _dispatch(self) -> None:
-        workers = self._pool.workers
-        refused = False  # what one idle worker is refused, the next would be too
-        for depth in range(_IN_FLIGHT):
-            for worker in [w for w in workers if len(self._flights[w]) == depth]:
-                idle = depth == 0 and not refused
-                taken = (
-                    self._backlog.take(worker, len(workers), idle=idle) if self._backlog else None
-                )
-                if taken is None and idle:
-                    taken = self._straggler()
-                    refused = taken is None
-                if taken is not None:
-                    self._submit(worker, Task(*taken, self._keep))
+        pool, flights = self._pool, self._flights
+        free = [worker for worker in pool.workers if worker not in self._errands.running]
+        idle = [worker for worker in free if not flights[worker]]
+        for worker, call in self._errands.assign(idle, pool.clock()):
+            pool.submit(worker, call)
+        for urgency in Urgency:
+            if idle and urgency is Urgency.GUESS:
+                while idle and (overdue := self._straggler()):
+                    self._submit(idle.pop(), *overdue, Urgency.NOW)
+                self._guess(len(idle))
+            idle = [w for w in idle if not self._start(w, urgency, moving=False)]
+            # What one idle worker is refused, the next would be too.
+            while idle and self._start(idle[-1], urgency, moving=True):
+                idle.pop()
+        if not (idle or self._errands.are_waiting):  # a second task, so that none waits for us
+            for worker in [w for w in free if len(flights[w]) == 1]:
+                self._start(worker, Urgency.NOW, moving=False)
 
-    def _submit(self, worker: int, task: Task) -> None:
-        expected = sum(self._costs.unit_seconds(unit.point, unit.stages) for unit in task.units)
-        expected += self._costs.preparing_seconds(task.units[0].point)
-        self._flights[worker].append(_Flight(task, expected, self._pool.clock()))
+    def _start(self, worker: int, urgency: Urgency, *, moving: bool) -> bool:
+        backlog, workers = self._backlogs[urgency], len(self._pool.workers)
+        while backlog and (taken := backlog.take(worker, workers, moving=moving)):
+            member, claimed = taken[0], [(u, self._ledger.claim(taken[0], u)) for u in taken[1]]
+            if units := [Unit(u.point, stages, u.readout) for u, stages in claimed if stages]:
+                self._submit(worker, member, units, urgency)
+                return True
+        return False
+
+    def _guess(self, idle: int) -> None:
+        backlog, started = self._backlogs[Urgency.GUESS], self._pool.clock()
+        if not (idle and self._has_moved and started >= self._may_guess_at):
+            return
+        backlog.clear()
+        members: _Members = defaultdict(dict)
+        room = 3 * len(self._pool.workers)
+        for request in self._guesses():
+            self._enqueue(request, cells := self._ledger.unknown(request), Urgency.GUESS, members)
+            if (room := room - int(np.count_nonzero(cells))) <= 0:
+                break
+        self._has_moved = False
+        self._may_guess_at = started + (self._pool.clock() - started) / _GUESSING_SHARE
+
+    def _submit(self, worker: int, member: Member, units: list[Unit], urgency: Urgency) -> None:
+        holdings, workers, point = self._holdings, len(self._pool.workers), units[0].point
+        peers = None
+        # In one pass over many members, only the last few are ever shared.
+        if workers > 1 and (holdings.keep or len(self._backlogs[urgency]) <= workers):
+            is_new = worker not in holdings.holders(member, point.matrices)
+            peers = holdings.peers(member, point.matrices) if is_new else []
+        holdings.give(worker, member, point.matrices)
+        expected = sum(self._costs.unit_seconds(unit.point, unit.stages) for unit in units)
+        expected += self._costs.preparing_seconds(point)
+        task = Task(member, units, holdings.keep, peers)
+        self._flights[worker].append(_Flight(task, urgency, expected, self._pool.clock()))
         self._pool.submit(worker, task)
 
     def _straggler(self) -> tuple[Member, list[Unit]] | None:
@@ -196,65 +216,66 @@ class Scheduler:
         now = self._pool.clock()
         for worker, flights in self._flights.items():
             if flights and now - flights[0].since > 5 + 3 * flights[0].expected:
-                self._backlog.forget(worker)
+                if worker in self._holdings.last:
+                    self._holdings.forget(worker)
                 for flight in (flight for flight in flights if not flight.copied):
-                    flight.copied = True
-                    if units := self._undone(flight.task.member, flight.task.units):
-                        return flight.task.member, units
+                    member, units = flight.task[:2]
+                    if units := [u for u in units if self._ledger.urgency(member, u) is not None]:
+                        flight.copied = True
+                        return member, units
         return None
 
-    def _undone(self, member: Member, units: list[Unit]) -> list[Unit]:
-        scores, number = self._store.ensemble_scores(member.fresh), self._number(member)
-        return [u for u in units if not all(scores[u.point.id].done[s, number] for s in u.stages)]
-
-    def _number(self, member: Member) -> int:
-        return self._ensemble.number(member.reservoir, member.training_set)
+    def _handle(self, worker: int, event: Event) -> None:
+        self._errands.finish(worker, event, self._pool.clock())
+        if isinstance(event, Failure):
+            self._fail(worker, event.cause)
+        elif isinstance(event, Outcome):
+            self._finish(worker, event)
 
     def _requeue(self, member: Member, units: list[Unit]) -> None:
-        for unit in reversed(self._undone(member, units)):
-            self._backlog.add(unit, [member], first=True)
+        for unit in reversed(units):
+            if (urgency := self._ledger.release(member, unit)) is not None:
+                self._backlogs[urgency].add(unit, [member], first=True)
 
     def _finish(self, worker: int, outcome: Outcome) -> None:
         flights = self._flights[worker]
-        member, units, _ = flights.popleft().task
+        flight = flights.popleft()
+        member, units = flight.task[:2]
         if flights:
             flights[0].since = self._pool.clock()
-        effort = self._store.manifest.effort
+        self._holdings.finish(worker, member, units[0].point.matrices)
+        effort, share = (
+            self._store.manifest.effort,
+            outcome.seconds / (len(self._pool.workers) or 1),
+        )
         effort.compute_seconds += outcome.seconds
         effort.preparing_seconds += outcome.preparing_seconds
         effort.matrices += outcome.matrices
-        scores, number = self._store.ensemble_scores(member.fresh), self._number(member)
+        if member.fresh:
+            effort.confirmation_seconds += share
+        elif flight.urgency is Urgency.LATER:
+            effort.survey_seconds += share
+        self._has_moved |= not self._backlogs[Urgency.GUESS] and flight.urgency is Urgency.GUESS
         for unit, result in zip(units, outcome.results, strict=False):
-            if result.readouts and (trained := self._assembly.add(member, unit, result.readouts)):
+            if not result.readouts:
+                self._ledger.add(member, unit, result)
+            elif trained := self._assembly.add(member, unit, result.readouts):
                 self._requeue(member._replace(share=None), [trained])
-            for stage in scores.add(unit.point.id, number, result):
-                self._notify((unit.point.id, member.fresh), stage, number)
         self._requeue(member, units[len(outcome.results) :])
-
-    def _notify(self, key: tuple[str, bool], stage: int, number: int) -> None:
-        for waiter in [w for w in self._waiters.get(key, ()) if w.wanted[key][stage, number]]:
-            waiter.missing -= 1
-            if not waiter.missing:
-                self._ready.append(waiter.job)
-                for wanted in waiter.wanted:
-                    self._waiters[wanted].remove(waiter)
-                    if not self._waiters[wanted]:
-                        del self._waiters[wanted]
 
     def _fail(self, worker: int, cause: str) -> None:
         flights = self._flights.pop(worker, deque())
-        self._backlog.forget(worker)
+        self._holdings.forget(worker)
         for flight in reversed(flights):
-            self._requeue(flight.task.member, flight.task.units)
-        if flights:
-            member, units, _ = flights[0].task
+            self._requeue(*flight.task[:2])
+        if flights and flights[0].urgency is Urgency.GUESS:
+            self._guesses = tuple  # work that nobody has asked for must not end the run
+            self._backlogs[Urgency.GUESS].clear()
+        elif flights:
+            member, units = flights[0].task[:2]
             self._failures[member, units[0].point.id] += 1
             if self._failures[member, units[0].point.id] >= ATTEMPTS:
                 raise RunError(
                     f"work on reservoir {member.reservoir} with training set "
                     f"{member.training_set} failed {ATTEMPTS} times, the last with: {cause}"
                 )
-
-
-def _matrix_order(point: Point) -> tuple[float, str]:
-    return point.noise, str([penalty.key for penalty in point.penalties])

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from sweep.config.axis import Axis
 from sweep.config.parameters import BETAS
 from sweep.config.schema import Config, Family
+from sweep.config.systems import FilesSection
 
 MAX_POINTS = 100_000
 MAX_PREDICTIONS = 200_000_000  # the driver keeps 4 to 17 bytes of each
@@ -26,6 +27,10 @@ def problems(config: Config) -> Iterator[str]:
     search = config.search
     if not config.rolls and (search.committee or search.seconds or search.needs.nested):
         yield 'search: `committee`, `seconds` and "evolution" need a data file with rolling = true'
+    if search.survey and search.needs.proposes:
+        yield 'search.survey: it maps a grid of points; set search.strategy = "race"'
+    if search.confirm == "lean" and isinstance(config.system, FilesSection):
+        yield 'search.confirm: "lean" needs equations, to make more tests with; set it to true'
     points, ensemble = point_count(config), config.ensemble
     if points > MAX_POINTS:
         yield f"family: {points:,} points, and the limit is {MAX_POINTS:,}; use a larger `step`"

@@ -70,7 +70,9 @@ class Ensemble(Section):
 class Search(Section):
     strategy: Literal[*NEEDS] = "grid"  # type: ignore[valid-type]
     risk: float = Field(0.05, gt=0, le=0.5)
-    confirm: bool | None = None
+    tolerance: float = Field(0.0, ge=0, le=0.5)
+    survey: bool = False
+    confirm: bool | Literal["lean"] | None = None
     trials: int = Field(60, ge=1, le=100_000)
     sampler: Sampler = "tpe"
     parallel: int | None = Field(None, ge=1, le=1000)
@@ -83,9 +85,9 @@ class Search(Section):
 
     @property
     def confirms(self) -> bool:
-        return (
-            self.needs.selective and not self.needs.nested if self.confirm is None else self.confirm
-        )
+        if self.confirm is None:
+            return self.needs.selective and not self.needs.nested
+        return bool(self.confirm)
 
 
 class Resources(Section):

@@ -30,7 +30,7 @@ class Recorded(Source):
         lengths = list(self._taken(index).values()) if self.pools else []
         return tuple(np.cumsum(lengths[:-1], dtype=int).tolist())
 
-    def test_windows(self, fresh: bool) -> Floats:
+    def test_windows(self, fresh: bool, index: int = 0) -> Floats:
         found = np.array([self.test[file][rows] for file, rows in self._places])
         if self.test_measured is not None:
             past = slice(self.ensemble.sync_steps + 1)

@@ -54,11 +54,11 @@ class Rolling(Source):
             np.cumsum([len(rows) for rows in self._trained(index)[:-1]], dtype=int).tolist()
         )
 
-    def test_set(self, training_set: int) -> int:
+    def test_set(self, training_set: int, fresh: bool) -> int:
         return training_set
 
-    def test_windows(self, fresh: bool) -> Floats:
-        return np.concatenate(self.test_series(fresh), axis=1)
+    def test_windows(self, fresh: bool, index: int = 0) -> Floats:
+        return np.concatenate(self.test_series(fresh, index), axis=1)
 
     def test_series(self, fresh: bool, index: int = 0) -> tuple[Floats, Floats]:
         """The truth is NaN where it was filled in, and where it would reach into held-out rows."""

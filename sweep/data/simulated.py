@@ -38,6 +38,7 @@ _LEAST_GROWTH = 5.0  # e-foldings in a run; a cycle's shear gives fewer
 class Simulated(Source):
     system: System
     observed: list[int] | None  # None for the whole state
+    confirms_lean: bool = False  # each fresh training set then has test trajectories of its own
 
     @property
     def equations(self) -> System:
@@ -70,10 +71,13 @@ class Simulated(Source):
         length = self.ensemble.sync_steps + self.ensemble.train_steps + 1
         return self._simulate(Role.TRAINING_SET, range(index, index + 1), fresh, length)[0]
 
-    def test_windows(self, fresh: bool) -> Floats:
-        ensemble = self.ensemble
+    def test_set(self, training_set: int, fresh: bool) -> int:
+        return training_set if fresh and self.confirms_lean else 0
+
+    def test_windows(self, fresh: bool, index: int = 0) -> Floats:
+        ensemble, first = self.ensemble, index * self.ensemble.tests
         length = ensemble.sync_steps + 1 + ensemble.forecast_steps
-        return self._simulate(Role.TEST, range(ensemble.tests), fresh, length)
+        return self._simulate(Role.TEST, range(first, first + ensemble.tests), fresh, length)
 
     def reference_runs(self, index: int, runs: int, steps: int) -> list[Floats]:
         return list(self._simulate(Role.REFERENCE, range(runs), bool(index), steps))
@@ -118,4 +122,5 @@ def open_simulated(config: Config, section: SimulatedSection) -> tuple[Config, S
         seed=config.seed,
         ensemble=config.ensemble,
         fingerprint=fingerprint,
+        confirms_lean=config.search.confirm == "lean",
     )

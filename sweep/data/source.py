@@ -69,7 +69,7 @@ class Source(ABC):
         return None
 
     @abstractmethod
-    def test_windows(self, fresh: bool) -> Floats:
+    def test_windows(self, fresh: bool, index: int = 0) -> Floats:
         """(tests, sync_steps + 1 + forecast_steps, M)."""
 
     @abstractmethod
@@ -82,7 +82,7 @@ class Source(ABC):
         rng = stream(self.seed, Role.OBSERVATION, role, index, fresh=fresh)
         return series + self.noise * rng.standard_normal(series.shape)
 
-    def test_set(self, training_set: int) -> int:
+    def test_set(self, training_set: int, fresh: bool) -> int:
         """The `index` of the tests that go with a training set."""
         return 0
 
@@ -91,6 +91,6 @@ class Source(ABC):
 
         Forecast i and climate run i both start from history i.
         """
-        windows, known = self.test_windows(fresh), self.ensemble.sync_steps + 1
-        histories = self.observe(windows[:, :known].copy(), Role.TEST, 0, fresh)
+        windows, known = self.test_windows(fresh, index), self.ensemble.sync_steps + 1
+        histories = self.observe(windows[:, :known].copy(), Role.TEST, index, fresh)
         return histories, windows[: self.ensemble.forecasts, known:].copy()

@@ -6,7 +6,9 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from sweep.cluster.connection import check_address, connect
 from sweep.cluster.executor import Executor
@@ -18,11 +20,13 @@ from sweep.data.opening import open_source
 from sweep.data.source import Source
 from sweep.driver.interrupts import Interrupts
 from sweep.driver.progress import ProgressDisplay
+from sweep.driver.sequel import Sequel
 from sweep.errors import InputError, RunError
 from sweep.experiment.build import full_build
 from sweep.experiment.costs import Costs
-from sweep.models.convening import Caller, chosen, convene
-from sweep.models.examination import analyze, outstanding
+from sweep.experiment.work import Job
+from sweep.models.convening import chosen, convene
+from sweep.models.examination import examine, outstanding
 from sweep.report.page import write_report
 from sweep.results import archive
 from sweep.results.archive import Parts
@@ -32,7 +36,6 @@ from sweep.results.selection import winners
 from sweep.results.summary import Summarizer, write_summary
 from sweep.results.verdict import VERDICT
 from sweep.search.base import Strategy
-from sweep.search.grid import confirmation
 from sweep.search.registry import open_strategy
 from sweep.tracking.location import resolve_uri, storable
 from sweep.tracking.tracker import Tracker
@@ -94,7 +97,8 @@ def run_sweep(
                         tracker.start()
 
                 try:
-                    search(store, strategy, pool, costs, watch, quiet=quiet, started=started)
+                    given = store, strategy, pool, costs, watch
+                    search(*given, quiet=quiet, started=started, summarizer=summarizer)
                 finally:
                     store.flush()  # before Ray's slow shutdown: a SIGKILL may follow a SIGTERM
             with doing("summarizing"):
@@ -137,67 +141,71 @@ def search(
     *,
     quiet: bool,
     started: float,
+    summarizer: Summarizer | None = None,
 ) -> Parts | None:
     """`watch` is called several times a second. `started` is a reading of the pool's clock.
 
     Where validation rolls through time, it gives the committee.
     """
-    scheduler, manifest = Scheduler(store, pool, costs), store.manifest
+    sequel, manifest = Sequel(store, strategy, summarizer, pool.capacity()), store.manifest
+    hooks: dict[str, Any] = {"guesses": strategy.guesses, "follow": sequel.follow}
+    scheduler = Scheduler(store, pool, costs, keep=strategy.keeps_members, **hooks)
     flushed = refreshed = pool.clock()
     earlier, computed = manifest.effort.wall_seconds, manifest.effort.compute_seconds
 
-    def carry_out(strategy: Strategy, *, confirming: bool) -> None:
+    def carry_out(
+        title: str, progress: Callable[[], float], new: list[Job], own: list[Job]
+    ) -> None:
+        """Until `own` is empty."""
+
         def tick() -> None:
             nonlocal flushed, refreshed
             watch()
             now = pool.clock()
-            effort, spent = manifest.effort, earlier + now - started
-            if confirming:
-                effort.confirmation_seconds += spent - effort.wall_seconds
-            effort.wall_seconds = spent
+            manifest.effort.wall_seconds = earlier + now - started
             if now - refreshed > _REFRESH_SECONDS:
-                refreshed, progress = now, min(strategy.progress(), 0.99)
-                manifest.progress = 1.0 if confirming else progress
-                answered = effort.compute_seconds > computed
-                display.update(progress, len(pool.workers), answered=answered)
+                refreshed, share = now, min(progress(), 0.99)
+                manifest.progress = share if sequel.searching else 1.0
+                answered = manifest.effort.compute_seconds > computed
+                display.update(share, len(pool.workers), answered=answered)
             if now - flushed > FLUSH_SECONDS:
-                flushed = now
                 store.flush()
+                flushed = pool.clock()
             if now - started > (store.config.search.seconds or math.inf) and chosen(store):
                 raise _OutOfTime
 
-        title = "confirming the winners" if confirming else store.config.name
-        with ProgressDisplay(title, strategy.progress(), quiet=quiet) as display:
-            display.update(min(strategy.progress(), 0.99), len(pool.workers), answered=confirming)
-            scheduler.run(strategy.jobs(pool.capacity()), keep=strategy.keeps_members, tick=tick)
+        with ProgressDisplay(title, progress(), quiet=quiet) as display:
+            display.update(min(progress(), 0.99), len(pool.workers), answered=not new)
+            scheduler.run(new, tick=tick, until=lambda: not own)
             manifest.progress = 1.0
             display.update(1.0, len(pool.workers))
 
     manifest.out_of_time = False
     try:
-        carry_out(strategy, confirming=False)
-        if store.config.search.confirms:
-            carry_out(confirmation(store), confirming=True)
+        carry_out(store.config.name, strategy.progress, sequel.start(), sequel.searching)
+        if sequel.confirming:
+            carry_out("confirming the winners", sequel.confirmed, [], sequel.confirming)
     except _OutOfTime:
         manifest.out_of_time = True
+        scheduler.abandon()
     store.flush()
-    committee = _conclude(store, lambda calls: scheduler.call(calls, tick=watch), quiet=quiet)
+    committee = _conclude(store, scheduler, watch)
     manifest.effort.wall_seconds = earlier + pool.clock() - started
     return committee
 
 
-def _conclude(store: Store, call: Caller, *, quiet: bool) -> Parts | None:
-    committee = None
+def _conclude(store: Store, scheduler: Scheduler, watch: Callable[[], None]) -> Parts | None:
+    committee, jobs = None, []
     if store.config.rolls:
         with doing("refitting the best, and judging them on the held-out rows"):
-            committee, verdict = convene(store, call)
+            committee, verdict = convene(store, partial(scheduler.call, tick=watch))
         if isinstance(store, MemoryStore):
             return committee
         archive.write(committee, committee_path(store.folder))
         verdict.save(store.folder, VERDICT)
-    plans = outstanding(store, [point.id for point in winners(store).values()])
+        jobs = [examine(store, outstanding(store, [p.id for p in winners(store).values()]))]
     with doing("examining the winners"):
-        analyze(store, plans, call)
+        scheduler.run(jobs, tick=watch)
     return committee
 
 

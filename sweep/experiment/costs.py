@@ -22,10 +22,14 @@ def _cost(design: Design, space: Space) -> Cost:
 class Costs:
     def __init__(self, config: Config, space: Space) -> None:
         self._config, self._ensemble, self._space = config, config.ensemble, space
+        self._unit_seconds = lru_cache(maxsize=4096)(self._design_seconds)
 
     def unit_seconds(self, point: Point, stages: Stages) -> float:
         """A stable point on a prepared member."""
-        ensemble, cost = self._ensemble, self._of(point)
+        return self._unit_seconds(point.design, stages)
+
+    def _design_seconds(self, design: Design, stages: Stages) -> float:
+        ensemble, cost = self._ensemble, _cost(design, self._space)
         steps = (CLIMATE in stages) * ensemble.climate_runs * ensemble.climate_steps
         if FORECASTS in stages:
             steps += ensemble.forecasts * min(ensemble.forecast_steps, _TYPICAL_VALID_STEPS)

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -76,6 +76,11 @@ class Point:
     def penalties(self) -> tuple[Penalty, ...]:
         """Those in use."""
         return tuple(found for kind in PENALTIES if (found := kind(self.parameters)).beta)
+
+    @cached_property
+    def matrices(self) -> tuple[Hashable, ...]:
+        """Equal for points of one design that need the same ones: first the Gram matrix's key."""
+        return self.noise, *(penalty.key for penalty in self.penalties)
 
     def __reduce__(self) -> tuple[type, tuple[str, Changes]]:
         return Point, (self.family, self.changes)  # to a worker, without what is cached here

@@ -19,6 +19,7 @@ class Role(IntEnum):
     OBSERVATION = 7
     REFERENCE = 8
     LYAPUNOV = 9
+    SURVEY = 10
 
 
 def stream(seed: int, role: Role, *index: int, fresh: bool = False) -> np.random.Generator:

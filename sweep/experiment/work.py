@@ -1,6 +1,7 @@
 """What passes between searches, the scheduler and the workers."""
 
 from collections.abc import Callable, Generator, Sequence
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 from core.arrays import Bools, Floats, Ints
@@ -12,15 +13,18 @@ BOTH = (FORECASTS, CLIMATE)
 Stages = tuple[int, ...]
 
 
+class Urgency(IntEnum):
+    NOW = 0  # a search's next decision waits for it
+    LATER = 1  # it is needed, but fills the gaps
+    GUESS = 2  # it may never be needed, and is stored only once it is
+
+
 class Request(NamedTuple):
     point: Point
     members: Sequence[int]  # by `Ensemble.number`
     stages: Stages = BOTH
     fresh: bool = False  # on the ensemble that confirms winners
-
-
-# A search is jobs that run side by side. Each resumes once all that it yielded is in the store.
-Job = Generator[list[Request], None, None]
+    urgency: Urgency = Urgency.NOW
 
 
 class Member(NamedTuple):
@@ -42,6 +46,8 @@ class Task(NamedTuple):
     member: Member
     units: list[Unit]
     keep: bool = False  # the member will be wanted again after others
+    # Workers that may have its matrices; or None, if no other worker will want them either.
+    peers: Sequence[Any] | None = None
 
 
 class Result(NamedTuple):
@@ -66,7 +72,14 @@ class Call(NamedTuple):
 
     function: Callable[[Any, Any], Any]
     argument: Any
+    member: Member | None = None  # whose matrices it needs
+    peers: Sequence[Any] | None = None  # as for a task
 
 
 class Answer(NamedTuple):
     value: Any
+
+
+# A run is jobs side by side. One that yields requests resumes once they are all in the store, and
+# one that yields calls is sent their values.
+Job = Generator[list[Request] | list[Call], Any, None]

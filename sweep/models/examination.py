@@ -1,18 +1,19 @@
 """Which members stand for a point, and putting their replays together."""
 
+import contextlib
 import dataclasses
 import json
 import math
 from collections.abc import Collection, Iterable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from core.scoring import spectra
 from sweep.config.schema import Ensemble
-from sweep.experiment.work import CLIMATE, FORECASTS, Call, Member
-from sweep.models.convening import Caller
+from sweep.experiment.points import Design
+from sweep.experiment.work import CLIMATE, FORECASTS, Call, Job, Member
 from sweep.models.fitting import reopen
 from sweep.results import archive
 from sweep.results.analyses import TRUTH, Analysis, Truth
@@ -71,11 +72,22 @@ def outstanding(store: Store, points: Iterable[str]) -> dict[str, Plan]:
     return plans
 
 
-def analyze(store: Store, plans: dict[str, Plan], call: Caller) -> None:
-    """Carry out the plans wherever `call` runs them, and store the results."""
+def measure_truth(store: Store) -> Job:
+    """The true climate, unless it is stored."""
+    if Truth.load(store.folder, TRUTH) is None:
+        ensemble = store.config.ensemble
+        runs = examined_members(ensemble) * min(ensemble.climate_runs, RUNS)
+        steps = max(min(ensemble.climate_steps, STEPS), 2)
+        order = replay.TruthOrder(Member(Design(()), 0, 0), runs, steps)
+        (truth,) = yield [Call(replay.measure_truth, order)]
+        truth.save(store.folder, TRUTH)
+
+
+def examine(store: Store, plans: dict[str, Plan], workers: int = 1) -> Job:
+    """Carry out the plans, and store the results."""
     if not plans:
         return
-
+    yield from measure_truth(store)
     ensemble = store.config.ensemble
     steps = min(ensemble.climate_steps, STEPS)
     work: dict[Member, list[replay.Replay]] = {}
@@ -88,16 +100,14 @@ def analyze(store: Store, plans: dict[str, Plan], call: Caller) -> None:
             # A single step has no spectrum.
             replayed = replay.Replay(point, stable if steps > 1 else [], example)
             work.setdefault(member, []).append(replayed)
-    truth = Truth.load(store.folder, TRUTH)
-    if truth is None:
-        first = Member(next(iter(work)).design, 0, 0)
-        runs = examined_members(ensemble) * min(ensemble.climate_runs, RUNS)
-        order = replay.TruthOrder(first, runs, max(steps, 2))
-        truth = call([Call(replay.measure_truth, order)])[0]
-        truth.save(store.folder, TRUTH)
-    keep = store.config.search.needs.selective
-    orders = [replay.MemberOrder(truth, *item, steps, keep) for item in work.items()]
-    answers = call([Call(replay.replay_member, order) for order in orders])
+    truth, keep = Truth.load(store.folder, TRUTH), store.config.search.needs.selective
+    assert truth is not None
+    # A member's points share matrices, so they are parted only where workers are to spare.
+    batches = list(work.items())
+    if workers >= 2 * len(work):
+        batches = [(member, [one]) for member, replays in batches for one in replays]
+    orders = [replay.MemberOrder(truth, *batch, steps, keep) for batch in batches]
+    answers = yield [Call(replay.replay_member, order, order.member) for order in orders]
     parts: dict[str, dict[Member, Replayed]] = {key: {} for key in plans}
     for asked, answer in zip(orders, answers, strict=True):
         for one, part in zip(asked.replays, answer, strict=True):
@@ -135,7 +145,10 @@ def analyze_here(store: Store, points: Iterable[str], requested: Collection[str]
     if plans := outstanding(store, dict.fromkeys([*points, *requested])):
         evaluator = reopen(store)
         with threadpool_limits(1):  # as in the workers, so that the runs are the same ones
-            analyze(store, plans, lambda calls: [f(evaluator, given) for f, given in calls])
+            job, values = examine(store, plans), None
+            with contextlib.suppress(StopIteration):
+                while True:
+                    values = evaluator.call(cast(list[Call], job.send(values)))
     for point in requested:
         if stored := Analysis.load(store.folder, point):
             dataclasses.replace(stored, requested=True).save(store.folder, point)

@@ -161,7 +161,7 @@ def winner_model(store: Store, family: str | None, reservoir: int, training_set:
 def best_so_far(store: Store, evaluator: Evaluator) -> Model:
     """The committee of a rolling sweep as far as it has got, convened in this process."""
     with threadpool_limits(1):
-        return Model(convene(store, lambda calls: [f(evaluator, given) for f, given in calls])[0])
+        return Model(convene(store, evaluator.call)[0])
 
 
 def reopen(store: Store) -> Evaluator:

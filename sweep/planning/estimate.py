@@ -19,20 +19,34 @@ from sweep.config.parameters import BETAS
 from sweep.config.schema import Config, Family
 from sweep.data.source import Source
 from sweep.experiment.costs import Costs
+from sweep.experiment.members import confirming_members
 from sweep.experiment.points import Point, grid_points
 from sweep.experiment.work import BOTH, FORECASTS, Member, Task, Unit
 from sweep.models.examination import STEPS, examined_members
 from sweep.search.evidence import FIRST_ROUND
+from sweep.search.evolution import GENERATIONS
+from sweep.search.survey import survey_size
 from sweep.worker.evaluator import Evaluator
 
 _SAMPLE = 24  # points, over all families
+_TOLERANCE_GAIN = 15  # so 1% spares three fifths of the contest, as on the paper's grids
 _EXPONENT_SECONDS = 1.5e-4  # a step of Benettin's method
+_STARTING_SECONDS, _OVERHEAD_SECONDS = 8.0, 22.0  # Ray's start; that with the report and MLflow
 _LONGEST_TRIAL = 60.0  # seconds by the arithmetic, which takes every point for stable
 
 
 class Estimate(NamedTuple):
-    seconds: float
+    seconds: float  # of one core
+    serial: float  # of those, the longest chain in which each step waits for the last
     measured: bool
+
+    def on(self, workers: int) -> float:
+        return _OVERHEAD_SECONDS + self.serial + max(self.seconds - self.serial, 0) / workers
+
+    @property
+    def worthwhile_workers(self) -> int:
+        """Beyond so many, they would wait for longer than they work."""
+        return max(1, round(self.seconds / (_STARTING_SECONDS + self.serial)))
 
 
 class _Times(NamedTuple):
@@ -72,12 +86,28 @@ def estimate(config: Config, source: Source) -> Estimate:
         else:  # matrices that no winner needs serve the early rounds only
             seconds += winners + _rivals_members(members) * (matrices - winners / members)
     if config.search.confirms:
-        seconds += data + winners + members * sum(own.slowest for own in times)
+        share = len(confirming_members(config)) / members
+        seconds += data + share * (winners + members * sum(own.slowest for own in times))
     # The winners are examined on a few members, which are prepared again.
     replay = data / config.ensemble.training_sets + winners / members
     seconds += examined_members(config.ensemble) * (replay + 2 * sum(own.slowest for own in times))
-    seconds += _EXPONENT_SECONDS * min(config.ensemble.climate_steps, STEPS) * (1 + len(times))
-    return Estimate(seconds, measured)
+    exponents = _EXPONENT_SECONDS * min(config.ensemble.climate_steps, STEPS)
+    seconds += exponents * (1 + len(times))
+    preparing = speed * max(map(costs.preparing_seconds, tried))
+    serial = _serial(config, preparing, max(own.slowest for own in times))
+    return Estimate(seconds, min(serial + exponents, seconds), measured)
+
+
+def _serial(config: Config, preparing: float, unit: float) -> float:
+    """From the time for one member's matrices, and for one stable point on it."""
+    search, rounds = config.search, math.log2(1 + config.ensemble.members)
+    last = search.confirms * preparing + 2 * unit
+    if search.needs.nested:
+        return 2 * GENERATIONS * (preparing + unit) + last
+    if search.needs.proposes:
+        in_turn = search.trials / (search.parallel or max(3, search.trials // 4))
+        return in_turn * (preparing + rounds * unit / 2) + last
+    return preparing + unit + search.needs.selective * (preparing + 2 * rounds * unit) + last
 
 
 def _rivals_members(members: int) -> float:
@@ -93,7 +123,9 @@ def _scoring(config: Config, family: Family, times: _Times, preparing: float) ->
     first, rivals = min(members, FIRST_ROUND), _rivals_members(members)
     if not config.search.needs.proposes:
         contest = 3 * math.sqrt(size) * rivals * (times.both / 4 + 2 * times.forecasts)
-        return size * first * times.forecasts + contest + members * times.slowest
+        contest /= 1 + _TOLERANCE_GAIN * math.sqrt(config.search.tolerance)
+        survey = config.search.survey * survey_size(int(size), members) * times.slowest
+        return size * first * times.forecasts + contest + survey + members * times.slowest
     if config.search.needs.nested:  # a third of the trials meet every member
         trials, met = point_count(config) / len(config.family), 1 + (members - 1) / 3
         return met * (

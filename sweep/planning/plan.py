@@ -10,8 +10,6 @@ from sweep.experiment.units import duration
 from sweep.planning.estimate import estimate
 from sweep.worker import machine
 
-_OVERHEAD_SECONDS = 22.0  # Ray's start, the report and MLflow
-
 
 def describe_plan(config: Config, workers: int | None) -> Iterator[str]:
     config, source = open_source(config)
@@ -33,9 +31,14 @@ def describe_plan(config: Config, workers: int | None) -> Iterator[str]:
     memory = Costs(config, source.space).working_bytes()
     cache = ", and a cache within resources.memory_gb" * selective
     yield f"Memory:       {memory / 1e9:.1f} GB a worker{cache}"
-    seconds, measured = estimate(config, source)
+    found = estimate(config, source)
     yield (
-        f"Time:         about {duration(_OVERHEAD_SECONDS + seconds / workers)} on {workers} "
-        f"worker{'s' * (workers != 1)} ({duration(seconds)} of one core), from "
-        f"{'a trial on this machine' if measured else 'the arithmetic alone'}"
+        f"Time:         about {duration(found.on(workers))} on {workers} "
+        f"worker{'s' * (workers != 1)} ({duration(found.seconds)} of one core), from "
+        f"{'a trial on this machine' if found.measured else 'the arithmetic alone'}"
+    )
+    most = found.worthwhile_workers
+    yield (
+        f"Workers:      up to {most:,} {'is' if most == 1 else 'are'} worth asking for, and would "
+        f"take about {duration(found.on(most))}; more would mostly wait"
     )

@@ -17,6 +17,15 @@ from sweep.results.summary import is_capped
 _PARTIAL_CELL = 0.58  # of a whole cell's width
 FAILED: dict[str, Any] = {"marker": "x", "ms": 4, "mew": 1, "color": "black", "ls": ""}
 CAPPED: dict[str, Any] = {"marker": "^", "ms": 4, "mfc": "white", "mec": "black", "ls": ""}
+_SURVEY = "survey_stable_fraction"
+_MEASURED: dict[str, Any] = {
+    "marker": "o",
+    "ms": 3,
+    "mfc": "white",
+    "mec": "black",
+    "mew": 0.6,
+    "ls": "",
+}
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
 
 
@@ -28,7 +37,13 @@ def scales(rows: list[Row]) -> list[Scale]:
 
 def has_failed(row: Row) -> bool:
     """Whether it had an unstable run, on members from which no fraction can be estimated."""
-    return row["stable_fraction"] is None and row["stable"] < row["climate_runs"]
+    is_estimated = row["stable_fraction"] is not None or row[_SURVEY] is not None
+    return not is_estimated and row["stable"] < row["climate_runs"]
+
+
+def is_measured(row: Row) -> bool:
+    """Whether a survey's estimate rests on runs of its own, and not on its neighbours' alone."""
+    return row[_SURVEY] is not None and (row["survey_members"] or row["complete"])
 
 
 def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
@@ -39,9 +54,12 @@ def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
     if len(swept) == 2:
         figure = _map(rows, leader, swept, measures)
         caption = "A cell is a point. A blank one has no estimate."
+        if leader[_SURVEY] is not None:
+            caption = "A cell is a point. Stable fractions are the survey's estimates."
     else:
         figure = _lines(rows, leader, swept, measures)
         caption = "Bars are 95% intervals; a dotted one has no upper end."
+        caption += " The shaded curve is the survey's estimate." * (leader[_SURVEY] is not None)
         caption += " The other parameters are held at the starred point's." * (len(swept) > 1)
     title(figure, f"{leader['family']}: {leader['label']}")
     return picture(figure, f"grid-{slug(leader['family'])}", caption)
@@ -51,6 +69,8 @@ def legend(figure: Figure, rows: list[Row], leader: Row, partial: dict[str, Any]
     handles = [Line2D([], [], label="winner" if leader["best"] else "leader so far", **STAR)]
     if not all(row["complete"] for row in rows):
         handles.append(Line2D([], [], ls="", label="partial: scored on some members", **partial))
+    if any(map(is_measured, rows)):
+        handles.append(Line2D([], [], label="stability measured; elsewhere inferred", **_MEASURED))
     if any(map(has_failed, rows)):
         handles.append(Line2D([], [], label="an unstable run seen; fraction unknown", **FAILED))
     if any(map(is_capped, rows)):
@@ -67,14 +87,18 @@ def _map(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, s
     for axes, (key, name), colours in zip(
         panels, measures.items(), ("cividis", "viridis"), strict=True
     ):
-        known = [row for row in rows if row[key] is not None]
-        values = np.array([row[key] for row in known])
-        squares = [cell(r) + _CORNERS * (1 if r["complete"] else _PARTIAL_CELL) for r in known]
+        is_surveyed = key == "stable_fraction" and leader[_SURVEY] is not None
+        column = _SURVEY if is_surveyed else key
+        known = [row for row in rows if row[column] is not None]
+        values = np.array([row[column] for row in known])
+        widths = (1 if is_surveyed or row["complete"] else _PARTIAL_CELL for row in known)
+        squares = [cell(row) + _CORNERS * width for row, width in zip(known, widths, strict=True)]
         cells = PolyCollection(squares, array=values, cmap=colours, edgecolors="face", lw=0.2)
         cells.set_clim(0, 1 if key == "stable_fraction" else values.max(initial=0) or 1)
         axes.add_collection(cells)
         figure.colorbar(cells, ax=axes, label=name)
         marked, style = (has_failed, FAILED) if key == "stable_fraction" else (is_capped, CAPPED)
+        marked, style = (is_measured, _MEASURED) if is_surveyed else (marked, style)
         axes.plot(*np.reshape([cell(row) for row in rows if marked(row)], (-1, 2)).T, **style)
         axes.plot(*cell(leader), **STAR)
         for scale, axis, rule in zip(
@@ -116,8 +140,20 @@ def _lines(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str,
             axes.autoscale_view()
             scale.label(axes)
             axes.set_ylabel(name.replace(", ", ",\n"))
+        if leader[_SURVEY] is not None:
+            _draw_survey(panels[0], scale, line)
         failed = [scale.place(row[scale.key]) for row in line if has_failed(row)]
         panels[0].plot(failed, [-0.13] * len(failed), **FAILED)  # under the scale: it has no value
         panels[0].set(ylim=(-0.2 if failed else -0.06, 1.06), yticks=np.linspace(0, 1, 6))
     legend(figure, rows, leader, {"marker": "o", "mec": BLUE, "mfc": "white"})
     return figure
+
+
+def _draw_survey(axes: Any, scale: Scale, line: list[Row]) -> None:
+    line = sorted(line, key=lambda row: scale.place(row[scale.key]))
+    places = np.array([scale.place(row[scale.key]) for row in line])
+    middle, *ends = (np.array([r[_SURVEY + end] for r in line]) for end in ("", "_low", "_high"))
+    axes.fill_between(places, *ends, color=BLUE, alpha=0.2, lw=0)
+    axes.plot(places, middle, color=BLUE, lw=1)
+    measured = [bool(is_measured(row)) for row in line]
+    axes.plot(places[measured], middle[measured], **_MEASURED)

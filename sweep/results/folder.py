@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import tomli_w
@@ -23,7 +23,7 @@ from sweep.results.inputs import bundled
 from sweep.results.manifest import UNRECORDED, Manifest, differences, read_manifest
 from sweep.results.scores import Scores
 
-CONFIRMATION = "confirmation"
+CONFIRMATIONS = "confirmation", "confirmation-lean"  # their tests differ, so they never mix
 _LOCK = ".lock"
 
 
@@ -34,6 +34,7 @@ class Entry:
     point: Point
     dropped: str | None = None  # why it was not evaluated in full
     trial: int | None = None  # the first trial that proposed it
+    survey: list[float] | None = None  # its stable fraction, the ends of that, and members met
 
 
 class Store:
@@ -41,7 +42,8 @@ class Store:
         self.folder, self.config, self.manifest = folder, config, manifest
         self.entries: dict[str, Entry] = {}
         self.scores = Scores(folder, config.ensemble, manifest.time_per_step)
-        self.fresh_scores = Scores(folder / CONFIRMATION, config.ensemble, manifest.time_per_step)
+        fresh = folder / CONFIRMATIONS[config.search.confirm == "lean"]
+        self.fresh_scores = Scores(fresh, config.ensemble, manifest.time_per_step)
         self.untracked: str | None = None  # why MLflow lags, if the sweep has left it so
         self._entries_changed = True
         if not manifest.builds and any(folder.glob("*/part-*.parquet")):
@@ -52,10 +54,14 @@ class Store:
 
     def record(self, point: Point, dropped: str | None = None, trial: int | None = None) -> None:
         known = self.entries.get(point.id)
-        entry = Entry(point, dropped, trial if known is None else known.trial)
+        entry = Entry(point, dropped, trial) if known is None else replace(known, dropped=dropped)
         if entry != known:
             self.entries[point.id] = entry
             self._entries_changed = True
+
+    def record_survey(self, point: Point, figures: list[float]) -> None:
+        self.entries[point.id].survey = figures
+        self._entries_changed = True
 
     def flush(self) -> None:
         has_new = self.scores.has_unwritten or self.fresh_scores.has_unwritten
@@ -67,6 +73,7 @@ class Store:
         if self._entries_changed:
             rows = [
                 {"family": e.point.family, "dropped": e.dropped, "trial": e.trial}
+                | ({"survey": e.survey} if e.survey else {})
                 | e.point.parameters
                 for e in self.entries.values()
             ]
@@ -121,7 +128,10 @@ def read_store(folder: Path) -> Store:
     families = {family.name for family in store.config.family}
     for row in (row for row in rows if row["family"] in families):
         family, dropped, trial = map(row.pop, ("family", "dropped", "trial"))
-        store.record(Point.of(family, row), dropped, trial)
+        survey = row.pop("survey", None)
+        store.record(point := Point.of(family, row), dropped, trial)
+        if survey:
+            store.record_survey(point, survey)
     return store
 
 

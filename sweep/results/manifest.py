@@ -27,7 +27,9 @@ class Effort(BaseModel):
     """Summed over every invocation on the folder."""
 
     wall_seconds: float = 0.0
-    confirmation_seconds: float = 0.0  # of those
+    # Of those. They overlap with the search, so each counts its work over the number of workers.
+    confirmation_seconds: float = 0.0
+    survey_seconds: float = 0.0
     worker_seconds: float = 0.0  # workers × the time for which they were ready
     compute_seconds: float = 0.0  # of those
     preparing_seconds: float = 0.0  # of those

@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -44,6 +45,9 @@ _COLUMNS = (  # held in memory
 )
 
 
+_ARRAYS = (*_COLUMNS[0], "error", *_COLUMNS[1])
+
+
 class PointScores:
     """Arrays of (members, tests). A member's row means something only where `done` says so."""
 
@@ -59,6 +63,18 @@ class PointScores:
         self.map_error_mean = np.zeros(climate)
         self.map_error_max = np.zeros(climate)
         self.stable: Bools = np.zeros(climate, bool)
+
+    def __getstate__(self) -> tuple[dict[str, Any], Bools]:
+        """To a worker, without the rows that mean nothing."""
+        met = self.done[FORECASTS] | self.done[CLIMATE]
+        return vars(self) | {name: getattr(self, name)[met] for name in _ARRAYS}, met
+
+    def __setstate__(self, state: tuple[dict[str, Any], Bools]) -> None:
+        values, met = state
+        vars(self).update(values)
+        for name in _ARRAYS:
+            setattr(self, name, np.zeros((len(met), values[name].shape[1]), values[name].dtype))
+            getattr(self, name)[met] = values[name]
 
     @property
     def complete(self) -> bool:

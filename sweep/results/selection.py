@@ -6,7 +6,7 @@ decides.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,22 +69,28 @@ def skill(scores: PointScores, members: Members = slice(None)) -> Skill:
     return Skill(steps, error if math.isfinite(error) else None)
 
 
-def advantage(scores: PointScores, other: PointScores, members: Members) -> Floats | None:
+def lead_in_steps(steps: Floats, others: Floats, median: float) -> Floats:
+    """Of each forecast, over its match among `others`, whose median is given."""
+    return median_scores(steps, median) - median_scores(others, median)
+
+
+def advantage(
+    scores: PointScores, other: PointScores, members: Members, handicap: float = 1.0
+) -> Floats | None:
     """By how much each forecast beats the other point's, for paired tests between their skills.
 
-    None if only errors could tell them apart, and those were not stored.
+    The first point is taken for worse than it is by the factor `handicap`. None if only errors
+    could tell them apart, and those were not stored.
     """
     if typical_error(scores, members) is not None:
-        return np.log(other.error[members] / scores.error[members], dtype=float)
+        return np.log(other.error[members] / scores.error[members] / handicap, dtype=float)
     own, theirs = skill(scores, members), skill(other, members)
     if min(own.steps, theirs.steps) < scores.cap:
-        steps = (s.valid_steps[members].astype(float) for s in (scores, other))
-        one, two = (median_scores(each, theirs.steps) for each in steps)
-        return one - two
+        one, two = (s.valid_steps[members].astype(float) for s in (scores, other))
+        return lead_in_steps(one / handicap, two, theirs.steps)
     if own.error is None or theirs.error is None:
         return None
-    one, two = (median_scores(_errors(s, members), theirs.error) for s in (scores, other))
-    return two - one
+    return lead_in_steps(_errors(other, members), _errors(scores, members) * handicap, theirs.error)
 
 
 def _errors(scores: PointScores, members: Members) -> Floats:
@@ -93,15 +99,15 @@ def _errors(scores: PointScores, members: Members) -> Floats:
     return np.where(capped, scores.capped_error[members].astype(float), np.inf)
 
 
-def winners(store: Store) -> dict[str, Point]:
+def winners(store: Store, families: Container[str] | None = None) -> dict[str, Point]:
     """By family, where one has a complete point. Of exact equals, the first in the config."""
-    found: dict[str, Point] = {}
-    for entry in list(store.entries.values()):
-        point, scores = entry.point, store.scores[entry.point.id]
-        best = found.get(point.family)
-        if scores.complete and (best is None or merit(scores) > merit(store.scores[best.id])):
-            found[point.family] = point
-    return found
+    found: dict[str, tuple[Rank, Point]] = {}
+    for point in [entry.point for entry in list(store.entries.values())]:
+        if (families is None or point.family in families) and store.scores[point.id].complete:
+            own = merit(store.scores[point.id])
+            if point.family not in found or own > found[point.family][0]:
+                found[point.family] = own, point
+    return {family: point for family, (_, point) in found.items()}
 
 
 def leaders(rows: Iterable[Row]) -> list[Row]:

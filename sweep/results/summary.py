@@ -1,24 +1,22 @@
 """A row a point: its parameters, counts, medians and intervals."""
 
 import contextlib
+from itertools import chain
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from core.arrays import Bools
 from core.parameters import Domain, Values
-from core.scoring import statistics
 from sweep.config.parameters import DEFAULTS, PARAMETERS
-from sweep.experiment.points import label
-from sweep.experiment.seeds import Role, stream
-from sweep.experiment.work import CLIMATE, FORECASTS
+from sweep.experiment.members import confirming_members
+from sweep.experiment.points import Point, label
+from sweep.experiment.work import Call, Job
 from sweep.files.writing import replacing
 from sweep.results.analyses import DISTANCES, stored_analyses
+from sweep.results.figures import Batch, Figures, work_out
 from sweep.results.folder import Store
-from sweep.results.scores import PointScores
-from sweep.results.selection import Row, advantage, leaders, skill, typical_error, winners
+from sweep.results.selection import Row, leaders, winners
 
 COUNTS = ("forecasts", "climate_runs", "stable")
 ESTIMATES = ("stable_fraction", "valid_time", "map_error_mean", "map_error_max")
@@ -27,6 +25,10 @@ _FIGURES = [
     *((name + end, pa.float64()) for name in ESTIMATES for end in ("", "_low", "_high")),
 ]
 _CAPPED = [("capped_fraction", pa.float64()), ("capped_error", pa.float64())]
+_SURVEY = [
+    *((f"survey_stable_fraction{end}", pa.float64()) for end in ("", "_low", "_high")),
+    ("survey_members", pa.int64()),
+]
 _METRICS = [
     *_FIGURES,
     ("valid_time_margin", pa.float64()),
@@ -36,11 +38,13 @@ _METRICS = [
     *_CAPPED,
     *((f"confirmed_{name}", kind) for name, kind in _CAPPED),
     ("error", pa.float64()),
+    *_SURVEY,
 ]
 METRICS = tuple(name for name, _ in _METRICS)
 
 # Raised whenever a figure is corrected or added, so that stored summaries are worked out again.
 _EDITION = {b"sweep.figures": b"2"}
+_LEAST_BATCH, _MOST_BATCH = 20, 500  # points, for a worker
 
 
 def _type(domain: Domain) -> pa.DataType:
@@ -68,19 +72,14 @@ class Summarizer:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        config, ensemble = store.config, store.config.ensemble
-        self._draws = [
-            statistics.resampling(
-                stream(config.seed, Role.BOOTSTRAP), ensemble.reservoirs, ensemble.training_sets, n
-            )
-            for n in (ensemble.forecasts, ensemble.climate_runs)
-        ]
+        self._rules = Figures(store.config, store.manifest.time_per_step)
+        self._ties: dict[tuple[str, str], bool | None] = {}  # by point and winner, if final
         self._known: dict[tuple[str, bool], tuple[int, bool, Row]] = {}
 
     def rows(self, *, quick: bool = False) -> list[Row]:
         """`quick` leaves out ties, and intervals except for each family's leader."""
         store = self._store
-        best, rows = winners(store), []
+        best, rows, confirming = winners(store), [], confirming_members(store.config)
         families = [family.name for family in store.config.family]
         for entry in sorted(store.entries.values(), key=lambda e: families.index(e.point.family)):
             point, scores = entry.point, store.scores[entry.point.id]
@@ -96,9 +95,10 @@ class Summarizer:
                 "dropped": None if scores.complete else entry.dropped,
             }
             row |= self._figures(point.id, fresh=False, intervals=not quick)
+            row |= _surveyed(row, entry.survey) if entry.survey else {}
             if winner and not quick:
-                row["tied"] = point != winner and self._tied(scores, store.scores[winner.id])
-            if point == winner and store.fresh_scores[point.id].complete:
+                row["tied"] = point != winner and self._tied(point.id, winner.id)
+            if point == winner and store.fresh_scores[point.id].done[:, confirming].all():
                 confirmed = self._figures(point.id, fresh=True, intervals=True)
                 row |= {f"confirmed_{name}": confirmed.get(name) for name, _ in _FIGURES + _CAPPED}
             rows.append(row)
@@ -106,76 +106,49 @@ class Summarizer:
             row |= self._figures(row["point"], fresh=False, intervals=True)
         return _with_similarity(store, rows)
 
+    def share_out(self, winner: Point, workers: int) -> Job:
+        """Have workers work out the figures of a family whose scores are final."""
+        store, family = self._store, winner.family
+        points = [key for key, entry in store.entries.items() if entry.point.family == family]
+        count = max(min(workers, len(points) // _LEAST_BATCH), len(points) // _MOST_BATCH)
+        if not count:
+            return
+        batches = [points[first::count] for first in range(count)]
+        unit, best = store.manifest.time_per_step, store.scores[winner.id]
+        answers = yield [
+            Call(work_out, Batch(unit, [store.scores[key] for key in batch], best))
+            for batch in batches
+        ]
+        for key, (row, tied) in zip(chain(*batches), chain(*answers), strict=True):
+            self._known[key, False] = int(store.scores[key].done.sum()), True, row
+            self._ties[key, winner.id] = tied
+
     def _figures(self, point: str, *, fresh: bool, intervals: bool) -> Row:
         scores = self._store.ensemble_scores(fresh)[point]
         done = scores.done.copy()  # the driver may be adding results
         count, with_intervals, row = self._known.get((point, fresh), (-1, False, {}))
-        if count == done.sum() and with_intervals >= intervals:
-            return row
-        row = self._forecast_figures(scores, done[FORECASTS], intervals)
-        row |= self._climate_figures(scores, done[CLIMATE], intervals)
-        self._known[point, fresh] = int(done.sum()), intervals, row
+        if count != done.sum() or with_intervals < intervals:
+            row = self._rules.of(scores, done, intervals=intervals, fair=fresh)
+            self._known[point, fresh] = int(done.sum()), intervals, row
         return row
 
-    def _forecast_figures(self, scores: PointScores, members: Bools, intervals: bool) -> Row:
-        steps, unit = scores.valid_steps[members], self._store.manifest.time_per_step
-        if not steps.size:
-            return {"forecasts": 0}
-        times, capped = steps.astype(float) * unit, float(np.mean(steps == scores.cap))
-        row: Row = {"forecasts": steps.size, "valid_time": float(np.median(times))}
-        row |= {"capped_fraction": capped, "capped_error": skill(scores, members).error}
-        row["error"] = typical_error(scores, members)
-        if intervals:
-            draws = self._draws[FORECASTS].of(members)
-            row |= _ends("valid_time", statistics.median_interval(times, draws, scores.cap * unit))
-            margin = statistics.order_statistic_margin(times)
-            row["valid_time_margin"] = margin + unit / 2  # valid times are whole steps
-        return row
+    def _tied(self, point: str, winner: str) -> bool | None:
+        if (point, winner) in self._ties:
+            return self._ties[point, winner]
+        return self._rules.tied(self._store.scores[point], self._store.scores[winner])
 
-    def _climate_figures(self, scores: PointScores, members: Bools, intervals: bool) -> Row:
-        stable = scores.stable[members]
-        row: Row = {"climate_runs": stable.size, "stable": int(stable.sum())}
-        if not stable.size:
-            return row
-        fair = self._is_fair(members)
-        draws = self._draws[CLIMATE].of(members) if intervals and fair else None
-        if fair:
-            row["stable_fraction"] = float(stable.mean())
-        if draws:
-            row |= _ends("stable_fraction", statistics.fraction_interval(stable, draws))
-        for name in ("map_error_mean", "map_error_max"):
-            if not np.isnan(errors := getattr(scores, name)[members]).any():
-                row[name] = float(np.median(errors))
-                if draws:
-                    row |= _ends(name, statistics.median_interval(errors, draws))
-        return row
 
-    def _is_fair(self, climate: Bools) -> bool:
-        """A race or a study tries hard members first, and stops at failures: that is no sample."""
-        return bool(climate.all()) or not self._store.config.search.needs.selective
-
-    def _tied(self, scores: PointScores, winner: PointScores) -> bool | None:
-        """False if a paired interval shows it behind. True takes both, on the whole ensemble."""
-        forecast, climate = scores.done
-        differences = [advantage(scores, winner, forecast) if forecast.any() else None, None]
-        if climate.any() and self._is_fair(climate):
-            differences[CLIMATE] = scores.stable[climate].astype(float) - winner.stable[climate]
-        found = [
-            None if each is None else statistics.mean_interval(each, draws.of(members))
-            for each, draws, members in zip(differences, self._draws, scores.done, strict=True)
-        ]
-        if any(interval and interval[1] < 0 for interval in found):
-            return False
-        return True if scores.complete and all(found) else None
+def _surveyed(row: Row, survey: list[float]) -> Row:
+    """A fraction that was counted on the whole ensemble needs no estimate."""
+    *fractions, members = survey
+    if row["stable_fraction"] is not None:
+        fractions = [row["stable_fraction"]] * 3
+    return dict(zip((name for name, _ in _SURVEY), (*fractions, int(members)), strict=True))
 
 
 def is_capped(row: Row, prefix: str = "") -> bool:
     """Whether the median valid time is only a lower bound."""
     return (row[f"{prefix}capped_fraction"] or 0) >= 0.5
-
-
-def _ends(name: str, interval: statistics.Interval | None) -> Row:
-    return {f"{name}_low": interval[0], f"{name}_high": interval[1]} if interval else {}
 
 
 def _blank_row(values: Values) -> Row:

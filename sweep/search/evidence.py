@@ -5,20 +5,20 @@ are met in one shuffled order, and a difference is certain once all of them have
 """
 
 import math
-from functools import lru_cache
+from itertools import islice
 
+import numpy as np
 from scipy.special import stdtrit
 
-from core.arrays import Floats
-from sweep.config.schema import Ensemble
+from core.arrays import Bools, Floats, Ints
+from sweep.experiment.members import member_order
 from sweep.experiment.points import Point
-from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS, Request
 from sweep.results.folder import Store
-from sweep.results.selection import Skill, advantage, rank, skill
+from sweep.results.selection import Skill, advantage, lead_in_steps, rank, skill
 
 FIRST_ROUND = 3  # members
-_STABILITY_SAMPLE = 6  # the fewest members on which to compare stable counts
+STABILITY_SAMPLE = 6  # the fewest members on which to compare stable counts
 
 
 class Candidate:
@@ -44,6 +44,7 @@ class Evidence:
         self.members, self._runs = ensemble.members, ensemble.climate_runs
         rounds = 1 + max(0, math.ceil(math.log2(self.members / FIRST_ROUND)))
         self._risk = config.search.risk / rounds  # a point is tested again in every round
+        self._handicap = 1 + config.search.tolerance
         self._time_per_step = store.manifest.time_per_step
         # By member: the most members that a point had passed when it failed on this one.
         self._exposure: dict[int, int] = {}
@@ -52,17 +53,26 @@ class Evidence:
         return min(max(2 * members, FIRST_ROUND), self.members)
 
     def ask_forecasts(self, candidate: Candidate) -> Request:
-        count = candidate.forecast_members
-        return Request(candidate.point, self.order[count : self.grown(count)], (FORECASTS,))
+        return self.forecasts_ahead(candidate, self.grown(candidate.forecast_members))
 
     def ask_climate(self, candidate: Candidate, limit: int) -> Request:
         """Up to twice as many members: half that have exposed instability, the rest in order."""
         seen = candidate.climate_members
         count = min(max(len(seen), 1), limit - len(seen))
+        return self.climate_ahead(candidate, count)
+
+    def climate_ahead(self, candidate: Candidate, count: int) -> Request:
+        seen = candidate.climate_members
         exposers = sorted(self._exposure.keys() - seen, key=lambda m: (-self._exposure[m], m))
-        rest = (member for member in self.order if member not in seen)
+        rest = islice((member for member in self.order if member not in seen), count)
         chosen = list(dict.fromkeys([*exposers[: (count + 1) // 2], *rest]))[:count]
         return Request(candidate.point, chosen, (CLIMATE,))
+
+    def forecasts_ahead(self, candidate: Candidate, members: int) -> Request:
+        """Until it has met so many."""
+        return Request(
+            candidate.point, self.order[candidate.forecast_members : members], (FORECASTS,)
+        )
 
     def learn(self, candidate: Candidate, request: Request) -> None:
         scores = candidate.scores
@@ -95,27 +105,51 @@ class Evidence:
         )
 
     def shorter_lived(self, candidate: Candidate, leader: Candidate) -> str | None:
-        """The reason, if the candidate's forecasts are behind the leader's."""
+        """The reason, if the candidate's forecasts are behind the leader's, or hardly ahead."""
         members = self.order[: min(candidate.forecast_members, leader.forecast_members)]
         own, other = (skill(c.scores, members) for c in (candidate, leader))
+        if len(members) == self.members:
+            is_behind = rank(0, *own) <= rank(0, *other)
+        elif rank(0, *self._handicapped(own, other)) >= rank(0, *other):
+            is_behind = False
+        else:
+            leads = advantage(candidate.scores, leader.scores, members, self._handicap)
+            is_behind = leads is not None and bool(self._is_negative(leads.mean(axis=1)))
+        return self.wording(own, other, len(members)) if is_behind else None
+
+    def trail(self, steps: Ints, medians: Floats, leader: Candidate) -> Bools:
+        """`shorter_lived` for many points, where valid times are what counts.
+
+        `steps` is (points, the first members, forecasts).
+        """
+        theirs = leader.scores.valid_steps[self.order[: steps.shape[1]]].astype(float)
+        median = float(np.median(theirs))
+        if len(theirs) == self.members:
+            return medians <= median
+        leads = lead_in_steps(steps / self._handicap, theirs, median)
+        return (medians / self._handicap < median) & self._is_negative(leads.mean(axis=2))
+
+    def wording(self, own: Skill, other: Skill, members: int) -> str:
+        """Why a point with that skill on so many members is behind."""
         if own.error is not None and other.error is not None:
             figures = f"capped, with error {own.error:.3g} against the leader's {other.error:.3g}"
         else:
             times = (f"{steps * self._time_per_step:.3g}" for steps, _ in (own, other))
             figures = "valid time " + " against the leader's ".join(times)
-        if len(members) == self.members:
-            return f"certain: {figures}" if rank(0, *own) <= rank(0, *other) else None
-        if rank(0, *own) >= rank(0, *other):
-            return None
-        differences = advantage(candidate.scores, leader.scores, members)
-        if differences is not None and self._is_negative(differences.mean(axis=1)):
-            return f"statistical: {figures}, on {len(members)} members"
-        return None
+        if members == self.members:
+            return f"certain: {figures}"
+        lead = f"less than {100 * (self._handicap - 1):.3g}% ahead, with " * (self._handicap > 1)
+        return f"statistical: {lead}{figures}, on {members} members"
+
+    def _handicapped(self, own: Skill, other: Skill) -> Skill:
+        if own.error is None or other.error is None:
+            return Skill(own.steps / self._handicap, own.error)
+        return Skill(own.steps, own.error * self._handicap)
 
     def less_stable(self, candidate: Candidate, leader: Candidate) -> str | None:
         """Judged on the shuffled order alone: members picked for being hard are no fair sample."""
         members = self.order[: min(candidate.climate_prefix, leader.climate_prefix)]
-        if len(members) < _STABILITY_SAMPLE:
+        if len(members) < STABILITY_SAMPLE:
             return None
         own, other = candidate.scores.stable[members], leader.scores.stable[members]
         # Counts are coarse and often tied, so a small sample's spread can be zero by chance.
@@ -123,22 +157,12 @@ class Evidence:
             return f"statistical: {own.sum()} stable runs of {own.size}, against {other.sum()}"
         return None
 
-    def _is_negative(self, differences: Floats, least_variance: float = 0.0) -> bool:
-        """A one-sided t test on the ensemble's mean, for a sample drawn without replacement."""
-        count = len(differences)
-        variance = max(float(differences.var(ddof=1)), least_variance)
-        error = math.sqrt(variance / count * (1 - count / self.members))
-        return bool(differences.mean() + stdtrit(count - 1, 1 - self._risk) * error < 0)
+    def _is_negative(self, differences: Floats, least_variance: float = 0.0) -> Bools:
+        """A one-sided t test on the ensemble's mean, for a sample drawn without replacement.
 
-
-@lru_cache(maxsize=4)
-def member_order(seed: int, ensemble: Ensemble) -> list[int]:
-    """Shuffled. Every reservoir is met before any is met again, and training sets take turns."""
-    rng = stream(seed, Role.MEMBER_ORDER)
-    reservoirs, training_sets = ensemble.reservoirs, ensemble.training_sets
-    rows, columns = rng.permutation(reservoirs), rng.permutation(training_sets)
-    return [
-        int(ensemble.number(rows[i], columns[(i + lap) % training_sets]))
-        for lap in range(training_sets)
-        for i in range(reservoirs)
-    ]
+        Members are the last axis.
+        """
+        count = differences.shape[-1]
+        variance = np.maximum(differences.var(axis=-1, ddof=1), least_variance)
+        error = np.sqrt(variance / count * (1 - count / self.members))
+        return differences.mean(axis=-1) + stdtrit(count - 1, 1 - self._risk) * error < 0

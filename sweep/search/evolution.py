@@ -18,6 +18,7 @@ from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS, Job, Request
 from sweep.results.folder import Store
 from sweep.results.selection import typical_error
+from sweep.search.base import Strategy
 
 GENERATIONS = 4
 _GROWING = "nodes"  # a range of these is climbed by the generations, and not searched
@@ -35,7 +36,7 @@ class _Trial:
     points: list[Point]
 
 
-class Evolution:
+class Evolution(Strategy):
     keeps_members = True
 
     def __init__(self, store: Store) -> None:

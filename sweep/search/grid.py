@@ -1,34 +1,37 @@
 """Given points on every member: the grid, and the confirmation of winners."""
 
+from collections.abc import Sequence
+
+from sweep.experiment.members import confirming_members
 from sweep.experiment.points import Point, grid_points
-from sweep.experiment.work import Job, Request
+from sweep.experiment.work import BOTH, Job, Request, Urgency
 from sweep.results.folder import Store
-from sweep.results.selection import winners
+from sweep.search.base import Strategy
 
 
-class Exhaustive:
+class Exhaustive(Strategy):
     keeps_members = False
 
-    def __init__(self, store: Store, points: list[Point], *, fresh: bool = False) -> None:
-        members = range(store.config.ensemble.members)
-        self._requests = [Request(point, members, fresh=fresh) for point in points]
-        self._done = [store.ensemble_scores(fresh)[point.id].done for point in points]
+    def __init__(self, store: Store, requests: list[Request]) -> None:
+        self._requests = requests
+        self._done = [store.ensemble_scores(r.fresh)[r.point.id].done for r in requests]
+        self._wanted = sum(len(r.stages) * len(r.members) for r in requests)
 
     def jobs(self, workers: int) -> list[Job]:
         return [(requests for requests in [self._requests])]
 
     def progress(self) -> float:
-        total = sum(done.size for done in self._done)
-        return sum(int(done.sum()) for done in self._done) / total if total else 1.0
+        return sum(int(done.sum()) for done in self._done) / self._wanted if self._wanted else 1.0
 
 
 def grid(store: Store) -> Exhaustive:
     points = [p for family in store.config.family for p in grid_points(store.config, family)]
     for point in points:
         store.record(point)
-    return Exhaustive(store, points)
+    return Exhaustive(store, [Request(p, range(store.config.ensemble.members)) for p in points])
 
 
-def confirmation(store: Store) -> Exhaustive:
+def confirmation(store: Store, winners: Sequence[Point]) -> Exhaustive:
     """A winner's score is flattered by having been selected. Fresh seeds have no such luck."""
-    return Exhaustive(store, list(winners(store).values()), fresh=True)
+    members = confirming_members(store.config)
+    return Exhaustive(store, [Request(p, members, BOTH, True, Urgency.LATER) for p in winners])

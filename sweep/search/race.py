@@ -3,118 +3,140 @@
 The leader is the point with the fewest unstable runs seen and, among those, the longest valid
 time. A point that has seen few members is thus given the benefit of the doubt, and leads until
 it fails. Every other point waits for as long as it is behind the leader, and rejoins when the
-leader falters. Nothing is dropped for good until a leader has met the whole ensemble.
+leader falters, unless it has been shown less stable than some other point.
 """
 
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from core.arrays import Ints
 from sweep.config.schema import Family
 from sweep.experiment.points import grid_points
 from sweep.experiment.work import Job, Request
 from sweep.results.folder import Store
-from sweep.results.selection import rank
-from sweep.search.evidence import Candidate, Evidence
+from sweep.search.base import Strategy
+from sweep.search.evidence import Evidence
+from sweep.search.field import Field
+from sweep.search.survey import Survey
 
-_MOST_PROBES = 32  # points whose climate is tried at once while leaders keep failing
+# While leaders keep failing, so many points' climate is tried at once; or one in so many, if that
+# is more, so that a finer grid takes no more rounds.
+_MOST_PROBES = 32
+_HEIRS = 64  # points that a guess looks at
 
 
-class Race:
+class Race(Strategy):
     keeps_members = True
 
     def __init__(self, store: Store) -> None:
         self._races = [FamilyRace(store, family) for family in store.config.family]
+        self._surveys = {
+            race.name: Survey(store, race.points)
+            for race in self._races
+            if store.config.search.survey
+        }
 
     def jobs(self, workers: int) -> list[Job]:
-        return [race.run() for race in self._races]
+        return [race.run() for race in self._races] + [s.run() for s in self._surveys.values()]
 
     def progress(self) -> float:
-        done, left = (sum(part) for part in zip(*(r.effort() for r in self._races), strict=True))
-        return done / (done + left)
+        efforts = [race.effort() for race in self._races]
+        done, left = np.sum(efforts + [s.effort() for s in self._surveys.values()], axis=0)
+        return float(done / (done + left))
+
+    def guesses(self) -> Iterable[Request]:
+        for tier in itertools.zip_longest(*(race.guesses() for race in self._races), fillvalue=()):
+            yield from itertools.chain(*tier)
+
+    def settled(self) -> Iterable[str]:
+        surveying = {name for name, survey in self._surveys.items() if survey.effort()[1]}
+        return {race.name for race in self._races if race.is_over} - surveying
 
 
 class FamilyRace:
     def __init__(self, store: Store, family: Family) -> None:
         self._store, self._evidence = store, Evidence(store)
-        self._field = [Candidate(store, point) for point in grid_points(store.config, family)]
-        self._unstable: dict[Candidate, str] = {}  # shown less stable than some other point
-        self._verdicts: dict[Candidate, tuple[object, str | None]] = {}
-        self._front = self._field[:1]
-        for candidate in self._field:
-            store.record(candidate.point)
+        self.name, self.points = family.name, grid_points(store.config, family)
+        self._field = Field(store, self._evidence, self.points)
+        self._front, self._level = np.zeros(1, int), 0
+        self.is_over = False
+        for point in self.points:
+            store.record(point)
 
     def run(self) -> Job:
-        evidence = self._evidence
-        yield from self._ask([(c, evidence.ask_forecasts(c)) for c in self._field])
-        level, probes = evidence.grown(0), 1
+        evidence, field = self._evidence, self._field
+        yield from self._forecast(np.arange(len(self.points)))
+        self._level, probes = evidence.grown(0), 1
+        most_probes = max(_MOST_PROBES, len(self.points) // _MOST_PROBES)
         while True:
-            leader, *rivals = self._front = self._contenders()
+            self._front = front = field.contenders()
+            level, leader = self._level, field.candidates[front[0]]
+            met, failures = len(leader.climate_members), leader.failures
             # Climate runs are dear, and the lead still changes often: they lag a round behind.
             depth = level if level == leader.forecast_members == evidence.members else level // 2
-            if len(leader.climate_members) < min(depth, leader.forecast_members // 2):
-                lagging = []  # before rivals are measured against it, see that it can stand
-            else:
-                lagging = [c for c in self._front if c.forecast_members < level]
-            if lagging:
-                yield from self._ask([(c, evidence.ask_forecasts(c)) for c in lagging])
-            elif len(leader.climate_members) < depth:
-                failures, met = leader.failures, len(leader.climate_members)
-                tried = [leader, *(c for c in rivals if len(c.climate_members) <= met)]
-                tried = tried[: max(1, probes // max(met, 1))]
-                yield from self._ask([(c, evidence.ask_climate(c, depth)) for c in tried])
-                self._compare_stability(tried)
-                probes = min(2 * probes, _MOST_PROBES) if leader.failures > failures else 1
+            lagging = front[field.forecast_members[front] < level]
+            # Before rivals are measured against the leader, see that it can stand.
+            if len(lagging) and met >= min(depth, leader.forecast_members // 2):
+                yield from self._forecast(lagging)
+            elif met < depth:
+                tried = front[field.climate_members[front] <= met][: max(1, probes // max(met, 1))]
+                asked = [evidence.ask_climate(field.candidates[place], depth) for place in tried]
+                yield from self._ask(tried, asked)
+                field.compare_stability(tried)
+                probes = min(2 * probes, most_probes) if leader.failures > failures else 1
             elif level < evidence.members:
-                level = evidence.grown(level)
+                self._level = evidence.grown(level)
             else:
                 break
-        for candidate in self._field:
-            if candidate is not leader:
-                self._store.record(candidate.point, self._behind(candidate, leader))
+        for place, reason in field.reasons(front[0]).items():
+            self._store.record(self.points[place], reason)
+        self.is_over = True
+
+    def guesses(self) -> Iterator[list[Request]]:
+        """In tiers, each a round further ahead, or further down the line of succession."""
+        evidence, candidates = self._evidence, self._field.candidates
+        if self.is_over:
+            return
+        if not self._level:  # whichever point leads will need its matrices on the next members
+            kinds = {(point.design, point.matrices) for point in self.points}
+            if len(kinds) == 1:
+                yield [evidence.forecasts_ahead(candidates[0], evidence.members)]
+            return
+        leader, *rivals = (candidates[place] for place in self._front[:_HEIRS])
+        heirs = [candidates[place] for place in self._field.heirs(_HEIRS)]
+        for ahead in (2**power for power in range(1, evidence.members.bit_length() + 1)):
+            depth = max(len(leader.climate_members), 1)
+            yield [
+                evidence.climate_ahead(leader, 2 * ahead * depth),
+                evidence.forecasts_ahead(leader, 4 * ahead * self._level),
+                *(evidence.forecasts_ahead(c, ahead * c.forecast_members) for c in rivals),
+                *(
+                    evidence.climate_ahead(heir, max(1, ahead * depth // (2 * number)))
+                    for number, heir in enumerate(heirs[1 : 8 * ahead], 1)
+                ),
+            ]
 
     def effort(self) -> tuple[float, float]:
         """Done and left, in members' forecasts. Climate runs and preparing count by their cost."""
-        members, leader = self._evidence.members, self._front[0]
-        done = 0.0
-        for candidate in self._field:
-            forecast, climate = candidate.scores.done.sum(axis=1)
-            done += forecast + 3 * climate
-        met = int(leader.scores.done[0].sum())
-        first = sum(max(0, self._evidence.grown(0) - c.scores.done[0].sum()) for c in self._field)
-        left = (members - met) * (20 + len(self._field) ** 0.5) + first
-        return done + 20 * met, left + 6 * (members - len(leader.climate_members))
+        field, members, leader = self._field, self._evidence.members, self._front[0]
+        done = field.forecast_members.sum() + 3 * field.climate_members.sum()
+        first = 0.0
+        if not self._level:
+            sample = field.candidates[:: 1 + len(self.points) // 200]
+            met = np.minimum([c.scores.done[0].sum() for c in sample], self._evidence.grown(0))
+            done = len(self.points) * met.mean()
+            first = len(self.points) * self._evidence.grown(0) - done
+        forecast, climate = field.candidates[leader].scores.done.sum(axis=1)
+        left = (members - forecast) * (20 + len(self.points) ** 0.5) + first
+        return done + 20 * forecast, left + 6 * (members - climate)
 
-    def _ask(self, asked: list[tuple[Candidate, Request]]) -> Job:
-        yield [request for _, request in asked]
-        for candidate, request in asked:
-            self._evidence.learn(candidate, request)
+    def _forecast(self, places: Ints) -> Job:
+        candidates = self._field.candidates
+        return self._ask(places, [self._evidence.ask_forecasts(candidates[p]) for p in places])
 
-    def _contenders(self) -> list[Candidate]:
-        """The leader, and then those not yet behind it. Ties go to the first in the grid."""
-        alive = [c for c in self._field if c not in self._unstable]
-        fewest = min(c.failures for c in alive)
-        leader, *others = sorted(
-            (c for c in alive if c.failures == fewest),
-            key=lambda c: (c.forecast_members, rank(0, *c.skill)),
-            reverse=True,  # which keeps equals in their order
-        )
-        return [leader, *(c for c in others if not self._behind(c, leader))]
-
-    def _behind(self, candidate: Candidate, leader: Candidate) -> str | None:
-        reason = self._unstable.get(candidate) or self._evidence.outnumbered(candidate, leader)
-        if reason:
-            return reason
-        question = leader, min(candidate.forecast_members, leader.forecast_members)
-        if self._verdicts.get(candidate, (None,))[0] != question:
-            self._verdicts[candidate] = question, self._evidence.shorter_lived(candidate, leader)
-        return self._verdicts[candidate][1]
-
-    def _compare_stability(self, tried: list[Candidate]) -> None:
-        """Where nothing is fully stable, this spares a poor point from failing its way out."""
-        for candidate in (c for c in tried if c.failures):
-            peers = [
-                c
-                for c in self._field
-                if c not in self._unstable and c.climate_prefix >= candidate.climate_prefix // 2
-            ]
-            best = min(peers, key=lambda c: c.failures / max(len(c.climate_members), 1e-9))
-            for worse in (c for c in peers if c.failures and c is not best):
-                if reason := self._evidence.less_stable(worse, best):
-                    self._unstable[worse] = reason
+    def _ask(self, places: Ints, requests: list[Request]) -> Job:
+        yield requests
+        for place, request in zip(places.tolist(), requests, strict=True):
+            self._field.learn(place, request)

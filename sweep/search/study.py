@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import Job, Request
 from sweep.results.folder import Store
 from sweep.results.selection import Rank, Skill, merit, rank, skill
+from sweep.search.base import Strategy
 from sweep.search.evidence import Candidate, Evidence
 from sweep.search.samplers import Ended, Proposal, Situation
 from sweep.search.space import space_of, suggest
@@ -27,7 +28,7 @@ JOURNAL = "optuna.jsonl"
 _UNSTABLE, _UNMEASURED = "unstable_fraction", "no_climate_run"  # constraints, met at 0
 
 
-class Studies:
+class Studies(Strategy):
     keeps_members = True
 
     def __init__(self, store: Store) -> None:
@@ -53,6 +54,14 @@ class Studies:
         wanted = self._search.trials * len(self._studies)
         return min(1.0, sum(study.finished for study in self._studies) / wanted) if wanted else 0.0
 
+    def guesses(self) -> Iterable[Request]:
+        for power in range(1, len(self._members).bit_length() + 1):
+            for study in self._studies:
+                yield from study.guesses(2**power)
+
+    def settled(self) -> Iterable[str]:
+        return [study.name for study in self._studies if study.is_over]
+
 
 class FamilyStudy:
     def __init__(self, store: Store, family: Family, storage: JournalStorage) -> None:
@@ -62,6 +71,8 @@ class FamilyStudy:
         self._space = space_of(self._axes)
         self._best: Candidate | None = None
         self._complete: set[str] = set()  # points
+        self._racing: list[Candidate] = []
+        self.name = family.name
         trials = self._study.get_trials(deepcopy=False)
         self._asked, self.finished = len(trials), 0
         self._unfinished = [trial for trial in trials if not self._restore(trial)]
@@ -77,11 +88,25 @@ class FamilyStudy:
             trial.set_user_attr("parameters", point.parameters)
             self._store.record(point, trial=trial.number)
             candidate = Candidate(self._store, point)
+            self._racing.append(candidate)
             reason = yield from self._judge(candidate)
+            self._racing.remove(candidate)
             self._store.record(point, reason)
             self._store.scores.flush()  # the study must never know more than the store
             self._tell(trial, candidate, reason)
             self.finished += 1
+
+    @property
+    def is_over(self) -> bool:
+        return self.finished >= max(self._asked, self._store.config.search.trials)
+
+    def guesses(self, ahead: int) -> Iterator[Request]:
+        """What the trials in flight will need if they go on to `ahead` times their members."""
+        evidence = self._evidence
+        for candidate in self._racing:
+            members = ahead * max(candidate.forecast_members, evidence.grown(0))
+            yield evidence.forecasts_ahead(candidate, members)
+            yield evidence.climate_ahead(candidate, members // 4)
 
     def _restore(self, trial: FrozenTrial) -> bool:
         """Whether an earlier invocation finished the trial."""
@@ -138,7 +163,7 @@ class FamilyStudy:
             return evidence.ask_climate(candidate, max(depth, 1))
         return evidence.ask_forecasts(candidate)
 
-    def _judge(self, candidate: Candidate) -> Generator[list[Request], None, str | None]:
+    def _judge(self, candidate: Candidate) -> Generator[list[Request], Any, str | None]:
         evidence = self._evidence
         while not evidence.is_complete(candidate):
             known = candidate.point.id in self._complete  # proposed again, and maybe the best

@@ -2,13 +2,14 @@
 
 import contextlib
 import hashlib
+import io
 import os
 import shutil
 import tempfile
 import time
 import zipfile
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -66,6 +67,10 @@ def spill_folder(run_id: str) -> Path:
     return Path(tempfile.gettempdir()) / f"reservoir-sweep-spill-{run_id}"
 
 
+def cache_folder(cache_dir: str | None, run_id: str) -> Path:
+    return Path(cache_dir) if cache_dir else spill_folder(run_id)
+
+
 class DiskCache:
     """Arrays shared by a node's workers. Any trouble with the disk only means computing again."""
 
@@ -84,17 +89,21 @@ class DiskCache:
         digest = hashlib.sha256(f"{self._salt}{key!r}".encode()).hexdigest()
         return self._folder / f"{digest[:32]}.npz"
 
-    def get(self, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
+    def get(
+        self,
+        key: Hashable,
+        make: Callable[[], Arrays],
+        copies: Callable[[str], Iterable[bytes]] = lambda _: (),
+    ) -> Arrays:
+        """`copies` gives what other nodes have under a file's name."""
         if not self._budget:
             return make()
         path = self.path(key)
         with self._lock(path):  # wait for a neighbour that is computing the same
-            try:
-                with np.load(path) as stored:
-                    return tuple(stored[name] for name in stored.files)
-            except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-                pass  # absent, or torn, which the archive's checksums show
-            arrays = make()
+            if arrays := _load(path):
+                return arrays
+            fetched = (_load(io.BytesIO(content)) for content in copies(path.name))
+            arrays = next((found for found in fetched if found), ()) or make()
             with contextlib.suppress(OSError):
                 self._write(path, arrays)
             return arrays
@@ -119,3 +128,12 @@ class DiskCache:
                 np.savez(path, *arrays)
             except OSError:
                 os.unlink(path)
+
+
+def _load(file: Path | io.BytesIO) -> Arrays:
+    """None of them if it is absent, or torn, which the archive's checksums show."""
+    try:
+        with np.load(file) as stored:
+            return tuple(stored[name] for name in stored.files)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return ()

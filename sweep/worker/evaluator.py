@@ -2,9 +2,10 @@
 
 import json
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from importlib.metadata import version
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ from sweep.experiment.work import (
     Task,
 )
 from sweep.results.archive import Parts
-from sweep.worker.cache import Arrays, DiskCache, MemoryCache, spill_folder
+from sweep.worker.cache import Arrays, DiskCache, MemoryCache, cache_folder
 
 TASK_SECONDS = 5.0  # bounds the work that a failure can lose
 # One pass over the members needs only the present one's data, and a few of its matrices.
@@ -57,33 +58,45 @@ class Evaluator:
         neighbours: int = 1,
     ) -> None:
         """`memory` is this worker's cache in bytes, and `neighbours` the workers on its node."""
-        self._config, self.source, self._memory = config, source, memory
+        self.config, self.source, self._memory = config, source, memory
         self._cache = MemoryCache(memory)
         self._member: Member | None = None
         self._spills = False
+        self._peers: Sequence[Any] | None = None
+        # Each copy of a cached file that those peers have.
+        self.fetch: Callable[[str, Sequence[Any]], Iterable[bytes]] = lambda name, peers: ()
         self._matrices = 0
         self._disk: DiskCache | None = None
         resources = config.resources
         if run_id is not None:
-            folder = Path(resources.cache_dir) if resources.cache_dir else spill_folder(run_id)
+            folder = cache_folder(resources.cache_dir, run_id)
             budget = None if resources.disk_gb is None else resources.disk_gb * 1e9
             self._disk = DiskCache(folder, self._salt(), budget, neighbours)
 
     def answer(self, task: Task | Call) -> Outcome | Answer:
         if isinstance(task, Call):
+            self._peers = task.peers
             return Answer(task.function(self, task.argument))
         return self.run(task)
 
-    def run(self, task: Task) -> Outcome:
-        started, prepared, matrices = time.perf_counter(), self._cache.seconds, self._matrices
-        member = task.member
-        self._spills = task.keep or self._config.resources.cache_dir is not None
-        self._cache.budget = self._memory if task.keep else min(self._memory, _PASSING_BYTES)
-        if not task.keep and member != self._member:
+    def call(self, calls: list[Call]) -> list[Any]:
+        return [call.function(self, call.argument) for call in calls]
+
+    def turn_to(self, member: Member, keep: bool) -> None:
+        """Unless members are kept, it forgets the one before."""
+        is_shared = self._peers is not None or self.config.resources.cache_dir is not None
+        self._spills = keep or is_shared
+        self._cache.budget = self._memory if keep else min(self._memory, _PASSING_BYTES)
+        if not keep and member != self._member:
             own = member.training_set, member.fresh
             shared = {("training", *own), ("yardstick", *own)}
             self._cache.release(lambda key: key in shared or key[0] in ("network", "tests"))
         self._member = member
+
+    def run(self, task: Task) -> Outcome:
+        started, prepared, matrices = time.perf_counter(), self._cache.seconds, self._matrices
+        member, self._peers = task.member, task.peers
+        self.turn_to(member, task.keep)
         results = []
         for unit in task.units:
             results.append(self.evaluate(member, *unit))
@@ -104,7 +117,7 @@ class Evaluator:
     def evaluate(
         self, member: Member, point: Point, stages: Stages, readout: Floats | None = None
     ) -> Result:
-        ensemble = self._config.ensemble
+        ensemble = self.config.ensemble
         self._cache.release()
         if member.share:
             return Result(None, None, readouts=self._readouts(member, point))
@@ -115,13 +128,13 @@ class Evaluator:
             return Result(
                 np.zeros(ensemble.forecasts, np.int64) if FORECASTS in stages else None,
                 (overflow, overflow, overflow < 0) if CLIMATE in stages else None,
-                error=np.full(ensemble.forecasts, measured.WORST) if self._config.rolls else None,
+                error=np.full(ensemble.forecasts, measured.WORST) if self.config.rolls else None,
             )
         network, bounds = self.network(member), training.bounds(point.parameters["bounds"])
         loop, result = network.loop(readout, bounds), Result(None, None)
         if FORECASTS in stages:
             forecasts = loop, start.select(slice(ensemble.forecasts)), truth, training
-            if self._config.rolls:
+            if self.config.rolls:
                 valid_steps, error = measured.with_errors(*forecasts)
                 result = Result(valid_steps, None, error=error)
             else:
@@ -135,8 +148,8 @@ class Evaluator:
         return result
 
     def _climate(self, member: Member, loop: Loop) -> metrics.Climate:
-        steps, training = self._config.ensemble.climate_steps, self.training(member)
-        runs = self.start(member).select(slice(self._config.ensemble.climate_runs))
+        steps, training = self.config.ensemble.climate_steps, self.training(member)
+        runs = self.start(member).select(slice(self.config.ensemble.climate_runs))
         if (system := self.source.true_map) is None:
             key = "yardstick", member.training_set, member.fresh
             made = self._cache.get(
@@ -173,7 +186,7 @@ class Evaluator:
 
         def noisy_moments() -> Arrays:
             index = member.reservoir, member.training_set, *[number] * bool(number)
-            rng = stream(self._config.seed, Role.NOISE, *index, fresh=member.fresh)
+            rng = stream(self.config.seed, Role.NOISE, *index, fresh=member.fresh)
             return moments(part, recording(), point.noise, rng)
 
         def matrix(penalty: Penalty) -> Floats:
@@ -186,7 +199,7 @@ class Evaluator:
 
     def network(self, member: Member) -> Network:
         def make() -> Network:
-            rng = stream(self._config.seed, Role.RESERVOIR, member.reservoir, fresh=member.fresh)
+            rng = stream(self.config.seed, Role.RESERVOIR, member.reservoir, fresh=member.fresh)
             return member.design.architecture.draw(rng, self.source.space, member.design.values)
 
         key = "network", member.design, member.reservoir, member.fresh
@@ -195,20 +208,31 @@ class Evaluator:
         return drawn.calibrated(training.mean, training.scale)
 
     def training(self, member: Member) -> TrainingSet:
-        def make() -> TrainingSet:
-            index = member.training_set, member.fresh
-            clean = self.source.training_series(*index)
-            seen = self.source.observe(clean, Role.TRAINING_SET, *index)
-            sync, joins = self._config.ensemble.sync_steps, self.source.joins(member.training_set)
-            return training_set(seen, sync, None if seen is clean else clean, joins)
+        index = member.training_set, member.fresh
+        sync, key = self.config.ensemble.sync_steps, ("training", *index)
 
-        key = "training", member.training_set, member.fresh
+        def arrays() -> Arrays:
+            clean, joins = self.source.training_series(*index), self.source.joins(index[0])
+            seen = self.source.observe(clean, Role.TRAINING_SET, *index)
+            made = training_set(seen, sync, None if seen is clean else clean, joins)
+            errors = np.array([made.mean_distance, made.mean_step])
+            return made.series, made.mean, made.scale, errors, np.array(joins, int)
+
+        def make() -> TrainingSet:
+            series, mean, scale, errors, joins = self._simulated(key, arrays)
+            return TrainingSet(
+                series, sync, mean, scale, *errors.tolist(), joins=(*joins.tolist(),)
+            )
+
         return self._cache.get(key, make, lambda made: made.series.nbytes)
 
     def tests(self, member: Member) -> tuple[Floats, Floats]:
         """As `Source.test_series`."""
-        which = member.fresh, self.source.test_set(member.training_set)
-        return self._cache.get(("tests", *which), lambda: self.source.test_series(*which), _bytes)
+        which = member.fresh, self.source.test_set(member.training_set, member.fresh)
+        ensemble = self.config.ensemble
+        key = "tests", *which, ensemble.tests, ensemble.forecasts, ensemble.forecast_steps
+        make = partial(self._simulated, key, lambda: self.source.test_series(*which))
+        return self._cache.get(key, make, _bytes)  # type: ignore[return-value]
 
     def start(self, member: Member) -> Start:
         """The network, synchronized to each test's history."""
@@ -224,12 +248,21 @@ class Evaluator:
             self._matrices += 1
             return make()
 
-        disk = self._disk if self._spills else None
-        return self._cache.get(key, (lambda: disk.get(key, compute)) if disk else compute, _bytes)
+        return self._cache.get(key, lambda: self._stored(key, compute), _bytes)
+
+    def _simulated(self, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
+        """Series are worth sharing only where they have to be integrated."""
+        is_dear = self._peers is not None and self.source.equations is not None
+        return self._stored(key, make) if is_dear else make()
+
+    def _stored(self, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
+        if not (self._disk and self._spills):
+            return make()
+        return self._disk.get(key, make, lambda name: self.fetch(name, self._peers or ()))
 
     def _salt(self) -> str:
         """Everything outside its key that a cached matrix depends on."""
-        config, ensemble = self._config, self._config.ensemble
+        config, ensemble = self.config, self.config.ensemble
         system = config.system.model_dump(mode="json", exclude=set(LOCATIONS), exclude_none=True)
         data = [config.seed, system, self.source.fingerprint, self.source.cache_key]
         sizes = [ensemble.sync_steps, ensemble.train_steps, ensemble.training_sets]

@@ -1,5 +1,7 @@
 """The workers' part: run members again from their seeds, and keep what the figures need."""
 
+import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +12,13 @@ from core.scoring import metrics, spectra
 from core.scoring.measured import known_steps
 from sweep.experiment.points import Point
 from sweep.experiment.seeds import Role, stream
-from sweep.experiment.work import Member, Task
+from sweep.experiment.work import Member
 from sweep.results.analyses import Truth
 from sweep.results.archive import Parts
 from sweep.worker.evaluator import Evaluator
 
 _TRUE_VALUES = 2**24  # in one true stretch: 134 MB
+_RUN_VALUES = 6_000_000
 _DRAWN_STEPS, _DRAWN_CHANNELS = 500, 128
 _EXPONENTS, _TRUE_RUNS = 6, 8
 
@@ -86,7 +89,7 @@ def measure_truth(evaluator: Evaluator, order: TruthOrder) -> Truth:
 def replay_member(evaluator: Evaluator, order: MemberOrder) -> list[Replayed]:
     replayed = []
     for replay in order.replays:
-        evaluator.run(Task(order.member, [], order.keep))  # no work: it turns to this member
+        evaluator.turn_to(order.member, order.keep)
         with np.errstate(all="ignore"):  # unstable runs overflow
             replayed.append(_replay(evaluator, order, replay))
     return replayed
@@ -98,15 +101,21 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
     readout = evaluator.readout(member, replay.point)
     loop = None if readout is None else evaluator.network(member).loop(readout)
 
-    def predict(test: int, steps: int) -> Floats:
-        if loop is None:  # a singular system predicts nothing
-            return np.full((steps, evaluator.source.dimension), np.nan)
-        return loop.advance(start.select(slice(test, test + 1)), steps)[0][:, 0]
+    def predict(tests: list[int], steps: int) -> Iterator[Floats]:
+        """As many at once as a modest array holds."""
+        shape = steps, evaluator.source.dimension
+        size = max(1, _RUN_VALUES // math.prod(shape))
+        for first in range(0, len(tests), size):
+            runs = np.array(tests[first : first + size])
+            if loop is None:  # a singular system predicts nothing
+                yield from np.full((len(runs), *shape), np.nan)
+            else:
+                yield from loop.advance(start.select(runs), steps)[0].transpose(1, 0, 2)
 
     is_first = member.reservoir == member.training_set == 0
     found = Replayed([], [], {}, evaluator.model(member, replay.point) if is_first else None)
-    for test in replay.stable:
-        physical = predict(test, order.steps) * training.scale + training.mean
+    for outputs in predict(replay.stable, order.steps):
+        physical = outputs * training.scale + training.mean
         series = (physical - truth.mean) / truth.scale
         power = spectra.power_spectrum(series, truth.window)
         if np.isfinite(power).all():  # on another CPU type, a chaotic run may end otherwise
@@ -117,7 +126,7 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
         future = training.standardize(evaluator.tests(member)[1][test])
         future = future[: known_steps(future[None]) or 1]
         shown = min(len(future), max(3 * valid_steps, len(future) // 8, 20))
-        outputs = predict(test, max(shown, order.steps))
+        (outputs,) = predict([test], max(shown, order.steps))
         steps, channels = _thinned(shown, _DRAWN_STEPS), _thinned(future.shape[1], _DRAWN_CHANNELS)
         errors = np.empty(0)
         if (system := evaluator.source.true_map) is not None:

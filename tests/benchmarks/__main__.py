@@ -8,9 +8,9 @@ import sys
 from threadpoolctl import threadpool_limits
 
 from tests.benchmarks import faults, kernels, memory
+from tests.benchmarks.deciding import deciding
 from tests.benchmarks.formats import formats
 from tests.benchmarks.growth import growth
-from tests.benchmarks.scale import scale
 from tests.benchmarks.service import service
 from tests.benchmarks.steps import steps
 from tests.benchmarks.verdict import verdict
@@ -42,7 +42,7 @@ PARTS = {
     "growth": growth,
     "formats": formats,
     "service": service,
-    "scale": scale,
+    "deciding": deciding,
     "verdict": verdict,
     "budget": memory.budget,
     "trials": memory.trials,

@@ -10,9 +10,10 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 import sweep
 from sweep.config.schema import Ensemble
 from sweep.driver import run as driver
+from sweep.driver import sequel
+from sweep.experiment.members import member_order
 from sweep.results.folder import read_store
 from sweep.results.selection import winners
-from sweep.search.evidence import member_order
 from tests.support import run_inline, small
 
 GRID = {"tikhonov": {"log10": [-9, -3], "step": 3}, "lmnt": {"log10": [-5, 0], "step": 1}}
@@ -100,11 +101,11 @@ def test_winners_are_confirmed_on_other_seeds_unless_turned_off(tmp_path, race):
 
 def test_a_run_stopped_in_confirmation_says_that_its_search_is_done(tmp_path, monkeypatch):
     def watch():
-        if confirmation.called and next(calls) == 2:
+        if confirmation.call_count == 2 and next(calls) == 7:  # of both families
             raise KeyboardInterrupt
 
-    calls, confirmation = itertools.count(), mock.Mock(wraps=driver.confirmation)
-    monkeypatch.setattr(driver, "confirmation", confirmation)
+    calls, confirmation = itertools.count(), mock.Mock(wraps=sequel.confirmation)
+    monkeypatch.setattr(sequel, "confirmation", confirmation)
     monkeypatch.setattr(driver, "_REFRESH_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
         run_inline(small(search={"strategy": "race"}), tmp_path, watch=watch)

@@ -1,0 +1,112 @@
+"""A point's counts, medians and intervals, and whether it is tied with a winner."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from core.arrays import Bools
+from core.scoring import statistics
+from sweep.config.schema import Config, Ensemble
+from sweep.experiment.seeds import Role, stream
+from sweep.experiment.work import CLIMATE, FORECASTS
+from sweep.results.scores import PointScores
+from sweep.results.selection import Row, advantage, skill, typical_error
+
+
+class Figures:
+    def __init__(self, config: Config, time_per_step: float) -> None:
+        self._config, self._unit = config, time_per_step
+
+    @property
+    def _draws(self) -> list[statistics.Resampling]:
+        return _resamplings(self._config.seed, self._config.ensemble)
+
+    def of(self, scores: PointScores, done: Bools, *, intervals: bool, fair: bool = False) -> Row:
+        """On the members that are `done`. `fair` says that no result picked them."""
+        row = self._forecast_figures(scores, done[FORECASTS], intervals)
+        return row | self._climate_figures(scores, done[CLIMATE], intervals, fair)
+
+    def _forecast_figures(self, scores: PointScores, members: Bools, intervals: bool) -> Row:
+        steps, unit = scores.valid_steps[members], self._unit
+        if not steps.size:
+            return {"forecasts": 0}
+        times, capped = steps.astype(float) * unit, float(np.mean(steps == scores.cap))
+        row: Row = {"forecasts": steps.size, "valid_time": float(np.median(times))}
+        row |= {"capped_fraction": capped, "capped_error": skill(scores, members).error}
+        row["error"] = typical_error(scores, members)
+        if intervals:
+            draws = self._draws[FORECASTS].of(members)
+            row |= _ends("valid_time", statistics.median_interval(times, draws, scores.cap * unit))
+            margin = statistics.order_statistic_margin(times)
+            row["valid_time_margin"] = margin + unit / 2  # valid times are whole steps
+        return row
+
+    def _climate_figures(
+        self, scores: PointScores, members: Bools, intervals: bool, fair: bool
+    ) -> Row:
+        stable = scores.stable[members]
+        row: Row = {"climate_runs": stable.size, "stable": int(stable.sum())}
+        if not stable.size:
+            return row
+        fair = fair or self._is_fair(members)
+        draws = self._draws[CLIMATE].of(members) if intervals and fair else None
+        if fair:
+            row["stable_fraction"] = float(stable.mean())
+        if draws:
+            row |= _ends("stable_fraction", statistics.fraction_interval(stable, draws))
+        for name in ("map_error_mean", "map_error_max"):
+            if not np.isnan(errors := getattr(scores, name)[members]).any():
+                row[name] = float(np.median(errors))
+                if draws:
+                    row |= _ends(name, statistics.median_interval(errors, draws))
+        return row
+
+    def _is_fair(self, climate: Bools) -> bool:
+        """A race or a study tries hard members first, and stops at failures: that is no sample."""
+        return bool(climate.all()) or not self._config.search.needs.selective
+
+    def tied(self, scores: PointScores, winner: PointScores) -> bool | None:
+        """False if a paired interval shows it behind. True takes both, on the whole ensemble."""
+        forecast, climate = scores.done
+        differences = [advantage(scores, winner, forecast) if forecast.any() else None, None]
+        if climate.any() and self._is_fair(climate):
+            differences[CLIMATE] = scores.stable[climate].astype(float) - winner.stable[climate]
+        found = [
+            None if each is None else statistics.mean_interval(each, draws.of(members))
+            for each, draws, members in zip(differences, self._draws, scores.done, strict=True)
+        ]
+        if any(interval and interval[1] < 0 for interval in found):
+            return False
+        return True if scores.complete and all(found) else None
+
+
+class Batch(NamedTuple):
+    """Points of one family, for a worker."""
+
+    time_per_step: float
+    points: list[PointScores]
+    winner: PointScores
+
+
+def work_out(evaluator: Any, batch: Batch) -> list[tuple[Row, bool | None]]:
+    """Each point's figures, and whether it is tied."""
+    figures = Figures(evaluator.config, batch.time_per_step)
+    return [
+        (figures.of(scores, scores.done, intervals=True), figures.tied(scores, batch.winner))
+        for scores in batch.points
+    ]
+
+
+@lru_cache(maxsize=2)
+def _resamplings(seed: int, ensemble: Ensemble) -> list[statistics.Resampling]:
+    """By stage."""
+    sizes = ensemble.reservoirs, ensemble.training_sets
+    return [
+        statistics.resampling(stream(seed, Role.BOOTSTRAP), *sizes, tests)
+        for tests in (ensemble.forecasts, ensemble.climate_runs)
+    ]
+
+
+def _ends(name: str, interval: statistics.Interval | None) -> Row:
+    return {f"{name}_low": interval[0], f"{name}_high": interval[1]} if interval else {}
