@@ -5,13 +5,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --no-deps
 # Bytecode is written on first import, which is quicker than compiling every installed file.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs bench drills test-arm lock
+.PHONY: demo test test-slow lint docs bench rivals drills test-arm lock
 
 demo: .venv/run.stamp
 	$(BIN)/sweep run quickstart
 
 test: .venv/dev.stamp
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: .venv/dev.stamp
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -24,6 +27,13 @@ docs: .venv/dev.stamp
 
 bench: .venv/dev.stamp
 	$(BIN)/python -m tests.benchmarks $(PARTS)
+
+# Other libraries are for these comparisons alone. DATA is the folder of docs/auto.md.
+rivals: .venv/dev.stamp
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -c requirements/dev.txt \
+	  OpenReservoirComputing==0.4.0 xesn==0.2.2 hyperopt
+	$(BIN)/python -m tests.benchmarks.rivals
+	$(if $(DATA),$(BIN)/python -m tests.benchmarks.automatic $(DATA) reservoirpy)
 
 # Real SLURM, PostgreSQL and clusters. See docs/development.md for what they need.
 drills: .venv/dev.stamp

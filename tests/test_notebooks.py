@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 SMALL = """
@@ -21,6 +22,7 @@ CHECKS = {
 }
 
 
+@pytest.mark.slow
 def test_the_notebooks_run_and_give_what_they_describe(tmp_path, empty_database):
     (tmp_path / "runs").mkdir()
     (tmp_path / "runs/mlflow.db").write_bytes(empty_database)

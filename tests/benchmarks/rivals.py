@@ -58,7 +58,8 @@ def xesn(series, nodes, tile, halo, scale, bias, radius, leak, beta):
         *({"x": tile}, {"x": halo}, "periodic", nodes, leak, beta),
         persist=True,
         input_kwargs={"factor": scale, "random_seed": 0},
-        adjacency_kwargs={"factor": radius, "random_seed": 1},
+        adjacency_kwargs={"factor": radius, "random_seed": 1, "normalization": "eig"}
+        | {"is_sparse": True, "connectedness": 5},
         bias_kwargs={"factor": bias, "random_seed": 2},
     )
     model.build()
@@ -68,8 +69,18 @@ def xesn(series, nodes, tile, halo, scale, bias, radius, leak, beta):
 
 CANDIDATES = {
     ours: [(600, 2, 0.12, 1e-14), (600, 2, 0.2, 1e-14), (1000, 8, 0.12, 1e-14)],
-    orc: [],
-    xesn: [],
+    # Their defaults first. Then what suits this problem: little memory, weak input, a small β.
+    orc: [
+        (300, 2, 4, 0.08, 1.6, 0.8, 0.6, 8e-8),
+        (300, 2, 3, 0.08, 0.7, 0.01, 1.0, 1e-9),
+        (300, 2, 3, 0.2, 0.7, 0.01, 1.0, 1e-9),
+        (600, 4, 3, 0.1, 0.7, 0.01, 1.0, 1e-9),
+    ],
+    xesn: [
+        (500, 4, 3, 0.1, 1.0, 0.5, 0.6, 1e-7),
+        (800, 4, 3, 0.06, 1.0, 0.01, 1.0, 1e-9),
+        (800, 4, 3, 0.15, 1.0, 0.01, 1.0, 1e-9),
+    ],
 }
 
 

@@ -42,6 +42,7 @@ def on_haswell(*arguments, **settings):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_kernels_equal_the_reference_with_four_lanes():
     files = [
         f"tests/core/test_{name}.py" for name in ("kernels", "kuramoto_sivashinsky", "regularizers")

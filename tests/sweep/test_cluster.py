@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ def cluster(tmp_path_factory, empty_database):
         started.close()
 
 
+@pytest.mark.slow
 def test_killed_actors_and_nodes_and_a_foreign_node_change_no_number(
     cluster, tmp_path, tracking_uri
 ):
@@ -70,6 +72,7 @@ def test_a_pool_asks_only_for_free_cores_and_outlives_a_node_that_dies_as_it_sta
             kill_tree(driver)
 
 
+@pytest.mark.slow
 def test_a_job_is_submitted_cancelled_resumed_and_fetched_with_its_data(cluster, tmp_path):
     def ask(*arguments, code=0):
         done = command(*arguments, "--address", cluster.url, cwd=tmp_path, **cluster.environment)
@@ -104,6 +107,18 @@ def test_a_job_is_submitted_cancelled_resumed_and_fetched_with_its_data(cluster,
     assert run.status == "finished" and run.config["name"] == name
     assert before < {path.name for path in run.path.glob("forecasts/part-*")}
     assert (run.path / "inputs/wave.npy").read_bytes() == (tmp_path / "wave.npy").read_bytes()
+
+
+@pytest.mark.slow
+def test_a_worker_fetches_the_matrices_that_another_node_has_made(cluster):
+    for node in cluster.nodes[1:]:
+        kill_tree(node)
+    for name in "ab":
+        (cluster.home / name).mkdir()
+        cluster.add_node(TMPDIR=str(cluster.home / name), NUMBA_CACHE_DIR=tempfile.gettempdir())
+    program = [sys.executable, "-m", "tests.fetching", cluster.address]
+    root = Path(sweep.__file__).parents[1]
+    subprocess.run(program, cwd=root, env=cluster.environment, timeout=300, check=True)
 
 
 @pytest.mark.parametrize("token", ["wrong", None])

@@ -37,6 +37,7 @@ def extended(tmp_path_factory):
     return {"PYTHONPATH": str(copy)}
 
 
+@pytest.mark.slow
 def test_the_toys_go_through_a_race_the_store_and_an_export(extended, tmp_path, tracking_uri):
     def sweep(*arguments):
         done = command(*arguments, cwd=tmp_path, MLFLOW_TRACKING_URI=tracking_uri, **extended)

@@ -20,6 +20,7 @@ from tests.cluster import free_port, kill_tree, until
 from tests.support import assert_same_numbers, command, run_inline, small
 
 
+@pytest.mark.slow
 def test_a_race_survives_sigkill_sigterm_and_a_dead_mlflow(tmp_path):
     table, run = drills.lasting("race", reservoirs=50), tmp_path / "run"
     options = "--workers", "1", "--tracking-uri", f"http://127.0.0.1:{free_port()}"
