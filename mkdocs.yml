@@ -45,6 +45,8 @@ nav:
       - tutorial.md
       - method.md
   - Use:
+      - auto.md
+      - large-systems.md
       - config.md
       - search.md
       - reviewing.md
