@@ -1,7 +1,8 @@
 """Several trained networks as one model. Each runs on its own, and their median is the forecast.
 
 Good members agree with the truth and so with one another, while poor ones scatter: a median
-follows the former, where a mean would be dragged along by the latter.
+follows the former, where a mean would be dragged along by the latter. On noisy data no member is
+exact, and the mean of the middle ones does better.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from core.arrays import Floats, checked
 from core.models.base import (
@@ -22,6 +24,8 @@ from core.models.base import (
 )
 
 LEVELS = np.linspace(0, 1, 101)
+_LOST = 1.2  # the error's s.d., once a forecast knows no more than the climate
+_DEVIATION = 1.4  # the error's s.d. in spreads: 1.25 if normal, and the median errs too
 _FADING = 0.95  # a step, of an earlier spread: members that cross do not thereby agree
 
 
@@ -30,11 +34,13 @@ class Committee(Forecaster):
     """The best member is first. The readout is theirs one below another, padded with zeros.
 
     A band's half-width is a ratio times the sum of the members' spread and the usual error at that
-    lead. Both the errors and the ratios were seen on rows that the committee did not know.
+    lead. Both the errors and the ratios were seen on rows that the committee did not know. Beyond
+    the longest lead seen there, the truth is also taken to lie as far out as a member does.
     """
 
     members: tuple[Network, ...]
     weights: Floats
+    blend: float = 0.0  # the share of the weight, about the median, that is averaged
     usual_errors: Floats = field(default_factory=lambda: np.zeros((1, 1)))  # (leads, M)
     ratios: Floats = field(default_factory=lambda: np.ones(len(LEVELS)))  # at each of LEVELS
 
@@ -53,12 +59,14 @@ class Committee(Forecaster):
         usual = checked(arrays, "usual_errors", max(1, len(arrays["usual_errors"])), dimension)
         if not (members and (weights > 0).all()):
             raise ValueError("`weights` must be above 0")
-        return cls(tuple(members), weights, usual, checked(arrays, "band_ratios", len(LEVELS)))
+        ratios = checked(arrays, "band_ratios", len(LEVELS))
+        return cls(tuple(members), weights, float(checked(arrays, "blend")), usual, ratios)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {
             "member_kinds": np.array([member.kind for member in self.members]),
             "weights": self.weights,
+            "blend": np.array(self.blend),
             "usual_errors": self.usual_errors,
             "band_ratios": self.ratios,
         } | {
@@ -133,6 +141,9 @@ class Committee(Forecaster):
         """Its two ends, about a forecast (steps, runs, M), to hold this share of the values."""
         usual = self.usual_errors[np.minimum(np.arange(len(spreads)), len(self.usual_errors) - 1)]
         widths = np.interp(level, LEVELS, self.ratios) * (spreads + usual[:, None])
+        beyond = slice(len(self.usual_errors), None)
+        grown = ndtri((1 + level) / 2) * np.minimum(_DEVIATION * spreads[beyond], _LOST)
+        widths[beyond] = np.maximum(widths[beyond], grown)
         return np.array([outputs - widths, outputs + widths])
 
     def __str__(self) -> str:
@@ -163,8 +174,17 @@ class CommitteeLoop:
         pairs = zip(self.loops, self.committee.starts(start), strict=True)
         each, ends = zip(*(loop.advance(own, steps) for loop, own in pairs), strict=True)
         outputs = np.array(each)
-        order = np.argsort(outputs, axis=0)  # NaN sorts last
-        weight = np.cumsum(self.committee.weights[order], axis=0)
-        middle = np.take_along_axis(order, (weight >= weight[-1] / 2).argmax(axis=0)[None], 0)
-        median = np.take_along_axis(outputs, middle, 0)[0]
+        median = _middle(outputs, self.committee.weights, self.committee.blend)
         return outputs, median, Start(np.hstack([p for end in ends for p in end[::-1]]), median[-1])
+
+
+def _middle(outputs: Floats, weights: Floats, blend: float) -> Floats:
+    """Over the first axis."""
+    order = np.argsort(outputs, axis=0)  # NaN sorts last
+    ranked, below = np.take_along_axis(outputs, order, 0), np.cumsum(weights[order], axis=0)
+    if blend <= 0:
+        return np.take_along_axis(ranked, (below >= below[-1] / 2).argmax(axis=0)[None], 0)[0]
+    low, high = (1 - blend) / 2, (1 + blend) / 2
+    shares = np.diff(np.clip(below / below[-1], low, high), axis=0, prepend=low)
+    with np.errstate(invalid="ignore"):
+        return (np.where(shares > 0, ranked, 0) * shares).sum(axis=0) / blend

@@ -25,8 +25,10 @@ def problems(config: Config) -> Iterator[str]:
         for problem in _family_problems(config, family):
             yield f"family {family.name!r}: {problem}"
     search = config.search
-    if not config.rolls and (search.committee or search.seconds or search.needs.nested):
-        yield 'search: `committee`, `seconds` and "evolution" need a data file with rolling = true'
+    if not config.rolls and (
+        search.committee or search.blend or search.seconds or search.needs.nested
+    ):
+        yield 'search: `committee`, `blend`, `seconds` and "evolution" need data with rolling = true'
     if search.survey and search.needs.proposes:
         yield 'search.survey: it maps a grid of points; set search.strategy = "race"'
     if search.confirm == "lean" and isinstance(config.system, FilesSection):

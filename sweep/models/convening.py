@@ -25,6 +25,7 @@ Caller = Callable[[list[Call]], list[Any]]
 SIZE = 15
 _CUT_SHORT = "The search stopped about {:.0%} of the way, so this is its best so far.\n"
 _FAMILY_SHARE = 0.5  # of the seats, at the most: like members make like mistakes
+_FEWEST = 3  # members, whose spread the band needs
 _LEAST_WEIGHT = 0.1  # of the best member's
 
 
@@ -44,7 +45,8 @@ def chosen(store: Store) -> dict[Point, float]:
     seats = size if len(families) == 1 else math.ceil(_FAMILY_SHARE * size)
     places = {family.name: itertools.count() for family in families}
     points = [point for point in best.values() if next(places[point.family]) < seats][:size]
-    return {p: errors[p] for p in points if errors[p] * _LEAST_WEIGHT <= errors[points[0]]}
+    good = sum(errors[point] * _LEAST_WEIGHT <= errors[points[0]] for point in points)
+    return {point: errors[point] for point in points[: max(good, _FEWEST)]}
 
 
 def convene(store: Store, call: Caller) -> tuple[Parts, Verdict]:
@@ -56,9 +58,10 @@ def convene(store: Store, call: Caller) -> tuple[Parts, Verdict]:
     found = {point: (early, final) for point, early, final in pairs if early and final}
     if not found:
         raise RunError("no model has been validated yet; give the search more time")
-    weights = np.array([1 / errors[point] for point in found])
+    weights, blend = np.array([1 / errors[point] for point in found]), store.config.search.blend
     early, final = (
-        _together(list(each), weights / weights.sum()) for each in zip(*found.values(), strict=True)
+        _together(list(each), weights / weights.sum(), blend)
+        for each in zip(*found.values(), strict=True)
     )
     calibrated, verdict = call([Call(judging.judge, early)])[0]
     members = [
@@ -76,13 +79,11 @@ def convene(store: Store, call: Caller) -> tuple[Parts, Verdict]:
     return final._replace(network=network, settings=settings), verdict
 
 
-def _together(each: list[Parts], weights: np.ndarray) -> Parts:
+def _together(each: list[Parts], weights: np.ndarray, blend: float) -> Parts:
     """Within the widest of the members' bounds."""
     members = tuple(parts.network for parts in each if isinstance(parts.network, Network))
-    committee, limits = (
-        Committee(members, weights),
-        [p.bounds for p in each if p.bounds is not None],
-    )
+    committee = Committee(members, weights, blend)
+    limits = [parts.bounds for parts in each if parts.bounds is not None]
     bounds = max(limits, key=np.ptp) if len(limits) == len(each) else None
     readout = committee.joined([parts.readout for parts in each])
     return each[0]._replace(network=committee, readout=readout, bounds=bounds)

@@ -70,13 +70,17 @@ def automatic_table(seen: Character, horizon: int | None, trials: int | None) ->
     sync = int(np.clip(seen.longest // 10, 5, 100))
     families = _tiled(seen) if min(seen.space.sites) >= _LEAST_SITES else []
     is_wide = dimension > _MOST_DENSE
+    nodes = int(np.clip(rows / 7, 150, 900) if rows > 400 else max(rows / 3, 20))
+    nodes = 700 if is_wide else min(nodes, 550) if families else nodes  # tiles are dearer to try
     if not (is_wide and families):
         families += _whole(seen, sync)
-    nodes = int(np.clip(rows / 7, 150, 900) if rows > 400 else max(rows / 3, 20))
-    nodes = 700 if is_wide else nodes
     validated = 0.35 * seen.longest
     steps = horizon or int(np.clip(40 * seen.pace, 10, min(validated / 3, 400)))
     usual_trials = 60 if is_wide else int(np.clip(280 * (1000 / rows) ** 0.45, 60, 280))
+    committee: Table = {"committee": 5 if is_wide else 15 if rows < 3000 else 9}
+    if seen.roughness > _NOISY:
+        # Under noise, validation hardly tells members apart, and rare events decide the error.
+        committee = {"committee": 5 if is_wide else 40, "blend": 0.5}
     return {
         "reservoir": {
             "nodes": {
@@ -100,7 +104,7 @@ def automatic_table(seen: Character, horizon: int | None, trials: int | None) ->
         "search": {
             "strategy": "evolution",
             "trials": trials or usual_trials,
-            "committee": 5 if is_wide else 15 if rows < 3000 else 9,
+            **committee,
         },
         "resources": {"executor": "local"},
         "family": [_regularized(seen, family) for family in families],

@@ -47,10 +47,13 @@ class Constant:
         return np.full((steps, *start.inputs.shape), self.value), start
 
 
-@pytest.mark.parametrize(("weights", "expected"), [([1, 1, 1, 1, 1], 3), ([5, 1, 1, 1, 1], 1)])
-def test_a_committee_gives_the_weighted_median_and_outvotes_an_overflow(weights, expected):
+@pytest.mark.parametrize(
+    ("weights", "blend", "expected"),
+    [([1, 1, 1, 1, 1], 0, 3), ([5, 1, 1, 1, 1], 0, 1), ([3, 1, 2, 1, 1], 0.5, 2.25)],
+)
+def test_a_committee_gives_the_weighted_middle_and_outvotes_an_overflow(weights, blend, expected):
     members = [Constant(value) for value in (1.0, np.nan, 3.0, 2.0, 50.0)]
-    committee = Committee(tuple(members), np.array(weights, float))
+    committee = Committee(tuple(members), np.array(weights, float), blend)
     start = committee.synchronize(np.zeros((2, 4, 1)))
     assert (CommitteeLoop(committee, members).advance(start, 3)[0] == expected).all()
 
@@ -67,3 +70,11 @@ def test_a_calibrated_band_holds_its_share_of_new_errors_at_every_lead(level):
         .band(0 * new, spreads[1], level)
     )
     np.testing.assert_allclose(np.mean((low < new) & (new < high), axis=(1, 2)), level, atol=0.04)
+
+
+def test_beyond_the_calibrated_leads_a_band_holds_a_truth_that_is_like_a_member():
+    errors = np.random.default_rng(0).normal(size=(2, 4000, 1)) * np.array([1e-3, 1])[:, None, None]
+    spreads = np.ones_like(errors) * np.array([1e-2, 0.8])[:, None, None]
+    committee = Committee((), np.ones(0)).calibrated(errors[:1], spreads[:1], 4000)
+    low, high = committee.band(0 * errors, spreads, 0.9)
+    np.testing.assert_allclose(np.mean((low < errors) & (errors < high), (1, 2)), 0.9, atol=0.05)
