@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from signal import SIGINT
 from typing import Any
 
 import pandas as pd
@@ -225,6 +226,8 @@ def auto(
         address=address,
         quiet=quiet,
     )
+    if found.interruption and getattr(found.interruption, "number", SIGINT) != SIGINT:
+        raise found.interruption  # the program was told to end, and not just this search
     if not quiet:
         print(found)
     return found.model

@@ -28,7 +28,7 @@ def problems(config: Config) -> Iterator[str]:
     if not config.rolls and (
         search.committee or search.blend or search.seconds or search.needs.nested
     ):
-        yield 'search: `committee`, `blend`, `seconds` and "evolution" need data with rolling = true'
+        yield 'search: `committee`, `blend`, `seconds` and "evolution" need system.rolling = true'
     if search.survey and search.needs.proposes:
         yield 'search.survey: it maps a grid of points; set search.strategy = "race"'
     if search.confirm == "lean" and isinstance(config.system, FilesSection):

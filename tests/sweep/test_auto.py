@@ -1,5 +1,6 @@
 """From data alone to a committee, and its verdict."""
 
+import itertools
 import os
 import re
 import signal
@@ -18,6 +19,7 @@ from core.systems.lorenz96 import Lorenz96
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
 from sweep.data.rolling import EVERYTHING, HELD_OUT
+from sweep.worker.evaluator import Evaluator
 from tests.cluster import until
 from tests.drills import stored_units
 from tests.support import SWEEP, command, run_inline, small
@@ -174,6 +176,23 @@ def test_a_time_budget_ends_the_search_with_a_model_and_says_so():
 def test_what_it_cannot_work_with_is_refused_plainly(data, options, cause):
     with pytest.raises(sweep.InputError, match=cause):
         auto(data, **options)
+
+
+def test_ctrl_c_gives_the_best_so_far_and_sigterm_ends_the_program(monkeypatch):
+    def auto(number):
+        def run(self, task):
+            if next(tasks) == 20:
+                signal.raise_signal(number)
+            return plain(self, task)
+
+        tasks = itertools.count()
+        monkeypatch.setattr(Evaluator, "run", run)
+        return sweep.auto(KNOWN, trials=200, workers=1, quiet=True)
+
+    plain = Evaluator.run
+    assert "its best so far" in auto(signal.SIGINT).verdict
+    with pytest.raises(KeyboardInterrupt, match="SIGTERM"):
+        auto(signal.SIGTERM)
 
 
 def test_the_command_is_interrupted_resumed_reported_and_tracked(tmp_path, tracking_uri):
