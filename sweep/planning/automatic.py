@@ -19,6 +19,7 @@ _MOST_ROWS = 20_000  # that the search trains on; the final model has them all
 _MOST_SAMPLED = 4_000_000  # values, from which the data's character is read
 _LEAST_SITES, _MOST_DENSE = 8, 24  # channels: for tiles, and for nodes that read all of them
 _NOISY = 0.01  # standard deviations of what no smooth curve explains
+_TRENDING = 0.8  # a correlation with time
 _UNEVEN = 0.35  # by which sites' means or scales differ, before tiles get their own readouts
 _SMALL_JOB = 2500  # rows times channels, up to which a second process would not pay for its start
 
@@ -30,6 +31,7 @@ class Character(NamedTuple):
     pace: float  # steps in which the state turns by a radian
     roughness: float  # noise, or structure as fast as the sampling, in standard deviations
     unevenness: float
+    is_trending: bool  # whether some channel mostly follows a straight line
     is_signed: bool  # whether every channel takes both signs
 
     @property
@@ -45,6 +47,7 @@ def character(data: Dataset) -> Character:
     values, space = (rows - mean) / np.where(scale > 0, scale, 1), Space.of(data.shape)
     by_site = [each.reshape(space.variables, -1) for each in (mean, scale)]
     usual = np.maximum(by_site[1].mean(axis=1), 1e-300)
+    times = math.sqrt(3) * np.linspace(-1, 1, len(rows))  # standardized
     return Character(
         rows=sum(lengths),
         longest=max(lengths),
@@ -52,6 +55,7 @@ def character(data: Dataset) -> Character:
         pace=min(1 / max(float(np.diff(values, axis=0).std()), 1e-9), len(rows) / 20),
         roughness=_roughness(values),
         unevenness=max(float((each.std(axis=1) / usual).max()) for each in by_site),
+        is_trending=bool(np.abs(times @ values).max() / len(rows) > _TRENDING),
         is_signed=bool((rows.min(axis=0) * rows.max(axis=0) < 0).all()),
     )
 
@@ -91,7 +95,7 @@ def automatic_table(seen: Character, horizon: int | None, trials: int | None) ->
             "input_window": "all",
             "input_scale": {"log10": [-1.2, 0.4]},
             "bias_scale": {"linear": [0.1, 1.5]},
-            "bounds": 0.1,
+            "bounds": 1.0 if seen.is_trending else 0.1,
         },
         "ensemble": {
             "reservoirs": 1,

@@ -72,8 +72,12 @@ def logarithmic(axes: Any, which: str) -> None:
     def label(value: float, _: object) -> str:
         return "10" + f"{math.log10(value):.0f}".translate(_SUPERSCRIPTS)
 
+    def minor_label(value: float, _: object) -> str:
+        low, high = axis.get_view_interval()
+        return f"{value:g}" if high < 30 * low and f"{value:e}"[0] in "25" else ""
+
     axis.set_major_formatter(label)
-    axis.set_minor_formatter(lambda *_: "")
+    axis.set_minor_formatter(minor_label)
 
 
 class Scale:

@@ -178,6 +178,12 @@ def test_what_it_cannot_work_with_is_refused_plainly(data, options, cause):
         auto(data, **options)
 
 
+def test_a_forecast_follows_a_trend_beyond_the_range_that_it_was_trained_on():
+    series = np.arange(900) / 100 + np.sin(np.arange(900) / 3)
+    forecast = auto(series[:700]).forecast(series[:700], 200)[:, 0]
+    assert np.abs(forecast - series[700:]).max() < 0.3
+
+
 def test_ctrl_c_gives_the_best_so_far_and_sigterm_ends_the_program(monkeypatch):
     def auto(number):
         def run(self, task):
