@@ -11,6 +11,7 @@ from tests.benchmarks import faults, kernels, memory
 from tests.benchmarks.deciding import deciding
 from tests.benchmarks.formats import formats
 from tests.benchmarks.growth import growth
+from tests.benchmarks.resizing import resizing
 from tests.benchmarks.service import service
 from tests.benchmarks.steps import steps
 from tests.benchmarks.verdict import verdict
@@ -39,6 +40,7 @@ PARTS = {
     "point": lambda: kernels.one_point(kernels.PaperMember(), baselines=False),
     "avx2": avx2,
     "steps": steps,
+    "resizing": resizing,
     "growth": growth,
     "formats": formats,
     "service": service,
