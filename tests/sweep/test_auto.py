@@ -201,6 +201,7 @@ def test_ctrl_c_gives_the_best_so_far_and_sigterm_ends_the_program(monkeypatch):
         auto(signal.SIGTERM)
 
 
+@pytest.mark.slow
 def test_the_command_is_interrupted_resumed_reported_and_tracked(tmp_path, tracking_uri):
     pd.DataFrame({"=x": KNOWN}).to_csv(tmp_path / "data.csv", index=False)
     arguments = "auto", "data.csv", "-o", "model.npz", "--trials", "8", "--out", "run"

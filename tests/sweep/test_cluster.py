@@ -55,6 +55,7 @@ def test_killed_actors_and_nodes_and_a_foreign_node_change_no_number(
     assert_same_numbers(run, sweep.load(run_inline(table, tmp_path / "local").folder))
 
 
+@pytest.mark.slow
 def test_a_pool_asks_only_for_free_cores_and_outlives_a_node_that_dies_as_it_starts(cluster):
     for node in cluster.nodes[1:]:
         kill_tree(node)

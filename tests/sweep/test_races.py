@@ -132,6 +132,7 @@ def test_one_points_belief_is_the_exact_posteriors():
 def test_a_lean_confirmation_has_half_the_members_and_tests_of_each_sets_own(tmp_path):
     table = small(search={"strategy": "race"}, family=[{"tikhonov": 1e-9, "lmnt": 1e-5}])
     table["ensemble"] |= {"reservoirs": 4, "training_sets": 4, "climate_steps": 100}
+    table["system"] = {"kind": "lorenz63"}  # some coarse KS training sets forecast nothing at all
     whole = sweep.load(run_inline(table, tmp_path).folder).winners
     table["search"]["confirm"] = "lean"
     lean = sweep.load(run_inline(table, tmp_path).folder).winners
