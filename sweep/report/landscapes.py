@@ -26,6 +26,7 @@ _MEASURED: dict[str, Any] = {
     "mew": 0.6,
     "ls": "",
 }
+_WHOLE: dict[str, Any] = {"marker": "s", "ms": 6, "mfc": "none", "mec": "black", "mew": 0.8}
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
 
 
@@ -55,7 +56,10 @@ def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
         figure = _map(rows, leader, swept, measures)
         caption = "A cell is a point. A blank one has no estimate."
         if leader[_SURVEY] is not None:
-            caption = "A cell is a point. Stable fractions are the survey's estimates."
+            caption = (
+                "A cell is a point. Stable fractions are the survey's estimates. Valid times are "
+                "from the members that each point met."
+            )
     else:
         figure = _lines(rows, leader, swept, measures)
         caption = "Bars are 95% intervals; a dotted one has no upper end."
@@ -68,7 +72,8 @@ def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
 def legend(figure: Figure, rows: list[Row], leader: Row, partial: dict[str, Any]) -> None:
     handles = [Line2D([], [], label="winner" if leader["best"] else "leader so far", **STAR)]
     if not all(row["complete"] for row in rows):
-        handles.append(Line2D([], [], ls="", label="partial: scored on some members", **partial))
+        style = {"ls": "", "label": "partial: scored on some members"} | partial
+        handles.append(Line2D([], [], **style))
     if any(map(is_measured, rows)):
         handles.append(Line2D([], [], label="stability measured; elsewhere inferred", **_MEASURED))
     if any(map(has_failed, rows)):
@@ -79,7 +84,9 @@ def legend(figure: Figure, rows: list[Row], leader: Row, partial: dict[str, Any]
 
 
 def _map(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, str]) -> Figure:
+    """After a survey every cell is filled, and the few complete points are marked instead."""
     figure, (panels,) = canvas(1, 2, 4.4)
+    is_filled = leader[_SURVEY] is not None
 
     def cell(row: Row) -> list[int]:
         return [scale.values.index(row[scale.key]) for scale in swept]
@@ -87,11 +94,11 @@ def _map(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, s
     for axes, (key, name), colours in zip(
         panels, measures.items(), ("cividis", "viridis"), strict=True
     ):
-        is_surveyed = key == "stable_fraction" and leader[_SURVEY] is not None
+        is_surveyed = key == "stable_fraction" and is_filled
         column = _SURVEY if is_surveyed else key
         known = [row for row in rows if row[column] is not None]
         values = np.array([row[column] for row in known])
-        widths = (1 if is_surveyed or row["complete"] else _PARTIAL_CELL for row in known)
+        widths = (1 if is_filled or row["complete"] else _PARTIAL_CELL for row in known)
         squares = [cell(row) + _CORNERS * width for row, width in zip(known, widths, strict=True)]
         cells = PolyCollection(squares, array=values, cmap=colours, edgecolors="face", lw=0.2)
         cells.set_clim(0, 1 if key == "stable_fraction" else values.max(initial=0) or 1)
@@ -100,6 +107,9 @@ def _map(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, s
         marked, style = (has_failed, FAILED) if key == "stable_fraction" else (is_capped, CAPPED)
         marked, style = (is_measured, _MEASURED) if is_surveyed else (marked, style)
         axes.plot(*np.reshape([cell(row) for row in rows if marked(row)], (-1, 2)).T, **style)
+        if is_filled and not is_surveyed:
+            outlines = [cell(row) + _CORNERS for row in known if row["complete"]]
+            axes.add_collection(PolyCollection(outlines, fc="none", ec="black", lw=0.8, zorder=3))
         axes.plot(*cell(leader), **STAR)
         for scale, axis, rule in zip(
             swept, (axes.xaxis, axes.yaxis), (axes.axvline, axes.axhline), strict=True
@@ -115,7 +125,8 @@ def _map(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, s
             if scale.has_zero:
                 rule(0.5, color=GREY, lw=0.8)
         axes.set(xlim=(-0.5, len(swept[0].values) - 0.5), ylim=(-0.5, len(swept[1].values) - 0.5))
-    legend(figure, rows, leader, {"marker": "s", "ms": 4, "color": GREY})
+    whole = _WHOLE | {"label": "valid time on all members; elsewhere on some"}
+    legend(figure, rows, leader, whole if is_filled else {"marker": "s", "ms": 4, "color": GREY})
     return figure
 
 
@@ -156,4 +167,4 @@ def _draw_survey(axes: Any, scale: Scale, line: list[Row]) -> None:
     axes.fill_between(places, *ends, color=BLUE, alpha=0.2, lw=0)
     axes.plot(places, middle, color=BLUE, lw=1)
     measured = [bool(is_measured(row)) for row in line]
-    axes.plot(places[measured], middle[measured], **_MEASURED)
+    axes.plot(places[measured], middle[measured], zorder=1.9, **_MEASURED)

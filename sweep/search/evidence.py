@@ -138,7 +138,9 @@ class Evidence:
             figures = "valid time " + " against the leader's ".join(times)
         if members == self.members:
             return f"certain: {figures}"
-        lead = f"less than {100 * (self._handicap - 1):.3g}% ahead, with " * (self._handicap > 1)
+        lead = ""
+        if self._handicap > 1 and rank(0, *own) >= rank(0, *other):
+            lead = f"less than {100 * (self._handicap - 1):.3g}% ahead, with "
         return f"statistical: {lead}{figures}, on {members} members"
 
     def _handicapped(self, own: Skill, other: Skill) -> Skill:

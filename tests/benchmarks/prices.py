@@ -23,6 +23,12 @@ def timed(action, *arguments):
     return action(*arguments), time.perf_counter() - started
 
 
+def usual(action, *arguments):
+    """For what keeps nothing from one call to the next."""
+    tries = [timed(action, *arguments) for _ in range(3)]
+    return tries[0][0], median(seconds for _, seconds in tries)
+
+
 def needs(member, point):
     """The pieces that a worker must have, in the order in which it gets them."""
     data = member.training_set, member.fresh
@@ -44,22 +50,24 @@ class Work:
         part = evaluator.network(member).parts[0]
         penalties = {penalty.key: penalty for point in points for penalty in point.penalties}
         for key, penalty in penalties.items():
-            self.pieces[key] = timed(penalty.matrix, part, training)[1]
+            self.pieces[key] = usual(penalty.matrix, part, training)[1]
         self.bytes = {"training": training.series.nbytes, "tests": tests[1].nbytes}
         self.bytes |= dict.fromkeys(("moments", "penalty"), 4 * part.readout_shape[1] ** 2)
-        solves, steps, climates, moments = [], [], {True: [], False: []}, []
+        solves, steps, climates, moments = [], [], {True: [], False: []}, {}
         for point in points:
             first, solve = (timed(evaluator.readout, member, point)[1] for _ in "12")
-            moments += [first - solve] * bool(point.noise)
+            if point.noise:  # only a noise's first point makes its moments
+                moments.setdefault(point.noise, first - solve)
             solves.append(solve)
-            result, seconds = timed(evaluator.evaluate, member, point, (FORECASTS,))
+            result, seconds = usual(evaluator.evaluate, member, point, (FORECASTS,))
             steps.append((seconds - solve, (result.valid_steps + 1).sum()))
-            result, seconds = timed(evaluator.evaluate, member, point, (CLIMATE,))
+            result, seconds = usual(evaluator.evaluate, member, point, (CLIMATE,))
             climates[bool(np.isfinite(result.climate[0]).any())].append(seconds - solve)
         other = member._replace(reservoir=1)
-        evaluator.network(other)
+        evaluator.start(other)
         plain = type(points[0]).of("", points[0].design.values | {"tikhonov": 1e-3})
-        self.pieces["moments"] = fmean([timed(evaluator.readout, other, plain)[1], *moments])
+        first, solve = (timed(evaluator.readout, other, plain)[1] for _ in "12")
+        self.pieces["moments"] = fmean([first - solve, *moments.values()])
         self.solve, (self.step, self.setting_up) = (
             fmean(solves),
             np.polyfit(*np.transpose(steps)[::-1], 1),

@@ -1,7 +1,7 @@
 """Lorenz 96 on 40 sites, beside OpenReservoirComputing and xesn: `make rivals`.
 
 Each library tries its candidates on validation forecasts, and its best is then fitted again,
-timed, and scored on other trajectories. All see the same standardized rows, and may use every core.
+timed, and scored on other trajectories. All see the same rows, and may use every core.
 """
 
 import time
@@ -54,13 +54,15 @@ def xesn(series, nodes, tile, halo, scale, bias, radius, leak, beta):
         times = {"time": np.arange(len(rows)), "x": np.arange(40)}
         return xarray.DataArray(rows.T, times, ("x", "time")).chunk({"x": tile, "time": -1})
 
+    def drawn(factor, seed, **more):
+        return {"factor": factor, "distribution": "uniform", "random_seed": seed} | more
+
     model = LazyESN(
         *({"x": tile}, {"x": halo}, "periodic", nodes, leak, beta),
         persist=True,
-        input_kwargs={"factor": scale, "random_seed": 0},
-        adjacency_kwargs={"factor": radius, "random_seed": 1, "normalization": "eig"}
-        | {"is_sparse": True, "connectedness": 5},
-        bias_kwargs={"factor": bias, "random_seed": 2},
+        input_kwargs=drawn(scale, 0, normalization="multiply"),
+        adjacency_kwargs=drawn(radius, 1, normalization="eig", is_sparse=True, connectedness=5),
+        bias_kwargs=drawn(bias, 2),
     )
     model.build()
     model.train(labelled(series), n_spinup=SYNC)
@@ -73,13 +75,17 @@ CANDIDATES = {
     orc: [
         (300, 2, 4, 0.08, 1.6, 0.8, 0.6, 8e-8),
         (300, 2, 3, 0.08, 0.7, 0.01, 1.0, 1e-9),
-        (300, 2, 3, 0.2, 0.7, 0.01, 1.0, 1e-9),
-        (600, 4, 3, 0.1, 0.7, 0.01, 1.0, 1e-9),
+        (300, 2, 4, 0.04, 0.7, 0.01, 1.0, 1e-9),
+        (300, 2, 3, 0.03, 0.7, 0.01, 1.0, 1e-10),
+        (300, 2, 2, 0.05, 0.7, 0.01, 1.0, 1e-10),
+        (300, 2, 3, 0.04, 1.6, 0.3, 1.0, 1e-10),
+        (300, 2, 3, 0.015, 1.0, 0.01, 1.0, 1e-11),
+        (600, 2, 3, 0.04, 0.7, 0.01, 1.0, 1e-9),
     ],
     xesn: [
         (500, 4, 3, 0.1, 1.0, 0.5, 0.6, 1e-7),
         (800, 4, 3, 0.06, 1.0, 0.01, 1.0, 1e-9),
-        (800, 4, 3, 0.15, 1.0, 0.01, 1.0, 1e-9),
+        (800, 4, 3, 0.025, 1.0, 0.01, 1.0, 1e-10),
     ],
 }
 
@@ -93,9 +99,11 @@ def valid_time(forecast, windows, training):
     """In two stages, since a slow library would spend most of its time past the valid one."""
     valid = []
     for rows in windows:
-        for steps in (STEPS // 2, STEPS):
-            outputs, truth = forecast(rows[: SYNC + 1], steps), rows[SYNC + 1 :][:steps]
-            count = reference.valid_steps(outputs, truth, 0.2 * training.mean_distance)
+        for steps in (3 * STEPS // 8, STEPS):
+            pair = forecast(rows[: SYNC + 1], steps), rows[SYNC + 1 :][:steps]
+            count = reference.valid_steps(
+                *map(training.standardize, pair), 0.2 * training.mean_distance
+            )
             if count < steps:
                 break
         valid.append(count)
@@ -103,16 +111,20 @@ def valid_time(forecast, windows, training):
 
 
 def data():
+    """With one mean and one scale for all sites, so that they stay alike."""
     rng = np.random.default_rng(0)
-    training = training_set(simulate(SYSTEM, rng.spawn(1), ROWS)[0], SYNC)
-    windows = training.standardize(simulate(SYSTEM, rng.spawn(3 + TESTS), SYNC + 1 + STEPS))
-    return training, windows[:3], windows[3:]
+    series = simulate(SYSTEM, rng.spawn(1), ROWS)[0]
+    windows = simulate(SYSTEM, rng.spawn(3 + TESTS), SYNC + 1 + STEPS)
+    mean, scale = series.mean(), series.std()
+    series, windows = (series - mean) / scale, (windows - mean) / scale
+    return series, windows[:3], windows[3:]
 
 
-def measure(library, candidates, training, validation, tests):
-    scores = [valid_time(library(training.series, *c), validation, training) for c in candidates]
+def measure(library, candidates, series, validation, tests):
+    training = training_set(series, SYNC)
+    scores = [valid_time(library(series, *c), validation, training) for c in candidates]
     best = candidates[int(np.argmax(scores))]
-    forecast, fitting = timed(library, training.series, *best)
+    forecast, fitting = timed(library, series, *best)
     score, history = valid_time(forecast, tests, training), tests[0, : SYNC + 1]
     # The difference leaves out synchronizing, and a first call of each length compiles.
     short, long = (min(timed(forecast, history, n)[1] for _ in "123") for n in (10, 110))

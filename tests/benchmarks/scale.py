@@ -23,7 +23,7 @@ from tests.benchmarks.simulation import Oracle, SimulatedPool
 
 CURVES = {"table4-race": (2, 20, 200, 1000, 10_000), "table4-grid": (200, 1000, 10_000)}
 SMALLER = {
-    "ensemble": {"reservoirs": 2, "training_sets": 2, "train_steps": 5000, "climate_steps": 8000},
+    "ensemble": {"reservoirs": 5, "training_sets": 2, "train_steps": 5000, "climate_steps": 8000},
     "family": [
         {"name": "lmnt", "tikhonov": [1e-15, 1e-11], "lmnt": {"log10": [-9, -6], "step": 1}},
         {"name": "noise", "tikhonov": [1e-15, 1e-11], "noise": {"log10": [-8, -6], "step": 1}},
@@ -67,6 +67,9 @@ def price(store, source):
 
 
 def check():
+    warming = SMALLER | {"ensemble": SMALLER["ensemble"] | {"reservoirs": 1, "training_sets": 1}}
+    with tempfile.TemporaryDirectory() as scratch:  # so that no run compiles on the clock
+        real(*open_source(load_config(warming)), 1, Path(scratch, "run"))
     for strategy in ("grid", "race"):
         config, source = open_source(load_config(SMALLER | {"search": {"strategy": strategy}}))
         with tempfile.TemporaryDirectory() as scratch:

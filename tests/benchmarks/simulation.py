@@ -17,7 +17,7 @@ from sweep.experiment.work import FORECASTS, Answer, Call, Outcome, Result
 from sweep.results.figures import work_out
 from sweep.worker import replay
 from sweep.worker.evaluator import TASK_SECONDS
-from tests.benchmarks.prices import needs, timed
+from tests.benchmarks.prices import needs, usual
 
 NODE = 32  # workers
 
@@ -41,7 +41,7 @@ class Oracle:
         return Result(*found)
 
     def answer(self, call):
-        """Its value and its seconds. Each kind of call is made once, for real."""
+        """Its value and its seconds. One call of each kind is made for real."""
         given, evaluator = call.argument, self._work.evaluator
         if call.function is work_out:
             kinds = [int(scores.done.sum()).bit_length() for scores in given.points]
@@ -63,7 +63,7 @@ class Oracle:
 
     def _once(self, kind, function, argument):
         if kind not in self._answers:
-            self._answers[kind] = timed(function, self._work.evaluator, argument)
+            self._answers[kind] = usual(function, self._work.evaluator, argument)
         return self._answers[kind]
 
     def _donor(self, point, stage):

@@ -63,7 +63,11 @@ def test_a_tolerance_stops_separating_near_equals_but_not_a_clearly_better_point
         scripted(tmp_path / str(share), points, "race", tolerance=share) for share in (0, 0.03)
     )
     assert tolerant.summary.forecasts.sum() < 0.6 * exact.summary.forecasts.sum()
-    assert tolerant.summary.dropped.str.contains("less than 3% ahead").sum() == 7
+    reasons = tolerant.summary.dropped.dropna()
+    assert reasons.str.startswith("statistical").sum() == 7
+    times = reasons.str.extract(r"valid time (\S+) against the leader's (\S+),").astype(float)
+    says_ahead = reasons.str.contains("less than 3% ahead")
+    assert says_ahead.any() and not says_ahead[times[0] < times[1]].any()
     late = np.full(24, 560)  # it starts behind, on the first members that a race meets
     late[Evidence(read_store(exact.path)).order[:2]] = 440
     run = scripted(tmp_path / "late", points | {1e-9: (late, [])}, "race", tolerance=0.03)
@@ -111,7 +115,10 @@ def test_a_survey_estimates_every_point_from_runs_along_the_edge(surveyed):
 def test_a_surveyed_map_is_whole_and_marks_the_measured_cells(surveyed, monkeypatch):
     monkeypatch.setattr(landscapes, "picture", lambda figure, *_: figure)
     rows = read_summary(read_store(surveyed.path))
-    axes, table = landscapes.landscape(rows, leaders(rows)[0], "steps").axes[0], surveyed.summary
+    axes, times = landscapes.landscape(rows, leaders(rows)[0], "steps").axes[:2]
+    table, (cells, outlines) = surveyed.summary, times.collections
+    assert [path.get_extents().width for path in cells.get_paths()] == [1] * len(rows)
+    assert len(outlines.get_paths()) == table.complete.sum() < len(rows)
     assert list(axes.collections[0].get_array()) == list(table.survey_stable_fraction)
     (dots,) = (line for line in axes.lines if line.get_marker() == "o")
     assert len(dots.get_xdata()) == ((table.survey_members > 0) | table.complete).sum() < len(rows)
