@@ -30,16 +30,23 @@ class TrainingSet(Recording):
 
 
 def training_set(
-    series: Floats, sync_steps: int, clean: Floats | None = None, joins: tuple[int, ...] = ()
+    series: Floats,
+    sync_steps: int,
+    clean: Floats | None = None,
+    joins: tuple[int, ...] = (),
+    scored: bool = True,
 ) -> TrainingSet:
     """From a series in physical units. A constant channel keeps the scale 1.
 
     Noise would inflate Ē and Ē_map and so flatter every score: they come from `clean`, if given.
     `joins` are the rows at which another trajectory begins. No step is taken across one.
+    Unless it is `scored`, both are left as NaN, since Ē takes every pair of states.
     """
     mean, scale = series.mean(axis=0), series.std(axis=0)
     scale[np.ptp(series, axis=0) == 0] = 1.0
     standardized = np.ascontiguousarray((series - mean) / scale)
+    if not scored:
+        return TrainingSet(standardized, sync_steps, mean, scale, np.nan, np.nan, joins=joins)
     true = standardized if clean is None else (clean - mean) / scale
     trained = [rows[sync_steps:] for rows in np.split(true, joins)]
     steps = np.concatenate([np.linalg.norm(np.diff(rows, axis=0), axis=1) for rows in trained])

@@ -102,7 +102,7 @@ def fit(
         ensemble=config.ensemble,
     )
     refuse("fit", misfits(config, source.space))
-    return _train(Evaluator(config, source), Member(point.design, 0, 0), point)
+    return _train(Evaluator(config, source, scores=False), Member(point.design, 0, 0), point)
 
 
 def _long_enough(data: Dataset, sync_steps: int) -> list[Floats]:
@@ -154,7 +154,7 @@ def winner_model(store: Store, family: str | None, reservoir: int, training_set:
     member = Member(point.design, reservoir, training_set)
     if equations.lacks_equations(store.folder):
         source = equations.kept_training(store.config, store.folder)
-        return _train(Evaluator(store.config, source), member, point)
+        return _train(Evaluator(store.config, source, scores=False), member, point)
     return _train(reopen(store), member, point)
 
 

@@ -72,7 +72,7 @@ def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
 def legend(figure: Figure, rows: list[Row], leader: Row, partial: dict[str, Any]) -> None:
     handles = [Line2D([], [], label="winner" if leader["best"] else "leader so far", **STAR)]
     if not all(row["complete"] for row in rows):
-        style = {"ls": "", "label": "partial: scored on some members"} | partial
+        style: dict[str, Any] = {"ls": "", "label": "partial: scored on some members"} | partial
         handles.append(Line2D([], [], **style))
     if any(map(is_measured, rows)):
         handles.append(Line2D([], [], label="stability measured; elsewhere inferred", **_MEASURED))

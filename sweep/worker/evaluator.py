@@ -56,8 +56,13 @@ class Evaluator:
         memory: float = _PASSING_BYTES,
         run_id: str | None = None,
         neighbours: int = 1,
+        scores: bool = True,
     ) -> None:
-        """`memory` is this worker's cache in bytes, and `neighbours` the workers on its node."""
+        """`memory` is this worker's cache in bytes, and `neighbours` the workers on its node.
+
+        Without `scores` it can only train.
+        """
+        self._scores = scores
         self.config, self.source, self._memory = config, source, memory
         self._cache = MemoryCache(memory)
         self._member: Member | None = None
@@ -214,7 +219,7 @@ class Evaluator:
         def arrays() -> Arrays:
             clean, joins = self.source.training_series(*index), self.source.joins(index[0])
             seen = self.source.observe(clean, Role.TRAINING_SET, *index)
-            made = training_set(seen, sync, None if seen is clean else clean, joins)
+            made = training_set(seen, sync, None if seen is clean else clean, joins, self._scores)
             errors = np.array([made.mean_distance, made.mean_step])
             return made.series, made.mean, made.scale, errors, np.array(joins, int)
 

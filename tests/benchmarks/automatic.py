@@ -6,6 +6,7 @@ python -m tests.benchmarks.automatic FOLDER [PART]...
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -33,17 +34,22 @@ def covered(model, history, truth):
     return np.mean((low <= truth.reshape(low.shape)) & (truth.reshape(low.shape) <= high))
 
 
-def univariate(folder, seeds=(0, 1, 2)):
+@cache
+def scored(folder, seed):
+    """Each series' sMAPE, the share of it within the band, and the seconds that it took."""
     data, found = np.load(folder / "dysts_univariate.npz"), []
     for name, series in zip(data["names"], data["series"], strict=True):
-        known, truth, own = series[:FITTED], series[FITTED:][:AHEAD], []
-        for seed in seeds:
-            model, seconds = timed_auto(known, seed=seed)
-            forecast = model.forecast(known, AHEAD)[:, 0]
-            own.append((smape(forecast, truth), covered(model, known, truth), seconds))
-        found.append(own)
-        print(f"  {name:<24}{np.round(np.array(own)[:, 0], 1)}", flush=True)
-    scores, coverage, seconds = np.moveaxis(found, 2, 0)
+        known, truth = series[:FITTED], series[FITTED:][:AHEAD]
+        model, seconds = timed_auto(known, seed=seed)
+        forecast = model.forecast(known, AHEAD)[:, 0]
+        found.append((smape(forecast, truth), covered(model, known, truth), seconds))
+        print(f"  {name:<24}seed {seed}: {found[-1][0]:5.1f}", flush=True)
+    return np.transpose(found)
+
+
+def univariate(folder):
+    data = np.load(folder / "dysts_univariate.npz")
+    scores, coverage, seconds = np.stack([scored(folder, seed) for seed in range(3)], axis=2)
     theirs = np.array(
         [smape(f, s[FITTED:][:AHEAD]) for f, s in zip(data["nbeats"], data["series"], strict=True)]
     )
@@ -57,7 +63,6 @@ def univariate(folder, seeds=(0, 1, 2)):
         f"The 90% band holds {coverage.mean():.1%}\n"
         f"{np.median(seconds):.1f} s a series, at most {seconds.max():.1f}"
     )
-    return scores, seconds
 
 
 def multivariate(folder):
@@ -120,18 +125,19 @@ def reservoirpy(folder):
     """Its own search, by Hyperopt's TPE, for as long as `auto` took on the same series."""
     from tests.benchmarks.their_search import searched_forecast
 
-    scores, seconds = univariate(folder, seeds=[0])
+    scores, _, seconds = scored(folder, 0)
     theirs = np.array(
         [
             smape(searched_forecast(series[:FITTED], AHEAD, allowed), series[FITTED:][:AHEAD])
-            for series, (allowed,) in zip(
+            for series, allowed in zip(
                 np.load(folder / "dysts_univariate.npz")["series"], seconds, strict=True
             )
         ]
     )
     print(
         f"ReservoirPy: median {np.median(theirs):.1f}, mean {theirs.mean():.1f}; "
-        f"`auto` is ahead on {np.mean(scores[:, 0] < theirs):.0%}"
+        f"`auto`: median {np.median(scores):.1f}, mean {scores.mean():.1f}, "
+        f"ahead on {np.mean(scores < theirs):.0%}"
     )
 
 

@@ -66,7 +66,13 @@ def xesn(series, nodes, tile, halo, scale, bias, radius, leak, beta):
     )
     model.build()
     model.train(labelled(series), n_spinup=SYNC)
-    return lambda history, steps: model.predict(labelled(history), steps, SYNC).values.T[1:]
+
+    def forecast(history, steps):
+        # It takes the forecast's times from rows that follow the history.
+        padded = np.vstack([history, np.zeros((steps, 40))])
+        return model.predict(labelled(padded), steps, SYNC).values.T[1:]
+
+    return forecast
 
 
 CANDIDATES = {
@@ -139,6 +145,7 @@ def main():
     rows = data()
     for library, candidates in CANDIDATES.items():
         measure(library, candidates, *rows)
+    measure(ours, CANDIDATES[ours][:2], *rows)  # the smaller models, which fit sooner
 
 
 if __name__ == "__main__":
