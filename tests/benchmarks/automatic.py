@@ -43,7 +43,7 @@ def scored(folder, seed):
         model, seconds = timed_auto(known, seed=seed)
         forecast = model.forecast(known, AHEAD)[:, 0]
         found.append((smape(forecast, truth), covered(model, known, truth), seconds))
-        print(f"  {name:<24}seed {seed}: {found[-1][0]:5.1f}", flush=True)
+        print(f"  {name:<24}seed {seed}: {found[-1][0]:5.1f}, {seconds:.1f} s", flush=True)
     return np.transpose(found)
 
 
