@@ -1,7 +1,7 @@
 """The paper's grids on up to 10,000 simulated workers, and the simulation against real runs.
 
-python -m tests.benchmarks.scale check        a smaller race and grid, on one and two real workers
-python -m tests.benchmarks.scale FOLDER       the curves, from a finished run of `table4-race`
+python -m tests.benchmarks.scale check               a smaller race and grid, on real workers too
+python -m tests.benchmarks.scale FOLDER [PRESET]...  the curves, from a run of `table4-race`
 """
 
 import sys
@@ -84,18 +84,18 @@ def check():
             )
 
 
-def curves(folder):
+def curves(folder, names):
     store = read_store(folder)
     priced = price(store, open_source(store.config)[1])
     print(f"The real race took {store.manifest.effort.wall_seconds:.0f} s.")
     print("Ray:", {name: float(f"{value:.2g}") for name, value in vars(priced[2]).items()})
-    for name, counts in CURVES.items():
+    for name in names or CURVES:
         config, source = open_source(load_config(name))
-        for workers in counts:
+        for workers in CURVES[name]:
             seconds, useful = simulated(config, source, workers, priced)
             print(f"{name} on {workers:>6}: {seconds:6.0f} s, {useful:.1%} useful", flush=True)
 
 
 if __name__ == "__main__":
     threadpool_limits(1)
-    check() if sys.argv[1] == "check" else curves(Path(sys.argv[1]))
+    check() if sys.argv[1] == "check" else curves(Path(sys.argv[1]), sys.argv[2:])
