@@ -36,14 +36,14 @@ class Backlog:
         """`in_order` puts the earliest work before that which would take longest."""
         self._costs, self._holdings, self._in_order = costs, holdings, in_order
         self._work: dict[Member, _Work] = {}
-        self._seconds = 0.0
+        self.seconds = 0.0
 
     def __len__(self) -> int:
         """In members."""
         return len(self._work)
 
     def clear(self) -> None:
-        self._work, self._seconds = {}, 0.0
+        self._work, self.seconds = {}, 0.0
 
     def add(self, unit: Unit, members: Iterable[Member], *, first: bool = False) -> None:
         item, key = (unit, self._costs.unit_seconds(unit.point, unit.stages)), unit.point.matrices
@@ -53,7 +53,7 @@ class Backlog:
             (queue.units.appendleft if first else queue.units.append)(item)
             queue.seconds += item[1]
             work.seconds += item[1]
-            self._seconds += item[1]
+            self.seconds += item[1]
 
     def take(self, worker: int, workers: int, *, moving: bool) -> tuple[Member, list[Unit]] | None:
         """Of a member that the worker holds or, if it is `moving`, of any."""
@@ -65,7 +65,7 @@ class Backlog:
         work, units = self._work[member], list[Unit]()
         queue, sharers = work.queues[key], len({worker, *self._holdings.holders(member, key)})
         # Tasks shrink as the work runs out, so that all workers finish together.
-        allowed = min(_TASK_SECONDS, self._seconds / (2 * workers))
+        allowed = min(_TASK_SECONDS, self.seconds / (2 * workers))
         allowed = min(allowed, queue.seconds / (2 * sharers - 1))
         if workers > len(self._work) and not self._holdings.are_made(member, key):
             allowed = 0.0  # others are waiting to hear that the matrices are made
@@ -75,7 +75,7 @@ class Backlog:
             allowed -= seconds
             queue.seconds -= seconds
             work.seconds -= seconds
-            self._seconds -= seconds
+            self.seconds -= seconds
         if not queue.units:
             del work.queues[key]
         if not work.queues:

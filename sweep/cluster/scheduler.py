@@ -44,6 +44,7 @@ class _Flight:
     task: Task
     urgency: Urgency
     expected: float  # seconds, by the cost model
+    longest: float  # the same, if the worker's cache has lost the matrices
     since: float  # when it became its worker's present task
     copied: bool = False
 
@@ -170,9 +171,12 @@ class Scheduler:
             # What one idle worker is refused, the next would be too.
             while idle and self._start(idle[-1], urgency, moving=True):
                 idle.pop()
-        if not (idle or self._errands.are_waiting):  # a second task, so that none waits for us
+        if (backlog := self._backlogs[Urgency.NOW]) and not (idle or self._errands.are_waiting):
+            # A second task, so that none waits for us; but not behind one that outlasts the rest.
+            horizon = pool.clock() + _POLL_SECONDS + backlog.seconds / (len(free) or 1)
             for worker in [w for w in free if len(flights[w]) == 1]:
-                self._start(worker, Urgency.NOW, moving=False)
+                if flights[worker][0].since + flights[worker][0].expected <= horizon:
+                    self._start(worker, Urgency.NOW, moving=False)
 
     def _start(self, worker: int, urgency: Urgency, *, moving: bool) -> bool:
         backlog, workers = self._backlogs[urgency], len(self._pool.workers)
@@ -199,23 +203,23 @@ class Scheduler:
 
     def _submit(self, worker: int, member: Member, units: list[Unit], urgency: Urgency) -> None:
         holdings, workers, point = self._holdings, len(self._pool.workers), units[0].point
-        peers = None
+        peers, is_new = None, worker not in holdings.holders(member, point.matrices)
         # In one pass over many members, only the last few are ever shared.
         if workers > 1 and (holdings.keep or len(self._backlogs[urgency]) <= workers):
-            is_new = worker not in holdings.holders(member, point.matrices)
             peers = holdings.peers(member, point.matrices) if is_new else []
         holdings.give(worker, member, point.matrices)
         expected = sum(self._costs.unit_seconds(unit.point, unit.stages) for unit in units)
-        expected += self._costs.preparing_seconds(point)
+        preparing = self._costs.preparing_seconds(point)
         task = Task(member, units, holdings.keep, peers)
-        self._flights[worker].append(_Flight(task, urgency, expected, self._pool.clock()))
+        times = expected + is_new * preparing, expected + preparing, self._pool.clock()
+        self._flights[worker].append(_Flight(task, urgency, *times))
         self._pool.submit(worker, task)
 
     def _straggler(self) -> tuple[Member, list[Unit]] | None:
         """Work held by a worker that is far behind time, to be done again by an idle one."""
         now = self._pool.clock()
         for worker, flights in self._flights.items():
-            if flights and now - flights[0].since > 5 + 3 * flights[0].expected:
+            if flights and now - flights[0].since > 5 + 3 * flights[0].longest:
                 if worker in self._holdings.last:
                     self._holdings.forget(worker)
                 for flight in (flight for flight in flights if not flight.copied):

@@ -20,6 +20,7 @@ from sweep.worker.evaluator import TASK_SECONDS
 from tests.benchmarks.prices import needs, usual
 
 NODE = 32  # workers
+_NEVER = math.inf, math.inf
 
 
 class Oracle:
@@ -93,7 +94,7 @@ class SimulatedPool:
         self._ready_at = self.started + ray.starting
         self._free_at = [None] * count
         self._memory = [set() for _ in range(count)]
-        self._disks = defaultdict(dict)  # by node: when each piece is there
+        self._disks = defaultdict(dict)  # by node: when each piece is begun, and is there
         self._fetchers = set()  # nodes
         self._events, self._order = [], itertools.count()
         self._units, self._calls, self._needs = {}, 0.0, {}
@@ -169,18 +170,21 @@ class SimulatedPool:
             memory.add(key)
             size = work.bytes.get(key[0], 0)
             is_stored = size and (keeps if len(key) == 3 else task.peers is not None)
-            if is_stored and key in disk:
-                now = max(now, disk[key]) + size * work.loading
+            begun, there = disk.get(key, _NEVER)
+            if is_stored and begun <= now:  # it waits for a neighbour that holds the file's lock
+                now = max(now, there) + size * work.loading
                 continue
+            begun = now
             for peer in dict.fromkeys(p // NODE for p in task.peers or ()) if is_stored else ():
                 if peer != node:
                     now += self._ray.asking + self._ray.first_fetch * (peer not in self._fetchers)
                     self._fetchers.add(peer)
-                    if self._disks[peer].get(key, math.inf) <= now:
+                    if self._disks[peer].get(key, _NEVER)[1] <= now:
                         now += size * (self._ray.fetching + work.loading)
                         break
             else:
                 now += work.piece(key)
             if is_stored:
-                disk[key] = now = now + size * work.saving
+                now += size * work.saving
+                disk[key] = begun, now
         return now
