@@ -54,7 +54,10 @@ class Field:
 
     def heirs(self, count: int) -> Ints:
         """Those that would lead, one after another, if each failed."""
-        return self._ordered(self._most_stable())[:count]
+        failures = self.failures[self._alive]
+        most = np.partition(failures, last := min(count, len(failures)) - 1)[last]
+        places = self._ordered(np.flatnonzero(self._alive & (self.failures <= most)))
+        return places[np.argsort(self.failures[places], kind="stable")][:count]
 
     def reasons(self, leader: int) -> dict[int, str | None]:
         """Why each other point is behind, once the leader is the only contender."""

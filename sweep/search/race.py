@@ -106,6 +106,8 @@ class FamilyRace:
             return
         leader, *rivals = (candidates[place] for place in self._front[:_HEIRS])
         heirs = [candidates[place] for place in self._field.heirs(_HEIRS)]
+        # Once even the leader has failed, the lead goes round, and each must catch up in its turn.
+        successors = heirs if leader.failures else []
         for ahead in (2**power for power in range(1, evidence.members.bit_length() + 1)):
             depth = max(len(leader.climate_members), 1)
             yield [
@@ -116,6 +118,7 @@ class FamilyRace:
                     evidence.climate_ahead(heir, max(1, ahead * depth // (2 * number)))
                     for number, heir in enumerate(heirs[1 : 8 * ahead], 1)
                 ),
+                *(evidence.forecasts_ahead(heir, self._level) for heir in successors[: 4 * ahead]),
             ]
 
     def effort(self) -> tuple[float, float]:

@@ -7,13 +7,16 @@ import pytest
 import sweep
 from core.scoring.stability_map import StabilityMap
 from sweep.config.loading import load_config
+from sweep.data.opening import open_source
+from sweep.driver.run import new_manifest
 from sweep.experiment.members import confirming_members
 from sweep.experiment.points import grid_points
 from sweep.report import landscapes
-from sweep.results.folder import read_store
+from sweep.results.folder import MemoryStore, read_store
 from sweep.results.selection import leaders
 from sweep.results.summary import read_summary
 from sweep.search.evidence import Candidate, Evidence
+from sweep.search.field import Field
 from tests.searching import Bowl, Rounds, bowl_study, finished, scripted, search_inline
 from tests.support import assert_same_numbers, run_inline, small
 
@@ -43,6 +46,29 @@ def test_guesses_save_rounds_and_leave_no_trace_in_the_store(strategy, search, t
     assert_same_numbers(runs[0], runs[1])
     assert_same_numbers(runs[0], runs[2])
     assert rounds[2] < 0.75 * rounds[1]
+
+
+def test_the_line_of_succession_goes_on_to_points_with_more_failures():
+    config, source = open_source(load_config(bowl("race")))
+    store = MemoryStore(config, new_manifest(config, source))
+    field = Field(store, Evidence(store), grid_points(config, config.family[0])[:5])
+    field.failures[:], field.forecast_members[:] = [3, 1, 2, 1, 9], [3, 3, 3, 6, 12]
+    assert field.heirs(4).tolist() == [3, 1, 2, 0]
+    assert field.heirs(64).tolist() == [3, 1, 2, 0, 4]
+
+
+@pytest.mark.parametrize(("train_steps", "tasks"), [(1000, 4), (200_000, 2)])
+def test_a_second_task_waits_behind_a_short_one_only(train_steps, tasks, tmp_path):
+    class Counting(Rounds):
+        def wait(self, timeout):
+            queued.append(len(self.queue))
+            return super().wait(timeout)
+
+    table, queued = bowl("race", members=2), []
+    table["family"] = [{"name": "bowl", "tikhonov": AXIS}]
+    table["ensemble"] |= {"train_steps": train_steps}
+    search_inline(table, tmp_path, Bowl, pool=Counting.of(2, []))
+    assert queued[0] == tasks
 
 
 def test_idle_workers_split_a_members_matrices_and_share_them_once_made(tmp_path):
