@@ -4,11 +4,14 @@ python -m tests.benchmarks.scale check               a smaller race and grid, on
 python -m tests.benchmarks.scale FOLDER [PRESET]...  the curves, from a run of `table4-race`
 """
 
+import itertools
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sweep.config.loading import load_config
@@ -22,6 +25,7 @@ from tests.benchmarks import prices
 from tests.benchmarks.simulation import Oracle, SimulatedPool
 
 CURVES = {"table4-race": (2, 20, 200, 1000, 10_000), "table4-grid": (200, 1000, 10_000)}
+ROUNDS = 3
 SMALLER = {
     "ensemble": {"reservoirs": 5, "training_sets": 2, "train_steps": 5000, "climate_steps": 8000},
     "family": [
@@ -67,21 +71,31 @@ def price(store, source):
 
 
 def check():
+    """In rounds that each measure the prices anew, since the machine's speed wanders."""
     warming = SMALLER | {"ensemble": SMALLER["ensemble"] | {"reservoirs": 1, "training_sets": 1}}
     with tempfile.TemporaryDirectory() as scratch:  # so that no run compiles on the clock
         real(*open_source(load_config(warming)), 1, Path(scratch, "run"))
-    for strategy in ("grid", "race"):
+    found = defaultdict(list)
+    for _, strategy in itertools.product(range(ROUNDS), ("grid", "race")):
         config, source = open_source(load_config(SMALLER | {"search": {"strategy": strategy}}))
         with tempfile.TemporaryDirectory() as scratch:
-            taken = {n: real(config, source, n, Path(scratch, str(n))) for n in (1, 2)}
+            taken = {1: real(config, source, 1, Path(scratch, "1"))}
             priced = price(read_store(Path(scratch, "1")), source)
+            taken[2] = real(config, source, 2, Path(scratch, "2"))
         for workers, seconds in taken.items():
             foreseen = simulated(config, source, workers, priced)[0]
+            found[strategy, workers].append((seconds, foreseen, foreseen / seconds - 1))
             print(
-                f"A {strategy} on {workers}: {seconds:.0f} s, simulated {foreseen:.0f} s, "
-                f"{foreseen / seconds - 1:+.0%}",
+                f"A {strategy} on {workers}: {seconds:.0f} s, simulated {foreseen:.0f} s",
                 flush=True,
             )
+    print("Medians, and the error's range")
+    for (strategy, workers), rows in found.items():
+        (seconds, foreseen, error), errors = np.median(rows, axis=0), [row[2] for row in rows]
+        print(
+            f"A {strategy} on {workers}: {seconds:.0f} s, simulated {foreseen:.0f} s, "
+            f"{error:+.0%} ({min(errors):+.0%} to {max(errors):+.0%})"
+        )
 
 
 def curves(folder, names):
