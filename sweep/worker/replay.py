@@ -118,7 +118,8 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
         physical = outputs * training.scale + training.mean
         series = (physical - truth.mean) / truth.scale
         power = spectra.power_spectrum(series, truth.window)
-        if np.isfinite(power).all():  # on another CPU type, a chaotic run may end otherwise
+        # On another CPU type, a chaotic run may end otherwise, even after the last whole window.
+        if np.isfinite(power).all() and np.isfinite(series).all():
             found.spectra.append(power)
             found.shares.append(spectra.distribution(series))
     if replay.example is not None:

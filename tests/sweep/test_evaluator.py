@@ -3,10 +3,12 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from core.models.closed_loop import ClosedLoop
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
 from sweep.experiment.points import grid_points
 from sweep.experiment.work import BOTH, Member, Task, Unit
+from sweep.worker import replay
 from sweep.worker.evaluator import Evaluator
 from tests.support import small
 
@@ -75,3 +77,21 @@ def test_a_grids_memory_does_not_grow_with_its_members():
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[-1] == pytest.approx(held[2], rel=0.2)
+
+
+def test_a_replayed_run_that_overflows_after_its_last_whole_window_is_left_out(monkeypatch):
+    config, source, points = opened(small())
+    evaluator, member, point = Evaluator(config, source), Member(points[2].design, 0, 0), points[2]
+    truth = replay.measure_truth(evaluator, replay.TruthOrder(member, 2, 600))
+    order = replay.MemberOrder(truth, member, [replay.Replay(point, [0, 1], None)], 600, False)
+    assert len(replay.replay_member(evaluator, order)[0].shares) == 2
+    advance = ClosedLoop.advance
+
+    def overflowing(*arguments):
+        outputs, end = advance(*arguments)
+        outputs[-1, 0] = np.nan
+        return outputs, end
+
+    monkeypatch.setattr(ClosedLoop, "advance", overflowing)
+    (found,) = replay.replay_member(evaluator, order)
+    assert len(found.shares) == len(found.spectra) == 1
