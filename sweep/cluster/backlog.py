@@ -5,10 +5,11 @@ holds, and then takes one that nobody holds. After that it joins another's membe
 nobody makes yet, or else for those that are made, and so can be fetched.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import count, islice
 
 from sweep.cluster.holdings import Holdings, Matrices, data_of
 from sweep.experiment.costs import Costs
@@ -16,6 +17,7 @@ from sweep.experiment.work import Member, Unit
 
 _TASK_SECONDS = 4.0
 _FETCH_SECONDS = 0.1
+_DRIVER_SECONDS = 6e-4  # to hand out a task and take in its results
 _LOOKED_AT = 400  # members, the longest waiting
 
 
@@ -27,6 +29,7 @@ class _Queue:
 
 @dataclass
 class _Work:
+    turn: int
     queues: dict[Matrices, _Queue] = field(default_factory=dict)
     seconds: float = 0.0
 
@@ -36,7 +39,7 @@ class Backlog:
         """`in_order` puts the earliest work before that which would take longest."""
         self._costs, self._holdings, self._in_order = costs, holdings, in_order
         self._work: dict[Member, _Work] = {}
-        self.seconds = 0.0
+        self.seconds, self._turns = 0.0, count()
 
     def __len__(self) -> int:
         """In members."""
@@ -48,7 +51,7 @@ class Backlog:
     def add(self, unit: Unit, members: Iterable[Member], *, first: bool = False) -> None:
         item, key = (unit, self._costs.unit_seconds(unit.point, unit.stages)), unit.point.matrices
         for member in members:
-            work = self._work.get(member) or self._work.setdefault(member, _Work())
+            work = self._work.get(member) or self._work.setdefault(member, _Work(next(self._turns)))
             queue = work.queues.get(key) or work.queues.setdefault(key, _Queue())
             (queue.units.appendleft if first else queue.units.append)(item)
             queue.seconds += item[1]
@@ -65,8 +68,10 @@ class Backlog:
         work, units = self._work[member], list[Unit]()
         queue, sharers = work.queues[key], len({worker, *self._holdings.holders(member, key)})
         # Tasks shrink as the work runs out, so that all workers finish together.
-        allowed = min(_TASK_SECONDS, self.seconds / (2 * workers))
-        allowed = min(allowed, queue.seconds / (2 * sharers - 1))
+        allowed = min(self.seconds / (2 * workers), queue.seconds / (2 * sharers - 1))
+        # Below this size, handing them all out would take longer than one of them.
+        least = min(math.sqrt(self.seconds * _DRIVER_SECONDS), workers * _DRIVER_SECONDS)
+        allowed = min(max(allowed, least), _TASK_SECONDS)
         if workers > len(self._work) and not self._holdings.are_made(member, key):
             allowed = 0.0  # others are waiting to hear that the matrices are made
         while queue.units and (not units or queue.units[0][1] <= allowed + 1e-9):
@@ -87,7 +92,8 @@ class Backlog:
         if (last := holdings.last.get(worker)) in self._work:
             yield last
         if holdings.keep and last is not None:
-            yield from (member for member in self._work if holdings.holds(worker, member))
+            held = self._work.keys() & holdings.of[worker]
+            yield from sorted(held, key=lambda member: self._work[member].turn)
 
     def _by_appeal(self, worker: int) -> list[Member]:
         """A worker keeps its training set if it can, or else takes the least crowded one."""

@@ -27,6 +27,7 @@ class Holdings:
         """Unless workers `keep` members, each holds only the last that it was given."""
         self.keep = keep
         self.last: dict[int, Member] = {}
+        self.of = defaultdict[int, set[Member]](set)  # by worker
         self.crews = Counter[Member]()  # of the workers' last members
         self.crowds = Counter[tuple[int, bool]]()  # and of those members' data
         self._members: OrderedDict[Member, _Held] = OrderedDict()
@@ -39,8 +40,7 @@ class Holdings:
         return self._members[member].by.get(matrices, ()) if member in self._members else ()
 
     def holds(self, worker: int, member: Member) -> bool:
-        held = self._members.get(member)
-        return held is not None and any(worker in holders for holders in held.by.values())
+        return member in self.of[worker]
 
     def are_made(self, member: Member, matrices: Matrices) -> bool:
         return member in self._members and matrices in self._members[member].maker
@@ -59,6 +59,7 @@ class Holdings:
         if (last := self.last.get(worker)) != member:
             self._leave(worker)
             if not self.keep and last is not None and last in self._members:
+                self.of[worker].discard(last)
                 for holders in self._members[last].by.values():
                     holders.discard(worker)
             self.last[worker] = member
@@ -66,8 +67,11 @@ class Holdings:
             self.crowds[data_of(member)] += 1
         self._members.setdefault(member, _Held()).by[matrices].add(worker)
         self._members.move_to_end(member)
+        self.of[worker].add(member)
         if len(self._members) > _REMEMBERED_MEMBERS:
-            self._members.popitem(last=False)
+            oldest, held = self._members.popitem(last=False)
+            for holder in set().union(*held.by.values()):
+                self.of[holder].discard(oldest)
 
     def finish(self, worker: int, member: Member, matrices: Matrices) -> None:
         self._data_makers[data_of(member)] = worker
@@ -76,6 +80,7 @@ class Holdings:
 
     def forget(self, worker: int) -> None:
         self._leave(worker)
+        self.of.pop(worker, None)
         for held in self._members.values():
             held.maker = {key: maker for key, maker in held.maker.items() if maker != worker}
             for holders in held.by.values():

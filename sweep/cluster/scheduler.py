@@ -1,5 +1,6 @@
 """Runs jobs on a pool of workers, and puts what they asked for in the store."""
 
+import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -35,6 +36,8 @@ from sweep.results.folder import Store
 _POLL_SECONDS = 0.25
 _MOST_SHARED = 200  # points at a time, since the driver holds their readouts
 _GUESSING_SHARE = 0.2  # of the driver's time, at the most
+_MOST_GUESSED = 3000  # stages of points on members, at a time
+_FILLING_SECONDS = 0.03  # of handing out what is not urgent, between looks at the results
 
 _Members = defaultdict[tuple[Design, bool], dict[int, Member]]  # so that each is made once
 
@@ -167,16 +170,28 @@ class Scheduler:
                 while idle and (overdue := self._straggler()):
                     self._submit(idle.pop(), *overdue, Urgency.NOW)
                 self._guess(len(idle))
-            idle = [w for w in idle if not self._start(w, urgency, moving=False)]
-            # What one idle worker is refused, the next would be too.
-            while idle and self._start(idle[-1], urgency, moving=True):
-                idle.pop()
+            if idle and self._backlogs[urgency]:
+                idle = self._employ(idle, urgency)
         if (backlog := self._backlogs[Urgency.NOW]) and not (idle or self._errands.are_waiting):
             # A second task, so that none waits for us; but not behind one that outlasts the rest.
             horizon = pool.clock() + _POLL_SECONDS + backlog.seconds / (len(free) or 1)
             for worker in [w for w in free if len(flights[w]) == 1]:
                 if flights[worker][0].since + flights[worker][0].expected <= horizon:
                     self._start(worker, Urgency.NOW, moving=False)
+
+    def _employ(self, idle: list[int], urgency: Urgency) -> list[int]:
+        """Returns those that stay idle. Only urgent work may keep the driver from results."""
+        clock, last = self._pool.clock, self._holdings.last
+        until = clock() + (math.inf if urgency is Urgency.NOW else _FILLING_SECONDS)
+        holders = (worker for worker in idle if worker in last and clock() < until)
+        busy = {worker for worker in holders if self._start(worker, urgency, moving=False)}
+        idle = [worker for worker in idle if worker not in busy]
+        # What one idle worker is refused, the next would be too.
+        while idle and self._start(idle[-1], urgency, moving=True):
+            idle.pop()
+            if clock() > until:
+                break
+        return idle
 
     def _start(self, worker: int, urgency: Urgency, *, moving: bool) -> bool:
         backlog, workers = self._backlogs[urgency], len(self._pool.workers)
@@ -193,7 +208,7 @@ class Scheduler:
             return
         backlog.clear()
         members: _Members = defaultdict(dict)
-        room = 3 * len(self._pool.workers)
+        room = min(3 * len(self._pool.workers), _MOST_GUESSED)
         for request in self._guesses():
             self._enqueue(request, cells := self._ledger.unknown(request), Urgency.GUESS, members)
             if (room := room - int(np.count_nonzero(cells))) <= 0:

@@ -199,3 +199,20 @@ def test_a_lean_confirmation_meets_every_reservoir_and_training_set(shape):
 def test_a_search_key_that_does_not_apply_is_refused(changes, cause):
     with pytest.raises(sweep.InputError, match=cause):
         load_config(small(**changes))
+
+
+def test_guesses_for_a_crowd_of_idle_workers_never_keep_the_driver_long_from_results(tmp_path):
+    class Slow(Rounds):
+        submitted = 0
+
+        def submit(self, worker, task):
+            self.submitted += 1
+            super().submit(worker, task)
+
+        def clock(self):
+            return super().clock() + 0.002 * self.submitted
+
+    table, pools = bowl("race", members=60), []
+    table["family"] = [{"name": "bowl", "tikhonov": 0.1}]
+    search_inline(table, tmp_path, Bowl, pool=Slow.of(200, pools))
+    assert 3 < len(pools[0].history[0]) <= 3 + 17  # the first round's members, and 30 ms of guesses
