@@ -94,8 +94,9 @@ class Scheduler:
             if until() or not (self._ledger or self._errands):
                 return
             self._dispatch()
-            workers = len(pool.workers)
-            for worker, event in pool.wait(_POLL_SECONDS):
+            workers, was_long = len(pool.workers), pool.clock() - before > _FILLING_SECONDS
+            # After a long turn there may be more to hand out.
+            for worker, event in pool.wait(0 if was_long else _POLL_SECONDS):
                 self._handle(worker, event)
             now = pool.clock()
             effort.worker_seconds += workers * (now - before)

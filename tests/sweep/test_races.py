@@ -65,7 +65,7 @@ def test_a_second_task_waits_behind_a_short_one_only(train_steps, tasks, tmp_pat
             return super().wait(timeout)
 
     table, queued = bowl("race", members=2), []
-    table["family"] = [{"name": "bowl", "tikhonov": AXIS}]
+    table["family"] = [{"name": "bowl", "tikhonov": AXIS, "jacobian": 0.1}]
     table["ensemble"] |= {"train_steps": train_steps}
     search_inline(table, tmp_path, Bowl, pool=Counting.of(2, []))
     assert queued[0] == tasks
@@ -213,6 +213,6 @@ def test_guesses_for_a_crowd_of_idle_workers_never_keep_the_driver_long_from_res
             return super().clock() + 0.002 * self.submitted
 
     table, pools = bowl("race", members=60), []
-    table["family"] = [{"name": "bowl", "tikhonov": 0.1}]
+    table["family"] = [{"name": "bowl", "tikhonov": 0.1, "jacobian": 0.1}]
     search_inline(table, tmp_path, Bowl, pool=Slow.of(200, pools))
     assert 3 < len(pools[0].history[0]) <= 3 + 17  # the first round's members, and 30 ms of guesses
