@@ -122,7 +122,8 @@ def _scoring(config: Config, family: Family, times: _Times, preparing: float) ->
         return size * members * times.both
     first, rivals = min(members, FIRST_ROUND), _rivals_members(members)
     if not config.search.needs.proposes:
-        contest = 3 * math.sqrt(size) * rivals * (times.both / 4 + 2 * times.forecasts)
+        serious = min(3 * math.sqrt(size), size / 3)  # the points along a ridge
+        contest = serious * rivals * (times.both / 4 + 2 * times.forecasts)
         contest /= 1 + _TOLERANCE_GAIN * math.sqrt(config.search.tolerance)
         survey = config.search.survey * survey_size(int(size), members) * times.slowest
         return size * first * times.forecasts + contest + survey + members * times.slowest
