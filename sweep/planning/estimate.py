@@ -60,7 +60,8 @@ class _Times(NamedTuple):
 def estimate(config: Config, source: Source) -> Estimate:
     costs, members = Costs(config, source.space), config.ensemble.members
     samples = [_sample(config, f, max(2, _SAMPLE // len(config.family))) for f in config.family]
-    tried = [point for points in samples for point in points]
+    safest = [_safest(config, f, each[0]) for f, each in zip(config.family, samples, strict=True)]
+    tried = [point for points in (*samples, safest) for point in points]
     modelled = _preparing(costs, tried)
     measured = modelled + sum(costs.unit_seconds(p, BOTH) for p in tried) < _LONGEST_TRIAL
     unit_seconds: Callable[[Point, Any], float] = costs.unit_seconds
@@ -68,7 +69,7 @@ def estimate(config: Config, source: Source) -> Estimate:
         if measured:
             trial = _Trial(config, source, tried[0])
             unit_seconds = trial.unit_seconds
-        times = [_times(points, unit_seconds) for points in samples]
+        times = [_times(*each, unit_seconds) for each in zip(samples, safest, strict=True)]
     speed = trial.preparing_seconds / modelled if measured else 1.0
     winners = members * speed * _preparing(costs, [points[0] for points in samples])
     data = trial.data_seconds * config.ensemble.training_sets if measured else 0.0
@@ -140,9 +141,12 @@ def _scoring(config: Config, family: Family, times: _Times, preparing: float) ->
     return records * members * (preparing + times.slowest) + (trials - records) * pruned
 
 
-def _times(points: list[Point], unit_seconds: Callable[[Point, Any], float]) -> _Times:
+def _times(
+    points: list[Point], safest: Point, unit_seconds: Callable[[Point, Any], float]
+) -> _Times:
     both = [unit_seconds(point, BOTH) for point in points]
-    return _Times(fmean(unit_seconds(p, (FORECASTS,)) for p in points), fmean(both), max(both))
+    slowest = max(both) if safest in points else max(*both, unit_seconds(safest, BOTH))
+    return _Times(fmean(unit_seconds(p, (FORECASTS,)) for p in points), fmean(both), slowest)
 
 
 def _preparing(costs: Costs, points: Iterable[Point]) -> float:
@@ -163,6 +167,12 @@ def _sample(config: Config, family: Family, count: int) -> list[Point]:
         columns[key] = [axis.at(place) for place in places.tolist()]
     points = (Point.of(family.name, {k: c[i] for k, c in columns.items()}) for i in range(count))
     return list(dict.fromkeys(points))
+
+
+def _safest(config: Config, family: Family, point: Point) -> Point:
+    """With the family's largest βs, since a small sample may hold no point that is stable."""
+    axes = config.axes(family)
+    return Point.of(family.name, point.parameters | {key: max(axes[key].values) for key in BETAS})
 
 
 class _Trial:
