@@ -70,6 +70,8 @@ def estimate(config: Config, source: Source) -> Estimate:
             trial = _Trial(config, source, tried[0])
             unit_seconds = trial.unit_seconds
         times = [_times(*each, unit_seconds) for each in zip(samples, safest, strict=True)]
+    if config.search.needs.selective:
+        times = _with_stable_winners(samples, times)
     speed = trial.preparing_seconds / modelled if measured else 1.0
     winners = members * speed * _preparing(costs, [points[0] for points in samples])
     data = trial.data_seconds * config.ensemble.training_sets if measured else 0.0
@@ -147,6 +149,16 @@ def _times(
     both = [unit_seconds(point, BOTH) for point in points]
     slowest = max(both) if safest in points else max(*both, unit_seconds(safest, BOTH))
     return _Times(fmean(unit_seconds(p, (FORECASTS,)) for p in points), fmean(both), slowest)
+
+
+def _with_stable_winners(samples: list[list[Point]], times: list[_Times]) -> list[_Times]:
+    """A search finds stable points that a sample misses, and those of one design take alike."""
+    designs = [{point.design for point in points} for points in samples]
+    raised = []
+    for own, points, design in zip(times, samples, designs, strict=True):
+        alike = (t.slowest for t, other in zip(times, designs, strict=True) if other == design)
+        raised.append(own._replace(slowest=max(alike)) if len(points) > 1 else own)
+    return raised
 
 
 def _preparing(costs: Costs, points: Iterable[Point]) -> float:

@@ -49,3 +49,17 @@ def test_a_winner_is_priced_as_stable_though_the_sample_missed_the_stable_corner
     assert [safest.parameters[key] for key in ("tikhonov", "lmnt")] == pytest.approx([1e-6, 1e-4])
     times = planning._times(sample, safest, lambda point, _: 9.0 if point == safest else 1.0)
     assert (times.both, times.slowest) == (1.0, 9.0)
+
+
+def test_a_family_with_no_stable_sample_is_priced_like_another_of_its_design():
+    families = [
+        WIDE,
+        WIDE | {"name": "missed"},
+        WIDE | {"name": "smaller", "reservoir": {"nodes": 32}},
+        {"name": "single", "tikhonov": 1e-9},
+    ]
+    config = load_config(small(family=families))
+    samples = [planning._sample(config, family, 4) for family in config.family]
+    times = [planning._Times(1.0, 1.0, slowest) for slowest in (9.0, 2.0, 3.0, 4.0)]
+    raised = planning._with_stable_winners(samples, times)
+    assert raised == [(1.0, 1.0, slowest) for slowest in (9.0, 9.0, 3.0, 4.0)]
