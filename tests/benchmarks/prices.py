@@ -96,7 +96,15 @@ def _echo(evaluator, task):
 
 
 class Ray:
-    """From a real pool of two actors."""
+    """Medians over three real pools, since one slow start would delay every simulated worker."""
+
+    def __init__(self, config, source, point):
+        pools = [vars(_Pool(config, source, point)) for _ in range(3)]
+        vars(self).update({name: median(pool[name] for pool in pools) for name in pools[0]})
+
+
+class _Pool:
+    """Of two actors."""
 
     def __init__(self, config, source, point):
         started, member = time.perf_counter(), Member(point.design, 0, 0)
