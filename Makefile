@@ -26,21 +26,21 @@ docs: .venv/dev.stamp
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 bench: .venv/dev.stamp
-	$(BIN)/python -m tests.benchmarks $(PARTS)
+	$(BIN)/python -m benchmarks $(PARTS)
 
 # Other libraries are for these comparisons alone. DATA is the folder of docs/auto.md.
 rivals: .venv/dev.stamp
 	$(BIN)/uv pip install --quiet --python $(BIN)/python -c requirements/dev.txt \
 	  OpenReservoirComputing==0.4.0 xesn==0.2.2 hyperopt
-	$(BIN)/python -m tests.benchmarks.rivals
-	$(if $(DATA),$(BIN)/python -m tests.benchmarks.automatic $(DATA) reservoirpy)
+	$(BIN)/python -m benchmarks.rivals
+	$(if $(DATA),$(BIN)/python -m benchmarks.automatic $(DATA) reservoirpy)
 
 # Real SLURM, PostgreSQL and clusters. See docs/development.md for what they need.
 drills: .venv/dev.stamp
-	$(BIN)/python -m tests.places $(PARTS)
+	$(BIN)/python -m drills $(PARTS)
 
 test-arm: .venv/dev.stamp
-	tests/places/arm.sh $(TESTS)
+	drills/arm.sh $(TESTS)
 
 # Pins every dependency again, after a change to pyproject.toml.
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml

@@ -9,9 +9,9 @@ from sweep.errors import InputError, RunError
 if TYPE_CHECKING:
     from core.systems.defined import define_system
     from sweep.api import Run, auto, load, run
-    from sweep.data.reading import read
     from sweep.models.fitting import fit
     from sweep.models.model import Model, load_model
+    from sweep.readers.read import read
 
 __all__ = [
     "InputError",
@@ -32,7 +32,7 @@ _HOMES = {
     "auto": "sweep.api",
     "load": "sweep.api",
     "run": "sweep.api",
-    "read": "sweep.data.reading",
+    "read": "sweep.readers.read",
     "Model": "sweep.models.model",
     "load_model": "sweep.models.model",
     "fit": "sweep.models.fitting",

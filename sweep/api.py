@@ -20,7 +20,7 @@ from sweep.models.fitting import winner_model
 from sweep.models.model import Model
 from sweep.report.formats import render
 from sweep.report.page import refresh_report
-from sweep.results import parts
+from sweep.results import parquet_files
 from sweep.results.equations import lacks_equations
 from sweep.results.folder import Store, default_folder, read_store
 from sweep.results.scores import DATASETS, SCHEMAS
@@ -127,7 +127,7 @@ class Run:
                 filter=None if point is None else ds.field("point") == point
             )
 
-        table = parts.snapshot(self.path / DATASETS[stage], load)
+        table = parquet_files.snapshot(self.path / DATASETS[stage], load)
         return table.sort_by([(key, "ascending") for key in SCHEMAS[stage].names[:4]]).to_pandas()
 
     def __repr__(self) -> str:

@@ -4,7 +4,7 @@ import contextlib
 import sys
 
 from sweep.cluster.connection import connect
-from sweep.cluster.pool import RayPool
+from sweep.cluster.executors.ray_pool import RayPool
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
 from sweep.experiment.points import grid_points

@@ -7,8 +7,8 @@ import sys
 
 import psutil
 
-from sweep.cluster import pool as pools
 from sweep.cluster.connection import connect
+from sweep.cluster.executors import ray_pool
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
 from sweep.lazy import deferred
@@ -28,12 +28,12 @@ def asked_for():
 
 def main(address, pid):
     config, source = open_source(load_config(small()))
-    pools.ATTEMPTS = 1  # so that one failure, wrongly counted, ends the run
+    ray_pool.ATTEMPTS = 1  # so that one failure, wrongly counted, ends the run
     with connect(address, 0):
         until(lambda: ray.cluster_resources().get("CPU") == 3)
         others = ray.util.placement_group([{"CPU": 1}])
         until(lambda: ray.available_resources().get("CPU") == 2)
-        pool = pools.RayPool(config, source, "0" * 32, None)
+        pool = ray_pool.RayPool(config, source, "0" * 32, None)
         assert pool.capacity() == 2
         until(lambda: pool.wait(0.01) or any(a.introduced for a in pool._actors.values()))
         assert asked_for() == 2 and not pool.workers

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import sweep
-from sweep.cluster.inline import InlinePool
+from sweep.cluster.executors.inline import InlinePool
 from sweep.cluster.scheduler import Scheduler
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import sweep
-from sweep.cluster.inline import InlinePool
+from sweep.cluster.executors.inline import InlinePool
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
 from sweep.driver import run as driver

@@ -31,7 +31,7 @@ def submit(
     from sweep.config.loading import load_config
 
     checked = load_config(config, overrides(assignments))
-    from sweep.cluster.jobs import open_jobs
+    from sweep.cluster.jobs.submission import open_jobs
     from sweep.data.opening import open_source
     from sweep.tracking.location import resolve_uri
 
@@ -47,7 +47,7 @@ def submit(
 @app.command()
 def status(name: Name, address: Address = None) -> None:
     """Print a submitted sweep's state, its progress and its leaders so far."""
-    from sweep.cluster.jobs import open_jobs
+    from sweep.cluster.jobs.submission import open_jobs
 
     with open_jobs(address) as jobs:
         print(jobs.status(name))
@@ -60,7 +60,7 @@ def logs(
     follow: Annotated[bool, typer.Option("--follow", help="Go on until the job ends.")] = False,
 ) -> None:
     """Print a submitted sweep's output."""
-    from sweep.cluster.jobs import open_jobs
+    from sweep.cluster.jobs.submission import open_jobs
 
     with open_jobs(address) as jobs, doing(None):
         shown = 0
@@ -77,7 +77,7 @@ def logs(
 @app.command()
 def cancel(name: Name, address: Address = None) -> None:
     """Stop a submitted sweep. Its results so far are kept."""
-    from sweep.cluster.jobs import open_jobs
+    from sweep.cluster.jobs.submission import open_jobs
 
     with open_jobs(address) as jobs:
         was_running = jobs.cancel(name)
@@ -93,7 +93,7 @@ def fetch(
     ] = None,
 ) -> None:
     """Copy a submitted sweep's run folder to this machine, finished or not."""
-    from sweep.cluster.jobs import open_jobs
+    from sweep.cluster.jobs.submission import open_jobs
     from sweep.results.folder import default_folder
 
     folder = out or default_folder(name)

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import IO
 
 from sweep.cli import main, run_guarded
-from sweep.cluster import parcel
-from sweep.cluster.jobs import REQUEST
+from sweep.cluster.jobs import transfer
+from sweep.cluster.jobs.submission import REQUEST
 from sweep.errors import InputError
 from sweep.experiment.build import build
 from sweep.report.formats import render
@@ -40,7 +40,7 @@ def serve() -> None:
         text = render(store, read_summary(store))
         _answer(lambda out: out.write(text.encode()))
     else:
-        _answer(lambda out: parcel.pack(folder, out))
+        _answer(lambda out: transfer.pack(folder, out))
 
 
 def _run(runs: Path, folder: Path) -> None:
@@ -59,7 +59,7 @@ def _answer(write: Callable[[IO[bytes]], object]) -> None:
     """Stay until the asker stops this job, and then give the log's space back."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
-        with parcel.encoding(sys.stdout) as out:
+        with transfer.encoding(sys.stdout) as out:
             write(out)
         time.sleep(_LINGER_SECONDS)
     with contextlib.suppress(OSError):

@@ -37,9 +37,9 @@ def run(
 
     started, checked = time.monotonic(), load_config(config, overrides(assignments))
     with doing("loading libraries"):
-        from sweep.cluster.jobs import REQUEST
+        from sweep.cluster.jobs.submission import REQUEST
         from sweep.driver.run import run_sweep
-        from sweep.experiment.units import duration
+        from sweep.experiment.durations import duration
         from sweep.results.folder import default_folder
         from sweep.tracking.location import printable, resolve_uri
         from sweep.tracking.tracker import sync_command

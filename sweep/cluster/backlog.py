@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count, islice
 
-from sweep.cluster.holdings import Holdings, Matrices, data_of
+from sweep.cluster.matrix_locations import Holdings, Matrices, data_of
 from sweep.experiment.costs import Costs
 from sweep.experiment.work import Member, Unit
 

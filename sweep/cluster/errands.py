@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from sweep.cluster.executor import ATTEMPTS, Event, Failure
-from sweep.cluster.holdings import Holdings
+from sweep.cluster.executors.base import ATTEMPTS, Event, Failure
+from sweep.cluster.matrix_locations import Holdings
 from sweep.errors import RunError
 from sweep.experiment.work import Answer, Call, Job
 

@@ -12,9 +12,9 @@ from core.arrays import Bools
 from sweep.cluster.assembly import Assembly, shares
 from sweep.cluster.backlog import Backlog
 from sweep.cluster.errands import Errands
-from sweep.cluster.executor import ATTEMPTS, Event, Executor, Failure
-from sweep.cluster.holdings import Holdings
+from sweep.cluster.executors.base import ATTEMPTS, Event, Executor, Failure
 from sweep.cluster.ledger import Ledger, Waiter
+from sweep.cluster.matrix_locations import Holdings
 from sweep.errors import RunError
 from sweep.experiment.costs import Costs
 from sweep.experiment.points import Design

@@ -6,11 +6,11 @@ from sweep.config.checks import problems, size_problems
 from sweep.config.loading import refuse
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection, FilesSection
-from sweep.data.behaviour import Behaviour
 from sweep.data.rolling import open_rolling
 from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
 from sweep.data.splitting import open_recorded, read_inputs
+from sweep.data.user_systems.probing import Behaviour
 from sweep.experiment.points import misfits
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from core.arrays import Bools, Floats
 from sweep.data import pooling, windows
-from sweep.data.readers.gaps import held
 from sweep.data.source import Source
+from sweep.readers.gaps import held
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

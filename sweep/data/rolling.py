@@ -19,11 +19,11 @@ import numpy as np
 from core.arrays import Floats
 from sweep.config.schema import Config
 from sweep.config.systems import FilesSection
-from sweep.data.dataset import Dataset
-from sweep.data.readers.gaps import held
-from sweep.data.readers.series import Series
 from sweep.data.source import Source
 from sweep.errors import InputError
+from sweep.readers.dataset import Dataset
+from sweep.readers.gaps import held
+from sweep.readers.series import Series
 
 # Training sets beyond the ensemble's: all but the held-out rows, and all rows.
 HELD_OUT, EVERYTHING = 10_001, 10_002

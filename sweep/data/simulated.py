@@ -17,8 +17,8 @@ from core.systems.lorenz96 import Lorenz96
 from core.systems.mackey_glass import MackeyGlass
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection, SimulatedSection
-from sweep.data.custom import load_system
 from sweep.data.source import Source
+from sweep.data.user_systems.packing import load_system
 from sweep.errors import InputError
 from sweep.experiment.seeds import Role, stream
 

@@ -8,8 +8,8 @@ from core.arrays import Bools, Floats
 from core.models.space import Space
 from core.systems.base import System
 from sweep.config.schema import Ensemble
-from sweep.data.layout import Layout
 from sweep.experiment.seeds import Role, stream
+from sweep.readers.layout import Layout
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,11 +10,11 @@ from sweep.config.inputs import content
 from sweep.config.schema import Config, Ensemble
 from sweep.config.systems import FilesSection
 from sweep.data import overlap, pooling, windows
-from sweep.data.dataset import Dataset, read_data
-from sweep.data.readers.gaps import held
-from sweep.data.readers.series import Series
 from sweep.data.recorded import Recorded
 from sweep.errors import InputError
+from sweep.readers.dataset import Dataset, read_data
+from sweep.readers.gaps import held
+from sweep.readers.series import Series
 
 _LEAST_WHOLE = 4  # trajectories, for some to be set aside whole
 

@@ -11,9 +11,7 @@ from sweep.config.loading import load_config
 from sweep.config.reading import read_options
 from sweep.config.schema import Config
 from sweep.config.writing import as_toml
-from sweep.data.dataset import read_data
 from sweep.data.opening import open_source
-from sweep.data.readers.objects import is_path
 from sweep.data.rolling import check_length
 from sweep.driver.interrupts import Interrupts
 from sweep.driver.run import local_workers, new_manifest, open_pool, run_sweep, search
@@ -23,6 +21,8 @@ from sweep.models.convening import chosen
 from sweep.models.fitting import best_so_far, reopen
 from sweep.models.model import Model
 from sweep.planning.automatic import automatic_table, character
+from sweep.readers.dataset import read_data
+from sweep.readers.objects import is_path
 from sweep.results import archive
 from sweep.results.folder import MemoryStore, Store, committee_path, read_store
 from sweep.search.registry import open_strategy

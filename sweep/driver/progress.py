@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, Task, TaskProgressColumn, TextColumn
 from rich.text import Text
 
-from sweep.experiment.units import duration
+from sweep.experiment.durations import duration
 from sweep.waiting import doing
 
 _PACE_SECONDS = 2.0  # of results, before the remaining time is estimated

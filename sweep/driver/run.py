@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from sweep.cluster.connection import check_address, connect
-from sweep.cluster.executor import Executor
-from sweep.cluster.local import local_pool
-from sweep.cluster.pool import RayPool
+from sweep.cluster.executors.base import Executor
+from sweep.cluster.executors.processes import local_pool
+from sweep.cluster.executors.ray_pool import RayPool
 from sweep.cluster.scheduler import Scheduler
 from sweep.config.schema import Config
 from sweep.data.opening import open_source
 from sweep.data.source import Source
+from sweep.driver.follow_up import FollowUp
 from sweep.driver.interrupts import Interrupts
 from sweep.driver.progress import ProgressDisplay
-from sweep.driver.sequel import Sequel
 from sweep.errors import InputError, RunError
 from sweep.experiment.build import full_build
 from sweep.experiment.costs import Costs
@@ -147,8 +147,8 @@ def search(
 
     Where validation rolls through time, it gives the committee.
     """
-    sequel, manifest = Sequel(store, strategy, summarizer, pool.capacity()), store.manifest
-    hooks: dict[str, Any] = {"guesses": strategy.guesses, "follow": sequel.follow}
+    follow_up, manifest = FollowUp(store, strategy, summarizer, pool.capacity()), store.manifest
+    hooks: dict[str, Any] = {"guesses": strategy.guesses, "follow": follow_up.follow}
     scheduler = Scheduler(store, pool, costs, keep=strategy.keeps_members, **hooks)
     flushed = refreshed = pool.clock()
     earlier, computed = manifest.effort.wall_seconds, manifest.effort.compute_seconds
@@ -165,7 +165,7 @@ def search(
             manifest.effort.wall_seconds = earlier + now - started
             if now - refreshed > _REFRESH_SECONDS:
                 refreshed, share = now, min(progress(), 0.99)
-                manifest.progress = share if sequel.searching else 1.0
+                manifest.progress = share if follow_up.searching else 1.0
                 answered = manifest.effort.compute_seconds > computed
                 display.update(share, len(pool.workers), answered=answered)
             if now - flushed > FLUSH_SECONDS:
@@ -182,9 +182,9 @@ def search(
 
     manifest.out_of_time = False
     try:
-        carry_out(store.config.name, strategy.progress, sequel.start(), sequel.searching)
-        if sequel.confirming:
-            carry_out("confirming the winners", sequel.confirmed, [], sequel.confirming)
+        carry_out(store.config.name, strategy.progress, follow_up.start(), follow_up.searching)
+        if follow_up.confirming:
+            carry_out("confirming the winners", follow_up.confirmed, [], follow_up.confirming)
     except _OutOfTime:
         manifest.out_of_time = True
         scheduler.abandon()

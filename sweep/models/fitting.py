@@ -11,7 +11,6 @@ from sweep.config.loading import load_config, refuse
 from sweep.config.parameters import BETAS, PARAMETERS, RESERVOIR_PARAMETERS
 from sweep.config.reading import ReadOptions, read_options
 from sweep.data import pooling
-from sweep.data.dataset import Dataset, read_data
 from sweep.data.opening import open_source
 from sweep.data.recorded import Recorded
 from sweep.errors import InputError
@@ -19,6 +18,7 @@ from sweep.experiment.points import Point, grid_points, misfits
 from sweep.experiment.work import Member
 from sweep.models.convening import convene
 from sweep.models.model import Model
+from sweep.readers.dataset import Dataset, read_data
 from sweep.results import archive, equations
 from sweep.results.folder import Store, committee_path, model_path
 from sweep.results.manifest import differences, identity

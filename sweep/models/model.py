@@ -14,13 +14,13 @@ from core.models import lyapunov
 from core.models.base import Start
 from core.models.committee import Committee
 from core.models.space import Space
-from sweep.data.history import history_shape, read_history
-from sweep.data.layout import Layout
-from sweep.data.matching import Target
-from sweep.data.readers.axes import field_names, field_shape
-from sweep.data.readers.series import Series
-from sweep.data.readers.stamps import describe_step, following, same_step
 from sweep.errors import InputError
+from sweep.readers.axes import field_names, field_shape
+from sweep.readers.history import history_shape, read_history
+from sweep.readers.layout import Layout
+from sweep.readers.matching import Target
+from sweep.readers.series import Series
+from sweep.readers.stamps import describe_step, following, same_step
 from sweep.results import archive
 from sweep.results.archive import Parts
 

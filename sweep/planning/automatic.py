@@ -10,8 +10,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.models.space import Space
-from sweep.data.dataset import Dataset
 from sweep.data.rolling import HELD_SHARE
+from sweep.readers.dataset import Dataset
 
 Table = dict[str, Any]
 

@@ -6,7 +6,7 @@ from sweep.config.checks import point_count
 from sweep.config.schema import Config
 from sweep.data.opening import open_source
 from sweep.experiment.costs import Costs
-from sweep.experiment.units import duration
+from sweep.experiment.durations import duration
 from sweep.planning.estimate import estimate
 from sweep.worker import machine
 

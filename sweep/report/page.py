@@ -11,7 +11,7 @@ import matplotlib
 import tomli_w
 
 from sweep.errors import InputError
-from sweep.experiment.units import duration
+from sweep.experiment.durations import duration
 from sweep.files.writing import replacing
 from sweep.models.examination import analyze_here
 from sweep.report import predictions

@@ -16,10 +16,10 @@ from core.models.registry import ARCHITECTURES
 from core.training.sets import TrainingSet
 from sweep.config.parameters import DEFAULTS, POSITIONAL, RESERVOIR_PARAMETERS
 from sweep.config.reading import read_options
-from sweep.data.layout import Layout
 from sweep.data.source import Source
 from sweep.errors import InputError
 from sweep.files.writing import replacing
+from sweep.readers.layout import Layout
 
 FORMAT = 2  # a file has the lowest that describes it, so that earlier versions read what they can
 MAX_BYTES = 4 * 2**30

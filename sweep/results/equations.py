@@ -13,11 +13,11 @@ from sweep.config.loading import read_table, validate
 from sweep.config.memory import MODULE, is_from_memory
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection
-from sweep.data import transcript
-from sweep.data.behaviour import Behaviour
-from sweep.data.custom import load_system, session_object
 from sweep.data.opening import open_source
 from sweep.data.recorded import Recorded
+from sweep.data.user_systems import source_code
+from sweep.data.user_systems.packing import load_system, session_object
+from sweep.data.user_systems.probing import Behaviour
 from sweep.errors import InputError
 from sweep.files.writing import replacing
 
@@ -65,7 +65,7 @@ def keep(config: Config, section: CustomSection, folder: Path) -> None:
         return
     try:
         _write_source(section, module)
-    except (transcript.UnwritableError, InputError) as error:
+    except (source_code.UnwritableError, InputError) as error:
         module.unlink(missing_ok=True)
         logger.warning(
             "The system cannot be written out as source (%s), so the run folder keeps its "
@@ -80,13 +80,13 @@ def keep(config: Config, section: CustomSection, folder: Path) -> None:
 
 def _write_source(section: CustomSection, path: Path) -> None:
     name, own = section.kind.partition(":")[2], session_object(section)
-    write = transcript.of_system if isinstance(own, System) else transcript.of_factory
+    write = source_code.of_system if isinstance(own, System) else source_code.of_factory
     with replacing(path) as file:
         file.write(write(own, name).encode())
     copy, digest = load_system(section.model_copy(update={"module_dir": str(path.parent)}))
     moved = Behaviour.load(path.parent / _BEHAVIOUR).departure(copy)
     if digest != load_system(section)[1] or moved is not None:
-        raise transcript.UnwritableError("its source no longer says what it does")
+        raise source_code.UnwritableError("its source no longer says what it does")
 
 
 def lacks_equations(folder: Path) -> bool:

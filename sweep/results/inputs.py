@@ -7,10 +7,10 @@ from pathlib import Path
 from sweep.config.inputs import Held, with_paths, with_system
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection, FilesSection
-from sweep.data import snapshot
-from sweep.data.custom import module_files
 from sweep.data.splitting import read_inputs
+from sweep.data.user_systems.packing import module_files
 from sweep.files.writing import replacing
+from sweep.readers import snapshot
 from sweep.results import equations
 from sweep.results.equations import FOLDER
 

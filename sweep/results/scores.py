@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from core.arrays import Bools
 from sweep.config.schema import Ensemble
 from sweep.experiment.work import CLIMATE, FORECASTS, Result
-from sweep.results import parts
+from sweep.results import parquet_files
 
 DATASETS = ("forecasts", "climate")  # by stage
 _KEYS = [
@@ -90,7 +90,7 @@ class Scores:
         self._unwritten: tuple[list[tuple[str, int]], ...] = ([], [])
         self.torn: list[Path] = []  # unreadable files, whose work counts as not done
         for stage, name in enumerate(DATASETS):
-            parts.visit(folder / name, partial(self._read, stage))
+            parquet_files.visit(folder / name, partial(self._read, stage))
 
     def __getitem__(self, point: str) -> PointScores:
         return self._points.get(point) or self._points.setdefault(
@@ -120,14 +120,14 @@ class Scores:
     def flush(self) -> None:
         for stage, unwritten in enumerate(self._unwritten):
             if unwritten:
-                parts.write(self.folder / DATASETS[stage], self._table(stage, unwritten))
+                parquet_files.write(self.folder / DATASETS[stage], self._table(stage, unwritten))
                 unwritten.clear()
-                parts.merge(self.folder / DATASETS[stage])
+                parquet_files.merge(self.folder / DATASETS[stage])
 
     def set_aside_torn(self) -> None:
         """Under a name that Parquet readers skip. Also finishes a merge that was cut short."""
         for name in DATASETS:
-            parts.remove_superseded(self.folder / name)
+            parquet_files.remove_superseded(self.folder / name)
         for path in self.torn:
             path.rename(path.with_name(f"_torn-{path.name}"))
 
@@ -154,7 +154,7 @@ class Scores:
 
     def _read(self, stage: int, path: Path) -> None:
         try:
-            table = parts.read(path)
+            table = parquet_files.read(path)
         except (pa.ArrowException, OSError):
             self.torn += [path] * path.exists()  # or else it has just been merged
             return

@@ -18,7 +18,7 @@ from sweep.experiment.work import Job, Request
 from sweep.results.folder import Store
 from sweep.search.base import Strategy
 from sweep.search.evidence import Evidence
-from sweep.search.field import Field
+from sweep.search.race_table import Field
 from sweep.search.survey import Survey
 
 # While leaders keep failing, so many points' climate is tried at once; or one in so many, if that

@@ -4,6 +4,7 @@ from unittest import mock
 
 import numpy as np
 
+from benchmarks import plain
 from core import symmetric
 from core.models.reservoir import random_reservoir
 from core.models.single import Single
@@ -15,7 +16,6 @@ from core.training.moments import moments
 from core.training.sets import training_set
 from core.training.solve import solve_readout
 from tests import reference
-from tests.benchmarks import plain
 
 
 def test_the_baseline_scores_as_we_do_and_ends_a_forecast_when_it_strays():

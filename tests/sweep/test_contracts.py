@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from sweep.cluster.connection import connect
-from sweep.cluster.inline import InlinePool
-from sweep.cluster.local import ProcessPool
-from sweep.cluster.pool import RayPool
+from sweep.cluster.executors.inline import InlinePool
+from sweep.cluster.executors.processes import ProcessPool
+from sweep.cluster.executors.ray_pool import RayPool
 from sweep.config.loading import load_config
 from sweep.config.strategies import NEEDS
 from sweep.data.opening import open_source

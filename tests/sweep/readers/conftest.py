@@ -3,9 +3,9 @@ import dataclasses
 import pytest
 
 from sweep.config.reading import ReadOptions
-from sweep.data.dataset import read_data
-from sweep.data.readers.objects import tables_of
-from sweep.data.readers.series import to_series
+from sweep.readers.dataset import read_data
+from sweep.readers.objects import tables_of
+from sweep.readers.series import to_series
 
 
 @pytest.fixture

@@ -1,0 +1,17 @@
+"""python -m drills [PART]...; by default, all. The drills that are too slow for CI."""
+
+import os
+import sys
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the workers, which round the same way
+
+from drills.sharing import sharing
+from drills.slurm import slurm
+from drills.terminal import hangup, postgres, terminal
+from drills.wheels import wheels
+
+PARTS = {part.__name__: part for part in (sharing, slurm, terminal, hangup, postgres, wheels)}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

@@ -1,0 +1,1 @@
+"""The executors: where the work that the scheduler hands out is run."""

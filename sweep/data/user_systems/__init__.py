@@ -1,0 +1,1 @@
+"""A user's own equations: packed for workers, probed for changes, and kept as source code."""

@@ -1,0 +1,171 @@
+"""A user's own system, packed so that workers need none of its files."""
+
+import contextlib
+import hashlib
+import importlib
+import inspect
+import sys
+import traceback
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from core.arrays import Floats
+from core.systems.base import System
+from sweep.config.inputs import Held
+from sweep.config.memory import KIND, MODULE, has_transcript
+from sweep.config.systems import CustomSection
+from sweep.data.user_systems.source_code import is_installed
+from sweep.errors import InputError
+
+_OURS = ("core", "sweep")
+
+
+class Packed(System):
+    """Carries the code by value. It only ever travels from a driver to its workers."""
+
+    def __init__(self, code: bytes, dt: float, transient_time: float) -> None:
+        self._code, self.dt, self.transient_time = code, dt, transient_time
+
+    def __reduce__(self) -> tuple[type, tuple[bytes, float, float]]:
+        return Packed, (self._code, self.dt, self.transient_time)
+
+    @cached_property
+    def _system(self) -> System:
+        return cloudpickle.loads(self._code)
+
+    def initial_state(self, rng: np.random.Generator) -> Floats:
+        return self._system.initial_state(rng)
+
+    def step(self, states: Floats) -> Floats:
+        return self._system.step(states)
+
+
+def load_system(section: CustomSection) -> tuple[System, str]:
+    """The system, and a digest of its first steps. `Behaviour` tells the rest."""
+    with _imported(section) as module:
+        system = _build(module, section)
+        own = [*_modules_under(section.folder).values()]
+        own += [home for home in _homes(system) if home not in own]
+        for found in own:
+            cloudpickle.register_pickle_by_value(found)
+        try:
+            packed = Packed(cloudpickle.dumps(system), system.dt, system.transient_time)
+        finally:
+            for found in own:
+                cloudpickle.unregister_pickle_by_value(found)
+        rng = np.random.default_rng(0)
+        orbits = packed.orbits(np.array([packed.initial_state(rng) for _ in range(8)]), 4)
+    behaviour = " ".join(f"{v:.7e}" for v in (system.dt, system.transient_time, *orbits.flat))
+    return packed, hashlib.sha256(behaviour.encode()).hexdigest()[:16]
+
+
+def _homes(system: System) -> set[ModuleType]:
+    """The modules of its functions that workers may lack, as they are not installed."""
+    given: dict[str, Any] = getattr(system, "arguments", dict)()
+    found = (
+        sys.modules.get(getattr(value, "__module__", ""))
+        for value in given.values()
+        if callable(value)
+    )
+    return {m for m in found if m and m.__name__ != "__main__" and not is_installed(m)}
+
+
+def module_files(section: CustomSection) -> list[Path]:
+    """The user's own source files behind the system, relative to its folder."""
+    before = set(sys.modules)
+    if isinstance(section.module_dir, Held):
+        return []
+    with _imported(section) as module:
+        _build(module, section)
+        return [
+            Path(str(found.__file__)).relative_to(section.folder)
+            for name, found in _modules_under(section.folder).items()
+            if name not in before or f"{module.__name__}.".startswith(f"{name}.")
+        ]
+
+
+def session_object(section: CustomSection) -> Any:
+    """The system, or its factory, that exists only in this process."""
+    if isinstance(section.module_dir, Held):
+        return section.module_dir.content
+    return getattr(sys.modules["__main__"], section.kind.partition(":")[2])
+
+
+@contextlib.contextmanager
+def _imported(section: CustomSection) -> Iterator[ModuleType]:
+    """Afterwards the user's modules are forgotten, so that an edit or another folder is seen."""
+    name, before = section.kind.partition(":")[0], set(sys.modules)
+    if isinstance(section.module_dir, Held):
+        holder = ModuleType(name)
+        vars(holder)["system"] = lambda: session_object(section)
+        yield holder
+        return
+    if has_transcript(section):
+        name = MODULE
+    elif section.kind == KIND and not (section.folder / f"{MODULE}.py").is_file():
+        raise InputError(
+            "this run's system came from memory, and could not be written out as source; "
+            "pass it to sweep.run again, with this folder as `out`"
+        )
+    if name.partition(".")[0] in _OURS:
+        raise InputError(f"system.kind: `{name}` is a name of reservoir-sweep's; rename your file")
+    sys.path.insert(0, str(section.folder))
+    writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    importlib.invalidate_caches()
+    try:
+        yield importlib.import_module(name)
+    except InputError:
+        raise
+    except Exception as error:  # in the user's code
+        if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
+            raise InputError(
+                f"system.kind: no module `{name}` is installed or lies in {section.folder}"
+            ) from None
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames if Path(frame.filename).stem == name.rpartition(".")[2]]
+        place = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
+        raise InputError(
+            f"system.kind: {section.kind} failed{place}: {type(error).__name__}: {error}"
+        ) from error
+    finally:
+        sys.path.remove(str(section.folder))
+        sys.dont_write_bytecode = writing
+        for added in _modules_under(section.folder).keys() - before:
+            del sys.modules[added]
+
+
+def _build(module: ModuleType, section: CustomSection) -> System:
+    name = section.kind.partition(":")[2]
+    factory = getattr(module, name, None)
+    if not callable(factory):
+        raise InputError(f"system.kind: {module.__name__} has no function `{name}`")
+    signature = inspect.signature(factory)
+    try:
+        signature.bind(**section.options)
+    except TypeError as error:
+        raise InputError(f"system: its other keys go to {name}{signature}: {error}") from None
+    system = factory(**section.options)
+    if not isinstance(system, System):
+        raise InputError(
+            f"system.kind: {section.kind} returned a {type(system).__name__}; "
+            "return sweep.define_system(...)"
+        )
+    return system
+
+
+def _modules_under(folder: Path) -> dict[str, ModuleType]:
+    found = {}
+    for name, module in list(sys.modules.items()):
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if not isinstance(file, str) or name.partition(".")[0] in (*_OURS, "__main__"):
+            continue
+        place = folder.joinpath(*name.split("."))
+        if Path(file) in (place.with_suffix(".py"), place / "__init__.py"):
+            found[name] = module
+    return found

@@ -1,0 +1,111 @@
+"""pandas frames. The index is never a channel, and may tell time or name trajectories."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sweep.config.reading import ReadOptions
+from sweep.errors import InputError
+from sweep.readers.axes import array_tables, convert
+from sweep.readers.calendar_tables import seasons
+from sweep.readers.sampling import is_even
+from sweep.readers.table import Column, Table, make_columns
+
+__all__ = ["frame_tables"]
+
+
+def frame_tables(
+    path: Path, frame: pd.DataFrame | pd.Series, options: ReadOptions, channels: int | None
+) -> list[Table]:
+    if frame.empty:
+        raise InputError(f"{path}: no rows of data, as the shape is {frame.shape}.")
+    if options.transpose:
+        return array_tables(path, frame.to_numpy(), options, channels, in_memory=True)
+    if isinstance(frame, pd.Series):
+        headings, parts = [""], [frame]
+    else:
+        headings, parts = list(map(str, frame.columns)), [part for _, part in frame.items()]
+    columns = make_columns(headings, [_values(path, part) for part in parts])
+    if len(set(headings)) == len(headings) and all(
+        headings
+    ):  # a program looks for these very names
+        columns = tuple(dataclasses.replace(c, name=headings[c.position]) for c in columns)
+    index: list[Column] = []
+    notes: list[str] = []
+    levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
+    for number, level in enumerate([] if _is_calendar(levels) else levels):
+        data = _values(path, level)
+        heading = _heading(level, data, len(levels) - number if len(levels) > 1 else 0, notes)
+        if not heading and isinstance(data, np.ndarray) and seasons(headings) and data.min() > 1500:
+            heading = "year"
+        if heading:
+            name = f"{heading} (index)" if heading in headings else heading
+            index.append(Column(len(columns) + len(index), name, heading, data))
+    zones = (getattr(part.dtype, "tz", None) for part in (*levels, *parts))
+    return [
+        Table(
+            path,
+            (*columns, *index),
+            notes=tuple(notes),
+            index=tuple(index),
+            in_memory=True,
+            zone=next((zone for zone in zones if zone), None),
+            frequency=None if isinstance(frame.index, pd.PeriodIndex) else _frequency(frame.index),
+        )
+    ]
+
+
+def _frequency(index: pd.Index) -> pd.DateOffset | None:
+    """Business days, or local days across a clock change, are even by their own calendar."""
+    if isinstance(index, pd.DatetimeIndex) and index.freq is None and len(index) > 10:
+        days = np.abs(np.diff(index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D"))
+        is_weekdays = (index.day_of_week < 5).all() and np.isin(days, [1, 2, 3, 4, 5]).all()
+        is_sorted = index.is_monotonic_increasing or index.is_monotonic_decreasing
+        if is_weekdays and is_sorted and np.median(days) == 1:  # with holidays left out
+            return pd.offsets.BDay()
+    return getattr(index, "freq", None)
+
+
+def _is_calendar(levels: list[pd.Index]) -> bool:
+    """Unnamed levels of years and months, which only look like numbered trajectories."""
+    if len(levels) < 2 or any(level.name or level.dtype.kind != "i" for level in levels):
+        return False
+    return bool(levels[0].min() > 1500 and 1 <= levels[1].min() <= levels[1].max() <= 366)
+
+
+def _heading(level: pd.Index, data: np.ndarray | pa.Array, from_end: int, notes: list[str]) -> str:
+    """What a level of the index is read as, or nothing if it only numbers the rows."""
+    if level.name is not None:
+        return str(level.name)
+    if from_end > 1:
+        return "trajectory"  # as `pandas.concat(frames, keys=…)` makes it
+    if not isinstance(data, np.ndarray):
+        return "index"  # perhaps dates as text
+    if data.dtype.kind != "f":
+        return "time"
+    steps = np.diff(data)
+    is_ordered = len(data) > 1 and bool((steps > 0).all() or (steps < 0).all())
+    if pd.api.types.is_float_dtype(level.dtype):
+        is_clock = is_ordered and (is_even(data) or is_even(data[::-1]))
+        if is_clock or from_end:
+            return "time"
+    if not from_end and (steps < 0).any():
+        notes.append(
+            "the index falls or starts again, but is not named as time, so the rows were used in "
+            "their order. If the newest is first, reverse them; give trajectories as a list."
+        )
+    return ""
+
+
+def _values(path: Path, part: pd.Series | pd.Index) -> np.ndarray | pa.Array:
+    kind = part.dtype
+    if isinstance(kind, pd.PeriodDtype):
+        return pd.PeriodIndex(part).to_timestamp().to_numpy()
+    if isinstance(kind, pd.DatetimeTZDtype):
+        return pd.DatetimeIndex(part).tz_convert(None).to_numpy()
+    if isinstance(kind, np.dtype) and kind.kind != "O":
+        return convert(path, part.to_numpy())
+    return convert(path, part.astype(object).to_numpy(dtype=object, na_value=None))

@@ -1,0 +1,85 @@
+"""Missing values: refusing them, filling them, and remembering which were filled."""
+
+import numpy as np
+
+from core.arrays import Bools, Floats
+from sweep.errors import InputError
+from sweep.readers.table import Column, Table, listing, quote
+
+__all__ = ["MISSING_CODES", "check_gaps", "fill", "held", "measured_near", "missing_codes"]
+
+MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, 999.9, 9999.0)
+
+
+def check_gaps(
+    table: Table, columns: list[Column], values: Floats, gaps: str, notes: list[str]
+) -> None:
+    missing = ~np.isfinite(values)
+    if not missing.any():
+        return
+    if empty := [columns[i] for i in np.flatnonzero(missing.all(axis=0))]:
+        raise InputError(
+            f"{table.path}: no values in {listing(empty)}, only gaps. "
+            "Choose the others with `columns`."
+        )
+    rows = np.flatnonzero(missing.any(axis=1))
+    where = listing([table.row_name(row) for row in rows[:5]]) + (" and more" * (len(rows) > 5))
+    if gaps == "refuse":
+        column = columns[int(missing[rows[0]].argmax())]
+        cell = str(column.data[int(rows[0])])
+        is_text = not isinstance(column.data, np.ndarray)
+        shown = (quote(cell) if cell else "an empty cell") if is_text else f"{cell}, or masked"
+        raise InputError(
+            f"{table.place(rows[0], column)}: a gap ({shown}). {missing.sum()} value(s) are "
+            f"missing or infinite, with a gap in {where}. "
+            'Set gaps = "interpolate" to fill them linearly.'
+        )
+    notes.append(f"{missing.sum()} missing value(s), filled linearly between neighbours: {where}.")
+
+
+def fill(times: Floats, values: Floats) -> tuple[slice, Floats]:
+    """Interpolated across gaps, and the rows that need no extrapolation."""
+    known = np.isfinite(values)
+    if known.all():
+        return slice(0, len(values)), values
+    span = slice(known.argmax(axis=0).max(), len(values) - known[::-1].argmax(axis=0).max())
+    filled = [
+        np.where(good, channel, np.interp(times, times[good], channel[good]))
+        for channel, good in zip(values.T, known.T, strict=True)
+    ]
+    return span, np.column_stack(filled)
+
+
+def measured_near(times: Floats, known: Bools, grid: Floats, step: float) -> Bools:
+    """Which resampled values lie within half a step of a measured one."""
+
+    def near(taken: Floats) -> Bools:
+        return np.searchsorted(taken, grid + step / 2, "right") > np.searchsorted(
+            taken, grid - step / 2
+        )
+
+    return np.column_stack([near(times[good]) for good in known.T])
+
+
+def held(values: Floats, measured: Bools) -> Floats:
+    """With the filled values at the end, which lean on later rows, kept at the last measured."""
+    values = values.copy()
+    for channel in np.flatnonzero(~measured[-1]):
+        taken = np.flatnonzero(measured[:, channel])
+        last = taken[-1] if len(taken) else 0
+        values[last:, channel] = values[last, channel]
+    return values
+
+
+def missing_codes(columns: list[Column], values: Floats) -> list[str]:
+    notes = []
+    ends = np.stack([values.min(axis=0), values.max(axis=0)])
+    for end, place in zip(*np.nonzero(np.isin(ends, MISSING_CODES)), strict=True):
+        code, channel = ends[end, place], values[:, place]
+        rest = channel[channel != code]
+        if len(rest) > 1 and np.abs(rest - code).min() > np.ptp(rest):
+            notes.append(
+                f"{columns[place]} holds {code:g}, far from its other values. If that marks a "
+                "missing value, write NaN in its place and set `gaps`."
+            )
+    return notes[:10]

@@ -1,0 +1,42 @@
+"""What is remembered of how data was read, so that more of it can be read the same way."""
+
+import re
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
+
+from sweep.config.reading import ReadOptions
+from sweep.readers.series import Series
+
+
+class Layout(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    named: bool = False  # whether the data named its channels
+    positions: tuple[NonNegativeInt, ...] = ()  # of the channels, among `width` columns
+    width: int | None = None
+    dimensions: tuple[str, ...] = ()  # the names of a state's axes, where they had any
+    blank: tuple[NonNegativeInt, ...] = ()  # a field's sites that never have a value
+    step: float | None = Field(default=None, gt=0)  # as the data's own times gave it
+    unit: str | None = None
+    options: dict[str, Any] = {}  # those that were set
+
+    @classmethod
+    def of(cls, series: Series, options: ReadOptions) -> Self:
+        return cls(
+            named=series.named,
+            positions=series.positions,
+            width=series.width,
+            dimensions=series.dimensions,
+            blank=series.blank,
+            step=series.dt,
+            unit=series.time_unit,
+            options=options.model_dump(mode="json", exclude_defaults=True),
+        )
+
+    @classmethod
+    def guessed(cls, columns: tuple[str, ...]) -> Self:
+        """From the names alone, for equations and for a model's file that says no more."""
+        if all(re.fullmatch(r"x\d{1,9}", name, re.ASCII) for name in columns):
+            return cls(positions=tuple(int(name[1:]) for name in columns))
+        return cls(named=True)

@@ -1,0 +1,116 @@
+"""Which columns of a table are the channels that earlier data, or a model, has."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats
+from sweep.config.reading import ReadOptions
+from sweep.errors import InputError
+from sweep.readers.axes import field_names, field_shape
+from sweep.readers.layout import Layout
+from sweep.readers.series import Series, to_series
+from sweep.readers.table import Table, listing, quote
+
+
+class Target(NamedTuple):
+    columns: tuple[str, ...]
+    layout: Layout
+    mean: Floats
+    scale: Floats
+
+    def misfit(self, values: Floats) -> float:
+        """The mean square of standardized values, which is about 1 for data like the target's."""
+        with np.errstate(over="ignore"):
+            return float((((values[-1000:] - self.mean) / self.scale) ** 2).mean())
+
+    @property
+    def order(self) -> list[int]:
+        """Takes the channels from their file's order to the target's."""
+        return np.argsort(np.argsort(self.layout.positions)).tolist()
+
+    @property
+    def is_reordered(self) -> bool:
+        return list(self.layout.positions) != sorted(self.layout.positions)
+
+
+def matched(table: Table, options: ReadOptions, target: Target) -> list[Series]:
+    """By name where the table has the names, and otherwise by position, with a note if in doubt."""
+    count, layout = len(target.columns), target.layout
+
+    def read(columns: tuple[int, ...] | None = None) -> list[Series]:
+        chosen = options.model_copy(update={"columns": columns}) if columns else options
+        return to_series(table, chosen, min_rows=1, channels=count)
+
+    if options.columns:
+        return read()
+    if places := _by_name(table, target):
+        return [turned(series, layout) for series in read(places)]
+    width = len(table.columns) - len(table.index)
+    if not has_names(table) and "columns" in layout.options and count != width == layout.width:
+        return noted(
+            read(layout.positions), f"took the columns {list(layout.positions)}, as before."
+        )
+    found = [turned(series, layout) for series in read()]
+    names = found[0].columns
+    if has_names(table) and layout.named:
+        taken = (
+            f"{listing(list(map(quote, names)))} for {listing(list(map(quote, target.columns)))}"
+        )
+        places_then = {name: place for place, name in enumerate(target.columns)}
+        if any(places_then.get(name, place) != place for place, name in enumerate(names)):
+            raise InputError(
+                f"{table.path}: cannot take {taken}, as the names differ in part. Rename them, or "
+                "list them in `columns`, in the order wanted."
+            )
+        return noted(found, f"took {taken}.")
+    if not target.is_reordered:
+        return found
+    # A file is most likely laid out as the first one was, and an array as a forecast is.
+    choices = [found, [series.select(target.order) for series in found]]
+    if not (table.in_memory or layout.named or layout.width is None):
+        choices.reverse()
+    likely, other = (target.misfit(choice[-1].values) for choice in choices)
+    best = choices[likely > 4 * max(other, 1)]
+    return noted(
+        best,
+        f"the columns have no names, and {listing(target.columns)} were once reordered. Took them "
+        f"from the columns {list(best[0].positions)}; `columns` sets another order.",
+    )
+
+
+def has_names(table: Table) -> bool:
+    """0, 1, 2, … are what pandas calls columns that have none."""
+    headings = [column.heading for column in table.columns if column not in table.index]
+    return any(heading not in ("", str(place)) for place, heading in enumerate(headings))
+
+
+def noted(found: list[Series], note: str) -> list[Series]:
+    first, *rest = found
+    return [dataclasses.replace(first, notes=(*first.notes, f"{first.origin}: {note}")), *rest]
+
+
+def turned(series: Series, layout: Layout) -> Series:
+    """A field with its named axes in the order that the layout has."""
+    own, wanted = series.dimensions, layout.dimensions
+    shape = field_shape(series.columns)
+    if own == wanted or sorted(own) != sorted(wanted) or len(shape) != len(own):
+        return series
+    sites = np.arange(len(series.columns)).reshape(shape).transpose([own.index(d) for d in wanted])
+    moved = series.select(sites.ravel().tolist())
+    return dataclasses.replace(moved, columns=tuple(field_names(sites.shape)), dimensions=wanted)
+
+
+def _by_name(table: Table, target: Target) -> tuple[int, ...] | None:
+    columns = [column for column in table.columns if column.heading and column not in table.index]
+    keys: list[Callable[[str], str]] = [str, str.casefold]
+    if not target.layout.named and has_names(table):
+        keys.append(lambda name: name.removeprefix("x"))  # a frame's 1 is an array's x1
+    for key in keys:
+        places = {key(" ".join(column.name.split())): column.position for column in columns}
+        found = [places.get(key(" ".join(name.split()))) for name in target.columns]
+        if None not in found and len(set(found)) == len(found):
+            return tuple(place for place in found if place is not None)
+    return None

@@ -1,0 +1,226 @@
+"""A table to evenly sampled series: the checks that hold for every format and entry point."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from core.arrays import Bools, Floats
+from sweep.config.reading import ReadOptions
+from sweep.errors import InputError
+from sweep.readers import gaps, trials
+from sweep.readers.axes import field_shape
+from sweep.readers.cells import is_label, numbers
+from sweep.readers.sampling import Clock, find_sampling, resample, trend
+from sweep.readers.stamps import as_index, following
+from sweep.readers.table import Column, Table, listing
+from sweep.readers.timeline import Timeline, find_timeline
+
+__all__ = ["Series", "to_series"]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One trajectory."""
+
+    origin: str  # its file, or its name in messages
+    values: Floats  # (time, channels), C-contiguous, finite
+    columns: tuple[str, ...]  # unique
+    named: bool = False  # whether the data gave those names
+    positions: tuple[int, ...] = ()  # of the channels, among the table's `width` columns
+    width: int = 0
+    dimensions: tuple[str, ...] = ()  # the names of a state's axes, where they have any
+    blank: tuple[int, ...] = ()  # a field's sites that never have a value, as land; they hold 0
+    dt: float | None = None  # the sampling step, if the times give one
+    time_unit: str | None = None
+    sets_dt: bool = True  # see `Table`
+    is_indexed: bool = False  # the step is that of an index in memory, not of a column
+    times: pd.Index | None = None
+    frequency: Any = None  # of a frame's index, such as business days
+    measured: Bools | None = None  # false where a value was filled in; None if none was
+    notes: tuple[str, ...] = ()  # every guess and change that the user should see
+
+    def part(self, rows: slice) -> "Series":
+        return dataclasses.replace(
+            self,
+            values=self.values[rows],
+            times=None if self.times is None else self.times[rows],
+            measured=None if self.measured is None else self.measured[rows],
+        )
+
+    def select(self, order: list[int]) -> "Series":
+        """With these channels, in this order."""
+        return dataclasses.replace(
+            self,
+            values=np.ascontiguousarray(self.values[:, order]),
+            columns=tuple(self.columns[i] for i in order),
+            positions=tuple(self.positions[i] for i in order),
+            blank=tuple(np.flatnonzero(np.isin(order, self.blank)).tolist()),
+            measured=None if self.measured is None else self.measured[:, order],
+        )
+
+
+def to_series(
+    table: Table, options: ReadOptions, *, min_rows: int = 2, channels: int | None = None
+) -> list[Series]:
+    """The table's trajectories, or an InputError that names the place and the option to set.
+
+    Give `channels` for a model's history, which must then have that many.
+    """
+    notes, width = list(table.notes), len(table.columns) - len(table.index)
+    _check_rows(table, table.rows, min_rows if options.uneven != "interpolate" else 1)
+    chosen = _chosen(table, options)
+    table, starts = trials.group_rows(table, options, set(chosen), notes)
+    by_position = {column.position: column for column in table.columns}
+    chosen = [by_position[column.position] for column in chosen]
+
+    # Values near the largest float overflow in differences, and are then simply not a clock.
+    with np.errstate(over="ignore", invalid="ignore"):
+        timeline = find_timeline(table, options, set(chosen), channels)
+        columns = chosen or _channels(table, timeline, notes)
+        values = np.column_stack([numbers(table, column) for column in columns])
+        _check_width(table, columns, channels)
+        starts = starts or trials.restarts(timeline.clock, options, notes)
+        is_indexed = timeline.clock is not None and timeline.clock.columns[0] in table.index
+        whole = Series(
+            str(table.path),
+            values,
+            tuple(column.name for column in columns),
+            named=any(column.heading for column in columns),
+            positions=tuple(column.position for column in columns),
+            width=width,
+            blank=_zero_blank_sites(columns, values, notes),
+            dimensions=table.dimensions[1:],
+            sets_dt=table.sets_dt or not is_indexed,
+            is_indexed=table.in_memory and is_indexed,
+        )
+        found = []
+        for rows in trials.spans(starts, table.rows):
+            part, clock, own = table, timeline.clock, columns
+            if starts:
+                part = table.take(rows)
+                taken = {column.position: column for column in part.columns}
+                own = [taken[column.position] for column in columns]
+                clock = clock and clock.part(rows, taken)
+            found.append(_sampled(whole.part(rows), part, own, clock, options, notes))
+        if len(found) == 1:
+            _check_rows(table, len(found[0].values), min_rows)
+        found = [series for series in found if len(series.values)]
+        _check_rows(table, len(found), 1)
+        longest = max((series.values for series in found), key=len)
+        notes += gaps.missing_codes(columns, np.concatenate([s.values for s in found]))
+        is_long = len(longest) >= (10 if channels is None else 100)
+        if is_long and not chosen and options.time_column is None:
+            notes += _drifting(columns, longest)
+    said = tuple(f"{table.path}: {note}" for note in dict.fromkeys(notes))
+    return [dataclasses.replace(found[0], notes=said), *found[1:]]
+
+
+def _sampled(
+    series: Series,
+    table: Table,
+    columns: list[Column],
+    clock: Clock | None,
+    options: ReadOptions,
+    notes: list[str],
+) -> Series:
+    """Oldest first, evenly spaced and with no gaps."""
+    is_regular = table.frequency is not None and clock is not None and clock.columns == table.index
+    uneven = "ignore" if is_regular and options.uneven == "refuse" else options.uneven
+    sampling = find_sampling(table, clock, uneven, notes)
+    gaps.check_gaps(table, columns, series.values, options.gaps, notes)
+    raw = series.values[::-1] if sampling.is_reversed else series.values
+    span, values = gaps.fill(sampling.times, raw)
+    times, values, measured = sampling.times[span], values[span], np.isfinite(raw[span])
+    if len(values) < table.rows:
+        notes.append(f"dropped {table.rows - len(values)} row(s) with gaps at the ends.")
+    index = None
+    if clock is not None and sampling.stamps is not None and len(values):
+        index = as_index(sampling.stamps[span], clock, table)
+    if sampling.grid_step is not None and len(values):
+        grid, values = resample(table, times, values, sampling.grid_step)
+        measured = gaps.measured_near(times, measured, grid, sampling.grid_step)
+        if index is not None:
+            later = following(index[:1], sampling.grid_step, sampling.unit, len(values) - 1)
+            index = index[:1].append(later)
+    return dataclasses.replace(
+        series,
+        values=np.ascontiguousarray(values),
+        dt=sampling.dt,
+        time_unit=sampling.unit,
+        times=index,
+        frequency=table.frequency if is_regular and sampling.grid_step is None else None,
+        measured=None if measured.all() else measured,
+    )
+
+
+def _zero_blank_sites(columns: list[Column], values: Floats, notes: list[str]) -> tuple[int, ...]:
+    if len(field_shape([column.name for column in columns])) == 1:
+        return ()
+    blank = np.flatnonzero(np.isnan(values).all(axis=0))
+    if len(blank) in (0, len(columns)):
+        return ()
+    values[:, blank] = 0.0
+    notes.append(f"{len(blank)} of the field's sites never have a value, and are forecast as NaN.")
+    return tuple(blank.tolist())
+
+
+def _chosen(table: Table, options: ReadOptions) -> list[Column]:
+    by_position = {column.position: column for column in table.columns}
+    chosen = [
+        by_position[key] if key in by_position else table.find(key, "columns")
+        for key in options.columns or ()
+    ]
+    if len(set(chosen)) < len(chosen):
+        twice = next(column for column in chosen if chosen.count(column) > 1)
+        raise InputError(f"{table.path}: `columns` lists {twice} twice. Remove one.")
+    return chosen
+
+
+def _channels(table: Table, timeline: Timeline, notes: list[str]) -> list[Column]:
+    aside = {*timeline.columns, *table.index}
+    rest = [column for column in table.columns if column not in aside]
+    labels = [column for column in rest if is_label(column)]
+    if guessed := [column for column in timeline.columns if column not in table.index]:
+        notes.append(
+            f"took {listing(guessed)} as time or row numbers, not as channels. "
+            "Columns listed in `columns` are always channels."
+        )
+    if labels:
+        notes.append(f"left out text: {listing(labels)}.")
+    if len(labels) == len(rest):
+        raise InputError(
+            f"{table.path}: found no channels of real numbers, only time, row numbers or text: "
+            f"{listing(table.columns)}. Name the channels in `columns`, or check `separator`."
+        )
+    return [column for column in rest if column not in labels]
+
+
+def _check_rows(table: Table, rows: int, least: int) -> None:
+    if rows < max(least, 1):
+        wide = " If time runs along the rows, set transpose = true."
+        raise InputError(
+            f"{table.path}: too few rows: {rows} usable, and at least {max(least, 1)} are needed. "
+            "Give a longer series." + (wide if len(table.columns) >= max(least, rows + 1) else "")
+        )
+
+
+def _check_width(table: Table, columns: list[Column], channels: int | None) -> None:
+    if channels is not None and len(columns) != channels:
+        wide = ", or set transpose = true" if table.rows == channels else ""
+        raise InputError(
+            f"{table.path}: expected {channels} channel(s), but it has {len(columns)} column(s): "
+            f"{listing(columns)}. Choose them with `columns`{wide}."
+        )
+
+
+def _drifting(columns: list[Column], values: Floats) -> list[str]:
+    drifting = [column for column, channel in zip(columns, values.T, strict=True) if trend(channel)]
+    if not drifting:
+        return []
+    return [
+        f"kept as channels, though they hardly ever turn back: {listing(drifting)}. "
+        "If one is time, name it in `time_column`."
+    ]
