@@ -57,6 +57,7 @@ def forecast(
     from sweep.errors import InputError
     from sweep.models import tables
     from sweep.models.model import load_model
+    from sweep.readers.history import History
 
     beside = [
         output.with_stem(f"{output.stem}-{end}") for end in ("low", "high") if band is not None
@@ -67,9 +68,10 @@ def forecast(
         raise InputError("an NPY file has no room for --times; write NPZ, CSV or Parquet")
     options = {key.removeprefix("system."): v for key, v in overrides(assignments).items()}
     read_options(options)
-    loaded = load_model(model)._resized(history, options)
-    ends = loaded.band(history, steps, band, **options) if band is not None else ()
-    states, index = loaded.forecast(history, steps, as_frame=times, **options), None
+    past = History(history, options)
+    loaded = load_model(model)._resized(past)
+    ends = loaded.band(past, steps, band) if band is not None else ()
+    states, index = loaded.forecast(past, steps, as_frame=times), None
     if times:
         states, index = states.to_numpy().reshape(steps, *loaded.shape), states.index
     tables.write_states(output, loaded.columns, states, index)

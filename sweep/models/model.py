@@ -15,17 +15,14 @@ from core.models.base import Start
 from core.models.committee import Committee
 from core.models.space import Space
 from sweep.errors import InputError
-from sweep.readers.axes import field_names, field_shape
-from sweep.readers.history import history_shape, read_history
-from sweep.readers.layout import Layout
-from sweep.readers.matching import Target
+from sweep.readers.future import future_times
+from sweep.readers.history import History
+from sweep.readers.matching import KnownChannels
 from sweep.readers.series import Series
-from sweep.readers.stamps import describe_step, following, same_step
 from sweep.results import archive
 from sweep.results.archive import Parts
 
 MAX_FORECAST_VALUES = 250_000_000
-_FAR = 10  # standard deviations between a history's mean and the training data's
 
 logger = logging.getLogger("sweep")
 
@@ -84,13 +81,12 @@ class Model:
             >>> model.forecast(series[-200:], steps=50)
             >>> model.forecast("history.csv", steps=50, as_frame=True)
         """
-        if (resized := self._resized(history, options)) is not self:
-            return resized.forecast(history, steps, as_frame=as_frame, **options)
-        parts = self._parts
-        _check_count("steps", steps, MAX_FORECAST_VALUES // len(self.columns))
-        series = self._read(history, options)
+        history = History.of(history, options)
+        parts = self._resized(history)._parts
+        _check_count("steps", steps, MAX_FORECAST_VALUES // len(parts.columns))
+        series = _read(parts, history)
         outputs = parts.network.loop(parts.readout, parts.bounds).advance(
-            self._start(series), steps
+            _start(parts, series), steps
         )[0]
         with np.errstate(all="ignore"):
             states = outputs[:, 0] * parts.scale + parts.mean
@@ -98,7 +94,9 @@ class Model:
             logger.warning("the model is unstable: it overflows at step %d", finite.argmin() + 1)
         states[:, list(parts.layout.blank)] = np.nan
         if as_frame:
-            return pd.DataFrame(states, self._future(series, steps), list(self.columns))
+            return pd.DataFrame(
+                states, future_times(series, parts.layout, steps), list(parts.columns)
+            )
         return states.reshape(steps, *parts.shape)
 
     def band(
@@ -117,18 +115,16 @@ class Model:
         Examples:
             >>> low, high = sweep.auto(series, trials=10).band(series, steps=50, level=0.9)
         """
-        if (resized := self._resized(history, options)) is not self:
-            return resized.band(history, steps, level, **options)
-        parts, committee = self._parts, self._parts.network
+        history = History.of(history, options)
+        parts = self._resized(history)._parts
+        committee = parts.network
         if not isinstance(committee, Committee):
             raise InputError("only a committee has a band, and this is one model; see sweep.auto")
         if not (isinstance(level, float) and 0 < level < 1):
             raise InputError(f"a band's level must be between 0 and 1, as 0.9 is, not {level!r}")
-        _check_count("steps", steps, MAX_FORECAST_VALUES // len(self.columns))
-        loop, start = (
-            committee.loop(parts.readout, parts.bounds),
-            self._start(self._read(history, options)),
-        )
+        _check_count("steps", steps, MAX_FORECAST_VALUES // len(parts.columns))
+        loop = committee.loop(parts.readout, parts.bounds)
+        start = _start(parts, _read(parts, history))
         ends = committee.band(*loop.with_spread(start, steps), level)[:, :, 0]
         low, high = (ends * parts.scale + parts.mean).reshape(2, steps, *parts.shape)
         return low, high
@@ -146,12 +142,11 @@ class Model:
         Examples:
             >>> values, errors = model.lyapunov_exponents(series, count=2, steps=2000)
         """
-        if (resized := self._resized(history, {})) is not self:
-            return resized.lyapunov_exponents(history, count, steps)
-        parts = self._parts
+        history = History.of(history, {})
+        parts = self._resized(history)._parts
         _check_count("steps", steps, MAX_FORECAST_VALUES)
-        start = self._start(self._read(history, {}))
-        _check_count("count", count, start.states.shape[1] or len(self.columns))
+        start = _start(parts, _read(parts, history))
+        _check_count("count", count, start.states.shape[1] or len(parts.columns))
         with threadpool_limits(1):
             found = lyapunov.model_exponents(
                 *parts.network.linearized(parts.readout, start), count, steps
@@ -170,10 +165,12 @@ class Model:
         """
         archive.write(self._parts, Path(path))
 
-    def _resized(self, history: Any, options: dict[str, Any]) -> "Model":
+    def _resized(self, history: History) -> "Model":
         """For the history's domain, if that is another one than its own."""
         parts = self._parts
-        shape = history_shape(history, parts.layout, options) if parts.network.resizable else None
+        if not parts.network.resizable:
+            return self
+        shape = history.state_shape(parts.layout, len(parts.columns))
         if shape is None or shape in (parts.shape, (len(parts.columns),)):
             return self
         try:
@@ -184,9 +181,7 @@ class Model:
             raise InputError(
                 f"the history's states have the shape {shape}, and the model does not fit: {error}"
             ) from None
-        names = field_names(shape) if len(shape) > 1 else [f"x{i}" for i in range(len(mean))]
-        kept = parts.layout.model_dump(include={"options", "step", "unit", "dimensions"})
-        layout = Layout.guessed(tuple(names)).model_copy(update=kept)
+        names, layout = parts.layout.resized(shape)
         if parts.bounds is not None:  # the widest of any site of a variable
             sites = (parts.bounds * parts.scale + parts.mean).reshape(
                 2, Space.of(parts.shape).variables, -1
@@ -196,63 +191,7 @@ class Model:
                 bounds=(ends.repeat(len(mean) // ends.shape[1], axis=1) - mean) / scale
             )
         parts = parts._replace(network=network, mean=mean, scale=scale, layout=layout)
-        return Model(parts._replace(columns=tuple(names), shape=shape))
-
-    def _read(self, history: Any, options: dict[str, Any]) -> Series:
-        parts = self._parts
-        target = Target(parts.columns, parts.layout, parts.mean, parts.scale)
-        is_plain = type(history) is np.ndarray and history.dtype.kind == "f" and history.size > 0
-        is_plain = is_plain and history.shape[1:] == parts.shape and np.isfinite(history).all()
-        if is_plain and not (
-            options or target.is_reordered or parts.layout.blank
-        ):  # nothing is left to decide
-            rows = np.ascontiguousarray(history, np.float64).reshape(len(history), -1)
-            return Series("history", rows, parts.columns)
-        series = read_history(history, target, options)
-        self._check_width(field_shape(series.columns))
-        for note in series.notes:
-            logger.warning("%s", note)
-        # A `dt` that the user gave may be in another unit than the history's times.
-        is_given = parts.layout.step is None and parts.dt != 1
-        if is_given and series.dt and not same_step((series.dt, None), (parts.dt, None), 0.02):
-            step = describe_step(series.dt, series.time_unit)
-            logger.warning(
-                "the history's sampling step is %s, and the model's dt %g", step, parts.dt
-            )
-        return series
-
-    def _check_width(self, shape: tuple[int, ...]) -> None:
-        if shape not in (self._parts.shape, (len(self.columns),)):
-            raise InputError(
-                f"the history's states have the shape {shape}, and the model's {self._parts.shape}"
-            )
-
-    def _start(self, history: Series) -> Start:
-        parts = self._parts
-        if len(history.values) < parts.sync_steps:
-            logger.warning(
-                "the history has %d row(s), and the model was trained to start from %d",
-                len(history.values),
-                parts.sync_steps,
-            )
-        rows = (history.values - parts.mean) / parts.scale
-        if (offsets := np.abs(rows.mean(axis=0))).max() > _FAR:
-            logger.warning(
-                "the history's %s is %.3g standard deviations from the training data's; check "
-                "the order of its columns, and their units",
-                parts.columns[offsets.argmax()],
-                offsets.max(),
-            )
-        return parts.network.synchronize(rows[None])
-
-    def _future(self, history: Series, steps: int) -> pd.Index:
-        layout, times = self._parts.layout, history.times
-        step, unit = (history.dt, history.time_unit) if history.dt else (layout.step, layout.unit)
-        if times is not None and times.dtype.kind == "i":  # row numbers
-            step, unit = int(times[-1] - times[-2]) if len(times) > 1 else 1, None
-        if times is None or not step or (times.dtype.kind in "mM" and not unit):
-            return pd.RangeIndex(1, steps + 1, name="step")
-        return following(times, step, unit, steps, history.frequency)
+        return Model(parts._replace(columns=names, shape=shape))
 
     def __repr__(self) -> str:
         return f"<Model: {self._parts.network}, {len(self.columns)} channel(s)>"
@@ -268,6 +207,16 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         >>> sweep.load_model("model.npz").columns
     """
     return Model(archive.read(Path(path)))
+
+
+def _read(parts: Parts, history: History) -> Series:
+    known = KnownChannels(parts.columns, parts.layout, parts.mean, parts.scale)
+    return history.read(known, shape=parts.shape, dt=parts.dt, sync_steps=parts.sync_steps)
+
+
+def _start(parts: Parts, history: Series) -> Start:
+    rows = (history.values - parts.mean) / parts.scale
+    return parts.network.synchronize(rows[None])
 
 
 def _check_count(name: str, value: int, most: int) -> None:

@@ -13,7 +13,7 @@ from sweep.errors import InputError
 from sweep.readers import snapshot
 from sweep.readers.axes import field_shape
 from sweep.readers.layout import Layout
-from sweep.readers.matching import Target, has_names, matched, noted, turned
+from sweep.readers.matching import KnownChannels, has_names, matched, noted, turned
 from sweep.readers.objects import is_path, pieces, tables_of
 from sweep.readers.series import Series, to_series
 from sweep.readers.stamps import describe_step, same_step
@@ -128,8 +128,8 @@ def _read(
     named += ["columns"] * any(isinstance(key, str) for key in options.columns or ())
     scale = first.values.std(axis=0)
     scaling = first.values.mean(axis=0), np.where(scale > 0, scale, 1.0)
-    target = Target(first.columns, Layout.of(first, earlier), *scaling)
-    found = matched(table, options.model_copy(update=dict.fromkeys(named)), target)
+    known = KnownChannels(first.columns, Layout.of(first, earlier), *scaling)
+    found = matched(table, options.model_copy(update=dict.fromkeys(named)), known)
     if found[0].columns == first.columns:
         return found
     found = [dataclasses.replace(series, columns=first.columns) for series in found]

@@ -1,6 +1,7 @@
 """The history that a forecast starts from, read as the model's own data was."""
 
 import dataclasses
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,89 +11,192 @@ from sweep.config.reading import ReadOptions, read_options
 from sweep.errors import InputError
 from sweep.readers.axes import field_shape
 from sweep.readers.layout import Layout
-from sweep.readers.matching import Target, matched, noted
+from sweep.readers.matching import KnownChannels, matched, noted
 from sweep.readers.objects import is_path, tables_of
 from sweep.readers.series import Series, to_series
 from sweep.readers.stamps import describe_step, same_step
+from sweep.readers.table import Table
 
-_POLICIES = ("gaps", "uneven")  # hold for any data; other options describe one file's layout
-_ROUNDED_ROWS = 10  # in fewer, rounded times say little about the step
+logger = logging.getLogger("sweep")
+
+# These options hold for any data. The others describe the layout of one file.
+_POLICIES = {"gaps", "uneven"}
+# These options play no part in splitting text or a sheet into cells.
+_NOT_FOR_TEXT = {"time_column", "trajectories", "array"}
+_ROUNDED_ROWS = 10  # in fewer rows, rounded times say little about the step
+_FAR = 10  # standard deviations between a history's mean and the training data's
 
 
-def read_history(data: Any, target: Target, given: Mapping[str, Any]) -> Series:
-    """`given` outranks the options that the model remembers, which are used where they fit."""
-    remembered = {key: value for key, value in target.layout.options.items() if key != "columns"}
-    plain = {key: remembered[key] for key in _POLICIES if key in remembered} | dict(given)
-    attempts = [read_options(plain)]
-    if (full := read_options(remembered | dict(given))) != attempts[0]:
-        attempts.append(full)
-    readings, errors = [], []
-    for options in attempts:
-        try:
-            readings.append(_read(data, options, target))
-        except InputError as error:
-            errors.append(error)
-    if not readings:
-        if is_path(data) and str(errors[0]) != str(errors[-1]):
+class History:
+    """Whatever a user passed as a history, with the options that were given for reading it.
+
+    It is parsed once, however much is asked of it. Only a model that remembers how to parse
+    its own file, such as which lines to skip, has it parsed in that way too.
+    """
+
+    def __init__(self, data: Any, options: Mapping[str, Any]) -> None:
+        self.data = data
+        self._given = dict(options)
+        self._parsed: list[tuple[ReadOptions, list[Table]]] = []
+
+    @classmethod
+    def of(cls, data: Any, options: Mapping[str, Any]) -> "History":
+        """Wrap the data. A `History` passes through, so that several calls share its parse."""
+        return data if isinstance(data, History) else cls(data, options)
+
+    def state_shape(self, layout: Layout, channels: int) -> tuple[int, ...] | None:
+        """Find the shape of one state, for a model of `channels` that can take other domains.
+
+        It is None if the model picks its channels out of wider data, or the history is unreadable.
+        """
+        if "columns" in layout.options:
+            return None
+        if type(self.data) is np.ndarray and self.data.ndim > 1 and not self._given:
+            return self.data.shape[1:]
+        # A short history of a larger domain can look transposed, and is then taken as it lies.
+        for default in ({}, {"transpose": False}):
+            try:
+                options = read_options(default | layout.options | self._given)
+                table = self._tables(options, channels)[-1]
+            except InputError:
+                continue
+            try:
+                return field_shape(to_series(table, options, min_rows=1)[-1].columns)
+            except InputError:
+                return None
+        return None
+
+    def read(
+        self, known: KnownChannels, *, shape: tuple[int, ...], dt: float, sync_steps: int
+    ) -> Series:
+        """Give the rows of a model's channels, in its order, and log whatever is doubtful.
+
+        The keywords are the model's: the shape of its state, its step, and how many rows it was
+        trained to start from.
+        """
+        if self._is_ready(known, shape):
+            rows = np.ascontiguousarray(self.data, np.float64).reshape(len(self.data), -1)
+            series = Series("history", rows, known.columns)
+        else:
+            series = self._best_reading(known)
+            _check_step(series, known.layout)
+            _clear_blank_sites(series, known)
+            _check_shape(series, known, shape)
+        for note in (*series.notes, *_doubts(series, known, dt, sync_steps)):
+            logger.warning("%s", note)
+        return series
+
+    def _is_ready(self, known: KnownChannels, shape: tuple[int, ...]) -> bool:
+        """Tell whether the history is an array of states about which nothing is left to decide."""
+        data = self.data
+        if self._given or known.is_reordered or known.layout.blank:
+            return False
+        if type(data) is not np.ndarray or data.dtype.kind != "f" or data.size == 0:
+            return False
+        return data.shape[1:] == shape and bool(np.isfinite(data).all())
+
+    def _best_reading(self, known: KnownChannels) -> Series:
+        """Read with and without the options that the model remembers, and keep what fits."""
+        remembered = {key: value for key, value in known.layout.options.items() if key != "columns"}
+        policies = {key: value for key, value in remembered.items() if key in _POLICIES}
+        attempts = [read_options(policies | self._given)]
+        if (full := read_options(remembered | self._given)) != attempts[0]:
+            attempts.append(full)
+        readings: list[Series] = []
+        errors: list[InputError] = []
+        for options in attempts:
+            try:
+                readings.append(self._last_trajectory(options, known))
+            except InputError as error:
+                errors.append(error)
+        if len(readings) > 1:
+            return _better(readings[0], readings[1], known)
+        if readings:
+            return readings[0]
+        if is_path(self.data) and str(errors[0]) != str(errors[-1]):
             raise InputError(f"{errors[0]}\nWith the model's options {remembered}: {errors[-1]}")
         raise errors[0]
-    series = _better(readings[0], readings[1], target) if len(readings) > 1 else readings[0]
-    _check_step(series, target)
-    if lacking := sorted(set(series.blank) - set(target.layout.blank)):
-        raise InputError(f"{series.origin}: no values at {series.columns[lacking[0]]}, only gaps.")
-    if target.layout.blank and len(series.columns) == len(target.columns):
-        series.values[:, target.layout.blank] = 0.0
-    return series
+
+    def _last_trajectory(self, options: ReadOptions, known: KnownChannels) -> Series:
+        *earlier, table = self._tables(options, len(known.columns))
+        found = matched(table, options, known)
+        last = dataclasses.replace(found[-1], notes=found[0].notes)
+        count = len(earlier) + len(found)
+        if count == 1:
+            return last
+        return noted([last], f"the forecast continues the last of its {count} trajectories.")[0]
+
+    def _tables(self, options: ReadOptions, channels: int) -> list[Table]:
+        """Parse the data, unless it has been parsed with options that come to the same."""
+        for earlier, tables in self._parsed:
+            is_text = tables[0].lines is not None and not tables[0].index
+            unused = _POLICIES | _NOT_FOR_TEXT if is_text else _POLICIES
+            if earlier.model_dump(exclude=unused) == options.model_dump(exclude=unused):
+                return tables
+        tables = tables_of(self.data, "history", options, channels)
+        self._parsed.append((options, tables))
+        return tables
 
 
-def history_shape(data: Any, layout: Layout, given: Mapping[str, Any]) -> tuple[int, ...] | None:
-    """Of one of its states, with every channel that it has. None if that is not what is meant."""
-    if "columns" in layout.options:
-        return None
-    if type(data) is np.ndarray and data.ndim > 1 and not given:
-        return data.shape[1:]
-    upright = {"transpose": False, "trajectories": False}
-    try:
-        options = read_options(upright | layout.options | dict(given))
-        table = tables_of(data, "history", options, None)[-1]
-        return field_shape(to_series(table, options, min_rows=1)[-1].columns)
-    except InputError:
-        return None
-
-
-def _read(data: Any, options: ReadOptions, target: Target) -> Series:
-    *earlier, table = tables_of(data, "history", options, len(target.columns))
-    found = matched(table, options, target)
-    last = dataclasses.replace(found[-1], notes=found[0].notes)
-    if count := len(earlier) + len(found) - 1:
-        return noted([last], f"the forecast continues the last of its {count + 1} trajectories.")[0]
-    return last
-
-
-def _better(plain: Series, remembered: Series, target: Target) -> Series:
-    """Options meant for another file can read a clean one without an error, and wrongly."""
+def _better(plain: Series, remembered: Series, known: KnownChannels) -> Series:
+    """Choose between two readings, as options meant for another file can misread a clean one."""
     if (plain.values[-1] == remembered.values[-1]).all():
         if (plain.times is None) != (remembered.times is None):
             return plain if remembered.times is None else remembered
         extra = len(plain.values) - len(remembered.values)
         has_more_names = remembered.named and not plain.named
-        is_junk = extra > 0 and target.misfit(plain.values[:extra]) > 25
+        is_junk = extra > 0 and known.misfit(plain.values[:extra]) > 25
         return remembered if has_more_names or is_junk else plain
-    is_off = target.misfit(remembered.values) > 4 * max(target.misfit(plain.values), 1)
-    if is_off:
+    if known.misfit(remembered.values) > 4 * max(known.misfit(plain.values), 1):
         return plain
-    options = ", ".join(key for key in target.layout.options if key != "columns")
+    options = ", ".join(key for key in known.layout.options if key != "columns")
     return noted([remembered], f"read with the model's own options ({options}).")[0]
 
 
-def _check_step(series: Series, target: Target) -> None:
-    layout = target.layout
+def _check_step(series: Series, layout: Layout) -> None:
     if not (series.dt and layout.step):
         return
-    own, wanted = (series.dt, series.time_unit), (layout.step, layout.unit)
+    own = (series.dt, series.time_unit)
+    wanted = (layout.step, layout.unit)
     if not same_step(own, wanted, 0.02 if len(series.values) >= _ROUNDED_ROWS else 0.2):
         raise InputError(
             f"{series.origin} has a sampling step of {describe_step(*own)}, and the model was "
             f"trained at {describe_step(*wanted)}. Resample it, or set time_column = false if "
             "its times are only in another unit."
         )
+
+
+def _clear_blank_sites(series: Series, known: KnownChannels) -> None:
+    """Put 0 at the sites that the model never saw a value at, and refuse any other empty site."""
+    if lacking := sorted(set(series.blank) - set(known.layout.blank)):
+        raise InputError(f"{series.origin}: no values at {series.columns[lacking[0]]}, only gaps.")
+    if known.layout.blank and len(series.columns) == len(known.columns):
+        series.values[:, known.layout.blank] = 0.0
+
+
+def _check_shape(series: Series, known: KnownChannels, shape: tuple[int, ...]) -> None:
+    own = field_shape(series.columns)
+    if own not in (shape, (len(known.columns),)):
+        raise InputError(f"the history's states have the shape {own}, and the model's {shape}")
+
+
+def _doubts(series: Series, known: KnownChannels, dt: float, sync_steps: int) -> list[str]:
+    """List the ways in which a usable history differs from what the model was trained on."""
+    doubts = []
+    # A `dt` that the user gave may be in another unit than the history's times.
+    is_given = known.layout.step is None and dt != 1
+    if is_given and series.dt and not same_step((series.dt, None), (dt, None), 0.02):
+        step = describe_step(series.dt, series.time_unit)
+        doubts.append(f"the history's sampling step is {step}, and the model's dt {dt:g}")
+    if len(series.values) < sync_steps:
+        doubts.append(
+            f"the history has {len(series.values)} row(s), and the model was trained to start "
+            f"from {sync_steps}"
+        )
+    offsets = np.abs((series.values.mean(axis=0) - known.mean) / known.scale)
+    if offsets.max() > _FAR:
+        doubts.append(
+            f"the history's {known.columns[offsets.argmax()]} is {offsets.max():.3g} standard "
+            "deviations from the training data's; check the order of its columns, and their units"
+        )
+    return doubts

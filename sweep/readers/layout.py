@@ -6,6 +6,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 
 from sweep.config.reading import ReadOptions
+from sweep.readers.axes import field_names
 from sweep.readers.series import Series
 
 
@@ -40,3 +41,9 @@ class Layout(BaseModel):
         if all(re.fullmatch(r"x\d{1,9}", name, re.ASCII) for name in columns):
             return cls(positions=tuple(int(name[1:]) for name in columns))
         return cls(named=True)
+
+    def resized(self, shape: tuple[int, ...]) -> tuple[tuple[str, ...], Self]:
+        """Give the channels' names and the layout of the same data on a domain of this shape."""
+        names = field_names(shape) if len(shape) > 1 else [f"x{i}" for i in range(shape[0])]
+        kept = self.model_dump(include={"options", "step", "unit", "dimensions"})
+        return tuple(names), self.guessed(tuple(names)).model_copy(update=kept)

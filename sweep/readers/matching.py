@@ -15,20 +15,22 @@ from sweep.readers.series import Series, to_series
 from sweep.readers.table import Table, listing, quote
 
 
-class Target(NamedTuple):
+class KnownChannels(NamedTuple):
+    """The channels of a model, or of data read earlier, which further data must also have."""
+
     columns: tuple[str, ...]
     layout: Layout
     mean: Floats
     scale: Floats
 
     def misfit(self, values: Floats) -> float:
-        """The mean square of standardized values, which is about 1 for data like the target's."""
+        """The mean square of standardized values, which is about 1 for data like the known."""
         with np.errstate(over="ignore"):
             return float((((values[-1000:] - self.mean) / self.scale) ** 2).mean())
 
     @property
     def order(self) -> list[int]:
-        """Takes the channels from their file's order to the target's."""
+        """Takes the channels from their file's order to the known one."""
         return np.argsort(np.argsort(self.layout.positions)).tolist()
 
     @property
@@ -36,9 +38,9 @@ class Target(NamedTuple):
         return list(self.layout.positions) != sorted(self.layout.positions)
 
 
-def matched(table: Table, options: ReadOptions, target: Target) -> list[Series]:
+def matched(table: Table, options: ReadOptions, known: KnownChannels) -> list[Series]:
     """By name where the table has the names, and otherwise by position, with a note if in doubt."""
-    count, layout = len(target.columns), target.layout
+    count, layout = len(known.columns), known.layout
 
     def read(columns: tuple[int, ...] | None = None) -> list[Series]:
         chosen = options.model_copy(update={"columns": columns}) if columns else options
@@ -46,7 +48,7 @@ def matched(table: Table, options: ReadOptions, target: Target) -> list[Series]:
 
     if options.columns:
         return read()
-    if places := _by_name(table, target):
+    if places := _by_name(table, known):
         return [turned(series, layout) for series in read(places)]
     width = len(table.columns) - len(table.index)
     if not has_names(table) and "columns" in layout.options and count != width == layout.width:
@@ -56,27 +58,25 @@ def matched(table: Table, options: ReadOptions, target: Target) -> list[Series]:
     found = [turned(series, layout) for series in read()]
     names = found[0].columns
     if has_names(table) and layout.named:
-        taken = (
-            f"{listing(list(map(quote, names)))} for {listing(list(map(quote, target.columns)))}"
-        )
-        places_then = {name: place for place, name in enumerate(target.columns)}
+        taken = f"{listing(list(map(quote, names)))} for {listing(list(map(quote, known.columns)))}"
+        places_then = {name: place for place, name in enumerate(known.columns)}
         if any(places_then.get(name, place) != place for place, name in enumerate(names)):
             raise InputError(
                 f"{table.path}: cannot take {taken}, as the names differ in part. Rename them, or "
                 "list them in `columns`, in the order wanted."
             )
         return noted(found, f"took {taken}.")
-    if not target.is_reordered:
+    if not known.is_reordered:
         return found
     # A file is most likely laid out as the first one was, and an array as a forecast is.
-    choices = [found, [series.select(target.order) for series in found]]
+    choices = [found, [series.select(known.order) for series in found]]
     if not (table.in_memory or layout.named or layout.width is None):
         choices.reverse()
-    likely, other = (target.misfit(choice[-1].values) for choice in choices)
+    likely, other = (known.misfit(choice[-1].values) for choice in choices)
     best = choices[likely > 4 * max(other, 1)]
     return noted(
         best,
-        f"the columns have no names, and {listing(target.columns)} were once reordered. Took them "
+        f"the columns have no names, and {listing(known.columns)} were once reordered. Took them "
         f"from the columns {list(best[0].positions)}; `columns` sets another order.",
     )
 
@@ -103,14 +103,14 @@ def turned(series: Series, layout: Layout) -> Series:
     return dataclasses.replace(moved, columns=tuple(field_names(sites.shape)), dimensions=wanted)
 
 
-def _by_name(table: Table, target: Target) -> tuple[int, ...] | None:
+def _by_name(table: Table, known: KnownChannels) -> tuple[int, ...] | None:
     columns = [column for column in table.columns if column.heading and column not in table.index]
     keys: list[Callable[[str], str]] = [str, str.casefold]
-    if not target.layout.named and has_names(table):
+    if not known.layout.named and has_names(table):
         keys.append(lambda name: name.removeprefix("x"))  # a frame's 1 is an array's x1
     for key in keys:
         places = {key(" ".join(column.name.split())): column.position for column in columns}
-        found = [places.get(key(" ".join(name.split()))) for name in target.columns]
+        found = [places.get(key(" ".join(name.split()))) for name in known.columns]
         if None not in found and len(set(found)) == len(found):
             return tuple(place for place in found if place is not None)
     return None
