@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sweep.results.selection import merit, winners
+from sweep.results.selection import winners
 from sweep.search.samplers import SAMPLERS
 from tests.searching import search_inline
 
@@ -50,7 +50,7 @@ def study(sampler, seed):
     with tempfile.TemporaryDirectory() as folder:
         table = PROBLEM | {"seed": seed, "search": search, "family": [FAMILY]}
         store = search_inline(table, Path(folder))
-    stable, steps, _ = merit(store.scores[winners(store)["five"].id])
+    stable, steps, _ = store.objective.merit(store.scores[winners(store)["five"].id])
     return (stable, steps), time.process_time() - started
 
 

@@ -14,9 +14,9 @@ import pyarrow.dataset as ds
 from sweep.config.loading import ConfigSource, load_config
 from sweep.config.memory import is_from_memory
 from sweep.driver.automatic import run_auto
+from sweep.driver.conclusions import conclusion_of
 from sweep.driver.run import run_sweep
 from sweep.experiment.work import CLIMATE, FORECASTS
-from sweep.models.fitting import winner_model
 from sweep.models.model import Model
 from sweep.report.formats import render
 from sweep.report.page import refresh_report
@@ -104,7 +104,7 @@ class Run:
         Examples:
             >>> run.model("lmnt", reservoir=1).save("model.npz")
         """
-        return winner_model(self._store, family, reservoir, training_set)
+        return conclusion_of(self._store).model(family, reservoir, training_set)
 
     def report(self, points: Sequence[str] = ()) -> Path:
         """Write `report.html` and `figures/` in the run folder, and return the page's path.

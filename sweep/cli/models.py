@@ -21,12 +21,12 @@ def export(
     training_set: Annotated[int, typer.Option(metavar="J")] = 0,
 ) -> None:
     """Write one member's model, at a family's winning point."""
-    from sweep.models.fitting import winner_model
+    from sweep.driver.conclusions import conclusion_of
     from sweep.models.tables import check_output
     from sweep.results.folder import read_store
 
     check_output(output, (".npz",))
-    winner_model(read_store(folder), family, reservoir, training_set).save(output)
+    conclusion_of(read_store(folder)).model(family, reservoir, training_set).save(output)
     print(f"Wrote {output}")
 
 

@@ -4,6 +4,7 @@ from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 
+from sweep.experiment.row_ranges import TrainingRows
 from sweep.experiment.work import Member
 
 Matrices = tuple[Hashable, ...]  # as `Point.matrices`
@@ -18,7 +19,7 @@ class _Held:
     maker: dict[Matrices, int] = field(default_factory=dict)  # the last to finish work on them
 
 
-def data_of(member: Member) -> tuple[int, bool]:
+def data_of(member: Member) -> tuple[TrainingRows, bool]:
     return member.training_set, member.fresh
 
 
@@ -29,9 +30,9 @@ class Holdings:
         self.last: dict[int, Member] = {}
         self.of = defaultdict[int, set[Member]](set)  # by worker
         self.crews = Counter[Member]()  # of the workers' last members
-        self.crowds = Counter[tuple[int, bool]]()  # and of those members' data
+        self.crowds = Counter[tuple[TrainingRows, bool]]()  # and of those members' data
         self._members: OrderedDict[Member, _Held] = OrderedDict()
-        self._data_makers: dict[tuple[int, bool], int] = {}
+        self._data_makers: dict[tuple[TrainingRows, bool], int] = {}
 
     def is_held(self, member: Member) -> bool:
         return member in self._members and any(self._members[member].by.values())

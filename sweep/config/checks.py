@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from sweep.config.axis import Axis
+from sweep.config.objectives import objective_problems
 from sweep.config.parameters import BETAS
 from sweep.config.schema import Config, Family
 from sweep.config.systems import FilesSection
@@ -24,11 +25,8 @@ def problems(config: Config) -> Iterator[str]:
     for family in config.family:
         for problem in _family_problems(config, family):
             yield f"family {family.name!r}: {problem}"
+    yield from objective_problems(config)
     search = config.search
-    if not config.rolls and (
-        search.committee or search.blend or search.seconds or search.needs.nested
-    ):
-        yield 'search: `committee`, `blend`, `seconds` and "evolution" need system.rolling = true'
     if search.survey and search.needs.proposes:
         yield 'search.survey: it maps a grid of points; set search.strategy = "race"'
     if search.confirm == "lean" and isinstance(config.system, FilesSection):

@@ -128,11 +128,6 @@ class Config(Section):
     resources: Resources = _default({})
     family: list[Family] = Field(default_factory=lambda: [Family()], min_length=1)
 
-    @property
-    def rolls(self) -> bool:
-        """Whether validation rolls through time. Points are then ranked by their error."""
-        return bool(getattr(self.system, "rolling", False))
-
     def axes(self, family: Family) -> dict[str, Axis]:
         """Every parameter of a family's points."""
         axes = {key: getattr(family, key) for key in FAMILY_PARAMETERS}

@@ -1,27 +1,32 @@
 """Where a sweep's training and test series come from: equations, or files."""
 
 import dataclasses
+from collections.abc import Callable
 
 from sweep.config.checks import problems, size_problems
 from sweep.config.loading import refuse
+from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection, FilesSection
 from sweep.data.rolling import open_rolling
 from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
-from sweep.data.splitting import open_recorded, read_inputs
+from sweep.data.splitting import open_recorded
 from sweep.data.user_systems.probing import Behaviour
 from sweep.experiment.points import misfits
 
+# How each objective divides a user's data into training sets and tests.
+DIVISIONS: dict[str, Callable[[Config, FilesSection], tuple[Config, Source]]] = {
+    VALID_TIME: open_recorded,
+    ROLLING_ERROR: open_rolling,
+}
+
 
 def open_source(config: Config) -> tuple[Config, Source]:
-    """The source, and the config with whatever it had left for the source to decide."""
+    """Return the source, and the config with whatever it had left for the source to decide."""
     source: Source
-    if isinstance(config.system, FilesSection) and config.rolls:
-        inputs = list(read_inputs(config.system).values())
-        config, source = open_rolling(config, config.system, inputs)
-    elif isinstance(config.system, FilesSection):
-        config, source = open_recorded(config, config.system)
+    if isinstance(config.system, FilesSection):
+        config, source = DIVISIONS[objective_name(config)](config, config.system)
     else:
         config, source = open_simulated(config, config.system)
     refuse(config.name, [*problems(config), *size_problems(config, source.dimension)])

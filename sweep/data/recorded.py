@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Bools, Floats
 from sweep.data import pooling, windows
 from sweep.data.source import Source
+from sweep.experiment.row_ranges import TrainingRows, set_number
 from sweep.readers.gaps import held
 
 
@@ -20,17 +21,18 @@ class Recorded(Source):
     pools: pooling.Pools = ()  # if training sets are pooled from several of `train`
     test_measured: list[Bools] | None = None  # false where a gap was filled, if any was
 
-    def training_series(self, index: int, fresh: bool) -> Floats:
+    def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         if self.pools:
             return np.concatenate([self.train[i][:rows] for i, rows in self._taken(index).items()])
-        file, rows = windows.training_windows(self.ensemble, list(map(len, self.train)))[index]
+        every = windows.training_windows(self.ensemble, list(map(len, self.train)))
+        file, rows = every[set_number(index)]
         return self.train[file][rows].copy()
 
-    def joins(self, index: int) -> tuple[int, ...]:
+    def joins(self, index: TrainingRows) -> tuple[int, ...]:
         lengths = list(self._taken(index).values()) if self.pools else []
         return tuple(np.cumsum(lengths[:-1], dtype=int).tolist())
 
-    def test_windows(self, fresh: bool, index: int = 0) -> Floats:
+    def test_windows(self, fresh: bool, index: TrainingRows = 0) -> Floats:
         found = np.array([self.test[file][rows] for file, rows in self._places])
         if self.test_measured is not None:
             past = slice(self.ensemble.sync_steps + 1)
@@ -52,8 +54,10 @@ class Recorded(Source):
         pieces = [s[at : at + steps] for s in series for at in range(0, len(s) - steps + 1, steps)]
         return pieces[:runs]
 
-    def _taken(self, index: int) -> dict[int, int]:
-        return pooling.taken(self.ensemble, list(map(len, self.train)), self.pools[index])
+    def _taken(self, index: TrainingRows) -> dict[int, int]:
+        return pooling.taken(
+            self.ensemble, list(map(len, self.train)), self.pools[set_number(index)]
+        )
 
     @cached_property
     def _places(self) -> list[windows.Window]:

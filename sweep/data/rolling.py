@@ -3,8 +3,8 @@
     |———— set 0 ————|· tests ·|
     |———————— set 1 ——————————|· tests ·|
     |———————————— set 2 ————————————————|· tests ·|
-    |———————————————— HELD_OUT ———————————————————|· the verdict ·|
-    |———————————————————— EVERYTHING —————————————————————————————|
+    |———————————— BEFORE_HELD_OUT ————————————————|· the verdict ·|
+    |———————————————————————— ALL ————————————————————————————————|
 
 Several trajectories are each cut at the same shares of their lengths.
 """
@@ -16,17 +16,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from sweep.config.schema import Config
 from sweep.config.systems import FilesSection
 from sweep.data.source import Source
+from sweep.data.splitting import read_inputs
 from sweep.errors import InputError
+from sweep.experiment.row_ranges import RowRange, TrainingRows
 from sweep.readers.dataset import Dataset
 from sweep.readers.gaps import held
 from sweep.readers.series import Series
 
-# Training sets beyond the ensemble's: all but the held-out rows, and all rows.
-HELD_OUT, EVERYTHING = 10_001, 10_002
 HELD_SHARE = 0.12
 LEAST_ROWS = 60
 
@@ -46,21 +46,21 @@ class Rolling(Source):
     trajectories: tuple[Series, ...]
     held_share: float
 
-    def training_series(self, index: int, fresh: bool) -> Floats:
+    def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         return np.concatenate(self._trained(index))
 
-    def joins(self, index: int) -> tuple[int, ...]:
+    def joins(self, index: TrainingRows) -> tuple[int, ...]:
         return tuple(
             np.cumsum([len(rows) for rows in self._trained(index)[:-1]], dtype=int).tolist()
         )
 
-    def test_set(self, training_set: int, fresh: bool) -> int:
+    def test_set(self, training_set: TrainingRows, fresh: bool) -> TrainingRows:
         return training_set
 
-    def test_windows(self, fresh: bool, index: int = 0) -> Floats:
+    def test_windows(self, fresh: bool, index: TrainingRows = 0) -> Floats:
         return np.concatenate(self.test_series(fresh, index), axis=1)
 
-    def test_series(self, fresh: bool, index: int = 0) -> tuple[Floats, Floats]:
+    def test_series(self, fresh: bool, index: TrainingRows = 0) -> tuple[Floats, Floats]:
         """The truth is NaN where it was filled in, and where it would reach into held-out rows."""
         ensemble, places = self.ensemble, self._places(index)
         length = min(_HISTORY_SYNCS * ensemble.sync_steps + 1, *(place.start for place in places))
@@ -72,11 +72,15 @@ class Rolling(Source):
             ahead = series.part(slice(start, min(start + len(future), end)))
             known = True if ahead.measured is None else ahead.measured
             future[: len(ahead.values)] = np.where(known, ahead.values, np.nan)
-        return np.array(histories), futures if index == HELD_OUT else futures[: ensemble.forecasts]
+        return np.array(histories), futures if index is RowRange.BEFORE_HELD_OUT else futures[
+            : ensemble.forecasts
+        ]
 
     def reference_runs(self, index: int, runs: int, steps: int) -> list[Floats]:
         """The first halves, or the second, of the rows before the held-out ones."""
-        halves = [np.array_split(rows, 2)[index] for rows in self._trained(HELD_OUT)]
+        halves = [
+            np.array_split(rows, 2)[index] for rows in self._trained(RowRange.BEFORE_HELD_OUT)
+        ]
         steps = min(steps, max(map(len, halves)))
         return [s[at : at + steps] for s in halves for at in range(0, len(s) - steps + 1, steps)][
             :runs
@@ -84,25 +88,31 @@ class Rolling(Source):
 
     @property
     def held_rows(self) -> int:
-        return sum(len(s.values) - self._cut(s, HELD_OUT) for s in self.trajectories)
+        return sum(
+            len(s.values) - self._cut(s, RowRange.BEFORE_HELD_OUT) for s in self.trajectories
+        )
 
-    def _cut(self, series: Series, index: int) -> int:
-        """The first row that this training set does not have."""
-        rows, sets = len(series.values), self.ensemble.training_sets
-        before = rows - max(1, round(self.held_share * rows))
-        share = _FIRST_SHARE + (1 - _FIRST_SHARE) * min(index, sets) / sets
-        return rows if index == EVERYTHING else math.ceil(before * share - 1e-9)
+    def _cut(self, series: Series, index: TrainingRows) -> int:
+        """Find the first row that a training set, or a named range, does not have."""
+        rows = len(series.values)
+        if index is RowRange.ALL:
+            return rows
+        before_held_out = rows - max(1, round(self.held_share * rows))
+        if index is RowRange.BEFORE_HELD_OUT:
+            return before_held_out
+        share = _FIRST_SHARE + (1 - _FIRST_SHARE) * index / self.ensemble.training_sets
+        return math.ceil(before_held_out * share - 1e-9)
 
-    def _usable(self, index: int) -> list[int]:
+    def _usable(self, index: TrainingRows) -> list[int]:
         least = self.ensemble.sync_steps + 2
         return [
             n for n, series in enumerate(self.trajectories) if self._cut(series, index) >= least
         ]
 
-    def _trained(self, index: int) -> list[Floats]:
+    def _trained(self, index: TrainingRows) -> list[Floats]:
         """The search trains on no more than `train_steps` of the latest rows."""
         found, sync = [], self.ensemble.sync_steps
-        wanted = math.inf if index == EVERYTHING else self.ensemble.train_steps
+        wanted = math.inf if index is RowRange.ALL else self.ensemble.train_steps
         for number in reversed(self._usable(index)):
             series = self.trajectories[number]
             cut = self._cut(series, index)
@@ -111,31 +121,33 @@ class Rolling(Source):
                 wanted -= rows
         return found[::-1]
 
-    def _places(self, index: int) -> list[_Place]:
-        """Evenly spread over the rows after the set, leaving each some way to go."""
-        ensemble, spans = self.ensemble, []
-        for number in self._usable(index):
-            series = self.trajectories[number]
-            first, last = (
-                self._cut(series, index),
-                self._cut(series, EVERYTHING if index == HELD_OUT else index + 1),
-            )
-            end = self._cut(series, EVERYTHING if index == HELD_OUT else HELD_OUT)
-            last = min(last, end - min(ensemble.forecast_steps - 1, (end - first) // 3))
-            starts = np.arange(first, max(last, first + 1))
-            if (
-                series.measured is not None
-                and (whole := series.measured[starts - 1].all(axis=1)).any()
-            ):
-                starts = starts[whole]
-            spans.append(np.column_stack(np.broadcast_arrays(number, starts, end)))
-        every, count = np.concatenate(spans), ensemble.tests
-        if index == HELD_OUT:
-            room = _HELD_VALUES // (
-                self.dimension * (ensemble.forecast_steps + 3 * ensemble.sync_steps)
-            )
-            count = min(len(every), _HELD_FORECASTS, max(room, 3))
+    def _places(self, index: TrainingRows) -> list[_Place]:
+        """Spread the forecasts' starts evenly over the rows that follow the training rows."""
+        ensemble = self.ensemble
+        every = np.concatenate([self._possible_places(n, index) for n in self._usable(index)])
+        count = ensemble.tests
+        if index is RowRange.BEFORE_HELD_OUT:
+            rows_each = ensemble.forecast_steps + _HISTORY_SYNCS * ensemble.sync_steps
+            affordable = _HELD_VALUES // (self.dimension * rows_each)
+            count = min(len(every), _HELD_FORECASTS, max(affordable, 3))
         return [_Place(*row) for row in every[np.arange(count) * len(every) // count].tolist()]
+
+    def _possible_places(self, trajectory: int, index: TrainingRows) -> Ints:
+        """List the places in one trajectory, a row each, that leave a forecast some way to go."""
+        series = self.trajectories[trajectory]
+        first = self._cut(series, index)
+        if isinstance(index, RowRange):
+            end = last = len(series.values)
+        else:
+            end = self._cut(series, RowRange.BEFORE_HELD_OUT)
+            last = self._cut(series, index + 1)
+        last = min(last, end - min(self.ensemble.forecast_steps - 1, (end - first) // 3))
+        starts = np.arange(first, max(last, first + 1))
+        if series.measured is not None:
+            follows_measured_row = series.measured[starts - 1].all(axis=1)
+            if follows_measured_row.any():
+                starts = starts[follows_measured_row]
+        return np.column_stack(np.broadcast_arrays(trajectory, starts, end))
 
 
 def _as_known(series: Series) -> Floats:
@@ -151,9 +163,8 @@ def check_length(data: Dataset, name: str) -> None:
         )
 
 
-def open_rolling(
-    config: Config, section: FilesSection, inputs: list[Dataset]
-) -> tuple[Config, Rolling]:
+def open_rolling(config: Config, section: FilesSection) -> tuple[Config, Rolling]:
+    inputs = list(read_inputs(section).values())
     data, share = inputs[0], section.test_fraction or HELD_SHARE
     every = tuple(series for found in inputs for series in found.trajectories)
     check_length(Dataset(every, data.options, ()), "system.path")

@@ -20,6 +20,7 @@ from sweep.config.systems import CustomSection, SimulatedSection
 from sweep.data.source import Source
 from sweep.data.user_systems.packing import load_system
 from sweep.errors import InputError
+from sweep.experiment.row_ranges import TrainingRows, set_number
 from sweep.experiment.seeds import Role, stream
 
 BUILT_IN: dict[str, type[System]] = {
@@ -67,15 +68,17 @@ class Simulated(Source):
             note = f"The Lyapunov time is {time:g} ± {error / rate:.1%}, by Benettin's method."
         return dataclasses.replace(self, lyapunov_time=time, notes=(*self.notes, note))
 
-    def training_series(self, index: int, fresh: bool) -> Floats:
+    def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         length = self.ensemble.sync_steps + self.ensemble.train_steps + 1
-        return self._simulate(Role.TRAINING_SET, range(index, index + 1), fresh, length)[0]
+        number = set_number(index)
+        return self._simulate(Role.TRAINING_SET, range(number, number + 1), fresh, length)[0]
 
-    def test_set(self, training_set: int, fresh: bool) -> int:
+    def test_set(self, training_set: TrainingRows, fresh: bool) -> TrainingRows:
         return training_set if fresh and self.confirms_lean else 0
 
-    def test_windows(self, fresh: bool, index: int = 0) -> Floats:
-        ensemble, first = self.ensemble, index * self.ensemble.tests
+    def test_windows(self, fresh: bool, index: TrainingRows = 0) -> Floats:
+        ensemble = self.ensemble
+        first = set_number(index) * ensemble.tests
         length = ensemble.sync_steps + 1 + ensemble.forecast_steps
         return self._simulate(Role.TEST, range(first, first + ensemble.tests), fresh, length)
 

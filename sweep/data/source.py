@@ -8,6 +8,7 @@ from core.arrays import Bools, Floats
 from core.models.space import Space
 from core.systems.base import System
 from sweep.config.schema import Ensemble
+from sweep.experiment.row_ranges import TrainingRows
 from sweep.experiment.seeds import Role, stream
 from sweep.readers.layout import Layout
 
@@ -57,10 +58,10 @@ class Source(ABC):
         return self
 
     @abstractmethod
-    def training_series(self, index: int, fresh: bool) -> Floats:
+    def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         """(sync_steps + train_steps + 1, M), and a further sync_steps + 1 rows for each join."""
 
-    def joins(self, index: int) -> tuple[int, ...]:
+    def joins(self, index: TrainingRows) -> tuple[int, ...]:
         """The rows of a training series at which another trajectory begins."""
         return ()
 
@@ -69,24 +70,24 @@ class Source(ABC):
         return None
 
     @abstractmethod
-    def test_windows(self, fresh: bool, index: int = 0) -> Floats:
+    def test_windows(self, fresh: bool, index: TrainingRows = 0) -> Floats:
         """(tests, sync_steps + 1 + forecast_steps, M)."""
 
     @abstractmethod
     def reference_runs(self, index: int, runs: int, steps: int) -> list[Floats]:
         """The true climate, as at most `runs` series of at most `steps`; `index` is 0 or 1."""
 
-    def observe(self, series: Floats, role: Role, index: int, fresh: bool) -> Floats:
+    def observe(self, series: Floats, role: Role, index: TrainingRows, fresh: bool) -> Floats:
         if self.noise is None:
             return series
         rng = stream(self.seed, Role.OBSERVATION, role, index, fresh=fresh)
         return series + self.noise * rng.standard_normal(series.shape)
 
-    def test_set(self, training_set: int, fresh: bool) -> int:
+    def test_set(self, training_set: TrainingRows, fresh: bool) -> TrainingRows:
         """The `index` of the tests that go with a training set."""
         return 0
 
-    def test_series(self, fresh: bool, index: int = 0) -> tuple[Floats, Floats]:
+    def test_series(self, fresh: bool, index: TrainingRows = 0) -> tuple[Floats, Floats]:
         """Observed histories (tests, sync_steps + 1, M), and what truly follows the first few.
 
         Forecast i and climate run i both start from history i.

@@ -7,6 +7,9 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sweep.automatic.choosing import committee_points
+from sweep.automatic.committee import best_so_far
+from sweep.automatic.search_plan import automatic_table, character
 from sweep.config.loading import load_config
 from sweep.config.reading import read_options
 from sweep.config.schema import Config
@@ -17,10 +20,8 @@ from sweep.driver.interrupts import Interrupts
 from sweep.driver.run import local_workers, new_manifest, open_pool, run_sweep, search
 from sweep.errors import InputError
 from sweep.experiment.costs import Costs
-from sweep.models.convening import chosen
-from sweep.models.fitting import best_so_far, reopen
+from sweep.models.fitting import reopen
 from sweep.models.model import Model
-from sweep.planning.automatic import automatic_table, character
 from sweep.readers.dataset import read_data
 from sweep.readers.objects import is_path
 from sweep.results import archive
@@ -107,11 +108,10 @@ def _in_memory(
         with Interrupts() as interrupts, open_pool(store, source, address, workers) as pool:
             interrupts.install()  # Ray puts in its own handler
             strategy = open_strategy(store)
-            parts = search(
-                store, strategy, pool, costs, interrupts.check, quiet=quiet, started=started
-            )
+            search(store, strategy, pool, costs, interrupts.check, quiet=quiet, started=started)
     except KeyboardInterrupt as interruption:
         return _salvaged(store, Evaluator(config, source), interruption)
+    parts = store.kept_model("committee")
     assert parts is not None
     return Model(parts), None
 
@@ -131,7 +131,7 @@ def _in_folder(
 def _salvaged(
     store: Store, evaluator: Evaluator, interruption: KeyboardInterrupt
 ) -> tuple[Model, KeyboardInterrupt]:
-    if not chosen(store):
+    if not committee_points(store):
         raise interruption
     logger.warning("interrupted; refitting the best so far. Interrupt again to give that up too.")
     with doing("refitting the best so far"):

@@ -1,74 +1,75 @@
-"""What follows a family's search: its winner is confirmed and examined, and its points summarized.
+"""The jobs that follow a family's search: its winner is confirmed, and its points summarized.
 
-Each starts as soon as that family is settled, while the others are still being searched.
+They start as soon as that family is settled, while the others are still being searched.
 """
 
 from collections.abc import Iterator
 
+from sweep.driver.conclusions import Conclusion
 from sweep.experiment.points import Point
 from sweep.experiment.work import Job
-from sweep.models.examination import examine, measure_truth, outstanding
 from sweep.results.folder import Store
 from sweep.results.selection import winners
 from sweep.results.summary import Summarizer
 from sweep.search.base import Strategy
 from sweep.search.grid import confirmation
 
-_MANY_WORKERS = 8  # from which one is spared for the true climate at the very start
-
 
 class FollowUp:
+    """Tells the scheduler which jobs to start, at first and whenever one has ended."""
+
     def __init__(
-        self, store: Store, strategy: Strategy, summarizer: Summarizer | None, workers: int
+        self,
+        store: Store,
+        strategy: Strategy,
+        conclusion: Conclusion,
+        summarizer: Summarizer | None,
+        workers: int,
     ) -> None:
-        self._store, self._strategy, self._summarizer = store, strategy, summarizer
+        self._store = store
+        self._strategy = strategy
+        self._conclusion = conclusion
+        self._summarizer = summarizer
         self._workers = workers
         self._unsettled = {family.name for family in store.config.family}
-        self._unexamined: list[Point] = []
-        self._truth: Job | None = None
-        self._has_truth = False
         self._confirmations: list[Strategy] = []
+        # The jobs of each kind that have not ended yet.
         self.searching: list[Job] = strategy.jobs(workers)
         self.confirming: list[Job] = []
 
-    def start(self) -> list[Job]:
-        return [*self.searching, *(self._ask_truth() if self._workers >= _MANY_WORKERS else ())]
+    def first_jobs(self) -> list[Job]:
+        return [*self.searching, *self._conclusion.first_jobs(self._workers)]
 
-    def follow(self, ended: Job) -> Iterator[Job]:
-        store, was_searching = self._store, ended in self.searching
-        for jobs in (self.searching, self.confirming):
-            if ended in jobs:
-                jobs.remove(ended)
-        self._has_truth |= ended is self._truth
-        if was_searching:
-            settled = self._unsettled
-            settled = settled & {*self._strategy.settled()} if self.searching else settled
-            self._unsettled = self._unsettled - settled
-            if settled:
-                yield from self._settle(list(winners(store, settled).values()))
-        if self._has_truth and self._unexamined:
-            plans = outstanding(store, [point.id for point in self._unexamined])
-            self._unexamined = []
-            yield examine(store, plans, self._workers)
+    def next_jobs(self, ended: Job) -> Iterator[Job]:
+        """Give the jobs that can start since `ended` has ended."""
+        new_winners = []
+        if ended in self.confirming:
+            self.confirming.remove(ended)
+        if ended in self.searching:
+            self.searching.remove(ended)
+            new_winners = self._settle_families()
+        for winner in new_winners:
+            yield from self._confirm_and_summarize(winner)
+        yield from self._conclusion.next_jobs(ended, new_winners, self._workers)
 
-    def confirmed(self) -> float:
-        """The share of the confirmations, of the families that are settled."""
+    def confirmed_share(self) -> float:
+        """Say how much is done of the confirmations that have begun, from 0 to 1."""
         shares = [each.progress() for each in self._confirmations]
         return sum(shares) / len(shares) if shares else 1.0
 
-    def _settle(self, best: list[Point]) -> Iterator[Job]:
-        for point in best:
-            if self._store.config.search.confirms:
-                self._confirmations.append(confirmation(self._store, [point]))
-                self.confirming += (jobs := self._confirmations[-1].jobs(self._workers))
-                yield from jobs
-            if self._summarizer and self._workers > 1:
-                yield self._summarizer.share_out(point, self._workers)
-        if not self._store.config.rolls:  # there, the committee comes first
-            self._unexamined += best
-            yield from self._ask_truth()
+    def _settle_families(self) -> list[Point]:
+        """Note the families whose scores have just become final, and return their winners."""
+        settled = self._unsettled
+        if self.searching:
+            settled = settled & set(self._strategy.settled())
+        self._unsettled = self._unsettled - settled
+        return list(winners(self._store, settled).values()) if settled else []
 
-    def _ask_truth(self) -> Iterator[Job]:
-        if self._truth is None and not self._store.config.rolls:
-            self._truth = measure_truth(self._store)
-            yield self._truth
+    def _confirm_and_summarize(self, winner: Point) -> Iterator[Job]:
+        if self._store.config.search.confirms:
+            self._confirmations.append(confirmation(self._store, [winner]))
+            jobs = self._confirmations[-1].jobs(self._workers)
+            self.confirming += jobs
+            yield from jobs
+        if self._summarizer and self._workers > 1:
+            yield self._summarizer.share_out(winner, self._workers)

@@ -6,7 +6,6 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from sweep.cluster.scheduler import Scheduler
 from sweep.config.schema import Config
 from sweep.data.opening import open_source
 from sweep.data.source import Source
+from sweep.driver.conclusions import conclusion_of
 from sweep.driver.follow_up import FollowUp
 from sweep.driver.interrupts import Interrupts
 from sweep.driver.progress import ProgressDisplay
@@ -25,16 +25,10 @@ from sweep.errors import InputError, RunError
 from sweep.experiment.build import full_build
 from sweep.experiment.costs import Costs
 from sweep.experiment.work import Job
-from sweep.models.convening import chosen, convene
-from sweep.models.examination import examine, outstanding
 from sweep.report.page import write_report
-from sweep.results import archive
-from sweep.results.archive import Parts
-from sweep.results.folder import MemoryStore, Store, committee_path, write_store
+from sweep.results.folder import Store, write_store
 from sweep.results.manifest import Manifest, identity
-from sweep.results.selection import winners
 from sweep.results.summary import Summarizer, write_summary
-from sweep.results.verdict import VERDICT
 from sweep.search.base import Strategy
 from sweep.search.registry import open_strategy
 from sweep.tracking.location import resolve_uri, storable
@@ -142,13 +136,12 @@ def search(
     quiet: bool,
     started: float,
     summarizer: Summarizer | None = None,
-) -> Parts | None:
-    """`watch` is called several times a second. `started` is a reading of the pool's clock.
-
-    Where validation rolls through time, it gives the committee.
-    """
-    follow_up, manifest = FollowUp(store, strategy, summarizer, pool.capacity()), store.manifest
-    hooks: dict[str, Any] = {"guesses": strategy.guesses, "follow": follow_up.follow}
+) -> None:
+    """`watch` is called several times a second. `started` is a reading of the pool's clock."""
+    manifest = store.manifest
+    conclusion = conclusion_of(store)
+    follow_up = FollowUp(store, strategy, conclusion, summarizer, pool.capacity())
+    hooks: dict[str, Any] = {"guesses": strategy.guesses, "follow": follow_up.next_jobs}
     scheduler = Scheduler(store, pool, costs, keep=strategy.keeps_members, **hooks)
     flushed = refreshed = pool.clock()
     earlier, computed = manifest.effort.wall_seconds, manifest.effort.compute_seconds
@@ -171,7 +164,10 @@ def search(
             if now - flushed > FLUSH_SECONDS:
                 store.flush()
                 flushed = pool.clock()
-            if now - started > (store.config.search.seconds or math.inf) and chosen(store):
+            if (
+                now - started > (store.config.search.seconds or math.inf)
+                and conclusion.can_end_early()
+            ):
                 raise _OutOfTime
 
         with ProgressDisplay(title, progress(), quiet=quiet) as display:
@@ -182,31 +178,15 @@ def search(
 
     manifest.out_of_time = False
     try:
-        carry_out(store.config.name, strategy.progress, follow_up.start(), follow_up.searching)
+        carry_out(store.config.name, strategy.progress, follow_up.first_jobs(), follow_up.searching)
         if follow_up.confirming:
-            carry_out("confirming the winners", follow_up.confirmed, [], follow_up.confirming)
+            carry_out("confirming the winners", follow_up.confirmed_share, [], follow_up.confirming)
     except _OutOfTime:
         manifest.out_of_time = True
         scheduler.abandon()
     store.flush()
-    committee = _conclude(store, scheduler, watch)
+    conclusion.finish(scheduler, watch)
     manifest.effort.wall_seconds = earlier + pool.clock() - started
-    return committee
-
-
-def _conclude(store: Store, scheduler: Scheduler, watch: Callable[[], None]) -> Parts | None:
-    committee, jobs = None, []
-    if store.config.rolls:
-        with doing("refitting the best, and judging them on the held-out rows"):
-            committee, verdict = convene(store, partial(scheduler.call, tick=watch))
-        if isinstance(store, MemoryStore):
-            return committee
-        archive.write(committee, committee_path(store.folder))
-        verdict.save(store.folder, VERDICT)
-        jobs = [examine(store, outstanding(store, [p.id for p in winners(store).values()]))]
-    with doing("examining the winners"):
-        scheduler.run(jobs, tick=watch)
-    return committee
 
 
 @contextlib.contextmanager

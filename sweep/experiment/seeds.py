@@ -7,6 +7,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from sweep.experiment.row_ranges import RowRange
+
 
 class Role(IntEnum):
     RESERVOIR = 0
@@ -22,7 +24,14 @@ class Role(IntEnum):
     SURVEY = 10
 
 
-def stream(seed: int, role: Role, *index: int, fresh: bool = False) -> np.random.Generator:
+# A named range of rows takes its streams from an index that no training set can have.
+_RANGE_INDICES = {RowRange.BEFORE_HELD_OUT: 10_001, RowRange.ALL: 10_002}
+
+
+def stream(
+    seed: int, role: Role, *index: int | RowRange, fresh: bool = False
+) -> np.random.Generator:
     """`fresh` selects the second, independent ensemble on which winners are confirmed."""
-    key = (int(role), int(fresh), *map(int, index))
+    numbers = (_RANGE_INDICES[each] if isinstance(each, RowRange) else int(each) for each in index)
+    key = (int(role), int(fresh), *numbers)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from core.arrays import Bools, Floats, Ints
 from sweep.experiment.points import Design, Point
+from sweep.experiment.row_ranges import TrainingRows
 
 FORECASTS, CLIMATE = 0, 1
 BOTH = (FORECASTS, CLIMATE)
@@ -30,7 +31,7 @@ class Request(NamedTuple):
 class Member(NamedTuple):
     design: Design
     reservoir: int
-    training_set: int
+    training_set: TrainingRows
     fresh: bool = False
     # (i, n) stands for every nth of the network's parts from the ith on: they are only trained.
     share: tuple[int, int] | None = None
@@ -56,7 +57,7 @@ class Result(NamedTuple):
     valid_steps: Ints | None
     climate: tuple[Floats, Floats, Bools] | None  # as core.scoring.metrics.Climate
     capped_error: Floats | None = None  # as core.scoring.metrics.capped_errors
-    error: Floats | None = None  # where validation rolls: as core.scoring.measured.with_errors
+    error: Floats | None = None  # as core.scoring.measured.with_errors
     readouts: list[Floats | None] | None = None  # of a member's share, and nothing else then
 
 

@@ -63,7 +63,9 @@ def _member_order(ensemble: Ensemble) -> list[int]:
 
 
 def outstanding(store: Store, points: Iterable[str]) -> dict[str, Plan]:
-    """The plans of those points that have results, and no stored analysis that fits them."""
+    """Plan for those points that have results, and no stored analysis that fits them."""
+    if not store.has_folder:  # an analysis serves only the folder's summary and report
+        return {}
     has_truth, plans = Truth.load(store.folder, TRUTH) is not None, {}
     for point in points:
         wanted, stored = plan(store, point), Analysis.load(store.folder, point)

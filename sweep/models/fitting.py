@@ -16,11 +16,10 @@ from sweep.data.recorded import Recorded
 from sweep.errors import InputError
 from sweep.experiment.points import Point, grid_points, misfits
 from sweep.experiment.work import Member
-from sweep.models.convening import convene
 from sweep.models.model import Model
 from sweep.readers.dataset import Dataset, read_data
 from sweep.results import archive, equations
-from sweep.results.folder import Store, committee_path, model_path
+from sweep.results.folder import Store, model_path
 from sweep.results.manifest import differences, identity
 from sweep.results.selection import winners
 from sweep.worker.evaluator import Evaluator
@@ -127,10 +126,6 @@ fit.__doc__ = (fit.__doc__ or "").replace("{parameters}", _described(fit.__doc__
 def winner_model(store: Store, family: str | None, reservoir: int, training_set: int) -> Model:
     """The first member's is stored with the run. Any other is trained again from its seeds."""
     best, ensemble = winners(store), store.config.ensemble
-    if store.config.rolls and family is None and reservoir == training_set == 0:
-        if store.manifest.status == "finished" and committee_path(store.folder).exists():
-            return Model(archive.read(committee_path(store.folder)))
-        return best_so_far(store, reopen(store))
     names = [known.name for known in store.config.family]
     if family is None and len(names) == 1:
         family = names[0]
@@ -156,12 +151,6 @@ def winner_model(store: Store, family: str | None, reservoir: int, training_set:
         source = equations.kept_training(store.config, store.folder)
         return _train(Evaluator(store.config, source, scores=False), member, point)
     return _train(reopen(store), member, point)
-
-
-def best_so_far(store: Store, evaluator: Evaluator) -> Model:
-    """The committee of a rolling sweep as far as it has got, convened in this process."""
-    with threadpool_limits(1):
-        return Model(convene(store, evaluator.call)[0])
 
 
 def reopen(store: Store) -> Evaluator:

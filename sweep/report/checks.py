@@ -4,12 +4,12 @@ import math
 
 from core.arrays import Floats
 from sweep.config.parameters import BETAS, PARAMETERS
-from sweep.report.rolling import verdict_table
-from sweep.report.winners import Table, winners_table
+from sweep.objectives.ranks import Row
+from sweep.report.presentations import presentation_of
+from sweep.report.winners import Table
 from sweep.results.analyses import TRUTH, Analysis, Truth
 from sweep.results.folder import Store
-from sweep.results.selection import Row, leaders
-from sweep.results.verdict import stored_verdict
+from sweep.results.selection import leaders
 
 _NOTE = (
     "Distances are from the true climate, over the stable runs counted; in brackets, how far "
@@ -17,10 +17,10 @@ _NOTE = (
 )
 
 
-def checks_table(rows: list[Row]) -> Table:
-    """The leaders, and any other point that has been compared with the true climate."""
+def checks_table(store: Store, rows: list[Row]) -> Table:
+    """Give a row to each leader, and to any other point that was compared with the true climate."""
     header = ["family", "nearest instability", "runs", "spectrum, dB", "distribution, s.d."]
-    leading = leaders(rows)
+    leading = leaders(store, rows)
     others = [row for row in rows if row["similarity_runs"] is not None and row not in leading]
     cells = [
         [
@@ -36,7 +36,7 @@ def checks_table(rows: list[Row]) -> Table:
 
 
 def exponents_table(store: Store, rows: list[Row]) -> Table:
-    """Without rows, if no leader has a stable run."""
+    """List the leaders' Lyapunov exponents. There are no rows if none has a stable run."""
 
     def cells(name: str, values: Floats, errors: Floats) -> list[str]:
         dt = store.manifest.dt
@@ -44,7 +44,7 @@ def exponents_table(store: Store, rows: list[Row]) -> Table:
 
     found = [
         cells(row["family"], analysis.exponents, analysis.exponent_errors)
-        for row in leaders(rows)
+        for row in leaders(store, rows)
         if (analysis := Analysis.load(store.folder, row["point"])) and analysis.exponents.size
     ]
     if found and (truth := Truth.load(store.folder, TRUTH)) and truth.exponents.size:
@@ -58,16 +58,15 @@ def exponents_table(store: Store, rows: list[Row]) -> Table:
 
 
 def _with_error(value: float, error: float) -> str:
-    """Down to the error's first digit."""
+    """Write a value and its error, down to the error's first digit."""
     decimals = min(9, max(0, -math.floor(math.log10(error)))) if 0 < error < math.inf else 3
     return f"{value:z.{decimals}f} ± {error:.{decimals}f}"
 
 
 def all_tables(store: Store, rows: list[Row]) -> list[Table]:
-    tables = winners_table(store, rows), checks_table(rows), exponents_table(store, rows)
-    verdict = stored_verdict(store)
-    first = [verdict_table(verdict)] if verdict else []
-    return [*first, tables[0], *(table for table in tables[1:] if table.rows)]
+    """Give the objective's own tables, and then each of the checks that has any rows."""
+    checks = checks_table(store, rows), exponents_table(store, rows)
+    return presentation_of(store).tables(store, rows) + [table for table in checks if table.rows]
 
 
 def _distance(row: Row, key: str) -> str:
@@ -75,6 +74,7 @@ def _distance(row: Row, key: str) -> str:
 
 
 def _margin(row: Row, rows: list[Row]) -> str:
+    """Describe the nearest point that differs only in its βs, and had an unstable run."""
     if not row["climate_runs"]:
         return "-"
     if row["stable"] < row["climate_runs"]:
@@ -104,6 +104,6 @@ def _margin(row: Row, rows: list[Row]) -> str:
 
 
 def _decades(one: Row, other: Row) -> float:
-    """The distance between two points' βs in log10. Zero is infinitely far from the rest."""
+    """Measure the distance between two points' βs in log10. Zero is infinitely far away."""
     pairs = [(one[key], other[key]) for key in BETAS if one[key] != other[key]]
     return math.hypot(*(math.log10(a) - math.log10(b) if a and b else math.inf for a, b in pairs))

@@ -10,10 +10,11 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from sweep.files.names import inert
+from sweep.objectives.ranks import Row
 from sweep.report.checks import all_tables
 from sweep.report.winners import Table
 from sweep.results.folder import Store
-from sweep.results.selection import Row, leaders
+from sweep.results.selection import leaders
 from sweep.results.summary import SCHEMA
 
 _LATEX = {
@@ -36,7 +37,7 @@ _LATEX = {
 def render(store: Store, rows: list[Row], form: str = "text", width: int = 200) -> str:
     """The winners and their checks, as text, markdown, latex or csv."""
     if form == "csv":
-        return as_csv(leaders(rows))
+        return as_csv(leaders(store, rows))
     tables = all_tables(store, rows)
     if form == "text":
         return "\n\n".join(as_text(table, width).rstrip() for table in tables)

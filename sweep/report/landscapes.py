@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 
 from sweep.config.parameters import PARAMETERS
 from sweep.files.names import slug
+from sweep.objectives.ranks import Row
 from sweep.report.drawing import BLUE, GREY, STAR, Picture, Scale, canvas, picture, title
-from sweep.results.selection import Row
 from sweep.results.summary import is_capped
 
 _PARTIAL_CELL = 0.58  # of a whole cell's width

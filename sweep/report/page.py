@@ -14,23 +14,21 @@ from sweep.errors import InputError
 from sweep.experiment.durations import duration
 from sweep.files.writing import replacing
 from sweep.models.examination import analyze_here
+from sweep.objectives.ranks import Row
 from sweep.report import predictions
 from sweep.report.checks import all_tables
 from sweep.report.drawing import STYLE, Picture
-from sweep.report.landscapes import landscape
-from sweep.report.rolling import trials_picture, verdict_pictures
-from sweep.report.studies import study_pictures
+from sweep.report.presentations import presentation_of
 from sweep.results.analyses import TRUTH, Truth, stored_analyses
 from sweep.results.folder import Store
-from sweep.results.selection import Row, leaders
+from sweep.results.selection import leaders
 from sweep.results.summary import is_current, read_summary, write_summary
-from sweep.results.verdict import stored_verdict
 
 logger = logging.getLogger("sweep")
 
 
 def refresh_report(store: Store, points: Sequence[str]) -> Path:
-    """First examine `points`, and any leader that the sweep itself has not."""
+    """Examine `points` and any leader that the sweep has not, and write the report again."""
     for point in points:
         if point not in store.entries or not store.scores[point].done[0].any():
             raise InputError(
@@ -38,7 +36,7 @@ def refresh_report(store: Store, points: Sequence[str]) -> Path:
                 "give an id from the summary's column `point`"
             )
     try:
-        analyze_here(store, [row["point"] for row in leaders(read_summary(store))], points)
+        analyze_here(store, [row["point"] for row in leaders(store, read_summary(store))], points)
     except InputError as error:
         if points:
             raise
@@ -87,17 +85,8 @@ def write_report(
 
 
 def _pictures(store: Store, rows: list[Row]) -> Iterator[tuple[str, Picture | None]]:
-    leading, unit = leaders(rows), store.manifest.time_unit
-    if verdict := stored_verdict(store):
-        yield from (("Held-out rows", drawn) for drawn in verdict_pictures(verdict))
-    if by_error := store.config.rolls and store.config.search.needs.proposes:
-        yield "The search", trials_picture(store, rows)
-    for leader in [] if by_error else leading:
-        family = [row for row in rows if row["family"] == leader["family"]]
-        if store.config.search.needs.proposes:
-            yield from (("The search", drawn) for drawn in study_pictures(family, leader, unit))
-        else:
-            yield "The search", landscape(family, leader, unit)
+    yield from presentation_of(store).pictures(store, rows)
+    leading = leaders(store, rows)
     analyses = stored_analyses(store.folder)
     examined = [
         predictions.Examined(row["family"] + f" {row['point']}" * (row not in leading), row, found)

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from core.scoring import spectra
 from sweep.experiment.work import CLIMATE
 from sweep.files.names import slug
+from sweep.objectives.ranks import Row
 from sweep.report import drawing
 from sweep.report.drawing import BLUE, GREY, VERMILION, Picture, canvas, picture
 from sweep.results.analyses import Analysis, Truth
 from sweep.results.folder import Store
-from sweep.results.selection import Row
 
 _MOST_LINES = 4  # channels; more are drawn as a field
 _LARGEST_ERROR = 1e4  # on an axis; a run beyond it has blown up

@@ -10,9 +10,10 @@ import optuna
 from matplotlib.figure import Figure
 
 from sweep.files.names import slug
+from sweep.objectives.ranks import Row, places_of, rank
+from sweep.objectives.valid_time import ValidTime
 from sweep.report.drawing import BLUE, GREY, STAR, Picture, Scale, canvas, picture, title
 from sweep.report.landscapes import CAPPED, FAILED, has_failed, legend, scales
-from sweep.results.selection import Row, places_of, rank, row_merit
 from sweep.results.summary import is_capped
 
 _FEWEST_TRIALS = 5  # from which to judge importance
@@ -102,9 +103,10 @@ def _scatter(axes: Any, trials: list[Row], leader: Row, places: list[float]) -> 
 
 def _records(trials: list[Row]) -> list[Row]:
     """The complete trials that beat all before them, by the selection rule."""
+    merit = ValidTime().row_merit
     records: list[Row] = []
     for row in (row for row in trials if row["complete"]):
-        if not records or row_merit(row) > row_merit(records[-1]):
+        if not records or merit(row) > merit(records[-1]):
             records.append(row)
     return records
 

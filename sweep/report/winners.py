@@ -3,10 +3,13 @@
 import math
 from typing import NamedTuple
 
-from sweep.config.schema import Published
+from sweep.config.schema import Family, Published
+from sweep.objectives.ranks import Row
 from sweep.results.folder import Store
-from sweep.results.selection import Row, leaders
+from sweep.results.selection import leaders
 from sweep.results.summary import is_capped
+
+_FIRST_COLUMNS = ("family", "point", "stable", "valid time [95%]")
 
 
 class Table(NamedTuple):
@@ -21,49 +24,77 @@ def number(value: float | None) -> str:
     return "inf" if math.isinf(value) else f"{value:#.3g}".removesuffix(".")
 
 
-def winners_table(store: Store, rows: list[Row]) -> Table:
-    """A row a family, followed by its confirmation and its published figures where it has them."""
-    header = ["family", "point", "stable", "valid time [95%]", "mean map error", "max map error"]
-    families = {family.name: family for family in store.config.family}
-    cells, notes = [], [f"Valid times are medians, in {store.manifest.time_unit}."]
-    status, progress = store.manifest.status, store.manifest.progress
-    if status != "finished":
-        notes.append(
-            f"The run is {status}, {progress:.0%} done: these are the leaders so far."
-            if progress < 1
-            else f"The run is {status}. Its search is done, but not its checks of the winners."
-        )
-    for row in leaders(rows):
-        label = row["label"] + ("" if row["complete"] else " (partial)")
-        cells.append([row["family"], label, *_figures(row, "")])
-        if row["confirmed_forecasts"]:
-            cells.append(["", "confirmed on fresh seeds", *_figures(row, "confirmed_")])
-        if paper := families[row["family"]].paper:
-            cells.append(["", f"paper{': ' * bool(paper.betas)}{paper.betas}", *_published(paper)])
-        if row["best"]:
-            notes += _cautions(store, row, rows)
-        notes += [] if store.config.rolls else _limits(store, row)
-    if store.config.rolls:  # there is no map error, and no published row
-        errors = iter(number(row["error"]) for row in leaders(rows))
-        header, cells = (
-            [*header[:4], "error"],
-            [[*row[:4], next(errors) if row[0] else ""] for row in cells],
-        )
-        notes.insert(1, "Points are ranked by their error in validation, in standard deviations.")
-    if store.manifest.out_of_time:
-        notes.append(
-            f"The search ran out of time at {progress:.0%}; the same command goes on with it."
-        )
-    return Table(header, cells, notes + _scarce_factors(store))
+def valid_time_table(store: Store, rows: list[Row]) -> Table:
+    """Give a row a family, followed by its confirmation and its published figures, if any."""
+    header = [*_FIRST_COLUMNS, "mean map error", "max map error"]
+    cells = []
+    notes = [_unit_note(store), *_status_notes(store)]
+    for leader in leaders(store, rows):
+        cells += _family_cells(store, leader)
+        if leader["best"]:
+            notes += _cautions(store, leader, rows) + _unknown_ties(store, leader, rows)
+        notes += _limits(store, leader)
+    return Table(header, cells, notes + _time_notes(store) + _scarce_factors(store))
+
+
+def error_table(store: Store, rows: list[Row]) -> Table:
+    """Give the same rows, with the error in validation in place of the map errors."""
+    shared = len(_FIRST_COLUMNS)
+    cells = []
+    ranking = "Points are ranked by their error in validation, in standard deviations."
+    notes = [_unit_note(store), ranking, *_status_notes(store)]
+    for leader in leaders(store, rows):
+        own, *further = _family_cells(store, leader)
+        cells.append([*own[:shared], number(leader["error"])])
+        cells += [[*line[:shared], ""] for line in further]
+        if leader["best"]:
+            notes += _cautions(store, leader, rows)
+    notes += _time_notes(store) + _scarce_factors(store)
+    return Table([*_FIRST_COLUMNS, "error"], cells, notes)
+
+
+def _unit_note(store: Store) -> str:
+    return f"Valid times are medians, in {store.manifest.time_unit}."
+
+
+def _status_notes(store: Store) -> list[str]:
+    status = store.manifest.status
+    progress = store.manifest.progress
+    if status == "finished":
+        return []
+    if progress < 1:
+        return [f"The run is {status}, {progress:.0%} done: these are the leaders so far."]
+    return [f"The run is {status}. Its search is done, but not its checks of the winners."]
+
+
+def _time_notes(store: Store) -> list[str]:
+    if not store.manifest.out_of_time:
+        return []
+    progress = store.manifest.progress
+    return [f"The search ran out of time at {progress:.0%}; the same command goes on with it."]
+
+
+def _family(store: Store, row: Row) -> Family:
+    return next(family for family in store.config.family if family.name == row["family"])
+
+
+def _family_cells(store: Store, leader: Row) -> list[list[str]]:
+    label = leader["label"] + ("" if leader["complete"] else " (partial)")
+    cells = [[leader["family"], label, *_figures(leader, "")]]
+    if leader["confirmed_forecasts"]:
+        cells.append(["", "confirmed on fresh seeds", *_figures(leader, "confirmed_")])
+    if paper := _family(store, leader).paper:
+        cells.append(["", f"paper: {paper.betas}" if paper.betas else "paper", *_published(paper)])
+    return cells
 
 
 def _figures(row: Row, prefix: str) -> list[str]:
     time, low, high = (row[f"{prefix}valid_time{end}"] for end in ("", "_low", "_high"))
+    at_least = "≥ " if is_capped(row, prefix) else ""
+    interval = "" if low is None else f" [{number(low)}, {number(high)}]"
     return [
         f"{row[prefix + 'stable']}/{row[prefix + 'climate_runs']}",
-        "≥ " * is_capped(row, prefix)
-        + number(time)
-        + ("" if low is None else f" [{number(low)}, {number(high)}]"),
+        f"{at_least}{number(time)}{interval}",
         number(row[f"{prefix}map_error_mean"]),
         number(row[f"{prefix}map_error_max"]),
     ]
@@ -76,9 +107,11 @@ def _published(paper: Published) -> list[str]:
 
 
 def _cautions(store: Store, winner: Row, rows: list[Row]) -> list[str]:
-    name, notes = winner["family"], []
-    family = next(family for family in store.config.family if family.name == name)
-    edges = [key for key, axis in store.config.axes(family).items() if axis.is_edge(winner[key])]
+    """Warn of a winner on the edge of its range, and of points that are tied with it."""
+    name = winner["family"]
+    axes = store.config.axes(_family(store, winner))
+    notes = []
+    edges = [key for key, axis in axes.items() if axis.is_edge(winner[key])]
     if edges:
         notes.append(
             f"{name}: the winner is on the edge of its range in {' and '.join(edges)}; "
@@ -89,19 +122,26 @@ def _cautions(store: Store, winner: Row, rows: list[Row]) -> list[str]:
             f"{name}: the data cannot tell {len(tied)} other point{'s' * (len(tied) > 1)} "
             "from the winner (`tied` in the summary)."
         )
-    unknown = sum(row["tied"] is None and row["family"] == name for row in rows)
-    if unknown and store.manifest.status == "finished" and not store.config.rolls:
-        notes.append(
-            f"{name}: too little was measured of {unknown} other point{'s' * (unknown > 1)} "
-            "to say whether there is a tie (`tied` is null)."
-        )
     return notes
 
 
+def _unknown_ties(store: Store, winner: Row, rows: list[Row]) -> list[str]:
+    name = winner["family"]
+    unknown = sum(row["tied"] is None and row["family"] == name for row in rows)
+    if not unknown or store.manifest.status != "finished":
+        return []
+    return [
+        f"{name}: too little was measured of {unknown} other point{'s' * (unknown > 1)} "
+        "to say whether there is a tie (`tied` is null)."
+    ]
+
+
 def _limits(store: Store, row: Row) -> list[str]:
-    """Why a valid time is only a bound, or has no interval or no upper end."""
-    name, ensemble, notes = row["family"], store.config.ensemble, []
-    prefixes = ["", "confirmed_"][: 1 + bool(row["confirmed_forecasts"])]
+    """Say why a valid time is only a bound, or has no interval or no upper end."""
+    name = row["family"]
+    ensemble = store.config.ensemble
+    notes = []
+    prefixes = ["", "confirmed_"] if row["confirmed_forecasts"] else [""]
     if not row["forecasts"]:
         return []
     capped = max(row[f"{prefix}capped_fraction"] for prefix in prefixes)
@@ -134,7 +174,9 @@ def _limits(store: Store, row: Row) -> list[str]:
 
 
 def _scarce_factors(store: Store) -> list[str]:
-    ensemble, notes = store.config.ensemble, []
+    """Say which of reservoirs, training sets and forecasts are too few for good intervals."""
+    ensemble = store.config.ensemble
+    notes = []
     counts = ensemble.reservoirs, ensemble.training_sets, ensemble.forecasts
     factors = dict(zip(("reservoir", "training set", "forecast"), counts, strict=True))
     if 0 < len(fixed := [name for name, count in factors.items() if count == 1]) < len(factors):

@@ -5,18 +5,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from core.arrays import Bools
+from core.arrays import Bools, Floats
 from core.scoring import statistics
 from sweep.config.schema import Config, Ensemble
+from sweep.experiment.point_scores import PointScores
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS
-from sweep.results.scores import PointScores
-from sweep.results.selection import Row, advantage, skill, typical_error
+from sweep.objectives.ranks import Row, skill
+from sweep.objectives.registry import objective_of
 
 
 class Figures:
     def __init__(self, config: Config, time_per_step: float) -> None:
-        self._config, self._unit = config, time_per_step
+        self._config = config
+        self._objective = objective_of(config)
+        self._unit = time_per_step
 
     @property
     def _draws(self) -> list[statistics.Resampling]:
@@ -34,7 +37,7 @@ class Figures:
         times, capped = steps.astype(float) * unit, float(np.mean(steps == scores.cap))
         row: Row = {"forecasts": steps.size, "valid_time": float(np.median(times))}
         row |= {"capped_fraction": capped, "capped_error": skill(scores, members).error}
-        row["error"] = typical_error(scores, members)
+        row |= self._objective.figures(scores, members)
         if intervals:
             draws = self._draws[FORECASTS].of(members)
             row |= _ends("valid_time", statistics.median_interval(times, draws, scores.cap * unit))
@@ -69,7 +72,9 @@ class Figures:
     def tied(self, scores: PointScores, winner: PointScores) -> bool | None:
         """False if a paired interval shows it behind. True takes both, on the whole ensemble."""
         forecast, climate = scores.done
-        differences = [advantage(scores, winner, forecast) if forecast.any() else None, None]
+        differences: list[Floats | None] = [None, None]  # by stage
+        if forecast.any():
+            differences[FORECASTS] = self._objective.advantage(scores, winner, forecast)
         if climate.any() and self._is_fair(climate):
             differences[CLIMATE] = scores.stable[climate].astype(float) - winner.stable[climate]
         found = [

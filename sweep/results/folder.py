@@ -18,12 +18,17 @@ from sweep.experiment.build import full_build
 from sweep.experiment.points import Point
 from sweep.files.names import slug
 from sweep.files.writing import replacing, write_json
+from sweep.objectives.registry import objective_of
+from sweep.results import archive
+from sweep.results.analyses import Record
+from sweep.results.archive import Parts
 from sweep.results.equations import check_unchanged
 from sweep.results.inputs import bundled
 from sweep.results.manifest import UNRECORDED, Manifest, differences, read_manifest
 from sweep.results.scores import Scores
 
 CONFIRMATIONS = "confirmation", "confirmation-lean"  # their tests differ, so they never mix
+COMMITTEE = "committee"  # the name of its model file
 _LOCK = ".lock"
 
 
@@ -38,8 +43,15 @@ class Entry:
 
 
 class Store:
+    """A sweep's points, scores and models, which it keeps in a run folder."""
+
+    has_folder = True
+
     def __init__(self, folder: Path, config: Config, manifest: Manifest) -> None:
-        self.folder, self.config, self.manifest = folder, config, manifest
+        self.folder = folder
+        self.config = config
+        self.manifest = manifest
+        self.objective = objective_of(config)
         self.entries: dict[str, Entry] = {}
         self.scores = Scores(folder, config.ensemble, manifest.time_per_step)
         fresh = folder / CONFIRMATIONS[config.search.confirm == "lean"]
@@ -63,6 +75,16 @@ class Store:
         self.entries[point.id].survey = figures
         self._entries_changed = True
 
+    def keep_model(self, name: str, parts: Parts) -> None:
+        archive.write(parts, model_path(self.folder, name))
+
+    def kept_model(self, name: str) -> Parts | None:
+        path = model_path(self.folder, name)
+        return archive.read(path) if path.exists() else None
+
+    def keep_record(self, name: str, record: Record) -> None:
+        record.save(self.folder, name)
+
     def flush(self) -> None:
         has_new = self.scores.has_unwritten or self.fresh_scores.has_unwritten
         if has_new and full_build() not in self.manifest.builds:
@@ -83,10 +105,22 @@ class Store:
 
 
 class MemoryStore(Store):
-    """Of a sweep that has no folder, and writes nothing."""
+    """The store of a sweep that has no folder. It writes nothing."""
+
+    has_folder = False
 
     def __init__(self, config: Config, manifest: Manifest) -> None:
         super().__init__(Path(os.devnull), config, manifest)
+        self._models: dict[str, Parts] = {}
+
+    def keep_model(self, name: str, parts: Parts) -> None:
+        self._models[name] = parts
+
+    def kept_model(self, name: str) -> Parts | None:
+        return self._models.get(name)
+
+    def keep_record(self, name: str, record: Record) -> None:
+        pass
 
     def flush(self) -> None:
         pass
@@ -103,7 +137,7 @@ def model_path(folder: Path, point: str) -> Path:
 
 
 def committee_path(folder: Path) -> Path:
-    return model_path(folder, "committee")
+    return model_path(folder, COMMITTEE)
 
 
 def write_config(config: Config, folder: Path) -> None:

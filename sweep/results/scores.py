@@ -2,14 +2,13 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from core.arrays import Bools
 from sweep.config.schema import Ensemble
+from sweep.experiment.point_scores import PointScores
 from sweep.experiment.work import CLIMATE, FORECASTS, Result
 from sweep.results import parquet_files
 
@@ -43,42 +42,6 @@ _COLUMNS = (  # held in memory
     ("valid_steps", "capped_error"),
     ("map_error_mean", "map_error_max", "stable"),
 )
-
-
-_ARRAYS = (*_COLUMNS[0], "error", *_COLUMNS[1])
-
-
-class PointScores:
-    """Arrays of (members, tests). A member's row means something only where `done` says so."""
-
-    def __init__(self, ensemble: Ensemble) -> None:
-        members, climate = ensemble.members, (ensemble.members, ensemble.climate_runs)
-        self.done: Bools = np.zeros((2, members), bool)  # by stage
-        self.valid_steps = np.zeros((members, ensemble.forecasts), np.int32)
-        self.cap = ensemble.forecast_steps
-        # NaN unless a forecast reached the cap, and in rows stored before this was measured.
-        self.capped_error = np.full(self.valid_steps.shape, np.nan, np.float32)
-        # Only where validation rolls. Elsewhere it stays zero, and so takes no memory.
-        self.error = np.zeros(self.valid_steps.shape, np.float32)
-        self.map_error_mean = np.zeros(climate)
-        self.map_error_max = np.zeros(climate)
-        self.stable: Bools = np.zeros(climate, bool)
-
-    def __getstate__(self) -> tuple[dict[str, Any], Bools]:
-        """To a worker, without the rows that mean nothing."""
-        met = self.done[FORECASTS] | self.done[CLIMATE]
-        return vars(self) | {name: getattr(self, name)[met] for name in _ARRAYS}, met
-
-    def __setstate__(self, state: tuple[dict[str, Any], Bools]) -> None:
-        values, met = state
-        vars(self).update(values)
-        for name in _ARRAYS:
-            setattr(self, name, np.zeros((len(met), values[name].shape[1]), values[name].dtype))
-            getattr(self, name)[met] = values[name]
-
-    @property
-    def complete(self) -> bool:
-        return bool(self.done.all())
 
 
 class Scores:

@@ -13,10 +13,11 @@ from sweep.experiment.members import confirming_members
 from sweep.experiment.points import Point, label
 from sweep.experiment.work import Call, Job
 from sweep.files.writing import replacing
+from sweep.objectives.ranks import Row
 from sweep.results.analyses import DISTANCES, stored_analyses
 from sweep.results.figures import Batch, Figures, work_out
 from sweep.results.folder import Store
-from sweep.results.selection import Row, leaders, winners
+from sweep.results.selection import leaders, winners
 
 COUNTS = ("forecasts", "climate_runs", "stable")
 ESTIMATES = ("stable_fraction", "valid_time", "map_error_mean", "map_error_max")
@@ -102,7 +103,7 @@ class Summarizer:
                 confirmed = self._figures(point.id, fresh=True, intervals=True)
                 row |= {f"confirmed_{name}": confirmed.get(name) for name, _ in _FIGURES + _CAPPED}
             rows.append(row)
-        for row in leaders(rows):
+        for row in leaders(store, rows):
             row |= self._figures(row["point"], fresh=False, intervals=True)
         return _with_similarity(store, rows)
 

@@ -14,8 +14,8 @@ from core.arrays import Bools, Floats, Ints
 from sweep.experiment.members import member_order
 from sweep.experiment.points import Point
 from sweep.experiment.work import CLIMATE, FORECASTS, Request
+from sweep.objectives.ranks import Skill, lead_in_steps, rank, skill
 from sweep.results.folder import Store
-from sweep.results.selection import Skill, advantage, lead_in_steps, rank, skill
 
 FIRST_ROUND = 3  # members
 STABILITY_SAMPLE = 6  # the fewest members on which to compare stable counts
@@ -40,6 +40,7 @@ class Candidate:
 class Evidence:
     def __init__(self, store: Store) -> None:
         config, ensemble = store.config, store.config.ensemble
+        self._objective = store.objective
         self.order = member_order(config.seed, ensemble)
         self.members, self._runs = ensemble.members, ensemble.climate_runs
         rounds = 1 + max(0, math.ceil(math.log2(self.members / FIRST_ROUND)))
@@ -113,7 +114,9 @@ class Evidence:
         elif rank(0, *self._handicapped(own, other)) >= rank(0, *other):
             is_behind = False
         else:
-            leads = advantage(candidate.scores, leader.scores, members, self._handicap)
+            leads = self._objective.advantage(
+                candidate.scores, leader.scores, members, self._handicap
+            )
             is_behind = leads is not None and bool(self._is_negative(leads.mean(axis=1)))
         return self.wording(own, other, len(members)) if is_behind else None
 

@@ -16,8 +16,8 @@ from sweep.config.schema import Family
 from sweep.experiment.points import Point
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS, Job, Request
+from sweep.objectives.ranks import Rank
 from sweep.results.folder import Store
-from sweep.results.selection import typical_error
 from sweep.search.base import Strategy
 
 GENERATIONS = 4
@@ -81,12 +81,14 @@ class Evolution(Strategy):
         yield self._asked
 
     def _sorted(self, trials: list[_Trial], members: range) -> list[_Trial]:
-        def error(point: Point) -> float:
-            return typical_error(self._store.scores[point.id], members) or np.inf
+        """Put the best trial first, and the best point first within each trial."""
+
+        def merit(point: Point) -> Rank:
+            return self._store.objective.merit(self._store.scores[point.id], members)
 
         for trial in trials:
-            trial.points.sort(key=error)
-        return sorted(trials, key=lambda trial: error(trial.points[0]))
+            trial.points.sort(key=merit, reverse=True)
+        return sorted(trials, key=lambda trial: merit(trial.points[0]), reverse=True)
 
     def _generations(self) -> list[int]:
         """The first is the largest, and a generation of larger reservoirs is smaller."""

@@ -5,8 +5,8 @@ import numpy as np
 from core.arrays import Bools, Ints
 from sweep.experiment.points import Point
 from sweep.experiment.work import FORECASTS, Request
+from sweep.objectives.ranks import Skill, rank, skill
 from sweep.results.folder import Store
-from sweep.results.selection import Skill, rank, skill
 from sweep.search.evidence import STABILITY_SAMPLE, Candidate, Evidence
 
 _BLOCK = 30_000  # forecasts that are compared at once, within the processor's cache
@@ -17,7 +17,7 @@ class Field:
 
     def __init__(self, store: Store, evidence: Evidence, points: list[Point]) -> None:
         self._evidence, self._ensemble = evidence, store.config.ensemble
-        self._rolls = store.config.rolls
+        self._objective = store.objective
         self.candidates = [Candidate(store, point) for point in points]
         count = len(points)
         # As in each candidate.
@@ -112,7 +112,7 @@ class Field:
     def _test(self, places: Ints, count: int, leader: int, own: Skill) -> None:
         evidence, ahead = self._evidence, self.candidates[leader]
         cap = self._ensemble.forecast_steps
-        by_error = (np.minimum(self._ranks[0, places], own.steps) >= cap) | self._rolls
+        by_error = ~self._objective.is_decided_by_steps(self._ranks[0, places], own.steps, cap)
         for place in places[by_error].tolist():
             self._trails[place] = bool(evidence.shorter_lived(self.candidates[place], ahead))
         places, size = places[~by_error], 1 + _BLOCK // (count * self._ensemble.forecasts)

@@ -20,7 +20,7 @@ from scipy.special import ndtri
 
 from core.arrays import Floats
 from sweep.lazy import deferred
-from sweep.results.selection import Rank, places_of
+from sweep.objectives.ranks import Rank, places_of
 from sweep.search.space import Params, Space, from_cube, to_cube
 
 cmaes = deferred("cmaes")

@@ -17,8 +17,8 @@ from sweep.config.schema import Family
 from sweep.experiment.points import Point, grid_points
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import Job, Request
+from sweep.objectives.ranks import Rank, Skill, rank, skill
 from sweep.results.folder import Store
-from sweep.results.selection import Rank, Skill, merit, rank, skill
 from sweep.search.base import Strategy
 from sweep.search.evidence import Candidate, Evidence
 from sweep.search.samplers import Ended, Proposal, Situation
@@ -183,6 +183,7 @@ class FamilyStudy:
 
     def _promote(self, candidate: Candidate) -> None:
         self._complete.add(candidate.point.id)
+        merit = self._store.objective.merit
         if self._best is None or merit(candidate.scores) > merit(self._best.scores):
             self._best = candidate
 

@@ -7,15 +7,14 @@ from pathlib import Path
 
 from sweep.config.parameters import BETAS, PARAMETERS
 from sweep.files.names import slug
+from sweep.objectives.ranks import Row
 from sweep.report.checks import checks_table
 from sweep.report.formats import as_markdown
 from sweep.report.page import write_report
-from sweep.report.rolling import verdict_table
-from sweep.report.winners import winners_table
-from sweep.results.folder import Store, committee_path, model_path
-from sweep.results.selection import Row, leaders
+from sweep.report.presentations import presentation_of
+from sweep.results.folder import Store, model_path
+from sweep.results.selection import leaders
 from sweep.results.summary import ESTIMATES, METRICS, is_current, write_summary
-from sweep.results.verdict import stored_verdict
 
 STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
 MODEL = "model"  # the artifact that holds a winner's pyfunc model
@@ -44,8 +43,9 @@ class Content:
 
 
 def parent_content(store: Store, rows: list[Row] | None) -> Content:
-    """Without `rows`, only what is known before any result: enough to open or close the run."""
-    manifest, config = store.manifest, store.config
+    """Describe the whole sweep's run. Without `rows`, give only enough to open or close it."""
+    manifest = store.manifest
+    config = store.config
     params = {key: str(value) for key, value in manifest.identity.items() if value}
     content = Content(
         name=config.name,
@@ -57,14 +57,13 @@ def parent_content(store: Store, rows: list[Row] | None) -> Content:
     if rows is None:
         return content
     content.metrics["progress"] = manifest.progress
-    for row in (row for row in leaders(rows) if row["best"]):
+    for row in (row for row in leaders(store, rows) if row["best"]):
         figures = _finite({key: row[key] for key in _WINNER_METRICS})
         content.metrics |= {f"{slug(row['family'])}/{key}": v for key, v in figures.items()}
-    tables = [winners_table(store, rows), checks_table(rows)]
-    if verdict := stored_verdict(store):
-        tables.insert(0, verdict_table(verdict))
-        errors = {f"held_out/{name.replace(' ', '_')}": v for name, v in verdict.table.items()}
-        content.metrics |= _finite(errors)
+    presentation = presentation_of(store)
+    tracked = presentation.tracked(store)
+    content.metrics |= _finite(tracked.metrics)
+    tables = [*presentation.tables(store, rows), checks_table(store, rows)]
     note = "\n\n".join(map(as_markdown, tables))
     content.tags["mlflow.note.content"] = f"{note}\n"[:_LONGEST_TAG].rpartition("\n")[0]
     if manifest.status == "finished":
@@ -77,7 +76,7 @@ def parent_content(store: Store, rows: list[Row] | None) -> Content:
         paths = views / "report.html", store.folder / "config.toml", views / "summary.parquet"
         content.files = {path: None for path in paths if path.exists()}
         content.files |= dict.fromkeys(sorted(views.glob("figures/*.png")), "figures")
-        content.files |= {committee_path(store.folder): MODEL} if verdict else {}
+        content.files |= dict.fromkeys(tracked.models, MODEL)
     return content
 
 
@@ -90,7 +89,8 @@ def child_content(store: Store, row: Row, parent: str) -> Content:
     tags["role"] = "winner" if row["best"] else "point"
     tags["tied"] = "" if row["tied"] is None else str(row["tied"]).lower()
     tags["overflow"] = " ".join(key for key, value in figures.items() if math.isinf(value))
-    settled, model = row["complete"] or row["dropped"], model_path(store.folder, row["point"])
+    settled = row["complete"] or row["dropped"]
+    model = model_path(store.folder, row["point"])
     return Content(
         name=f"{row['family']}: {row['label']}{'' if row['complete'] else ' (partial)'}",
         status="FINISHED" if settled else STATUS[store.manifest.status],
@@ -102,5 +102,5 @@ def child_content(store: Store, row: Row, parent: str) -> Content:
 
 
 def _finite(figures: Row) -> dict[str, float]:
-    """MLflow would store infinity as 1.8e308, which ruins every chart."""
+    """Leave out infinities, which MLflow would store as 1.8e308, ruining every chart."""
     return {k: value for k, value in figures.items() if value is not None and math.isfinite(value)}

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from sweep.lazy import deferred
+from sweep.objectives.ranks import Row
 from sweep.results.folder import Store
-from sweep.results.selection import Row
 from sweep.tracking import pyfunc, view
 from sweep.tracking.client import artifact_home, open_client
 from sweep.tracking.content import MODEL, Content, child_content, parent_content

@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from sweep.objectives.ranks import Row
 from sweep.results.folder import Store
-from sweep.results.selection import Row
 from sweep.results.summary import Summarizer
 from sweep.tracking.client import describe
 from sweep.tracking.location import printable, storable

@@ -12,7 +12,7 @@ import numpy as np
 from core.arrays import Floats
 from core.kernels.jit import TARGET
 from core.models.base import Loop, Network, Part, Recording, Start
-from core.scoring import measured, metrics, plausibility
+from core.scoring import metrics, plausibility
 from core.training.moments import Moments, moments
 from core.training.penalty import Penalty
 from core.training.sets import TrainingSet, training_set
@@ -33,6 +33,7 @@ from sweep.experiment.work import (
     Stages,
     Task,
 )
+from sweep.objectives.registry import objective_of
 from sweep.results.archive import Parts
 from sweep.worker.cache import Arrays, DiskCache, MemoryCache, cache_folder
 
@@ -63,6 +64,7 @@ class Evaluator:
         Without `scores` it can only train.
         """
         self._scores = scores
+        self._objective = objective_of(config)
         self.config, self.source, self._memory = config, source, memory
         self._cache = MemoryCache(memory)
         self._member: Member | None = None
@@ -130,21 +132,17 @@ class Evaluator:
         readout = self.readout(member, point) if readout is None else readout
         if readout is None:  # a singular system is a failed member
             overflow = np.full(ensemble.climate_runs, np.inf if self.source.true_map else np.nan)
-            return Result(
-                np.zeros(ensemble.forecasts, np.int64) if FORECASTS in stages else None,
-                (overflow, overflow, overflow < 0) if CLIMATE in stages else None,
-                error=np.full(ensemble.forecasts, measured.WORST) if self.config.rolls else None,
-            )
+            failure = Result(None, None)
+            if FORECASTS in stages:
+                failure = self._objective.score_failure(ensemble.forecasts)
+            climate = (overflow, overflow, overflow < 0) if CLIMATE in stages else None
+            return failure._replace(climate=climate)
         network, bounds = self.network(member), training.bounds(point.parameters["bounds"])
         loop, result = network.loop(readout, bounds), Result(None, None)
         if FORECASTS in stages:
-            forecasts = loop, start.select(slice(ensemble.forecasts)), truth, training
-            if self.config.rolls:
-                valid_steps, error = measured.with_errors(*forecasts)
-                result = Result(valid_steps, None, error=error)
-            else:
-                valid_steps, capped = measured.scores(*forecasts, self.source.measured_futures())
-                result = Result(valid_steps, None, capped)
+            starts = start.select(slice(ensemble.forecasts))
+            known = self.source.measured_futures()
+            result = self._objective.score(loop, starts, truth, training, known)
         if CLIMATE in stages:  # a run that needs its bounds is not stable
             mean, peak, stable = self._climate(
                 member, loop if bounds is None else network.loop(readout)

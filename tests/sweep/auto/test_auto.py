@@ -18,7 +18,7 @@ from core.systems.lorenz63 import Lorenz63
 from core.systems.lorenz96 import Lorenz96
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
-from sweep.data.rolling import EVERYTHING, HELD_OUT
+from sweep.experiment.row_ranges import RowRange
 from sweep.worker.evaluator import Evaluator
 from tests.cluster import until
 from tests.disturbances import stored_units
@@ -69,15 +69,15 @@ def test_each_training_set_is_tested_only_on_later_rows(seed):
         load_config({"system": {"rolling": True}}, data=[n[:, None] for n in numbers])
     )
     held = np.concatenate([rows[len(rows) - round(0.12 * len(rows)) :] for rows in numbers])
-    for index in (*range(config.ensemble.training_sets), HELD_OUT):
+    for index in (*range(config.ensemble.training_sets), RowRange.BEFORE_HELD_OUT):
         trained, (histories, truth) = (
             source.training_series(index, False),
             source.test_series(False, index),
         )
         assert not np.isin(truth, trained).any() and not np.isin(np.r_[trained[:, 0]], held).any()
-        assert np.isin(truth[~np.isnan(truth)], held).mean() == (index == HELD_OUT)
+        assert np.isin(truth[~np.isnan(truth)], held).mean() == (index == RowRange.BEFORE_HELD_OUT)
         assert (np.floor(truth[:, 0]) == np.floor(histories[:, -1]) + 1).all()
-    assert np.isin(numbers[lengths.argmax()], source.training_series(EVERYTHING, False)).all()
+    assert np.isin(numbers[lengths.argmax()], source.training_series(RowRange.ALL, False)).all()
 
 
 def test_a_filled_gap_is_not_scored_and_carries_nothing_back_across_a_cut():
@@ -86,8 +86,8 @@ def test_a_filled_gap_is_not_scored_and_carries_nothing_back_across_a_cut():
     source = open_source(
         load_config({"system": {"rolling": True, "gaps": "interpolate"}}, data=series)
     )[1]
-    assert source.training_series(HELD_OUT, False).max() == series[869]
-    histories, truth = source.test_series(False, HELD_OUT)
+    assert source.training_series(RowRange.BEFORE_HELD_OUT, False).max() == series[869]
+    histories, truth = source.test_series(False, RowRange.BEFORE_HELD_OUT)
     assert np.nanmin(truth) > 889 and histories[:, -1].min() > 889
     assert np.nanmax(source.test_series(False, 2)[1]) == series[869]
 

@@ -18,8 +18,9 @@ def _figures_for_pictures(monkeypatch):
 
 
 def rows_of(run):
-    rows = read_summary(read_store(run.path))
-    return rows, leaders(rows)[0], "steps"
+    store = read_store(run.path)
+    rows = read_summary(store)
+    return rows, leaders(store, rows)[0], "steps"
 
 
 def marked(axes, marker):
@@ -78,7 +79,7 @@ def test_a_study_shows_its_trials_its_best_so_far_and_the_parameter_that_matters
 
 def test_a_forecast_shows_the_prediction_the_truth_and_their_difference(named):
     store = read_store(named.path)
-    row = leaders(read_summary(store))[0]
+    row = leaders(store, read_summary(store))[0]
     analysis = Analysis.load(named.path, row["point"])
     panels = predictions.forecast(store, predictions.Examined("a", row, analysis)).axes[:3]
     truth, prediction, error = (axes.collections[0].get_array().T for axes in panels)

@@ -9,7 +9,7 @@ import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 from sweep.config.schema import Sampler
-from sweep.results.selection import merit, winners
+from sweep.results.selection import winners
 from sweep.search.samplers import SAMPLERS, STARTUP
 from tests.searching import BOWL, Bowl, bowl_place, bowl_study, search_inline
 
@@ -40,7 +40,7 @@ def by_chance(tmp_path_factory):
 
 
 def best(store):
-    return merit(store.scores[winners(store)["bowl"].id])
+    return store.objective.merit(store.scores[winners(store)["bowl"].id])
 
 
 def test_the_configs_samplers_are_those_that_exist():

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sweep.automatic.verdict import Verdict
+from sweep.objectives.ranks import Row
 from sweep.report import drawing
 from sweep.report.drawing import BLUE, GREY, Picture, canvas, picture
 from sweep.report.winners import Table, number
 from sweep.results.folder import Store
-from sweep.results.selection import Row
-from sweep.results.verdict import Verdict
 
 _WIDE_RANGE = 30  # of errors, beyond which their axis is logarithmic
 

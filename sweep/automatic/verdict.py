@@ -70,5 +70,5 @@ class Verdict(Record):
 
 def stored_verdict(store: Store) -> Verdict | None:
     """Only a finished run's is of the search as it stands."""
-    is_current = store.config.rolls and store.manifest.status == "finished"
+    is_current = store.manifest.status == "finished"
     return Verdict.load(store.folder, VERDICT) if is_current else None

@@ -1,17 +1,20 @@
 """A committee on the held-out rows: its band is calibrated, and it meets the simple forecasts."""
 
+from typing import cast
+
 import numpy as np
 
 from core.arrays import Floats
 from core.models.committee import Committee
 from core.scoring import baselines
 from core.scoring.measured import WORST, known_steps
-from sweep.data.rolling import HELD_OUT, Rolling
+from sweep.automatic.verdict import MODEL, Verdict
+from sweep.data.rolling import Rolling
 from sweep.errors import InputError
 from sweep.experiment.points import Design, Point
+from sweep.experiment.row_ranges import RowRange
 from sweep.experiment.work import Member
 from sweep.results.archive import Parts
-from sweep.results.verdict import MODEL, Verdict
 from sweep.worker.evaluator import Evaluator
 
 _SHOWN_FORECASTS, _SHOWN_CHANNELS, _SHOWN_LEVEL = 3, 3, 0.9
@@ -24,10 +27,13 @@ def train(evaluator: Evaluator, order: tuple[Member, Point]) -> Parts | None:
 
 def judge(evaluator: Evaluator, parts: Parts) -> tuple[Committee, Verdict]:
     """`parts` were trained on all but the held-out rows."""
-    source, committee = evaluator.source, parts.network
-    assert isinstance(source, Rolling) and isinstance(committee, Committee)
-    training = evaluator.training(Member(Design(()), 0, HELD_OUT))
-    histories, truth = map(training.standardize, source.test_series(False, HELD_OUT))
+    source = cast(Rolling, evaluator.source)
+    committee = parts.network
+    assert isinstance(committee, Committee)
+    training = evaluator.training(Member(Design(()), 0, RowRange.BEFORE_HELD_OUT))
+    histories, truth = map(
+        training.standardize, source.test_series(False, RowRange.BEFORE_HELD_OUT)
+    )
     if not (steps := known_steps(truth)):
         raise InputError("the held-out rows are all gaps; remove them from the end of the data")
     truth, loop = truth[:, :steps], committee.loop(parts.readout, parts.bounds)

@@ -1,0 +1,13 @@
+"""The objectives, under the names that `sweep.config.objectives` gives them."""
+
+from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
+from sweep.config.schema import Config
+from sweep.objectives.base import Objective
+from sweep.objectives.rolling_error import RollingError
+from sweep.objectives.valid_time import ValidTime
+
+OBJECTIVES: dict[str, Objective] = {VALID_TIME: ValidTime(), ROLLING_ERROR: RollingError()}
+
+
+def objective_of(config: Config) -> Objective:
+    return OBJECTIVES[objective_name(config)]
