@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --no-deps
 # Bytecode is written on first import, which is quicker than compiling every installed file.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint docs bench rivals drills test-arm lock
+.PHONY: demo test test-slow test-lowest lint docs bench rivals drills test-arm lock
 
 demo: .venv/run.stamp
 	$(BIN)/sweep run quickstart
@@ -15,6 +15,11 @@ test: .venv/dev.stamp
 
 test-slow: .venv/dev.stamp
 	$(BIN)/pytest -n 2 --dist loadfile -m slow
+
+# The tests with each dependency at the lowest version that pyproject.toml allows. TESTS selects.
+LOWEST ?= .venv/lowest
+test-lowest: $(LOWEST)/lowest.stamp
+	$(LOWEST)/bin/pytest -n 2 --dist loadfile -m "not slow" $(TESTS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -57,4 +62,11 @@ $(BIN)/pip:
 	@echo "Installing into .venv; this takes a minute or two."
 	$(INSTALL) -r $<
 	$(INSTALL) -e .
+	@touch $@
+
+$(LOWEST)/lowest.stamp: pyproject.toml | .venv/dev.stamp
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --no-header \
+	  --no-annotate pyproject.toml -o $(LOWEST)/pins.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) -c $(LOWEST)/pins.txt -e ".[dev]"
 	@touch $@
