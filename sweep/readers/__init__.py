@@ -1,1 +1,6 @@
-"""Data files in, one evenly sampled series out. Start at `series.read_series`."""
+"""From a file or an object in memory to evenly sampled series.
+
+Start at `dataset.read_data`, or at `history.History` for what a forecast starts from. Both take
+the same steps: `objects` and `formats` make tables, `times` finds their clock, and `series`
+checks them.
+"""

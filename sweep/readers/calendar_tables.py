@@ -10,9 +10,9 @@ import pyarrow as pa
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers.cells import numbers, to_floats
-from sweep.readers.dates import from_parts
 from sweep.readers.gaps import MISSING_CODES
 from sweep.readers.table import Column, Table, listing, make_columns
+from sweep.readers.times.dates import from_parts
 
 __all__ = ["seasons", "unfold"]
 

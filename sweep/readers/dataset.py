@@ -16,8 +16,8 @@ from sweep.readers.layout import Layout
 from sweep.readers.matching import KnownChannels, has_names, matched, noted, turned
 from sweep.readers.objects import is_path, pieces, tables_of
 from sweep.readers.series import Series, to_series
-from sweep.readers.stamps import describe_step, same_step
 from sweep.readers.table import Table, listing, quote
+from sweep.readers.times.stamps import describe_step, same_step
 
 _DEFAULTS = ReadOptions()
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from sweep.readers.layout import Layout
 from sweep.readers.series import Series
-from sweep.readers.stamps import following
+from sweep.readers.times.stamps import following
 
 
 def future_times(history: Series, layout: Layout, steps: int) -> pd.Index:

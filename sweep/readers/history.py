@@ -14,8 +14,8 @@ from sweep.readers.layout import Layout
 from sweep.readers.matching import KnownChannels, matched, noted
 from sweep.readers.objects import is_path, tables_of
 from sweep.readers.series import Series, to_series
-from sweep.readers.stamps import describe_step, same_step
 from sweep.readers.table import Table
+from sweep.readers.times.stamps import describe_step, same_step
 
 logger = logging.getLogger("sweep")
 

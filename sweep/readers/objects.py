@@ -12,9 +12,9 @@ from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers.axes import array_tables
 from sweep.readers.calendar_tables import unfold
-from sweep.readers.formats import read_tables
-from sweep.readers.frames import frame_tables
-from sweep.readers.labelled import labelled_tables
+from sweep.readers.formats.detection import read_tables
+from sweep.readers.formats.frames import frame_tables
+from sweep.readers.formats.labelled import labelled_tables
 from sweep.readers.table import Table
 
 __all__ = ["is_path", "pieces", "tables_of"]

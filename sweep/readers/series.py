@@ -10,13 +10,13 @@ import pandas as pd
 from core.arrays import Bools, Floats
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
-from sweep.readers import gaps, trials
+from sweep.readers import gaps, trajectories
 from sweep.readers.axes import field_shape
 from sweep.readers.cells import is_label, numbers
-from sweep.readers.sampling import Clock, find_sampling, resample, trend
-from sweep.readers.stamps import as_index, following
 from sweep.readers.table import Column, Table, listing
-from sweep.readers.timeline import Timeline, find_timeline
+from sweep.readers.times.sampling import Clock, find_sampling, resample, trend
+from sweep.readers.times.stamps import as_index, following
+from sweep.readers.times.timeline import Timeline, find_timeline
 
 __all__ = ["Series", "to_series"]
 
@@ -72,7 +72,7 @@ def to_series(
     notes, width = list(table.notes), len(table.columns) - len(table.index)
     _check_rows(table, table.rows, min_rows if options.uneven != "interpolate" else 1)
     chosen = _chosen(table, options)
-    table, starts = trials.group_rows(table, options, set(chosen), notes)
+    table, starts = trajectories.group_rows(table, options, set(chosen), notes)
     by_position = {column.position: column for column in table.columns}
     chosen = [by_position[column.position] for column in chosen]
 
@@ -82,7 +82,7 @@ def to_series(
         columns = chosen or _channels(table, timeline, notes)
         values = np.column_stack([numbers(table, column) for column in columns])
         _check_width(table, columns, channels)
-        starts = starts or trials.restarts(timeline.clock, options, notes)
+        starts = starts or trajectories.restarts(timeline.clock, options, notes)
         is_indexed = timeline.clock is not None and timeline.clock.columns[0] in table.index
         whole = Series(
             str(table.path),
@@ -97,7 +97,7 @@ def to_series(
             is_indexed=table.in_memory and is_indexed,
         )
         found = []
-        for rows in trials.spans(starts, table.rows):
+        for rows in trajectories.spans(starts, table.rows):
             part, clock, own = table, timeline.clock, columns
             if starts:
                 part = table.take(rows)

@@ -11,8 +11,8 @@ import numpy as np
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers.axes import array_tables, state_table
-from sweep.readers.sampling import trend
 from sweep.readers.table import Column, Table, listing, quote
+from sweep.readers.times.sampling import trend
 
 __all__ = ["Shapes", "choose", "timed_tables"]
 

@@ -10,9 +10,9 @@ from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.files.limits import check_bytes, check_values
 from sweep.lazy import deferred
-from sweep.readers.labelled import labelled_tables
+from sweep.readers.formats.labelled import labelled_tables
+from sweep.readers.formats.variables import choose, timed_tables
 from sweep.readers.table import Table, listing, quote
-from sweep.readers.variables import choose, timed_tables
 
 __all__ = ["read_hdf5", "read_netcdf3"]
 

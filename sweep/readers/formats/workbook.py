@@ -13,8 +13,8 @@ from sweep.errors import InputError
 from sweep.files import limits
 from sweep.lazy import deferred
 from sweep.readers.cells import is_value
+from sweep.readers.formats.text import parse_text
 from sweep.readers.table import Table, listing, quote
-from sweep.readers.text import parse_text
 
 __all__ = ["read_workbook"]
 

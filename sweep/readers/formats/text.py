@@ -13,8 +13,8 @@ from sweep.files.decoding import EncodingError, read_text
 from sweep.files.limits import check_values
 from sweep.readers.calendar_tables import seasons
 from sweep.readers.cells import find_decimal, is_missing, is_value, matches
-from sweep.readers.header import Header, find_footer, find_header, trimmed
-from sweep.readers.separators import find_separator, split
+from sweep.readers.formats.header import Header, find_footer, find_header, trimmed
+from sweep.readers.formats.separators import find_separator, split
 from sweep.readers.table import Table, check_shape, make_columns, quote
 
 __all__ = ["parse_text", "read_delimited"]

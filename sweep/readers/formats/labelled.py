@@ -12,10 +12,10 @@ from sweep.errors import InputError
 from sweep.files.limits import check_values
 from sweep.lazy import deferred
 from sweep.readers.axes import array_tables, state_table
-from sweep.readers.dates import from_parts
+from sweep.readers.formats.variables import choose
 from sweep.readers.table import Column, Table, listing, quote
-from sweep.readers.trials import TRAJECTORY
-from sweep.readers.variables import choose
+from sweep.readers.times.dates import from_parts
+from sweep.readers.trajectories import TRAJECTORY
 
 __all__ = ["labelled_tables"]
 

@@ -11,8 +11,8 @@ from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers.axes import array_tables, convert
 from sweep.readers.calendar_tables import seasons
-from sweep.readers.sampling import is_even
 from sweep.readers.table import Column, Table, make_columns
+from sweep.readers.times.sampling import is_even
 
 __all__ = ["frame_tables"]
 

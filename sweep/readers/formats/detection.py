@@ -7,12 +7,12 @@ from pathlib import Path
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.files.limits import read_bytes
-from sweep.readers.arrays import read_mat, read_npy, read_npz
-from sweep.readers.hdf import read_hdf5, read_netcdf3
-from sweep.readers.parquet import read_parquet
+from sweep.readers.formats.hdf import read_hdf5, read_netcdf3
+from sweep.readers.formats.numpy_files import read_mat, read_npy, read_npz
+from sweep.readers.formats.parquet import read_parquet
+from sweep.readers.formats.text import read_delimited
+from sweep.readers.formats.workbook import read_workbook
 from sweep.readers.table import Table
-from sweep.readers.text import read_delimited
-from sweep.readers.workbook import read_workbook
 
 __all__ = ["read_tables"]
 

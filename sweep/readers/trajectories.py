@@ -10,8 +10,8 @@ import pandas as pd
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers.cells import to_floats
-from sweep.readers.sampling import Clock
 from sweep.readers.table import Column, Table, listing
+from sweep.readers.times.sampling import Clock
 
 __all__ = ["TRAJECTORY", "group_rows", "restarts", "spans"]
 

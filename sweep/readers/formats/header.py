@@ -8,7 +8,7 @@ from statistics import mode
 
 from sweep.errors import InputError
 from sweep.readers.cells import is_missing, is_value
-from sweep.readers.separators import sample, split
+from sweep.readers.formats.separators import sample, split
 from sweep.readers.table import quote
 
 __all__ = ["Header", "find_footer", "find_header", "trimmed"]

@@ -9,15 +9,15 @@ import numpy as np
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers.cells import numbers, to_floats
-from sweep.readers.dates import (
+from sweep.readers.table import Column, Table
+from sweep.readers.times.dates import (
     compact_dates,
     from_parts,
     parse_clock,
     parse_dates,
     temporal_kind,
 )
-from sweep.readers.sampling import Clock, is_even, trend
-from sweep.readers.table import Column, Table
+from sweep.readers.times.sampling import Clock, is_even, trend
 
 __all__ = ["Timeline", "find_timeline"]
 

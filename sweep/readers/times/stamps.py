@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import InputError
-from sweep.readers.dates import temporal_kind
-from sweep.readers.sampling import Clock
 from sweep.readers.table import Table
+from sweep.readers.times.dates import temporal_kind
+from sweep.readers.times.sampling import Clock
 
 __all__ = ["as_index", "describe_step", "following", "same_step"]
 

@@ -13,8 +13,8 @@ from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.files.limits import check_bytes, check_values
 from sweep.readers.axes import array_tables
+from sweep.readers.formats.variables import choose, timed_tables
 from sweep.readers.table import Table, quote
-from sweep.readers.variables import choose, timed_tables
 
 __all__ = ["read_mat", "read_npy", "read_npz"]
 

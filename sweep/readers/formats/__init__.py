@@ -1,0 +1,1 @@
+"""A module a format: each turns a file, or an object of its library, into tables."""
