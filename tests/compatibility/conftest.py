@@ -1,19 +1,26 @@
+"""Each release has a folder, whose tests get the fixtures that the release wrote."""
+
 import contextlib
+import itertools
 import logging
+import socket
 import sqlite3
 import sys
 import tarfile
 from importlib.metadata import entry_points
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-RELEASE = Path(__file__).with_name("release1")
+import sweep
+from tests.compatibility.sweeps import COARSE, SIZES
+from tests.support import run_inline
+
+pytest.register_assert_rewrite("tests.compatibility.checks")
 
 
-def unpack(name, folder):
-    with tarfile.open(RELEASE / name) as archive:
+def unpack(path, folder):
+    with tarfile.open(path) as archive:
         archive.extractall(folder, filter="data")
     return folder
 
@@ -24,9 +31,9 @@ def _in_own_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def project(tmp_path):
-    """A copy of the first release's project in the current folder: configs, inputs and runs/."""
-    return unpack("stored.tar.xz", tmp_path)
+def project(request, tmp_path):
+    """A copy of the release's project in the current folder: configs, inputs and runs/."""
+    return unpack(request.path.with_name("stored.tar.xz"), tmp_path)
 
 
 @pytest.fixture
@@ -39,10 +46,10 @@ def old_uri(project):
     return f"sqlite:///{project}/runs/mlflow.db"
 
 
-@pytest.fixture(scope="session")
-def expected(tmp_path_factory):
-    """The folder of what the first release read from its project."""
-    return unpack("expected.tar.xz", tmp_path_factory.mktemp("expected"))
+@pytest.fixture(scope="module")
+def expected(request, tmp_path_factory):
+    """The folder of what the release read from its project."""
+    return unpack(request.path.with_name("expected.tar.xz"), tmp_path_factory.mktemp("expected"))
 
 
 @pytest.fixture
@@ -66,3 +73,26 @@ def cli(monkeypatch, capsys):
         return SimpleNamespace(out=out, err=err)
 
     return call
+
+
+@pytest.fixture
+def swept(tmp_path):
+    """Runs a tiny sweep with the given tables."""
+    numbers = itertools.count()
+
+    def run(**tables):
+        table = {"system": COARSE, "reservoir": {"nodes": 12}, "ensemble": SIZES}
+        table |= {"family": [{"tikhonov": 1e-4}]} | tables
+        folder = tmp_path / f"run-{next(numbers)}"
+        run_inline(table, folder)
+        return sweep.load(folder)
+
+    return run
+
+
+@pytest.fixture
+def closed_address():
+    """A loopback port that is ours, and on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"

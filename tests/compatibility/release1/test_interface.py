@@ -53,14 +53,6 @@ def test_run_sweeps_on_ray_and_tracks_where_it_is_told(project, capsys):
     assert sorted(found.data.tags["role"] for found in runs) == ["sweep", "winner"]
 
 
-@pytest.fixture
-def closed_address():
-    """A loopback port that is ours, and on which nothing listens."""
-    with socket.socket() as held:
-        held.bind(("127.0.0.1", 0))
-        yield f"127.0.0.1:{held.getsockname()[1]}"
-
-
 @pytest.mark.parametrize("config", ["quickstart", "grid.toml", Path("grid.toml"), {"seed": 1}])
 def test_run_takes_a_preset_a_path_or_a_dict_as_far_as_the_address(project, closed_address, config):
     with pytest.raises(sweep.InputError, match=closed_address):

@@ -17,62 +17,21 @@ import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import sweep
+from tests.compatibility.checks import (
+    STEPS,
+    assert_close,
+    assert_kept_once,
+    assert_opens_whole,
+    assert_whole,
+    datasets,
+    holds,
+    nothing_redone,
+    tracked,
+)
 from tests.support import run_inline
 
 FINISHED = ["grid", "study", "data", "equations"]
 STOPPED = ["stopped-race", "stopped-study"]
-UNIT = ["point", "reservoir", "training_set"]
-KEYS = [*UNIT, "test"]
-STEPS = 8  # so few that another CPU's rounding has no time to grow
-
-
-def assert_rows(found, wanted, **tolerance):
-    """In any order, and whatever columns have been added."""
-    keys = [key for key in KEYS if key in wanted]
-    found, wanted = (
-        rows[wanted.columns].sort_values(keys, ignore_index=True) for rows in (found, wanted)
-    )
-    pd.testing.assert_frame_equal(found, wanted, **(tolerance or {"check_exact": True}))
-
-
-def pinned(summary):
-    """Without what a later release may correct."""
-    rows = summary.drop(columns=["tied", *summary.filter(regex="_(low|high)$")])
-    return rows.assign(stable_fraction=rows["stable_fraction"].where(rows["complete"]))
-
-
-def assert_whole(run, recorded):
-    wanted = pd.read_parquet(recorded / "summary.parquet")
-    assert set(wanted.columns) <= set(run.summary.columns)
-    assert_rows(pinned(run.summary), pinned(wanted), rtol=1e-9, atol=0)
-    assert list(run.winners["point"]) == list(wanted["point"][wanted["best"]])
-    assert_rows(run.forecasts(), pd.read_parquet(recorded / "forecasts.parquet"))
-    assert_rows(run.climate(), pd.read_parquet(recorded / "climate.parquet"))
-
-
-def holds(found, wanted):
-    """Whether `found` is `wanted`, but for added keys."""
-    if isinstance(wanted, dict):
-        return all(key in found and holds(found[key], value) for key, value in wanted.items())
-    if isinstance(wanted, list):
-        return len(found) == len(wanted) and all(map(holds, found, wanted))
-    return found == wanted
-
-
-def datasets(folder):
-    """The rows on disk, read as any Parquet reader would, whichever parts hold them."""
-    names = ("forecasts", "climate", "confirmation/forecasts", "confirmation/climate")
-    return {n: pd.read_parquet(folder / n) for n in names if any((folder / n).glob("*.parquet"))}
-
-
-def assert_kept_once(before, after):
-    for name, rows in before.items():
-        assert not after[name].duplicated(KEYS).any()
-        assert_rows(after[name].merge(rows[UNIT].drop_duplicates()), rows)
-
-
-def matrices(folder):
-    return json.loads((folder / "manifest.json").read_text())["effort"]["matrices"]
 
 
 def trials(folder):
@@ -82,33 +41,17 @@ def trials(folder):
     return [(trial.state.name, trial.params, trial.value) for trial in found]
 
 
-def assert_close(found, wanted):
-    np.testing.assert_allclose(found, wanted, rtol=1e-6, atol=1e-6)
-
-
 @pytest.mark.parametrize("name", FINISHED + STOPPED)
 def test_a_stored_run_opens_whole(project, expected, name):
-    run = sweep.load(f"runs/{name}")
-    assert_whole(run, expected / name)
-    text = (expected / name / "run.json").read_text().replace("/fixture", str(project))
-    assert run.status == json.loads(text)["status"]
-    assert holds(run.config, json.loads(text)["config"])
-    assert run.config["family"][0]["name"] in str(run)
+    assert_opens_whole(project, expected, name)
 
 
 @pytest.mark.parametrize("config", ["{}.toml", "runs/{}/config.toml"])
 @pytest.mark.parametrize("name", FINISHED)
 def test_a_finished_run_resumes_with_nothing_redone(project, expected, name, config):
     folder = project / "runs" / name
-    before, computed = datasets(folder), matrices(folder)
-    run_inline(config.format(name), folder)
-    assert matrices(folder) == computed
-    after = datasets(folder)
-    assert after.keys() == before.keys()
-    for dataset, rows in before.items():
-        assert_rows(after[dataset], rows)
-    assert sweep.load(folder).status == "finished"
-    assert_whole(sweep.load(folder), expected / name)
+    with nothing_redone(folder, expected / name):
+        run_inline(config.format(name), folder)
 
 
 def test_a_finished_study_gains_no_trial_and_no_second_study(project):
@@ -197,14 +140,6 @@ def test_the_call_that_fitted_the_stored_model_fits_it_again(project, expected):
     assert_close(model.forecast(series[-40:], STEPS), np.load(expected / "forecast.npy"))
 
 
-def tracked(uri, name):
-    from mlflow import MlflowClient
-
-    client = MlflowClient(uri)
-    runs = client.search_runs([client.get_experiment_by_name(name).experiment_id])
-    return {run.info.run_id: run.data for run in runs}
-
-
 def count_runs():
     with contextlib.closing(sqlite3.connect("runs/mlflow.db")) as database:
         return database.execute("SELECT count(*) FROM runs").fetchone()[0]
@@ -243,5 +178,5 @@ def test_a_presets_points_keep_their_ids(tmp_path, cli, preset):
     table["ensemble"] |= {"sync_steps": 5, "train_steps": 110}
     table["system"] = {"grid_points": 16}
     run_inline(table, tmp_path / "run")
-    ids = json.loads(Path(__file__).with_name("release1").joinpath("point-ids.json").read_text())
+    ids = json.loads(Path(__file__).with_name("point-ids.json").read_text())
     assert list(sweep.load("run").summary["point"]) == list(ids[preset])

@@ -1,7 +1,5 @@
 """Every config key of the first release is accepted, and means what it meant."""
 
-import itertools
-import json
 from pathlib import Path
 
 import numpy as np
@@ -10,19 +8,8 @@ import pytest
 import scipy.io
 
 import sweep
-from tests.support import run_inline
+from tests.compatibility.sweeps import COARSE, SIZES, arrays, filled_in, step_time
 
-SIZES = {
-    "reservoirs": 1,
-    "training_sets": 1,
-    "sync_steps": 10,
-    "train_steps": 150,
-    "forecasts": 2,
-    "forecast_steps": 20,
-    "climate_runs": 1,
-    "climate_steps": 40,
-}
-COARSE = {"grid_points": 16}
 TIME = np.arange(400)
 WAVE = np.column_stack([3 + np.sin(0.3 * TIME), 2 * np.cos(0.13 * TIME)]).round(4)
 FRAME = pd.DataFrame(WAVE, columns=["a", "b"])
@@ -47,42 +34,6 @@ def henon(a=1.4):
 
     return sweep.define_system(step=step, initial=[0, 0])
 """
-
-
-@pytest.fixture
-def swept(tmp_path):
-    """Runs a tiny sweep with the given tables."""
-    numbers = itertools.count()
-
-    def run(**tables):
-        table = {"system": COARSE, "reservoir": {"nodes": 12}, "ensemble": SIZES}
-        table |= {"family": [{"tikhonov": 1e-4}]} | tables
-        folder = tmp_path / f"run-{next(numbers)}"
-        run_inline(table, folder)
-        return sweep.load(folder)
-
-    return run
-
-
-def arrays(run):
-    """The first member's model, as in its file."""
-    run.model().save("model.npz")
-    return dict(np.load("model.npz"))
-
-
-def step_time(run):
-    return json.loads((run.path / "manifest.json").read_text())["time_per_step"]
-
-
-def filled_in(table, folder):
-    """The config with its defaults, from a run that is stopped at once."""
-
-    def stop():
-        raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        run_inline(table, folder, watch=stop)
-    return sweep.load(folder).config
 
 
 def test_the_defaults_are_what_they_were(tmp_path):
