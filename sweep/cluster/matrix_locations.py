@@ -7,89 +7,105 @@ from dataclasses import dataclass, field
 from sweep.experiment.row_ranges import TrainingRows
 from sweep.experiment.work import Member
 
-Matrices = tuple[Hashable, ...]  # as `Point.matrices`
+Matrices = tuple[Hashable, ...]  # names a set of a member's matrices, as `Point.matrices` does
+_Data = tuple[TrainingRows, bool]  # a training set, and whether it is of the fresh ensemble
 
 _REMEMBERED_MEMBERS = 20_000  # a study over reservoir parameters makes new ones without end
 _MOST_PEERS = 3
 
 
 @dataclass
-class _Held:
-    by: defaultdict[Matrices, set[int]] = field(default_factory=lambda: defaultdict(set))
-    maker: dict[Matrices, int] = field(default_factory=dict)  # the last to finish work on them
+class _MemberLocations:
+    # The workers that were sent work on these matrices, and so have them or are making them.
+    holders: defaultdict[Matrices, set[int]] = field(default_factory=lambda: defaultdict(set))
+    # The last worker to finish work on them, which certainly had them.
+    makers: dict[Matrices, int] = field(default_factory=dict)
 
 
-def data_of(member: Member) -> tuple[TrainingRows, bool]:
+def data_of(member: Member) -> _Data:
+    """Return a key that is equal for members that train on the same data."""
     return member.training_set, member.fresh
 
 
-class Holdings:
+class MatrixLocations:
     def __init__(self, *, keep: bool) -> None:
-        """Unless workers `keep` members, each holds only the last that it was given."""
+        """Unless workers `keep` members, each holds only the latest that it was sent."""
         self.keep = keep
-        self.last: dict[int, Member] = {}
-        self.of = defaultdict[int, set[Member]](set)  # by worker
-        self.crews = Counter[Member]()  # of the workers' last members
-        self.crowds = Counter[tuple[TrainingRows, bool]]()  # and of those members' data
-        self._members: OrderedDict[Member, _Held] = OrderedDict()
-        self._data_makers: dict[tuple[TrainingRows, bool], int] = {}
+        self.latest_member: dict[int, Member] = {}  # by worker
+        self.members_of = defaultdict[int, set[Member]](set)  # by worker
+        # These two count each worker under its latest member.
+        self.workers_on_member = Counter[Member]()
+        self.workers_on_data = Counter[_Data]()
+        self._members: OrderedDict[Member, _MemberLocations] = OrderedDict()  # the stalest first
+        self._data_makers: dict[_Data, int] = {}
 
     def is_held(self, member: Member) -> bool:
-        return member in self._members and any(self._members[member].by.values())
+        """Say whether any worker is on this member, or holds some of its matrices."""
+        if member in self.workers_on_member:
+            return True
+        return member in self._members and any(self._members[member].holders.values())
 
     def holders(self, member: Member, matrices: Matrices) -> Collection[int]:
-        return self._members[member].by.get(matrices, ()) if member in self._members else ()
-
-    def holds(self, worker: int, member: Member) -> bool:
-        return member in self.of[worker]
+        return self._members[member].holders.get(matrices, ()) if member in self._members else ()
 
     def are_made(self, member: Member, matrices: Matrices) -> bool:
-        return member in self._members and matrices in self._members[member].maker
+        return member in self._members and matrices in self._members[member].makers
 
     def peers(self, member: Member, matrices: Matrices | None) -> list[int]:
-        """Those that have these matrices, or the Gram matrix among them, or the member's data."""
-        held = self._members.get(member) or _Held()
-        found = [maker for key, maker in held.maker.items() if matrices in (key, None)]
-        for key, holders in held.by.items():
-            if matrices is not None and key[0] == matrices[0] and holders:
-                found.append(min(holders))
-        found = list(dict.fromkeys(found))[: None if matrices is None else _MOST_PEERS]
-        return found + [w for w in [self._data_makers.get(data_of(member))] if w is not None]
+        """List workers to fetch from: for these matrices, their Gram matrix, and the data.
 
-    def give(self, worker: int, member: Member, matrices: Matrices) -> None:
-        if (last := self.last.get(worker)) != member:
-            self._leave(worker)
-            if not self.keep and last is not None and last in self._members:
-                self.of[worker].discard(last)
-                for holders in self._members[last].by.values():
+        Without `matrices`, list the makers of all the member's matrices.
+        """
+        known = self._members.get(member) or _MemberLocations()
+        if matrices is None:
+            peers = list(dict.fromkeys(known.makers.values()))
+        else:
+            peers = [known.makers[matrices]] if matrices in known.makers else []
+            for others, holders in known.holders.items():
+                if holders and others[0] == matrices[0]:  # they have the same Gram matrix
+                    peers.append(min(holders))
+            peers = list(dict.fromkeys(peers))[:_MOST_PEERS]
+        if (data_maker := self._data_makers.get(data_of(member))) is not None:
+            peers.append(data_maker)
+        return peers
+
+    def note_sent(self, worker: int, member: Member, matrices: Matrices) -> None:
+        """Note that the worker was sent work on these matrices."""
+        if (previous := self.latest_member.get(worker)) != member:
+            self._leave_latest_member(worker)
+            if not self.keep and previous is not None and previous in self._members:
+                self.members_of[worker].discard(previous)
+                for holders in self._members[previous].holders.values():
                     holders.discard(worker)
-            self.last[worker] = member
-            self.crews[member] += 1
-            self.crowds[data_of(member)] += 1
-        self._members.setdefault(member, _Held()).by[matrices].add(worker)
+            self.latest_member[worker] = member
+            self.workers_on_member[member] += 1
+            self.workers_on_data[data_of(member)] += 1
+        self._members.setdefault(member, _MemberLocations()).holders[matrices].add(worker)
         self._members.move_to_end(member)
-        self.of[worker].add(member)
+        self.members_of[worker].add(member)
         if len(self._members) > _REMEMBERED_MEMBERS:
-            oldest, held = self._members.popitem(last=False)
-            for holder in set().union(*held.by.values()):
-                self.of[holder].discard(oldest)
+            stalest, known = self._members.popitem(last=False)
+            for holder in set().union(*known.holders.values()):
+                self.members_of[holder].discard(stalest)
 
-    def finish(self, worker: int, member: Member, matrices: Matrices) -> None:
+    def note_made(self, worker: int, member: Member, matrices: Matrices) -> None:
+        """Note that the worker has finished work on these matrices, so others can fetch them."""
         self._data_makers[data_of(member)] = worker
         if member in self._members:
-            self._members[member].maker[matrices] = worker
+            self._members[member].makers[matrices] = worker
 
     def forget(self, worker: int) -> None:
-        self._leave(worker)
-        self.of.pop(worker, None)
-        for held in self._members.values():
-            held.maker = {key: maker for key, maker in held.maker.items() if maker != worker}
-            for holders in held.by.values():
+        """Stop counting on this worker for any matrices."""
+        self._leave_latest_member(worker)
+        self.members_of.pop(worker, None)
+        for known in self._members.values():
+            known.makers = {key: maker for key, maker in known.makers.items() if maker != worker}
+            for holders in known.holders.values():
                 holders.discard(worker)
 
-    def _leave(self, worker: int) -> None:
-        if (last := self.last.pop(worker, None)) is not None:
-            self.crowds[data_of(last)] -= 1
-            self.crews[last] -= 1
-            if not self.crews[last]:
-                del self.crews[last]
+    def _leave_latest_member(self, worker: int) -> None:
+        if (member := self.latest_member.pop(worker, None)) is not None:
+            self.workers_on_data[data_of(member)] -= 1
+            self.workers_on_member[member] -= 1
+            if not self.workers_on_member[member]:
+                del self.workers_on_member[member]

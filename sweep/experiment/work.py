@@ -8,19 +8,26 @@ from core.arrays import Bools, Floats, Ints
 from sweep.experiment.points import Design, Point
 from sweep.experiment.row_ranges import TrainingRows
 
-FORECASTS, CLIMATE = 0, 1
+# A point is scored on a member in two stages: short forecasts, and long runs for its climate.
+FORECASTS = 0
+CLIMATE = 1
 BOTH = (FORECASTS, CLIMATE)
 
 Stages = tuple[int, ...]
 
 
 class Urgency(IntEnum):
+    """How soon work is handed out. Lower values go first."""
+
+    FIRST = -1  # for calls, which go out one to a worker, in the order in which they came
     NOW = 0  # a search's next decision waits for it
     LATER = 1  # it is needed, but fills the gaps
     GUESS = 2  # it may never be needed, and is stored only once it is
 
 
 class Request(NamedTuple):
+    """A job asks with this for a point's scores on some members."""
+
     point: Point
     members: Sequence[int]  # by `Ensemble.number`
     stages: Stages = BOTH
@@ -29,6 +36,8 @@ class Request(NamedTuple):
 
 
 class Member(NamedTuple):
+    """One reservoir with one training set of the ensemble."""
+
     design: Design
     reservoir: int
     training_set: TrainingRows
@@ -38,12 +47,16 @@ class Member(NamedTuple):
 
 
 class Unit(NamedTuple):
+    """The stages of one point that are to be scored on a task's member."""
+
     point: Point
     stages: Stages
     readout: Floats | None = None  # if other workers have trained it
 
 
 class Task(NamedTuple):
+    """The units that a worker is sent at a time, all on one member."""
+
     member: Member
     units: list[Unit]
     keep: bool = False  # the member will be wanted again after others
@@ -52,7 +65,7 @@ class Task(NamedTuple):
 
 
 class Result(NamedTuple):
-    """Of one point on one member; None for a stage that was not asked for."""
+    """The scores of one point on one member. A stage that was not asked for has None."""
 
     valid_steps: Ints | None
     climate: tuple[Floats, Floats, Bools] | None  # as core.scoring.metrics.Climate
@@ -62,14 +75,16 @@ class Result(NamedTuple):
 
 
 class Outcome(NamedTuple):
+    """A worker's reply to a task."""
+
     results: list[Result]  # of the task's first units: a worker stops after a few seconds
     seconds: float
-    preparing_seconds: float  # of those, spent on what points share
+    preparing_seconds: float  # the part of `seconds` that went on what points share
     matrices: int  # how many it had to compute
 
 
 class Call(NamedTuple):
-    """Any other work: `function(evaluator, argument)`, where the function can be imported."""
+    """A job asks with this for `function(evaluator, argument)`. Workers import the function."""
 
     function: Callable[[Any, Any], Any]
     argument: Any
@@ -78,6 +93,8 @@ class Call(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """A worker's reply to a call."""
+
     value: Any
 
 
