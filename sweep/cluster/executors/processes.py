@@ -9,10 +9,12 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent import futures
+from pathlib import Path
 from typing import IO, Any
 
 from threadpoolctl import threadpool_limits
 
+import sweep
 from sweep.cluster.connection import ONE_THREAD
 from sweep.cluster.executors.actor import evaluator_for, start_worker
 from sweep.cluster.executors.base import ATTEMPTS, Event, Executor, Failure
@@ -24,10 +26,21 @@ from sweep.experiment.work import Call, Task
 
 _MOST_CACHED = 5e8  # bytes, for each worker, unless the config says otherwise
 
+# A child is given the folder of our packages, and then the driver's `sys.path`. It imports our
+# packages from that folder, so that a user's own core.py on the path cannot hide them.
+_CHILD_PROGRAM = f"""
+import sys
+sys.path[:] = sys.argv[1:]
+import core, sweep
+del sys.path[0], sys.argv[1:]
+from {__name__} import serve
+serve()
+"""
+
 
 @contextlib.contextmanager
 def local_pool(config: Config, source: Source, workers: int) -> Iterator[Executor]:
-    """One worker is this process itself. Nothing is written, and no port is opened."""
+    """Open a pool that writes nothing and opens no port. A single worker is this process."""
     if workers == 1:
         with threadpool_limits(1):
             yield InlinePool([evaluator_for(config, source, None, 1, _MOST_CACHED)])
@@ -37,22 +50,24 @@ def local_pool(config: Config, source: Source, workers: int) -> Iterator[Executo
 
 
 class _Child:
-    """A thread does the talking, so that neither side ever waits on a full pipe."""
+    """One worker's process. A thread talks to it, so that neither side waits on a full pipe."""
 
-    def __init__(self, start: tuple[Any, ...]) -> None:
+    def __init__(self, start_arguments: tuple[Any, ...]) -> None:
+        our_folder = Path(sweep.__file__).parents[1]
+        import_path = [entry for entry in sys.path if isinstance(entry, str)]  # as `import` does
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-c", _CHILD_PROGRAM, our_folder, *import_path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD,
             start_new_session=True,  # Ctrl-C is for the driver, and a child ends with its pipe
         )
         self._thread = futures.ThreadPoolExecutor(1)
-        self.calls: deque[futures.Future[Any]] = deque()
-        self.send(start)
+        self.replies: deque[futures.Future[Any]] = deque()
+        self.send(start_arguments)
 
     def send(self, message: Any) -> None:
-        self.calls.append(self._thread.submit(self._exchange, message))
+        self.replies.append(self._thread.submit(self._exchange, message))
 
     def close(self) -> None:
         self._process.kill()
@@ -70,11 +85,11 @@ class _Child:
 
 
 class ProcessPool:
-    """A child that dies is replaced."""
+    """An executor of child processes. A child that dies is replaced."""
 
     def __init__(self, config: Config, source: Source, workers: int) -> None:
-        self._start = config, source, None, workers, _MOST_CACHED
-        self._children = {number: _Child(self._start) for number in range(workers)}
+        self._start_arguments = (config, source, None, workers, _MOST_CACHED)
+        self._children = {number: _Child(self._start_arguments) for number in range(workers)}
         self._failed_starts = 0
         self.workers: set[int] = set()
 
@@ -88,15 +103,17 @@ class ProcessPool:
         self._children[worker].send(task)
 
     def wait(self, timeout: float) -> list[tuple[int, Event]]:
-        heads = {child.calls[0]: number for number, child in self._children.items() if child.calls}
+        children = self._children
+        awaited = {child.replies[0]: worker for worker, child in children.items() if child.replies}
         events = []
-        for call in futures.wait(heads, timeout, futures.FIRST_COMPLETED).done:
-            worker = heads[call]
-            if isinstance(event := self._children[worker].calls.popleft().result(), InputError):
+        for reply in futures.wait(awaited, timeout, futures.FIRST_COMPLETED).done:
+            worker = awaited[reply]
+            event = children[worker].replies.popleft().result()
+            if isinstance(event, InputError):
                 raise event
             if isinstance(event, Failure):
                 self._replace(worker, event)
-            if event is None:
+            if event is None:  # the child has started
                 self.workers.add(worker)
             else:
                 events.append((worker, event))
@@ -113,7 +130,7 @@ class ProcessPool:
         self.workers.discard(worker)
         number = max(self._children) + 1
         self._children.pop(worker).close()
-        self._children[number] = _Child(self._start)
+        self._children[number] = _Child(self._start_arguments)
 
 
 def _write(message: Any, pipe: IO[bytes]) -> None:
@@ -121,7 +138,8 @@ def _write(message: Any, pipe: IO[bytes]) -> None:
     pipe.flush()
 
 
-def _serve() -> None:
+def serve() -> None:
+    """Be a worker: answer the tasks that come on standard input, until it closes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a user's code prints must not land among the answers
     with contextlib.suppress(EOFError, BrokenPipeError):
@@ -136,7 +154,3 @@ def _serve() -> None:
             except Exception as error:
                 answer = Failure(f"{type(error).__name__}: {error}")
             _write(answer, answers)
-
-
-if __name__ == "__main__":
-    _serve()
