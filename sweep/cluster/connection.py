@@ -49,6 +49,7 @@ TOKEN_ADVICE = "set RAY_AUTH_TOKEN, or RAY_AUTH_TOKEN_PATH, to the cluster's tok
 
 @contextlib.contextmanager
 def environment(values: Mapping[str, str]) -> Iterator[None]:
+    """Set these environment variables for the length of the block."""
     before = {key: os.environ.get(key) for key in values}
     os.environ.update(values)
     try:
@@ -63,7 +64,10 @@ def environment(values: Mapping[str, str]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def connect(address: str | None, workers: int) -> Iterator[None]:
-    """Without an address, embed a Ray with `workers` cores. A caller's own connection is kept."""
+    """Join the Ray at this address, or without one embed a Ray that has `workers` cores.
+
+    A connection that the caller has already made is used as it is.
+    """
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield
         return
@@ -79,7 +83,7 @@ def connect(address: str | None, workers: int) -> Iterator[None]:
             warnings.catch_warnings(action="ignore"),
             environment(QUIET | (_private_settings(private) if address is None else {})),
         ):
-            ending.enter_context(_constants(ray._private.ray_constants))
+            ending.enter_context(_override_constants(ray._private.ray_constants))
             ending.callback(_disconnect)
             if address is None:
                 _embed(private, workers)
@@ -89,7 +93,7 @@ def connect(address: str | None, workers: int) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _constants(module: Any) -> Iterator[None]:
+def _override_constants(module: Any) -> Iterator[None]:
     before = {name: getattr(module, name) for name in _CONSTANTS}
     vars(module).update(_CONSTANTS)
     try:
@@ -104,6 +108,7 @@ def _disconnect() -> None:
 
 
 def _private_settings(private: Path) -> dict[str, str]:
+    """Make the folder an embedded Ray's home, and return that Ray's environment variables."""
     (private / "ray_bootstrap_config.yaml").write_text("{}")  # skips the metadata requests
     settings = {"HOME": str(private), "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # loopback only
     # Workers must still find what is installed under the real home.
@@ -132,7 +137,7 @@ def _embed(private: Path, workers: int) -> None:
 
 
 def check_address(address: str) -> None:
-    """Ray would retry a closed port for minutes."""
+    """Refuse an address at which nothing answers, since Ray would retry it for minutes."""
     if address == "auto":
         return
     host, _, port = address.removeprefix("ray://").rpartition(":")

@@ -18,17 +18,20 @@ Event = Outcome | Answer | Failure
 
 
 class Executor(Protocol):
-    """Workers, which answer their tasks in order."""
+    """A pool of numbered workers, each of which answers its tasks in order."""
 
     @property
     def workers(self) -> Collection[int]:
-        """Those that are ready. They may come and go during `wait`."""
+        """These workers are ready. They may come and go during `wait`."""
 
     def capacity(self) -> int:
-        """How many workers there will be, as far as is known."""
+        """Return how many workers there will be, as far as is known."""
 
-    def submit(self, worker: int, task: Task | Call) -> None: ...
+    def submit(self, worker: int, task: Task | Call) -> None:
+        """Send work to a worker, without waiting for it."""
 
-    def wait(self, timeout: float) -> list[tuple[int, Event]]: ...
+    def wait(self, timeout: float) -> list[tuple[int, Event]]:
+        """Wait up to so many seconds for events, and return each with its worker."""
 
-    def clock(self) -> float: ...
+    def clock(self) -> float:
+        """Return the time in seconds, from any fixed start."""

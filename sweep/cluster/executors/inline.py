@@ -1,4 +1,4 @@
-"""This process as the executor."""
+"""An executor that works in the driver's own process."""
 
 import time
 from collections import deque
@@ -10,10 +10,11 @@ from sweep.worker.evaluator import Evaluator
 
 
 class InlinePool:
-    """Its evaluators take turns."""
+    """Each evaluator is a worker. A `wait` does the one task that was submitted earliest."""
 
     def __init__(self, evaluators: Sequence[Evaluator]) -> None:
-        self.evaluators, self.workers = evaluators, range(len(evaluators))
+        self.evaluators = evaluators
+        self.workers = range(len(evaluators))
         self.queue: deque[tuple[int, Task | Call]] = deque()
 
     def clock(self) -> float:

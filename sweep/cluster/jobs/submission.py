@@ -1,4 +1,4 @@
-"""Sweeps as Ray jobs: the user's side. A sweep is known by its name, on the head as at home."""
+"""The user's side of sweeps as Ray jobs. A sweep is known by its name, on the head as at home."""
 
 import asyncio
 import contextlib
@@ -32,6 +32,7 @@ _ANSWER_SECONDS = 600.0
 
 @contextlib.contextmanager
 def open_jobs(address: str | None) -> Iterator["Jobs"]:
+    """Connect to a Ray dashboard, and turn the block's failures into errors that name it."""
     address = address or os.environ.get("RAY_API_SERVER_ADDRESS")
     if not (address and address.startswith(("http://", "https://"))):
         raise InputError(
@@ -56,11 +57,13 @@ def open_jobs(address: str | None) -> Iterator["Jobs"]:
 
 
 class Jobs:
+    """The sweeps on one cluster, by name."""
+
     def __init__(self, client: Any) -> None:
         self._client = client
 
     def submit(self, config: Config, workers: int | None, tracking_uri: str | None) -> None:
-        if (job := self._latest(config.name)) and not job.status.is_terminal():
+        if (job := self._latest_job(config.name)) and not job.status.is_terminal():
             raise InputError(f"{config.name} is already running there; cancel it first, or wait")
         with tempfile.TemporaryDirectory() as folder:
             write_config(config, Path(folder))
@@ -76,7 +79,7 @@ class Jobs:
             self._start("run", config.name, {"working_dir": folder}, {"sweep": config.name})
 
     def status(self, name: str) -> str:
-        job = self._latest(name)
+        job = self._latest_job(name)
         if job is None:  # a restarted head forgets its jobs, and keeps their folders
             return self._summary(name)
         lines = [f"The job is {job.status.value.lower()}."]
@@ -89,14 +92,14 @@ class Jobs:
         return "\n".join(lines)
 
     def logs(self, name: str) -> str:
-        return self._client.get_job_logs(self._known(name).submission_id)
+        return self._client.get_job_logs(self._required_job(name).submission_id)
 
     def is_running(self, name: str) -> bool:
-        return not self._known(name).status.is_terminal()
+        return not self._required_job(name).status.is_terminal()
 
     def cancel(self, name: str) -> bool:
-        """Whether it was running. Returns once it has saved and ended."""
-        job = self._known(name)
+        """Stop the sweep, wait until it has saved, and return whether it was running."""
+        job = self._required_job(name)
         if not job.status.is_terminal():
             with doing("waiting for the sweep to save and end"):
                 self._stop(job.submission_id)
@@ -110,21 +113,23 @@ class Jobs:
         ):
             self._ask("fetch", name, out)
 
-    def _latest(self, name: str) -> Any:
+    def _latest_job(self, name: str) -> Any:
         ours = (
             job for job in self._client.list_jobs() if (job.metadata or {}).get("sweep") == name
         )
         return max(ours, key=lambda job: job.start_time or 0, default=None)
 
-    def _known(self, name: str) -> Any:
-        if job := self._latest(name):
+    def _required_job(self, name: str) -> Any:
+        """Return the sweep's latest job, or raise an error that lists the sweeps there are."""
+        if job := self._latest_job(name):
             return job
         names = {(job.metadata or {}).get("sweep") for job in self._client.list_jobs()} - {None}
         known = ", ".join(sorted(map(str, names))) or "none"
         raise InputError(f"this cluster has no job for a sweep named {name}; it has {known}")
 
     def _start(self, action: str, name: str, runtime: dict[str, Any], tags: dict[str, str]) -> str:
-        # In hexadecimal, since Ray expands ${NAME} in a variable's value.
+        """Submit a job that does this action for the sweep, and return the job's id."""
+        # The request is in hexadecimal, since Ray expands ${NAME} in a variable's value.
         request = json.dumps({"action": action, "name": name, "build": build()}).encode().hex()
         variables = {REQUEST: request, "RAY_JOB_STOP_WAIT_TIME_S": "90"}  # to save and clear up
         return self._client.submit_job(
@@ -135,13 +140,18 @@ class Jobs:
         )
 
     def _summary(self, name: str) -> str:
+        out = io.BytesIO()
         with doing("waiting for the head's answer"):
-            self._ask("status", name, out := io.BytesIO())
+            self._ask("status", name, out)
         return out.getvalue().decode()
 
     def _ask(self, action: str, name: str, out: IO[bytes]) -> None:
-        """Only the head can read the run folder, so a short job does, and answers in its log."""
-        job, answer = self._start(action, name, {}, {}), transfer.Decoder(out)
+        """Write the head's answer to `out`.
+
+        Only the head can read the run folder, so a short job does, and answers in its log.
+        """
+        job = self._start(action, name, {}, {})
+        answer = transfer.Decoder(out)
 
         async def listen() -> None:
             async with contextlib.aclosing(self._client.tail_job_logs(job)) as log:
