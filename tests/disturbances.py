@@ -2,7 +2,10 @@
 
 import contextlib
 import os
+import signal
 import subprocess
+import sys
+from pathlib import Path
 
 import psutil
 import tomli_w
@@ -15,7 +18,7 @@ from tests.support import SWEEP, small
 
 
 def lasting(strategy="grid", reservoirs=20):
-    """Long enough to be caught in the middle."""
+    """Give the config of a sweep that lasts long enough to be caught in the middle."""
     table = small(search={"strategy": strategy, "trials": 25, "confirm": strategy == "race"})
     table["ensemble"] |= {"reservoirs": reservoirs, "climate_steps": 6000}
     table["family"][0]["lmnt"] = {"log10": [-7, -1], "step": 0.5}
@@ -23,7 +26,7 @@ def lasting(strategy="grid", reservoirs=20):
 
 
 def start(table, folder, *options, environment=os.environ):
-    """`sweep run` in the background, storing in folder/run and writing to folder/output."""
+    """Start `sweep run` in the background. It stores in folder/run and prints to folder/output."""
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "sweep.toml").write_text(tomli_w.dumps(table))
     with (folder / "output").open("w") as output:
@@ -42,7 +45,7 @@ def finish(driver, folder):
 
 
 def stored_units(folder):
-    """How many (point, member, stage) are on disk."""
+    """Count the units of work on disk, each of which is a point, a member and a stage."""
     with contextlib.suppress(InputError):
         store = read_store(folder)
         return sum(int(store.scores[point].done.sum()) for point in store.entries)
@@ -50,7 +53,7 @@ def stored_units(folder):
 
 
 def kill_driver(driver):
-    """SIGKILL to the driver alone. Returns the workers and servers that outlive it for long.
+    """Send SIGKILL to the driver alone, and return the workers and servers that long outlive it.
 
     Ray's two idle agents take a minute to notice, so they are ended here instead.
     """
@@ -76,6 +79,17 @@ def kill_driver(driver):
         with contextlib.suppress(psutil.Error):
             member.kill()
     return left
+
+
+def kill_while_saving(*arguments, parts):
+    """Run the `sweep` command until SIGKILL ends it, when it has stored so many Parquet parts.
+
+    Its local workers share its standard error, so this times out if one of them outlives it.
+    """
+    script = Path(__file__).with_name("killed_command.py")
+    line = [sys.executable, "-P", script, *map(str, (parts, *arguments))]
+    done = subprocess.run(line, capture_output=True, text=True, timeout=300)
+    assert done.returncode == -signal.SIGKILL, done.stderr
 
 
 def assert_counted_once(run):
