@@ -1,3 +1,5 @@
+"""The kernels are right at each width of vector, whichever one this machine has."""
+
 import os
 import platform
 import re
@@ -7,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from core.kernels.simd import LANES
 from tests.support import HASWELL
 
 ROOT = Path(__file__).parents[2]
@@ -29,8 +32,17 @@ for name in ("asm", "llvm"):
         file.write(getattr(closed_loop.advance, f"inspect_{name}")(signature))
 """
 
+KERNEL_TESTS = ("kernels", "tiles", "kuramoto_sivashinsky", "regularizers")
+# The CPU features for each number of lanes. Both need only AVX2: the kernels take eight lanes when
+# they see AVX-512, while LLVM obeys its later removal and splits each vector over two registers.
+FEATURES = {
+    4: HASWELL["NUMBA_CPU_FEATURES"],
+    8: HASWELL["NUMBA_CPU_FEATURES"] + ",+avx512f,-avx512f",
+}
+
 
 def on_haswell(*arguments, **settings):
+    """Run Python with kernels that are compiled for AVX2, and return what it printed."""
     done = subprocess.run(
         [sys.executable, *arguments],
         env=os.environ | HASWELL | settings,
@@ -42,18 +54,20 @@ def on_haswell(*arguments, **settings):
     return done.stdout
 
 
-@pytest.mark.slow
-def test_kernels_equal_the_reference_with_four_lanes():
-    files = [
-        f"tests/core/test_{name}.py" for name in ("kernels", "kuramoto_sivashinsky", "regularizers")
-    ]
-    assert "[100%]" in on_haswell("-m", "pytest", "-q", "-p", "no:cacheprovider", *files)
+def test_kernels_equal_the_reference_at_the_width_that_this_machine_lacks():
+    lanes = {8: 4, 4: 8}[LANES]
+    features = FEATURES[lanes]
+    script = "from core.kernels.simd import LANES; print(LANES)"
+    assert int(on_haswell("-c", script, NUMBA_CPU_FEATURES=features)) == lanes
+    files = [f"tests/core/test_{name}.py" for name in KERNEL_TESTS]
+    # The test of a ring's recognition takes seconds, and compares no kernel with a reference.
+    options = "-q", "-p", "no:cacheprovider", "-k", "not a_ring_is_recognized"
+    assert "[100%]" in on_haswell("-m", "pytest", *options, *files, NUMBA_CPU_FEATURES=features)
 
 
 def test_the_closed_loop_is_vector_code_for_avx2_and_holds_nothing_of_x86(tmp_path):
-    on_haswell(
-        "-c", DUMP, str(tmp_path), NUMBA_CACHE_DIR=str(tmp_path)
-    )  # cached code has no listing
+    # The cache starts empty, since cached code has no listing.
+    on_haswell("-c", DUMP, str(tmp_path), NUMBA_CACHE_DIR=str(tmp_path))
     assembly, portable = ((tmp_path / name).read_text() for name in ("asm", "llvm"))
     assert len(re.findall(r"vfmadd\d+pd.*ymm", assembly)) > 50
     assert "zmm" not in assembly
