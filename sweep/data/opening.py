@@ -11,22 +11,26 @@ from sweep.config.systems import CustomSection, FilesSection
 from sweep.data.rolling import open_rolling
 from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
-from sweep.data.splitting import open_recorded
+from sweep.data.splitting import Inputs, open_recorded, read_inputs
 from sweep.data.user_systems.probing import Behaviour
 from sweep.experiment.points import misfits
 
 # How each objective divides a user's data into training sets and tests.
-DIVISIONS: dict[str, Callable[[Config, FilesSection], tuple[Config, Source]]] = {
+DIVISIONS: dict[str, Callable[[Config, FilesSection, Inputs], tuple[Config, Source]]] = {
     VALID_TIME: open_recorded,
     ROLLING_ERROR: open_rolling,
 }
 
 
-def open_source(config: Config) -> tuple[Config, Source]:
-    """Return the source, and the config with whatever it had left for the source to decide."""
+def open_source(config: Config, inputs: Inputs | None = None) -> tuple[Config, Source]:
+    """Return the source, and the config with whatever it had left for the source to decide.
+
+    The config's data is read here, unless it is given as `inputs`.
+    """
     source: Source
     if isinstance(config.system, FilesSection):
-        config, source = DIVISIONS[objective_name(config)](config, config.system)
+        divide = DIVISIONS[objective_name(config)]
+        config, source = divide(config, config.system, inputs or read_inputs(config.system))
     else:
         config, source = open_simulated(config, config.system)
     refuse(config.name, [*problems(config), *size_problems(config, source.dimension)])

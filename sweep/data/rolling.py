@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
-from sweep.config.schema import Config
+from sweep.config.schema import Config, Ensemble
 from sweep.config.systems import FilesSection
 from sweep.data.source import Source
-from sweep.data.splitting import read_inputs
+from sweep.data.splitting import Inputs
 from sweep.errors import InputError
 from sweep.experiment.row_ranges import RowRange, TrainingRows
 from sweep.readers.dataset import Dataset
@@ -31,11 +31,14 @@ HELD_SHARE = 0.12
 LEAST_ROWS = 60
 
 _FIRST_SHARE = 0.6  # of the rows before the held-out ones, at the least, that set 0 trains on
-_HISTORY_SYNCS = 3
-_HELD_FORECASTS, _HELD_VALUES = 60, 20_000_000
+_HISTORY_SYNCS = 3  # a test's history is so many times `sync_steps`
+_HELD_FORECASTS = 60  # of the held-out rows, at the most
+_HELD_VALUES = 20_000_000  # in those forecasts and their histories, at the most
 
 
 class _Place(NamedTuple):
+    """Where a test forecast lies."""
+
     trajectory: int
     start: int  # the first row that is forecast
     end: int  # and the first that may not be looked at
@@ -62,7 +65,8 @@ class Rolling(Source):
 
     def test_series(self, fresh: bool, index: TrainingRows = 0) -> tuple[Floats, Floats]:
         """The truth is NaN where it was filled in, and where it would reach into held-out rows."""
-        ensemble, places = self.ensemble, self._places(index)
+        ensemble = self.ensemble
+        places = self._places(index)
         length = min(_HISTORY_SYNCS * ensemble.sync_steps + 1, *(place.start for place in places))
         futures = np.full((len(places), ensemble.forecast_steps, self.dimension), np.nan)
         histories = []
@@ -72,19 +76,18 @@ class Rolling(Source):
             ahead = series.part(slice(start, min(start + len(future), end)))
             known = True if ahead.measured is None else ahead.measured
             future[: len(ahead.values)] = np.where(known, ahead.values, np.nan)
-        return np.array(histories), futures if index is RowRange.BEFORE_HELD_OUT else futures[
-            : ensemble.forecasts
-        ]
+        if index is not RowRange.BEFORE_HELD_OUT:
+            futures = futures[: ensemble.forecasts]
+        return np.array(histories), futures
 
     def reference_runs(self, index: int, runs: int, steps: int) -> list[Floats]:
-        """The first halves, or the second, of the rows before the held-out ones."""
+        """Cut runs from the first halves, or the second, of the rows before the held-out ones."""
         halves = [
             np.array_split(rows, 2)[index] for rows in self._trained(RowRange.BEFORE_HELD_OUT)
         ]
         steps = min(steps, max(map(len, halves)))
-        return [s[at : at + steps] for s in halves for at in range(0, len(s) - steps + 1, steps)][
-            :runs
-        ]
+        pieces = [s[at : at + steps] for s in halves for at in range(0, len(s) - steps + 1, steps)]
+        return pieces[:runs]
 
     @property
     def held_rows(self) -> int:
@@ -104,14 +107,16 @@ class Rolling(Source):
         return math.ceil(before_held_out * share - 1e-9)
 
     def _usable(self, index: TrainingRows) -> list[int]:
+        """Number the trajectories that have any rows to train on."""
         least = self.ensemble.sync_steps + 2
         return [
             n for n, series in enumerate(self.trajectories) if self._cut(series, index) >= least
         ]
 
     def _trained(self, index: TrainingRows) -> list[Floats]:
-        """The search trains on no more than `train_steps` of the latest rows."""
-        found, sync = [], self.ensemble.sync_steps
+        """Take each trajectory's training rows: the latest `train_steps`, unless all are wanted."""
+        found = []
+        sync = self.ensemble.sync_steps
         wanted = math.inf if index is RowRange.ALL else self.ensemble.train_steps
         for number in reversed(self._usable(index)):
             series = self.trajectories[number]
@@ -163,29 +168,30 @@ def check_length(data: Dataset, name: str) -> None:
         )
 
 
-def open_rolling(config: Config, section: FilesSection) -> tuple[Config, Rolling]:
-    inputs = list(read_inputs(section).values())
-    data, share = inputs[0], section.test_fraction or HELD_SHARE
-    every = tuple(series for found in inputs for series in found.trajectories)
-    check_length(Dataset(every, data.options, ()), "system.path")
-    longest, given = max(len(series.values) for series in every), config.ensemble
-    block = int(longest * (1 - share) * (1 - _FIRST_SHARE))
-    sizes = {"reservoirs": 1, "training_sets": 3, "forecasts": 8, "climate_runs": 1}
-    sizes |= {"sync_steps": min(100, longest // 10), "forecast_steps": min(200, block)}
-    sizes |= {"climate_steps": min(longest, 4000)}
-    ensemble = given.model_copy(
-        update={k: v for k, v in sizes.items() if k not in given.model_fields_set}
-    )
-    room = int(longest * (1 - share) * _FIRST_SHARE) - 12
-    for key, most in (("sync_steps", room), ("training_sets", block // 2)):
-        if getattr(ensemble, key) > most:
-            raise InputError(f"too few rows: ensemble.{key} can be at most {max(most, 0)} here")
-    dt = section.dt or data.dt
-    digest = hashlib.sha256(repr([dt, data.shape, *(s.values.shape for s in every)]).encode())
-    for series in every:
+def fingerprint(data: Dataset, dt: float | None) -> str:
+    """Digest the data's values, shapes and step. `dt` is the user's step, if they gave one."""
+    shapes = [series.values.shape for series in data.trajectories]
+    digest = hashlib.sha256(repr([dt or data.dt, data.shape, *shapes]).encode())
+    for series in data.trajectories:
         digest.update(np.ascontiguousarray(series.values).data)
+    return digest.hexdigest()[:16]
+
+
+def open_rolling(config: Config, section: FilesSection, inputs: Inputs) -> tuple[Config, Rolling]:
+    """Take all the inputs as trajectories of one record, and fit the ensemble's sizes to it."""
+    datasets = list(inputs.values())
+    data = Dataset(
+        tuple(series for each in datasets for series in each.trajectories),
+        datasets[0].options,
+        tuple(note for each in datasets for note in each.notes),
+    )
+    check_length(data, "system.path")
+    share = section.test_fraction or HELD_SHARE
+    longest = max(len(series.values) for series in data.trajectories)
+    ensemble = _sized(config.ensemble, longest, share)
+    dt = section.dt or data.dt
     return config.model_copy(update={"ensemble": ensemble}), Rolling(
-        trajectories=every,
+        trajectories=data.trajectories,
         held_share=share,
         columns=data.columns,
         shape=data.shape,
@@ -195,9 +201,34 @@ def open_rolling(config: Config, section: FilesSection) -> tuple[Config, Rolling
         lyapunov_time=section.lyapunov_time,
         seed=config.seed,
         ensemble=ensemble,
-        fingerprint=digest.hexdigest()[:16],
+        fingerprint=fingerprint(data, section.dt),
         notes=(
             f"Validation rolls through time, and the last {share:.0%} of the rows choose nothing.",
         ),
-        warnings=tuple(note for found in inputs for note in found.notes),
+        warnings=data.notes,
     )
+
+
+def _sized(given: Ensemble, longest: int, held_share: float) -> Ensemble:
+    """Fill in the sizes that the config leaves open, for a longest trajectory of so many rows."""
+    before_held_out = longest * (1 - held_share)
+    tested_rows = int(before_held_out * (1 - _FIRST_SHARE))
+    usual = {
+        "reservoirs": 1,
+        "training_sets": 3,
+        "forecasts": 8,
+        "climate_runs": 1,
+        "sync_steps": min(100, longest // 10),
+        "forecast_steps": min(200, tested_rows),
+        "climate_steps": min(longest, 4000),
+    }
+    left_open = {key: size for key, size in usual.items() if key not in given.model_fields_set}
+    ensemble = given.model_copy(update=left_open)
+    limits = {
+        "sync_steps": int(before_held_out * _FIRST_SHARE) - 12,
+        "training_sets": tested_rows // 2,
+    }
+    for key, most in limits.items():
+        if getattr(ensemble, key) > most:
+            raise InputError(f"too few rows: ensemble.{key} can be at most {max(most, 0)} here")
+    return ensemble

@@ -8,13 +8,15 @@ import numpy as np
 
 from sweep.config.inputs import content
 from sweep.config.schema import Config, Ensemble
-from sweep.config.systems import FilesSection
+from sweep.config.systems import FilesSection, SystemSection
 from sweep.data import overlap, pooling, windows
 from sweep.data.recorded import Recorded
 from sweep.errors import InputError
 from sweep.readers.dataset import Dataset, read_data
 from sweep.readers.gaps import held
 from sweep.readers.series import Series
+
+Inputs = dict[str, Dataset]  # a config's data as it was read, by path
 
 _LEAST_WHOLE = 4  # trajectories, for some to be set aside whole
 
@@ -28,20 +30,23 @@ class _Split(NamedTuple):
     warnings: list[str]
 
 
-def read_inputs(section: FilesSection) -> dict[str, Dataset]:
-    """Each of the section's paths, with the channels of the first."""
-    found: dict[str, Dataset] = {}
+def read_inputs(section: SystemSection) -> Inputs:
+    """Read each of the section's paths, with the channels of the first. Equations have none."""
+    found: Inputs = {}
+    if not isinstance(section, FilesSection):
+        return found
     for path in section.paths:
-        data, first = content(path), next(iter(found.values()), None)
+        first = next(iter(found.values()), None)
         name = path.removesuffix(".npz")  # of what came from memory
-        found[path] = read_data(data, section.read_options, name=name, like=first)
+        found[path] = read_data(content(path), section.read_options, name=name, like=first)
     return found
 
 
-def open_recorded(config: Config, section: FilesSection) -> tuple[Config, Recorded]:
-    inputs = read_inputs(section)
+def open_recorded(config: Config, section: FilesSection, inputs: Inputs) -> tuple[Config, Recorded]:
+    """Divide the data into training and test rows, and fit the ensemble's sizes to them."""
     split = _listed(section, inputs) if section.path is None else _divided(config, section, inputs)
-    data, train, test = split.data, split.train, split.test
+    data = split.data
+    train, test = split.train, split.test
     dt = section.dt or data.dt
     # Of the data as it was read, so that it does not depend on what becomes of a gap at the cut.
     digest = hashlib.sha256(repr([dt, *(s.values.shape for s in train + test)]).encode())
@@ -96,8 +101,8 @@ def open_recorded(config: Config, section: FilesSection) -> tuple[Config, Record
     )
 
 
-def _listed(section: FilesSection, inputs: dict[str, Dataset]) -> _Split:
-    """By the user's lists. Each of `train` is a training set, unless `pool` says otherwise."""
+def _listed(section: FilesSection, inputs: Inputs) -> _Split:
+    """Follow the user's lists. Each of `train` is a training set, unless `pool` says otherwise."""
     sides = section.train or [], section.test or []
     train, test = ([s for path in paths for s in inputs[path].trajectories] for paths in sides)
     twice = next((path for path in sides[1] if path in sides[0]), None)
@@ -116,11 +121,13 @@ def _listed(section: FilesSection, inputs: dict[str, Dataset]) -> _Split:
     return _Split(next(iter(inputs.values())), train, test, groups, [], [])
 
 
-def _divided(config: Config, section: FilesSection, inputs: dict[str, Dataset]) -> _Split:
+def _divided(config: Config, section: FilesSection, inputs: Inputs) -> _Split:
     """The last trajectories are for tests; or, if there are few, the last rows of each."""
-    data, share = next(iter(inputs.values())), section.test_fraction or windows.TEST_FRACTION
+    data = next(iter(inputs.values()))
+    share = section.test_fraction or windows.TEST_FRACTION
     every = [series for path in section.paths for series in inputs[path].trajectories]
-    lengths, warnings = [len(series.values) for series in every], []
+    lengths = [len(series.values) for series in every]
+    warnings = []
     if len(every) == 1:
         cut = windows.split(config.ensemble, lengths[0], section.test_fraction)
         train, test = [every[0].part(slice(cut))], [every[0].part(slice(cut, None))]
@@ -164,7 +171,8 @@ def _pooled(
     config: Config, where: str, train: list[int], test: list[int], groups: pooling.Pools | None
 ) -> tuple[Ensemble, pooling.Pools, list[str]]:
     """Sizes follow the typical trajectory, so that a short one cuts no other."""
-    given, usual = config.ensemble, pooling.typical(test)
+    given = config.ensemble
+    usual = pooling.typical(test)
     sync = windows.fitting_sync(config, pooling.typical(train), usual)
     is_set = "forecast_steps" in given.model_fields_set
     least = min(sync + 1 + given.forecast_steps, max(test)) if is_set else usual
@@ -189,7 +197,8 @@ def _cut_short(
     notes = []
     for key, side, kind in (("train_steps", train, "training"), ("forecast_steps", test, "test")):
         shortest = min(side, key=lambda series: len(series.values))
-        rows, longest = len(shortest.values), max(len(series.values) for series in side)
+        rows = len(shortest.values)
+        longest = max(len(series.values) for series in side)
         is_limit = ensemble.sync_steps + 1 + getattr(ensemble, key) == rows < longest
         if is_limit and key not in given.model_fields_set:
             notes.append(

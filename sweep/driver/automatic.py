@@ -7,50 +7,49 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sweep.automatic.character import character_of
 from sweep.automatic.choosing import committee_points
 from sweep.automatic.committee import best_so_far
-from sweep.automatic.search_plan import automatic_table, character
+from sweep.automatic.resuming import stored_search
+from sweep.automatic.search_plan import Table, plan_search
 from sweep.config.loading import load_config
 from sweep.config.reading import read_options
 from sweep.config.schema import Config
+from sweep.config.systems import FilesSection
 from sweep.config.writing import as_toml
-from sweep.data.opening import open_source
 from sweep.data.rolling import check_length
-from sweep.driver.interrupts import Interrupts
-from sweep.driver.run import local_workers, new_manifest, open_pool, run_sweep, search
+from sweep.data.source import Source
+from sweep.driver.conclusions import conclusion_of
+from sweep.driver.run import run_sweep
 from sweep.errors import InputError
-from sweep.experiment.costs import Costs
-from sweep.models.fitting import reopen
 from sweep.models.model import Model
 from sweep.readers.dataset import read_data
 from sweep.readers.objects import is_path
-from sweep.results import archive
-from sweep.results.folder import MemoryStore, Store, committee_path, read_store
-from sweep.search.registry import open_strategy
+from sweep.results.folder import Store
 from sweep.waiting import doing, narrated
 from sweep.worker.evaluator import Evaluator
+
+_EXAMPLE_PATH = "data.npz"  # what the printed config says of data that has no file
 
 logger = logging.getLogger("sweep")
 
 
 class Found(NamedTuple):
+    """What `auto` has found. Printing it gives the config, the best model and the verdict."""
+
     model: Model
     config: str  # as TOML
     interruption: KeyboardInterrupt | None  # if the model is only the best so far
 
     def __str__(self) -> str:
-        (best, *_), sync = self.model.settings["committee"], self.model.settings["sync_steps"]
-        keys = {k: v for k, v in best.items() if k not in ("family", "error")} | {
-            "sync_steps": sync
-        }
-        words = {"true": "True", "false": "False"}
-        shown = (
-            f"{v:.3g}" if isinstance(v, float) else words.get(v, repr(v)) for v in keys.values()
-        )
+        committee = self.model.settings["committee"]
+        best = {key: value for key, value in committee[0].items() if key not in ("family", "error")}
+        best["sync_steps"] = self.model.settings["sync_steps"]
+        arguments = ", ".join(f"{key}={_as_python(value)}" for key, value in best.items())
         return (
             f"# The search, for `sweep run`:\n{self.config}\n\n"
-            f"# Its best single model, of a committee of {len(self.model.settings['committee'])}:\n"
-            f"# sweep.fit(data, {', '.join(map('{}={}'.format, keys, shown))})\n\n"
+            f"# Its best single model, of a committee of {len(committee)}:\n"
+            f"# sweep.fit(data, {arguments})\n\n"
             f"{self.model.verdict}"
         )
 
@@ -68,81 +67,98 @@ def run_auto(
     address: str | None,
     quiet: bool,
 ) -> Found:
+    """Do what `sweep.auto` describes. `reading` holds the options of `sweep.read`."""
     started = time.monotonic()
-    horizon, trials, workers = map(
-        _count, ("horizon", "trials", "workers"), (horizon, trials, workers)
-    )
+    horizon = _checked_count("horizon", horizon)
+    trials = _checked_count("trials", trials)
+    workers = _checked_count("workers", workers)
+    folder = None if out is None else out.absolute()
     with narrated("reading the data", quiet=quiet):
         dataset = read_data(data, read_options(reading))
         check_length(dataset, os.fspath(data) if is_path(data) else "data")
-        seen = character(dataset)
-        stem = "".join(filter(str.isprintable, Path(data).stem[:90])) if is_path(data) else ""
-        system = {"kind": "files", "path": os.fspath(data) if is_path(data) else "data.npz"}
-        table = {"name": f"auto-{stem}".rstrip("-"), "seed": _plain(seed)}
-        table |= {"system": system | reading | {"rolling": True}}
-        table |= automatic_table(seen, horizon, trials)
-        table["search"] |= {} if seconds is None else {"seconds": _plain(seconds)}
+        character = character_of(dataset)
+        resumed = None if folder is None else stored_search(folder, dataset, horizon)
+        plan = resumed or plan_search(character, horizon)
+        table = _config_table(plan, data, reading, seed=seed, trials=trials, seconds=seconds)
         config = load_config(table, data=None if is_path(data) else data)
-        if horizon and horizon > (longest := config.ensemble.forecast_steps):
-            logger.warning(
-                "the data is too short to validate %d steps; it tries %d", horizon, longest
-            )
-        if address is None and workers is None and seen.is_small:
+        assert isinstance(config.system, FilesSection)
+        _warn_of_shortened_horizon(horizon, config)
+        if address is None and workers is None and character.is_small:
             workers = 1
-        if out is None:
-            model, interruption = _in_memory(config, workers, address, quiet, started)
-        else:
-            model, interruption = _in_folder(config, out.absolute(), workers, address, quiet)
-    return Found(model, as_toml(table), interruption)
+        best = _BestSoFar()
+        try:
+            store = run_sweep(
+                config,
+                folder,
+                inputs={config.system.paths[0]: dataset},
+                workers=workers,
+                address=address,
+                quiet=quiet,
+                started=started,
+                on_open=best.follow,
+            )
+        except KeyboardInterrupt as interruption:
+            if (model := best.model()) is None:
+                raise
+            return Found(model, as_toml(table), interruption)
+        return Found(conclusion_of(store).model(), as_toml(table), None)
 
 
-def _in_memory(
-    config: Config, workers: int | None, address: str | None, quiet: bool, started: float
-) -> tuple[Model, KeyboardInterrupt | None]:
-    config, source = open_source(config)
-    for note in source.warnings:
-        logger.warning("%s", note)
-    store, costs = MemoryStore(config, new_manifest(config, source)), Costs(config, source.space)
-    workers = local_workers(costs, workers, address)
-    try:
-        with Interrupts() as interrupts, open_pool(store, source, address, workers) as pool:
-            interrupts.install()  # Ray puts in its own handler
-            strategy = open_strategy(store)
-            search(store, strategy, pool, costs, interrupts.check, quiet=quiet, started=started)
-    except KeyboardInterrupt as interruption:
-        return _salvaged(store, Evaluator(config, source), interruption)
-    parts = store.kept_model("committee")
-    assert parts is not None
-    return Model(parts), None
+class _BestSoFar:
+    """Follows a sweep, to make a model of its results if it is interrupted."""
+
+    def __init__(self) -> None:
+        self._sweep: tuple[Store, Source] | None = None
+
+    def follow(self, store: Store, source: Source) -> None:
+        self._sweep = store, source
+
+    def model(self) -> Model | None:
+        """Build the committee in this process, unless no point has been validated yet."""
+        if self._sweep is None:
+            return None
+        store, source = self._sweep
+        if not committee_points(store):
+            return None
+        logger.warning(
+            "interrupted; refitting the best so far. Interrupt again to give that up too."
+        )
+        with doing("refitting the best so far"):
+            return best_so_far(store, Evaluator(store.config, source))
 
 
-def _in_folder(
-    config: Config, folder: Path, workers: int | None, address: str | None, quiet: bool
-) -> tuple[Model, KeyboardInterrupt | None]:
-    try:
-        run_sweep(config, folder, workers=workers, address=address, quiet=quiet)
-    except KeyboardInterrupt as interruption:
-        if not (folder / "points.json").exists():
-            raise
-        return _salvaged(store := read_store(folder), reopen(store), interruption)
-    return Model(archive.read(committee_path(folder))), None
+def _config_table(
+    plan: Table, data: Any, reading: Table, *, seed: int, trials: int | None, seconds: float | None
+) -> Table:
+    """Complete a planned search with what the call gives."""
+    stem = "".join(filter(str.isprintable, Path(data).stem[:90])) if is_path(data) else ""
+    location = {"kind": "files", "path": os.fspath(data) if is_path(data) else _EXAMPLE_PATH}
+    limits = {"trials": trials, "seconds": _plain(seconds)}
+    table = {"name": f"auto-{stem}".rstrip("-"), "seed": _plain(seed)} | plan
+    table["system"] = location | reading | plan["system"]
+    table["search"] = plan["search"] | {k: v for k, v in limits.items() if v is not None}
+    return table
 
 
-def _salvaged(
-    store: Store, evaluator: Evaluator, interruption: KeyboardInterrupt
-) -> tuple[Model, KeyboardInterrupt]:
-    if not committee_points(store):
-        raise interruption
-    logger.warning("interrupted; refitting the best so far. Interrupt again to give that up too.")
-    with doing("refitting the best so far"):
-        return best_so_far(store, evaluator), interruption
+def _warn_of_shortened_horizon(horizon: int | None, config: Config) -> None:
+    steps = config.ensemble.forecast_steps
+    if horizon and horizon > steps:
+        logger.warning("the data is too short to validate %d steps; it tries %d", horizon, steps)
+
+
+def _as_python(value: Any) -> str:
+    """Write a parameter's value as an argument of `sweep.fit`."""
+    if isinstance(value, float):
+        return f"{value:.3g}"
+    return {"true": "True", "false": "False"}.get(value, repr(value))
 
 
 def _plain(value: Any) -> Any:
+    """Turn a NumPy scalar into Python's own, which a config takes."""
     return value.item() if hasattr(value, "item") else value
 
 
-def _count(name: str, value: Any) -> int | None:
+def _checked_count(name: str, value: Any) -> int | None:
     if value is not None and not (isinstance(value, numbers.Integral) and int(value) > 0):
         raise InputError(f"{name} must be a whole number of at least 1, not {value!r}")
     return None if value is None else int(value)

@@ -108,9 +108,8 @@ class BuildCommittee:
         store = self._store
         if family is not None or reservoir != 0 or training_set != 0:
             return winner_model(store, family, reservoir, training_set)
-        if store.manifest.status == "finished" and (kept := store.kept_model(COMMITTEE)):
-            return Model(kept)
-        return best_so_far(store, reopen(store))
+        kept = store.kept_model(COMMITTEE) if store.manifest.status == "finished" else None
+        return best_so_far(store, reopen(store)) if kept is None else Model(kept)
 
 
 CONCLUSIONS: dict[str, Callable[[Store], Conclusion]] = {

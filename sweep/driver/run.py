@@ -1,13 +1,11 @@
-"""One invocation of a sweep: open the folder, search, confirm, summarize."""
+"""One invocation of a sweep: open the store, search, confirm, conclude and publish."""
 
 import contextlib
 import logging
 import math
-import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 from sweep.cluster.connection import check_address, connect
 from sweep.cluster.executors.base import Executor
@@ -17,23 +15,21 @@ from sweep.cluster.scheduler import Scheduler
 from sweep.config.schema import Config
 from sweep.data.opening import open_source
 from sweep.data.source import Source
+from sweep.data.splitting import Inputs, read_inputs
 from sweep.driver.conclusions import conclusion_of
 from sweep.driver.follow_up import FollowUp
 from sweep.driver.interrupts import Interrupts
+from sweep.driver.outputs import FolderOutputs, Outputs
 from sweep.driver.progress import ProgressDisplay
-from sweep.errors import InputError, RunError
-from sweep.experiment.build import full_build
+from sweep.errors import InputError
 from sweep.experiment.costs import Costs
 from sweep.experiment.work import Job
-from sweep.report.page import write_report
-from sweep.results.folder import Store, write_store
+from sweep.results.folder import Store
 from sweep.results.manifest import Manifest, identity
-from sweep.results.summary import Summarizer, write_summary
+from sweep.results.summary import Summarizer
 from sweep.search.base import Strategy
 from sweep.search.registry import open_strategy
-from sweep.tracking.location import resolve_uri, storable
-from sweep.tracking.tracker import Tracker
-from sweep.waiting import doing, narrated
+from sweep.waiting import narrated
 from sweep.worker import machine
 
 FLUSH_SECONDS = 5.0
@@ -49,36 +45,46 @@ class _OutOfTime(Exception):
 
 def run_sweep(
     config: Config,
-    folder: Path,
+    folder: Path | None,
     *,
+    inputs: Inputs | None = None,
     workers: int | None = None,
     address: str | None = None,
     tracking_uri: str | None = None,
     quiet: bool = False,
+    started: float | None = None,
+    on_open: Callable[[Store, Source], None] = lambda store, source: None,
 ) -> Store:
-    started = time.monotonic()
+    """Run a sweep, or resume the one in `folder`. Without a folder, nothing is written.
+
+    Args:
+        inputs: The config's data, if the caller has already read it.
+        started: The `time.monotonic()` from which `search.seconds` counts; by default, now.
+        on_open: Is given the store and the source before the search begins, so that the caller
+            has them even if the sweep is interrupted.
+    """
+    started = time.monotonic() if started is None else started
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
     with narrated(_PREPARING, quiet=quiet):
-        config, source = open_source(_with_absolute_cache(config))
-    uri, costs = resolve_uri(tracking_uri), Costs(config, source.space)
+        inputs = inputs or read_inputs(config.system)
+        config, source = open_source(_with_absolute_cache(config), inputs)
+    outputs = Outputs() if folder is None else FolderOutputs(folder, tracking_uri)
+    costs = Costs(config, source.space)
     workers = local_workers(costs, workers, address)
     with narrated(_PREPARING, quiet=quiet):
         manifest = new_manifest(config, source)
     with (
         narrated("reading and saving results", quiet=quiet),
         Interrupts() as interrupts,
-        write_store(folder, config, manifest) as store,
+        outputs.open_store(config, manifest, inputs) as store,
     ):
         for note in manifest.notes:
             if note in source.warnings:
                 logger.warning("%s", note)
             elif not quiet:
-                print(f"note: {note}", file=sys.stderr)
-        store.manifest.tracking_uri = storable(uri)
-        _warn_of_stored_results(store)
-        summarizer = Summarizer(store)
-        tracker = Tracker(store, summarizer, uri)
+                outputs.show_note(note)
+        on_open(store, source)
         try:
             strategy = open_strategy(store)
             store.flush()
@@ -88,30 +94,29 @@ def run_sweep(
                 def watch() -> None:
                     interrupts.check()
                     if pool.workers:  # until then, the workers' start needs the cores
-                        tracker.start()
+                        outputs.start_tracking()
 
                 try:
-                    given = store, strategy, pool, costs, watch
-                    search(*given, quiet=quiet, started=started, summarizer=summarizer)
+                    search(
+                        store,
+                        strategy,
+                        pool,
+                        costs,
+                        watch,
+                        quiet=quiet,
+                        started=started,
+                        summarizer=outputs.summarizer,
+                    )
                 finally:
                     store.flush()  # before Ray's slow shutdown: a SIGKILL may follow a SIGTERM
-            with doing("summarizing"):
-                rows = summarizer.rows()
-            write_summary(store, rows)
+            outputs.summarize()
             store.manifest.status = "finished"
             store.flush()
         except BaseException as error:
             store.manifest.status = "failed" if isinstance(error, Exception) else "interrupted"
-            with contextlib.suppress(RunError):  # the first error is the one to report
-                store.flush()
-                write_summary(store, summarizer.rows(quick=True))
-            tracker.abandon()
+            outputs.abandon()
             raise
-        try:
-            with doing("drawing the report"):
-                write_report(store, rows, interrupts.check)
-        finally:
-            tracker.finish(rows, interrupts.check)
+        outputs.publish(interrupts.check)
     return store
 
 
@@ -137,42 +142,50 @@ def search(
     started: float,
     summarizer: Summarizer | None = None,
 ) -> None:
-    """`watch` is called several times a second. `started` is a reading of the pool's clock."""
+    """Search, confirm the winners and conclude, on a pool that is open.
+
+    `watch` is called several times a second. `started` is a reading of the pool's clock.
+    """
     manifest = store.manifest
     conclusion = conclusion_of(store)
     follow_up = FollowUp(store, strategy, conclusion, summarizer, pool.capacity())
-    hooks: dict[str, Any] = {"guesses": strategy.guesses, "follow": follow_up.next_jobs}
-    scheduler = Scheduler(store, pool, costs, keep=strategy.keeps_members, **hooks)
-    flushed = refreshed = pool.clock()
-    earlier, computed = manifest.effort.wall_seconds, manifest.effort.compute_seconds
+    scheduler = Scheduler(
+        store,
+        pool,
+        costs,
+        keep=strategy.keeps_members,
+        guesses=strategy.guesses,
+        follow=follow_up.next_jobs,
+    )
+    flushed_at = refreshed_at = pool.clock()
+    earlier = manifest.effort.model_copy()  # of the invocations before this one
+    allowed_seconds = store.config.search.seconds or math.inf
 
     def carry_out(
-        title: str, progress: Callable[[], float], new: list[Job], own: list[Job]
+        title: str, progress: Callable[[], float], new: list[Job], awaited: list[Job]
     ) -> None:
-        """Until `own` is empty."""
+        """Start the `new` jobs, and show the progress until `awaited` is empty."""
 
         def tick() -> None:
-            nonlocal flushed, refreshed
+            nonlocal flushed_at, refreshed_at
             watch()
             now = pool.clock()
-            manifest.effort.wall_seconds = earlier + now - started
-            if now - refreshed > _REFRESH_SECONDS:
-                refreshed, share = now, min(progress(), 0.99)
+            manifest.effort.wall_seconds = earlier.wall_seconds + now - started
+            if now - refreshed_at > _REFRESH_SECONDS:
+                refreshed_at = now
+                share = min(progress(), 0.99)
                 manifest.progress = share if follow_up.searching else 1.0
-                answered = manifest.effort.compute_seconds > computed
+                answered = manifest.effort.compute_seconds > earlier.compute_seconds
                 display.update(share, len(pool.workers), answered=answered)
-            if now - flushed > FLUSH_SECONDS:
+            if now - flushed_at > FLUSH_SECONDS:
                 store.flush()
-                flushed = pool.clock()
-            if (
-                now - started > (store.config.search.seconds or math.inf)
-                and conclusion.can_end_early()
-            ):
+                flushed_at = pool.clock()
+            if now - started > allowed_seconds and conclusion.can_end_early():
                 raise _OutOfTime
 
         with ProgressDisplay(title, progress(), quiet=quiet) as display:
             display.update(min(progress(), 0.99), len(pool.workers), answered=not new)
-            scheduler.run(new, tick=tick, until=lambda: not own)
+            scheduler.run(new, tick=tick, until=lambda: not awaited)
             manifest.progress = 1.0
             display.update(1.0, len(pool.workers))
 
@@ -186,7 +199,7 @@ def search(
         scheduler.abandon()
     store.flush()
     conclusion.finish(scheduler, watch)
-    manifest.effort.wall_seconds = earlier + pool.clock() - started
+    manifest.effort.wall_seconds = earlier.wall_seconds + pool.clock() - started
 
 
 @contextlib.contextmanager
@@ -204,21 +217,8 @@ def open_pool(
         yield pool
 
 
-def _warn_of_stored_results(store: Store) -> None:
-    for path in store.scores.torn + store.fresh_scores.torn:
-        logger.warning("%s is damaged; it was set aside, and its work will be redone", path)
-    if others := [build for build in store.manifest.builds if build != full_build()]:
-        logger.warning(
-            "%s holds numbers from %s, and this is %s. They are kept, and the report names each "
-            "build. To have all numbers from this one, choose a new folder with --out.",
-            store.folder,
-            "; ".join(others),
-            full_build(),
-        )
-
-
 def _with_absolute_cache(config: Config) -> Config:
-    """Workers do not share the driver's current folder."""
+    """Make `cache_dir` absolute, since workers do not share the driver's current folder."""
     if (folder := config.resources.cache_dir) is None:
         return config
     update = {"cache_dir": str(Path(folder).expanduser().absolute())}
@@ -226,11 +226,15 @@ def _with_absolute_cache(config: Config) -> Config:
 
 
 def local_workers(costs: Costs, asked: int | None, address: str | None) -> int | None:
-    """One a core, as far as memory allows. On a cluster, which must answer, as many as asked."""
+    """Count the workers: as many as asked, or else one a core, as far as memory allows.
+
+    A cluster must answer, and is not held to this machine's limits.
+    """
     if address is not None:
         check_address(address)
         return asked
-    each, memory = costs.working_bytes(), machine.memory_bytes()
+    each = costs.working_bytes()
+    memory = machine.memory_bytes()
     if each * (asked or 1) > memory:
         raise InputError(
             f"{asked or 1} worker(s) need about {each / 1e9:.1f} GB each, and this machine has "

@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 from sweep.config.inputs import anchored
 from sweep.config.loading import read_table, validate
 from sweep.config.schema import Config
+from sweep.data.splitting import Inputs
 from sweep.errors import InputError
 from sweep.experiment.build import full_build
 from sweep.experiment.points import Point
@@ -127,12 +128,12 @@ class MemoryStore(Store):
 
 
 def default_folder(name: str) -> Path:
-    """runs/<name>, unless the name holds anything that a path or a shell would interpret."""
+    """Give runs/<name>, without whatever in the name a path or a shell would interpret."""
     return Path("runs") / slug(name, r"[^\w.-]+", ".-", 60)
 
 
 def model_path(folder: Path, point: str) -> Path:
-    """Of the first member's model."""
+    """Give the path of the model that the ensemble's first member has at a point."""
     return folder / "models" / f"{point}.npz"
 
 
@@ -140,20 +141,24 @@ def committee_path(folder: Path) -> Path:
     return model_path(folder, COMMITTEE)
 
 
-def write_config(config: Config, folder: Path) -> None:
-    """With copies of the files that it names, so that the folder works anywhere."""
-    table = bundled(config, folder).as_table()
+def write_config(config: Config, folder: Path, inputs: Inputs | None = None) -> None:
+    """Write the config with copies of its files, so that the folder works anywhere."""
+    table = bundled(config, folder, inputs).as_table()
     with replacing(folder / "config.toml") as file:
         tomli_w.dump(table, file)
 
 
+def read_config(folder: Path) -> Config:
+    path = folder / "config.toml"
+    return anchored(validate(read_table(path), str(path)), folder)
+
+
 def read_store(folder: Path) -> Store:
-    """A snapshot, also while a driver is writing. A run whose driver died reads as interrupted."""
+    """Take a snapshot, even while a driver writes. A dead driver's run is interrupted."""
     manifest = read_manifest(folder)
     if manifest.status == "running" and not _has_driver(folder):
         manifest.status = "interrupted"
-    path = folder / "config.toml"
-    store = Store(folder, anchored(validate(read_table(path), str(path)), folder), manifest)
+    store = Store(folder, read_config(folder), manifest)
     path = folder / "points.json"
     try:
         rows = json.loads(path.read_bytes()) if path.exists() else []
@@ -171,7 +176,7 @@ def read_store(folder: Path) -> Store:
 
 @contextlib.contextmanager
 def lock_folder(folder: Path) -> Iterator[None]:
-    """For the only writer of a run folder, or of a new or empty one."""
+    """Become the only writer of a run folder, or of a new or empty one."""
     resuming = (folder / "manifest.json").exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -194,7 +199,9 @@ def lock_folder(folder: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def write_store(folder: Path, config: Config, manifest: Manifest) -> Iterator[Store]:
+def write_store(
+    folder: Path, config: Config, manifest: Manifest, inputs: Inputs | None = None
+) -> Iterator[Store]:
     """Start a run with `manifest`, or resume the one in `folder` if it has the same identity."""
     with lock_folder(folder):
         if (folder / "manifest.json").exists():
@@ -203,7 +210,7 @@ def write_store(folder: Path, config: Config, manifest: Manifest) -> Iterator[St
             check_unchanged(config, folder)
             manifest = stored.model_copy(update={"status": "running"})
         write_json(folder / "manifest.json", manifest.model_dump())
-        write_config(config, folder)
+        write_config(config, folder, inputs)
         store = Store(folder, config, manifest)
         store.scores.set_aside_torn()
         store.fresh_scores.set_aside_torn()

@@ -7,7 +7,7 @@ from pathlib import Path
 from sweep.config.inputs import Held, with_paths, with_system
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection, FilesSection
-from sweep.data.splitting import read_inputs
+from sweep.data.splitting import Inputs, read_inputs
 from sweep.data.user_systems.packing import module_files
 from sweep.files.writing import replacing
 from sweep.readers import snapshot
@@ -15,8 +15,11 @@ from sweep.results import equations
 from sweep.results.equations import FOLDER
 
 
-def bundled(config: Config, folder: Path) -> Config:
-    """Copy the inputs into `folder`, and return a config that works from a file there."""
+def bundled(config: Config, folder: Path, inputs: Inputs | None = None) -> Config:
+    """Copy the inputs into `folder`, and return a config that works from a file there.
+
+    Data from memory is stored as it was read. It is read here, unless it is given as `inputs`.
+    """
     section = config.system
     if isinstance(section, CustomSection):
         for file in module_files(section):
@@ -25,9 +28,10 @@ def bundled(config: Config, folder: Path) -> Config:
         return with_system(config, module_dir=FOLDER)
     names: dict[str, str] = {}
     is_held = isinstance(section, FilesSection) and any(isinstance(p, Held) for p in section.paths)
-    read = read_inputs(section) if isinstance(section, FilesSection) and is_held else {}
+    read = (inputs or read_inputs(section)) if is_held else {}
 
     def take(path: str) -> str:
+        """Copy one input, and return its name in the folder."""
         if path not in names:
             name = f"{FOLDER}/{Path(path).name}"
             while name in names.values():

@@ -13,6 +13,7 @@ from sweep.config.systems import LOCATIONS
 from sweep.errors import InputError
 
 FORMAT = 1
+DATA_KEY = "system data"  # under which an identity has the fingerprint of the data
 UNRECORDED = "a build that did not record itself"
 
 Status = Literal["running", "interrupted", "failed", "finished"]
@@ -24,7 +25,7 @@ def _versions() -> dict[str, str]:
 
 
 class Effort(BaseModel):
-    """Summed over every invocation on the folder."""
+    """The time and work spent, summed over every invocation on the folder."""
 
     wall_seconds: float = 0.0
     # Of those. They overlap with the search, so each counts its work over the number of workers.
@@ -54,7 +55,7 @@ class Manifest(BaseModel):
 
 
 def identity(config: Config, fingerprint: str) -> dict[str, Any]:
-    found: dict[str, Any] = {"seed": config.seed, "system data": fingerprint}
+    found: dict[str, Any] = {"seed": config.seed, DATA_KEY: fingerprint}
     for name in ("system", "ensemble"):
         table = getattr(config, name).model_dump(mode="json", exclude=set(LOCATIONS))
         found |= {f"{name}.{key}": value for key, value in table.items()}
@@ -62,7 +63,7 @@ def identity(config: Config, fingerprint: str) -> dict[str, Any]:
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
-    """Between two identities. A key that one lacks counts as unset."""
+    """List what differs between two identities. A key that one lacks counts as unset."""
     return [
         f"{key} was {stored.get(key)!r} and is now {wanted.get(key)!r}"
         for key in stored | wanted

@@ -19,6 +19,7 @@ from core.systems.lorenz96 import Lorenz96
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
 from sweep.experiment.row_ranges import RowRange
+from sweep.experiment.seeds import Role, stream
 from sweep.worker.evaluator import Evaluator
 from tests.cluster import until
 from tests.disturbances import stored_units
@@ -78,6 +79,13 @@ def test_each_training_set_is_tested_only_on_later_rows(seed):
         assert np.isin(truth[~np.isnan(truth)], held).mean() == (index == RowRange.BEFORE_HELD_OUT)
         assert (np.floor(truth[:, 0]) == np.floor(histories[:, -1]) + 1).all()
     assert np.isin(numbers[lengths.argmax()], source.training_series(RowRange.ALL, False)).all()
+
+
+@pytest.mark.parametrize(
+    ("rows", "index"), [(RowRange.BEFORE_HELD_OUT, 10_001), (RowRange.ALL, 10_002)]
+)
+def test_a_named_range_of_rows_keeps_the_noise_that_stored_committees_were_fitted_with(rows, index):
+    assert stream(3, Role.NOISE, 0, rows).random() == stream(3, Role.NOISE, 0, index).random()
 
 
 def test_a_filled_gap_is_not_scored_and_carries_nothing_back_across_a_cut():

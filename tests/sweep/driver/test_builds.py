@@ -11,7 +11,7 @@ import pytest
 import sweep
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
-from sweep.driver.run import _warn_of_stored_results
+from sweep.driver.outputs import warn_of_stored_results
 from sweep.experiment.build import build, full_build
 from sweep.experiment.points import grid_points
 from sweep.experiment.work import BOTH, Member, Task, Unit
@@ -56,7 +56,7 @@ def test_a_folder_names_each_build_that_added_numbers(tmp_path, monkeypatch, cap
         run_inline(FIRST, tmp_path)
     resumed = run_inline(FIRST, tmp_path)
     assert resumed.manifest.builds == ["an <earlier> one"]
-    _warn_of_stored_results(resumed)
+    warn_of_stored_results(resumed)
     assert "numbers from an <earlier> one" in caplog.text and full_build() in caplog.text
 
     run_inline(GROWN, tmp_path)
@@ -65,7 +65,7 @@ def test_a_folder_names_each_build_that_added_numbers(tmp_path, monkeypatch, cap
 
 
 def test_numbers_of_an_unknown_build_are_not_credited_to_this_one(tmp_path, caplog):
-    _warn_of_stored_results(run_inline(FIRST, tmp_path))
+    warn_of_stored_results(run_inline(FIRST, tmp_path))
     assert not caplog.text
     manifest = json.loads((tmp_path / "manifest.json").read_text())
     assert manifest.pop("builds") == [full_build()]

@@ -1,0 +1,77 @@
+"""The traits of the data from which `auto` plans its search.
+
+Apart from the counts of rows, they are read from the rows before the held-out ones.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats
+from core.models.space import Space
+from sweep.data.rolling import HELD_SHARE
+from sweep.readers.dataset import Dataset
+
+_MOST_SAMPLED = 4_000_000  # values, from which the traits are read
+_NOISY = 0.01  # standard deviations of what no smooth curve explains
+_TRENDING = 0.8  # a correlation with time
+_SMALL_JOB = 2500  # rows times channels, up to which a second process would not pay for its start
+
+
+class Character(NamedTuple):
+    rows: int  # of all trajectories together
+    longest: int  # rows of the longest trajectory
+    space: Space
+    pace: float  # steps in which the state turns by a radian
+    roughness: float  # noise, or structure as fast as the sampling, in standard deviations
+    unevenness: float  # by how much the sites' means or scales differ, in standard deviations
+    is_trending: bool  # whether some channel mostly follows a straight line
+    is_signed: bool  # whether every channel takes both signs
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.roughness > _NOISY
+
+    @property
+    def is_small(self) -> bool:
+        return self.rows * self.space.dimension <= _SMALL_JOB
+
+
+def character_of(data: Dataset) -> Character:
+    """Read the traits from the longest trajectory."""
+    lengths = [len(series.values) for series in data.trajectories]
+    longest = data.trajectories[int(np.argmax(lengths))].values
+    before_held_out = longest[: int(len(longest) * (1 - HELD_SHARE))]
+    rows = before_held_out[-_MOST_SAMPLED // longest.shape[1] :]
+    mean = rows.mean(axis=0)
+    scale = rows.std(axis=0)
+    standardized = (rows - mean) / np.where(scale > 0, scale, 1)
+    usual_step = max(float(np.diff(standardized, axis=0).std()), 1e-9)
+    standardized_times = math.sqrt(3) * np.linspace(-1, 1, len(rows))
+    space = Space.of(data.shape)
+    return Character(
+        rows=sum(lengths),
+        longest=max(lengths),
+        space=space.seen_in(rows),
+        pace=min(1 / usual_step, len(rows) / 20),
+        roughness=_roughness(standardized),
+        unevenness=_unevenness(mean, scale, space),
+        is_trending=bool(np.abs(standardized_times @ standardized).max() / len(rows) > _TRENDING),
+        is_signed=bool((rows.min(axis=0) * rows.max(axis=0) < 0).all()),
+    )
+
+
+def _roughness(values: Floats) -> float:
+    """High differences remove what is smooth, and magnify white noise by a known factor."""
+    return min(
+        1.5 * float(np.median(np.abs(np.diff(values, n, axis=0)))) / math.comb(2 * n, n) ** 0.5
+        for n in (2, 4, 8)
+    )
+
+
+def _unevenness(mean: Floats, scale: Floats, space: Space) -> float:
+    means = mean.reshape(space.variables, -1)  # (variables, sites)
+    scales = scale.reshape(space.variables, -1)
+    usual_scale = np.maximum(scales.mean(axis=1), 1e-300)
+    return max(float((each.std(axis=1) / usual_scale).max()) for each in (means, scales))
