@@ -17,14 +17,14 @@ _ALIKE = 1.1  # errors within this factor of each other
 
 @dataclass(frozen=True, eq=False)
 class Verdict(Record):
-    """Errors are in each channel's standard deviations."""
+    """A committee's errors on the held-out rows, in each channel's standard deviations."""
 
     names: np.ndarray  # the model's, and then the baselines'
     errors: Floats  # root mean square, for each of those
     by_lead: Floats  # (names, steps)
     rows: int  # that were held out
     forecasts: int
-    members: int
+    members: int  # of the committee
     # A few forecasts, in the data's units: (forecasts, steps, channels).
     channels: np.ndarray  # their names
     starts: Ints  # their numbers, among the forecasts
@@ -35,10 +35,12 @@ class Verdict(Record):
 
     @property
     def table(self) -> dict[str, float]:
+        """The error of the model and of each simple forecast, by name."""
         return dict(zip(map(str, self.names), map(float, self.errors), strict=True))
 
     @property
     def basis(self) -> str:
+        """The sentences that say what the errors were measured on."""
         return (
             f"Root mean square errors in standard deviations, of {self.forecasts} overlapping "
             f"forecasts of up to {self.by_lead.shape[1]} steps\nin the last {self.rows:,} rows. "
@@ -47,11 +49,13 @@ class Verdict(Record):
 
     @property
     def conclusion(self) -> str:
+        """The sentence that says whether the model is worth using."""
         errors = self.table
         own = errors.pop(MODEL)
         name = min(errors, key=errors.__getitem__)
-        best, flat = errors[name], not own < _SKILL * errors["the mean"]
-        if flat and not best < _SKILL * errors["the mean"]:
+        best = errors[name]
+        skilful = _SKILL * errors["the mean"]
+        if not (own < skilful or best < skilful):
             return (
                 "No skill: neither this model nor a simple forecast did clearly better than the "
                 "mean. Either the data has no structure to find, or the horizon is too long."
@@ -69,6 +73,6 @@ class Verdict(Record):
 
 
 def stored_verdict(store: Store) -> Verdict | None:
-    """Only a finished run's is of the search as it stands."""
+    """Load the verdict of a finished run. In any other, it would be of an earlier search."""
     is_current = store.manifest.status == "finished"
     return Verdict.load(store.folder, VERDICT) if is_current else None

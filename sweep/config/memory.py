@@ -33,7 +33,8 @@ def place_data(table: dict[str, Any], data: Any) -> None:
 def take_objects(table: dict[str, Any]) -> dict[str, Held]:
     """Leave only names under `system`, and return what they stand for."""
     place_data(table, None)
-    system, held = table.get("system"), dict[str, Held]()
+    system = table.get("system")
+    held: dict[str, Held] = {}
     if not isinstance(system, dict):
         return held
     if isinstance(system.get("kind"), System):
@@ -76,20 +77,20 @@ def take_objects(table: dict[str, Any]) -> dict[str, Held]:
 
 
 def holding(config: Config, held: dict[str, Held]) -> Config:
-    """The config, with each name from `take_objects` standing for its object again."""
+    """Make each name from `take_objects` stand for its object again."""
     if KIND in held:
         return with_system(config, module_dir=held[KIND])
     return with_paths(config, lambda path: held.get(path, path))
 
 
-def has_transcript(section: CustomSection) -> bool:
-    """Whether a run folder's copy stands in for a factory that a notebook or script defined."""
+def has_source_copy(section: CustomSection) -> bool:
+    """Say whether a run folder's copy stands in for a factory from a notebook or script."""
     return section.kind.startswith("__main__:") and (section.folder / f"{MODULE}.py").is_file()
 
 
 def is_from_memory(config: Config) -> bool:
     section = config.system
     if isinstance(section, CustomSection):
-        is_main = section.kind.startswith("__main__:") and not has_transcript(section)
+        is_main = section.kind.startswith("__main__:") and not has_source_copy(section)
         return is_main or isinstance(section.module_dir, Held)
     return isinstance(section, FilesSection) and any(isinstance(p, Held) for p in section.paths)

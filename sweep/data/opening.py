@@ -12,7 +12,7 @@ from sweep.data.rolling import open_rolling
 from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
 from sweep.data.splitting import Inputs, open_recorded, read_inputs
-from sweep.data.user_systems.probing import Behaviour
+from sweep.data.user_systems.sampled_steps import SampledSteps
 from sweep.experiment.points import misfits
 
 # How each objective divides a user's data into training sets and tests.
@@ -35,7 +35,7 @@ def open_source(config: Config, inputs: Inputs | None = None) -> tuple[Config, S
         config, source = open_simulated(config, config.system)
     refuse(config.name, [*problems(config), *size_problems(config, source.dimension)])
     if config.resources.cache_dir and isinstance(config.system, CustomSection) and source.equations:
-        source = dataclasses.replace(source, cache_key=Behaviour.of(source.equations).digest)
+        source = dataclasses.replace(source, cache_key=SampledSteps.of(source.equations).digest)
     refuse(config.name, misfits(config, source.space))
     if level := config.system.observation_noise:
         spread = source.training_series(0, fresh=False).std(axis=0)

@@ -1,6 +1,4 @@
-"""A sweep whose validation rolls through time: its trials, and its committee's verdict."""
-
-from collections.abc import Iterator
+"""The table and pictures of a committee's verdict, and of the trials that it was chosen from."""
 
 import numpy as np
 
@@ -21,7 +19,11 @@ def verdict_table(verdict: Verdict) -> Table:
     )
 
 
-def verdict_pictures(verdict: Verdict) -> Iterator[Picture]:
+def verdict_pictures(verdict: Verdict) -> list[Picture]:
+    return [_forecasts_picture(verdict), _errors_picture(verdict)]
+
+
+def _forecasts_picture(verdict: Verdict) -> Picture:
     count, steps, channels = verdict.truth.shape
     leads = np.arange(1, steps + 1)
     figure, grid = canvas(channels, count, 1.2 + 1.7 * channels, sharex=True, sharey="row")
@@ -41,8 +43,11 @@ def verdict_pictures(verdict: Verdict) -> Iterator[Picture]:
     caption = (
         "Forecasts of held-out rows, from evenly spaced starts. The band was calibrated on them."
     )
-    yield picture(figure, "held-out-forecasts", caption)
+    return picture(figure, "held-out-forecasts", caption)
 
+
+def _errors_picture(verdict: Verdict) -> Picture:
+    leads = np.arange(1, verdict.by_lead.shape[1] + 1)
     figure, ((axes,),) = canvas(1, 1, 3.8)
     for index, (name, errors) in enumerate(zip(verdict.names, verdict.by_lead, strict=True)):
         axes.plot(leads, errors, label=name, lw=1 if index else 2.5, **drawing.line_style(index))
@@ -51,11 +56,11 @@ def verdict_pictures(verdict: Verdict) -> Iterator[Picture]:
     axes.set(xlabel="steps ahead", ylabel="root mean square error, s.d.")
     figure.legend(loc="outside lower center", ncols=3)
     caption = "Error against lead time on the held-out rows. Longer leads have fewer forecasts."
-    yield picture(figure, "held-out-errors", caption)
+    return picture(figure, "held-out-errors", caption)
 
 
 def trials_picture(store: Store, rows: list[Row]) -> Picture | None:
-    """Each trial at its best β."""
+    """Draw each trial's error at its best β."""
     whole = store.config.ensemble.members * store.config.ensemble.forecasts
     scored = [row for row in rows if row["error"] is not None and row["trial"] is not None]
     scored.sort(key=lambda row: (row["forecasts"], -row["error"]))

@@ -17,27 +17,31 @@ from sweep.data.opening import open_source
 from sweep.data.recorded import Recorded
 from sweep.data.user_systems import source_code
 from sweep.data.user_systems.packing import load_system, session_object
-from sweep.data.user_systems.probing import Behaviour
+from sweep.data.user_systems.sampled_steps import SampledSteps
 from sweep.errors import InputError
 from sweep.files.writing import replacing
 
 FOLDER = "inputs"
-_BEHAVIOUR, _TRAINING = "behaviour.npz", "training-sets.npz"
+_SAMPLED_STEPS = "behaviour.npz"
+_TRAINING = "training-sets.npz"
 
 logger = logging.getLogger("sweep")
 
 
 def check_unchanged(config: Config, folder: Path) -> None:
-    """The identity knows only how the equations start. This is how they go on."""
+    """Refuse equations that step otherwise than the folder's did.
+
+    The manifest's identity covers only their first few steps.
+    """
     if not isinstance(config.system, CustomSection):
         return
-    if (path := folder / FOLDER / _BEHAVIOUR).exists():
-        before = Behaviour.load(path)
+    if (path := folder / FOLDER / _SAMPLED_STEPS).exists():
+        before = SampledSteps.load(path)
     elif (stored := _stored_system(folder)) is not None:
-        before = Behaviour.of(stored)
+        before = SampledSteps.of(stored)
     else:
         return
-    if (state := before.departure(load_system(config.system)[0])) is not None:
+    if (state := before.first_difference(load_system(config.system)[0])) is not None:
         shown = np.array2string(state, precision=4, threshold=6)
         raise InputError(
             f"{folder} holds results of another ensemble or system: the equations have changed, "
@@ -46,7 +50,7 @@ def check_unchanged(config: Config, folder: Path) -> None:
 
 
 def _stored_system(folder: Path) -> System | None:
-    """From the copy of its module, which is all that an earlier version kept."""
+    """Load the system from the copy of its module, which is all that the first release kept."""
     path = folder / "config.toml"
     try:
         section = anchored(validate(read_table(path), str(path)), folder).system
@@ -56,10 +60,11 @@ def _stored_system(folder: Path) -> System | None:
 
 
 def keep(config: Config, section: CustomSection, folder: Path) -> None:
-    """How the system behaves; and its source or its training sets, if it has no file."""
-    inputs, system = folder / FOLDER, load_system(section)[0]
-    if not (inputs / _BEHAVIOUR).exists():
-        Behaviour.of(system).save(inputs / _BEHAVIOUR)
+    """Store sample steps of the system; and its source or training sets, if it has no file."""
+    inputs = folder / FOLDER
+    system = load_system(section)[0]
+    if not (inputs / _SAMPLED_STEPS).exists():
+        SampledSteps.of(system).save(inputs / _SAMPLED_STEPS)
     module = inputs / f"{MODULE}.py"
     if not is_from_memory(config) or module.exists() or (inputs / _TRAINING).exists():
         return
@@ -79,12 +84,16 @@ def keep(config: Config, section: CustomSection, folder: Path) -> None:
 
 
 def _write_source(section: CustomSection, path: Path) -> None:
-    name, own = section.kind.partition(":")[2], session_object(section)
-    write = source_code.of_system if isinstance(own, System) else source_code.of_factory
+    """Write the system out as a module, and check that this steps as the system does."""
+    name = section.kind.partition(":")[2]
+    own = session_object(section)
+    write = (
+        source_code.system_as_source if isinstance(own, System) else source_code.factory_as_source
+    )
     with replacing(path) as file:
         file.write(write(own, name).encode())
     copy, digest = load_system(section.model_copy(update={"module_dir": str(path.parent)}))
-    moved = Behaviour.load(path.parent / _BEHAVIOUR).departure(copy)
+    moved = SampledSteps.load(path.parent / _SAMPLED_STEPS).first_difference(copy)
     if digest != load_system(section)[1] or moved is not None:
         raise source_code.UnwritableError("its source no longer says what it does")
 
@@ -94,12 +103,14 @@ def lacks_equations(folder: Path) -> bool:
 
 
 def kept_training(config: Config, folder: Path) -> Recorded:
-    """A source that can train any member again, and do nothing else."""
+    """Open a source that can train any member again, and do nothing else."""
     path = folder / FOLDER / _TRAINING
     try:
         with np.load(path, allow_pickle=False) as stored:
-            sets, columns = stored["sets"].astype(np.float64), tuple(map(str, stored["columns"]))
-            shape, dt = tuple(stored["shape"].tolist()), float(stored["dt"])
+            sets = stored["sets"].astype(np.float64)
+            columns = tuple(map(str, stored["columns"]))
+            shape = tuple(stored["shape"].tolist())
+            dt = float(stored["dt"])
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is damaged ({error}); delete it, and resume the run") from None
     source = Recorded(

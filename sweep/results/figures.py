@@ -26,15 +26,17 @@ class Figures:
         return _resamplings(self._config.seed, self._config.ensemble)
 
     def of(self, scores: PointScores, done: Bools, *, intervals: bool, fair: bool = False) -> Row:
-        """On the members that are `done`. `fair` says that no result picked them."""
+        """Work out the figures on the members that are `done`. If `fair`, no result picked them."""
         row = self._forecast_figures(scores, done[FORECASTS], intervals)
         return row | self._climate_figures(scores, done[CLIMATE], intervals, fair)
 
     def _forecast_figures(self, scores: PointScores, members: Bools, intervals: bool) -> Row:
-        steps, unit = scores.valid_steps[members], self._unit
+        steps = scores.valid_steps[members]
+        unit = self._unit
         if not steps.size:
             return {"forecasts": 0}
-        times, capped = steps.astype(float) * unit, float(np.mean(steps == scores.cap))
+        times = steps.astype(float) * unit
+        capped = float(np.mean(steps == scores.cap))
         row: Row = {"forecasts": steps.size, "valid_time": float(np.median(times))}
         row |= {"capped_fraction": capped, "capped_error": skill(scores, members).error}
         row |= self._objective.figures(scores, members)
@@ -70,7 +72,10 @@ class Figures:
         return bool(climate.all()) or not self._config.search.needs.selective
 
     def tied(self, scores: PointScores, winner: PointScores) -> bool | None:
-        """False if a paired interval shows it behind. True takes both, on the whole ensemble."""
+        """Say whether the data cannot tell a point from the winner, or None if too little is known.
+
+        One paired interval can show it behind. A tie takes both, on the whole ensemble.
+        """
         forecast, climate = scores.done
         differences: list[Floats | None] = [None, None]  # by stage
         if forecast.any():
@@ -95,7 +100,7 @@ class Batch(NamedTuple):
 
 
 def work_out(evaluator: Any, batch: Batch) -> list[tuple[Row, bool | None]]:
-    """Each point's figures, and whether it is tied."""
+    """Work out each point's figures, and whether it is tied."""
     figures = Figures(evaluator.config, batch.time_per_step)
     return [
         (figures.of(scores, scores.done, intervals=True), figures.tied(scores, batch.winner))
@@ -105,7 +110,7 @@ def work_out(evaluator: Any, batch: Batch) -> list[tuple[Row, bool | None]]:
 
 @lru_cache(maxsize=2)
 def _resamplings(seed: int, ensemble: Ensemble) -> list[statistics.Resampling]:
-    """By stage."""
+    """Draw the bootstrap's resamplings, for the forecasts and for the climate runs."""
     sizes = ensemble.reservoirs, ensemble.training_sets
     return [
         statistics.resampling(stream(seed, Role.BOOTSTRAP), *sizes, tests)

@@ -1,6 +1,6 @@
-"""The files of a Parquet dataset. Each save adds a part, and small parts are merged now and then.
+"""The files of a Parquet dataset. Each save adds one, and small ones are merged now and then.
 
-A merged part lists the parts that it stands for, and is in place before they are removed. So a
+A merged file lists the files that it stands for, and is in place before they are removed. So a
 crash or a reader in between finds rows twice, never none, and can tell which files to pass over.
 """
 
@@ -14,9 +14,11 @@ import pyarrow.parquet as pq
 
 from sweep.files.writing import replacing
 
-MERGE_AT = 32  # small parts
-_LARGE_BYTES = 4 * 2**20  # from which a part is left alone; this bounds a merge's memory
-_PATTERN, _MERGED, _ORIGINS = "part-*.parquet", "part-merged-", b"reservoir-sweep.origins"
+MERGE_AT = 32  # small files
+_LARGE_BYTES = 4 * 2**20  # from which a file is left alone; this bounds a merge's memory
+_PATTERN = "part-*.parquet"
+_MERGED = "part-merged-"  # how the name of a merged file begins
+_ORIGINS = b"reservoir-sweep.origins"  # the key in its metadata that lists what it stands for
 
 
 def write(folder: Path, table: pa.Table, prefix: str = "part-") -> None:
@@ -30,7 +32,7 @@ def read(path: Path) -> pa.Table:
 
 
 def origins(path: Path) -> frozenset[str]:
-    """The names of the saves whose rows a part holds."""
+    """Name the saves whose rows a file holds."""
     if path.name.startswith(_MERGED):
         with contextlib.suppress(pa.ArrowException, OSError, KeyError):
             return frozenset(pq.read_metadata(path).metadata[_ORIGINS].decode().split())
@@ -38,9 +40,10 @@ def origins(path: Path) -> frozenset[str]:
 
 
 def current(folder: Path) -> list[Path]:
-    """Without those that a merged part stands for."""
+    """List the dataset's files, without those that a merged file stands for."""
     found = {path: origins(path) for path in sorted(folder.glob(_PATTERN))}
-    kept, covered = [], set[str]()
+    kept = []
+    covered: set[str] = set()
     for path in sorted(found, key=lambda path: -len(found[path])):
         if not found[path] <= covered:
             kept.append(path)
@@ -49,8 +52,12 @@ def current(folder: Path) -> list[Path]:
 
 
 def visit(folder: Path, use: Callable[[Path], None]) -> None:
-    """`use` meets every row, even while a driver merges; and then it may meet some twice."""
-    seen, waiting = set[Path](), current(folder)
+    """Call `use` on files that together hold every row, even while a driver merges.
+
+    During a merge, some rows may be met twice.
+    """
+    seen: set[Path] = set()
+    waiting = current(folder)
     while waiting:
         for path in waiting:
             with contextlib.suppress(FileNotFoundError):
@@ -60,7 +67,7 @@ def visit(folder: Path, use: Callable[[Path], None]) -> None:
 
 
 def snapshot(folder: Path, load: Callable[[list[Path]], pa.Table]) -> pa.Table:
-    """`load` of parts that hold each row once, even while a driver merges."""
+    """Call `load` on files that hold each row exactly once, even while a driver merges."""
     while True:
         paths = current(folder)
         try:
@@ -71,26 +78,30 @@ def snapshot(folder: Path, load: Callable[[list[Path]], pa.Table]) -> pa.Table:
 
 
 def remove_superseded(folder: Path) -> None:
+    """Delete the files that a merged file stands for, which a crash may have left."""
     for path in set(folder.glob(_PATTERN)) - set(current(folder)):
         path.unlink()
 
 
 def merge(folder: Path) -> None:
-    """For the folder's only writer. It does nothing until there are many small parts."""
+    """Merge the small files, once there are many. Only the folder's one writer may call this."""
     sizes = {path: path.stat().st_size for path in folder.glob(_PATTERN)}
     if sum(size < _LARGE_BYTES for size in sizes.values()) < MERGE_AT:
         return
     remove_superseded(folder)
-    batch, total = list[Path](), 0
+    batch: list[Path] = []
+    batch_bytes = 0
     for path in (path for path in current(folder) if sizes[path] < _LARGE_BYTES):
         batch.append(path)
-        if (total := total + sizes[path]) >= 2 * _LARGE_BYTES:
-            _merge(folder, batch)
-            batch, total = [], 0
-    _merge(folder, batch)
+        batch_bytes += sizes[path]
+        if batch_bytes >= 2 * _LARGE_BYTES:
+            _merge_batch(folder, batch)
+            batch = []
+            batch_bytes = 0
+    _merge_batch(folder, batch)
 
 
-def _merge(folder: Path, paths: Iterable[Path]) -> None:
+def _merge_batch(folder: Path, paths: Iterable[Path]) -> None:
     tables = {}
     for path in paths:
         with contextlib.suppress(pa.ArrowException, OSError):  # the next start sets it aside

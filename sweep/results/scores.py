@@ -48,7 +48,9 @@ class Scores:
     """A stage of a point on a member is stored once, whole, in one file."""
 
     def __init__(self, folder: Path, ensemble: Ensemble, time_per_step: float) -> None:
-        self.folder, self._ensemble, self._time_per_step = folder, ensemble, time_per_step
+        self.folder = folder
+        self._ensemble = ensemble
+        self._time_per_step = time_per_step
         self._points: dict[str, PointScores] = {}
         self._unwritten: tuple[list[tuple[str, int]], ...] = ([], [])
         self.torn: list[Path] = []  # unreadable files, whose work counts as not done
@@ -61,8 +63,9 @@ class Scores:
         )
 
     def add(self, point: str, member: int, result: Result) -> list[int]:
-        """Returns the stages that were new. Work that was done twice is counted once."""
-        scores, new = self[point], []
+        """Add a result, and return the stages that were new. Work done twice counts once."""
+        scores = self[point]
+        new = []
         errors = np.nan if result.capped_error is None else result.capped_error
         forecasts = None if result.valid_steps is None else (result.valid_steps, errors)
         for stage, values in ((FORECASTS, forecasts), (CLIMATE, result.climate)):
@@ -88,7 +91,7 @@ class Scores:
                 parquet_files.merge(self.folder / DATASETS[stage])
 
     def set_aside_torn(self) -> None:
-        """Under a name that Parquet readers skip. Also finishes a merge that was cut short."""
+        """Rename unreadable files so that readers skip them, and finish any merge cut short."""
         for name in DATASETS:
             parquet_files.remove_superseded(self.folder / name)
         for path in self.torn:

@@ -80,10 +80,13 @@ class Summarizer:
     def rows(self, *, quick: bool = False) -> list[Row]:
         """`quick` leaves out ties, and intervals except for each family's leader."""
         store = self._store
-        best, rows, confirming = winners(store), [], confirming_members(store.config)
+        best = winners(store)
+        confirming = confirming_members(store.config)
+        rows = []
         families = [family.name for family in store.config.family]
         for entry in sorted(store.entries.values(), key=lambda e: families.index(e.point.family)):
-            point, scores = entry.point, store.scores[entry.point.id]
+            point = entry.point
+            scores = store.scores[point.id]
             winner = best.get(point.family)
             row = _blank_row(point.parameters)
             row |= {
@@ -109,13 +112,15 @@ class Summarizer:
 
     def share_out(self, winner: Point, workers: int) -> Job:
         """Have workers work out the figures of a family whose scores are final."""
-        store, family = self._store, winner.family
+        store = self._store
+        family = winner.family
         points = [key for key, entry in store.entries.items() if entry.point.family == family]
         count = max(min(workers, len(points) // _LEAST_BATCH), len(points) // _MOST_BATCH)
         if not count:
             return
         batches = [points[first::count] for first in range(count)]
-        unit, best = store.manifest.time_per_step, store.scores[winner.id]
+        unit = store.manifest.time_per_step
+        best = store.scores[winner.id]
         answers = yield [
             Call(work_out, Batch(unit, [store.scores[key] for key in batch], best))
             for batch in batches
@@ -182,7 +187,7 @@ def is_current(store: Store) -> bool:
 
 
 def read_summary(store: Store) -> list[Row]:
-    """A finished run's whole summary, or a quick one of the results so far. It writes nothing."""
+    """Give a finished run's summary, or a quick one of the results so far. It writes nothing."""
     if store.manifest.status != "finished":
         return Summarizer(store).rows(quick=True)
     if is_current(store):

@@ -29,7 +29,8 @@ class Candidate:
     """
 
     def __init__(self, store: Store, point: Point) -> None:
-        self.point, self.scores = point, store.scores[point.id]
+        self.point = point
+        self.scores = store.scores[point.id]
         self.forecast_members = 0  # the first so many in the shuffled order
         self.skill = Skill(0.0)  # over those
         self.climate_members: set[int] = set()
@@ -39,10 +40,12 @@ class Candidate:
 
 class Evidence:
     def __init__(self, store: Store) -> None:
-        config, ensemble = store.config, store.config.ensemble
+        config = store.config
+        ensemble = config.ensemble
         self._objective = store.objective
         self.order = member_order(config.seed, ensemble)
-        self.members, self._runs = ensemble.members, ensemble.climate_runs
+        self.members = ensemble.members
+        self._runs = ensemble.climate_runs
         rounds = 1 + max(0, math.ceil(math.log2(self.members / FIRST_ROUND)))
         self._risk = config.search.risk / rounds  # a point is tested again in every round
         self._handicap = 1 + config.search.tolerance
@@ -51,18 +54,20 @@ class Evidence:
         self._exposure: dict[int, int] = {}
 
     def grown(self, members: int) -> int:
+        """Count the members of the round after one of so many."""
         return min(max(2 * members, FIRST_ROUND), self.members)
 
     def ask_forecasts(self, candidate: Candidate) -> Request:
         return self.forecasts_ahead(candidate, self.grown(candidate.forecast_members))
 
     def ask_climate(self, candidate: Candidate, limit: int) -> Request:
-        """Up to twice as many members: half that have exposed instability, the rest in order."""
+        """Ask for climate runs on as many members again, up to `limit` in all."""
         seen = candidate.climate_members
         count = min(max(len(seen), 1), limit - len(seen))
         return self.climate_ahead(candidate, count)
 
     def climate_ahead(self, candidate: Candidate, count: int) -> Request:
+        """Ask for so many more members: half that have exposed instability, the rest in order."""
         seen = candidate.climate_members
         exposers = sorted(self._exposure.keys() - seen, key=lambda m: (-self._exposure[m], m))
         rest = islice((member for member in self.order if member not in seen), count)
@@ -70,12 +75,13 @@ class Evidence:
         return Request(candidate.point, chosen, (CLIMATE,))
 
     def forecasts_ahead(self, candidate: Candidate, members: int) -> Request:
-        """Until it has met so many."""
+        """Ask for the forecasts that the candidate lacks of the first so many members."""
         return Request(
             candidate.point, self.order[candidate.forecast_members : members], (FORECASTS,)
         )
 
     def learn(self, candidate: Candidate, request: Request) -> None:
+        """Take in the scores that a request has put in the store."""
         scores = candidate.scores
         if FORECASTS in request.stages:
             candidate.forecast_members += len(request.members)
@@ -97,6 +103,7 @@ class Evidence:
         return candidate.forecast_members == len(candidate.climate_members) == self.members
 
     def outnumbered(self, candidate: Candidate, leader: Candidate) -> str | None:
+        """Give the reason, if the candidate already has more unstable runs than the leader."""
         if candidate.failures <= leader.failures:
             return None
         total = self.members * self._runs
@@ -106,7 +113,7 @@ class Evidence:
         )
 
     def shorter_lived(self, candidate: Candidate, leader: Candidate) -> str | None:
-        """The reason, if the candidate's forecasts are behind the leader's, or hardly ahead."""
+        """Give the reason, if the candidate's forecasts trail the leader's, or hardly lead."""
         members = self.order[: min(candidate.forecast_members, leader.forecast_members)]
         own, other = (skill(c.scores, members) for c in (candidate, leader))
         if len(members) == self.members:
@@ -121,7 +128,7 @@ class Evidence:
         return self.wording(own, other, len(members)) if is_behind else None
 
     def trail(self, steps: Ints, medians: Floats, leader: Candidate) -> Bools:
-        """`shorter_lived` for many points, where valid times are what counts.
+        """Apply `shorter_lived` to many points, where valid times are what counts.
 
         `steps` is (points, the first members, forecasts).
         """
@@ -133,7 +140,7 @@ class Evidence:
         return (medians / self._handicap < median) & self._is_negative(leads.mean(axis=2))
 
     def wording(self, own: Skill, other: Skill, members: int) -> str:
-        """Why a point with that skill on so many members is behind."""
+        """Say why a point with that skill on so many members is behind."""
         if own.error is not None and other.error is not None:
             figures = f"capped, with error {own.error:.3g} against the leader's {other.error:.3g}"
         else:
@@ -152,7 +159,10 @@ class Evidence:
         return Skill(own.steps, own.error * self._handicap)
 
     def less_stable(self, candidate: Candidate, leader: Candidate) -> str | None:
-        """Judged on the shuffled order alone: members picked for being hard are no fair sample."""
+        """Give the reason, if the candidate is shown less stable than the leader.
+
+        Only the shuffled order counts: members picked for being hard are no fair sample.
+        """
         members = self.order[: min(candidate.climate_prefix, leader.climate_prefix)]
         if len(members) < STABILITY_SAMPLE:
             return None
@@ -163,9 +173,9 @@ class Evidence:
         return None
 
     def _is_negative(self, differences: Floats, least_variance: float = 0.0) -> Bools:
-        """A one-sided t test on the ensemble's mean, for a sample drawn without replacement.
+        """Test by a one-sided t test whether the mean over the whole ensemble is below zero.
 
-        Members are the last axis.
+        Members are the last axis, and are a sample drawn without replacement.
         """
         count = differences.shape[-1]
         variance = np.maximum(differences.var(axis=-1, ddof=1), least_variance)

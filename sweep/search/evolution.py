@@ -26,7 +26,8 @@ _GOING_ON = 0.35  # the share of a generation that meets every member
 _BETAS_GOING_ON = 2
 _PARENTS = 6  # of each family
 _NEWCOMERS = 0.25  # the share of a later generation that has no parent
-_STEP, _LEAP = 0.12, 0.1  # a child's s.d. along an axis, and the chance that it is drawn anew
+_STEP = 0.12  # a child's standard deviation from its parent, along an axis
+_LEAP = 0.1  # the chance that its place along an axis is drawn anew instead
 
 
 @dataclass(eq=False)
@@ -40,11 +41,14 @@ class Evolution(Strategy):
     keeps_members = True
 
     def __init__(self, store: Store) -> None:
-        self._store, self._config = store, store.config
+        self._store = store
+        self._config = store.config
         self._members = range(store.config.ensemble.members)
         self._rng = stream(store.config.seed, Role.SAMPLER)
-        self._sizes, self._numbers = self._generations(), itertools.count()
-        self._begun, self._asked = 0.0, list[Request]()
+        self._sizes = self._generations()
+        self._numbers = itertools.count()  # of the trials
+        self._begun = 0.0  # generations that are done, in halves
+        self._asked: list[Request] = []  # for the half that is under way
         self._ranked: list[_Trial] = []  # those that met every member, the best first
 
     def jobs(self, workers: int) -> list[Job]:
@@ -57,7 +61,8 @@ class Evolution(Strategy):
         return (self._begun + 0.5 * float(np.mean(done or 0))) / GENERATIONS
 
     def _run(self) -> Job:
-        latest, everyone = self._members[-1:], self._members
+        latest = self._members[-1:]
+        everyone = self._members
         for generation, size in enumerate(self._sizes):
             parents = self._parents()
             trials = [self._trial(generation, number, parents) for number in range(size)]
@@ -91,7 +96,7 @@ class Evolution(Strategy):
         return sorted(trials, key=lambda trial: merit(trial.points[0]), reverse=True)
 
     def _generations(self) -> list[int]:
-        """The first is the largest, and a generation of larger reservoirs is smaller."""
+        """Share out the trials: most to the first generation, and fewer to larger reservoirs."""
         axis = self._config.axes(self._config.family[0])[_GROWING]
         places = np.linspace(0, 1, GENERATIONS) if axis.continuous else np.zeros(GENERATIONS)
         shares = np.array([1 / float(axis.at(place)) for place in places])
@@ -100,18 +105,20 @@ class Evolution(Strategy):
         return np.diff(ends, prepend=0).astype(int).tolist()
 
     def _parents(self) -> list[_Trial]:
-        """The best first. No family crowds out the others, since a committee gains by variety."""
+        """List the best trials, with a limit for each family, since a committee needs variety."""
         places = {family.name: itertools.count() for family in self._config.family}
         return [trial for trial in self._ranked if next(places[trial.family.name]) < _PARENTS]
 
     def _trial(self, generation: int, number: int, parents: list[_Trial]) -> _Trial:
-        rng, families = self._rng, self._config.family
+        rng = self._rng
+        families = self._config.family
         family = families[number % len(families)]
         places = rng.random(len(self._config.axes(family)))
         if parents and rng.random() > _NEWCOMERS:
             parent = parents[int(len(parents) * rng.random() ** 2)]
             near = np.clip(rng.normal(parent.places, _STEP), 0, 1)
-            family, places = parent.family, np.where(rng.random(len(near)) < _LEAP, places, near)
+            family = parent.family
+            places = np.where(rng.random(len(near)) < _LEAP, places, near)
         choices = {}
         for (key, axis), place in zip(
             self._config.axes(family).items(), places.tolist(), strict=True

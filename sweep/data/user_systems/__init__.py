@@ -1,1 +1,1 @@
-"""A user's own equations: packed for workers, probed for changes, and kept as source code."""
+"""A user's own equations: packed for workers, checked for changes, and kept as source code."""

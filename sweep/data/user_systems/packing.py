@@ -18,7 +18,7 @@ import numpy as np
 from core.arrays import Floats
 from core.systems.base import System
 from sweep.config.inputs import Held
-from sweep.config.memory import KIND, MODULE, has_transcript
+from sweep.config.memory import KIND, MODULE, has_source_copy
 from sweep.config.systems import CustomSection
 from sweep.data.user_systems.source_code import is_installed
 from sweep.errors import InputError
@@ -26,14 +26,16 @@ from sweep.errors import InputError
 _OURS = ("core", "sweep")
 
 
-class Packed(System):
-    """Carries the code by value. It only ever travels from a driver to its workers."""
+class PackedSystem(System):
+    """A system that carries its code with it. It only ever travels from a driver to its workers."""
 
     def __init__(self, code: bytes, dt: float, transient_time: float) -> None:
-        self._code, self.dt, self.transient_time = code, dt, transient_time
+        self._code = code
+        self.dt = dt
+        self.transient_time = transient_time
 
     def __reduce__(self) -> tuple[type, tuple[bytes, float, float]]:
-        return Packed, (self._code, self.dt, self.transient_time)
+        return PackedSystem, (self._code, self.dt, self.transient_time)
 
     @cached_property
     def _system(self) -> System:
@@ -47,26 +49,26 @@ class Packed(System):
 
 
 def load_system(section: CustomSection) -> tuple[System, str]:
-    """The system, and a digest of its first steps. `Behaviour` tells the rest."""
+    """Load and pack the system, and digest its first steps. `SampledSteps` covers the rest."""
     with _imported(section) as module:
         system = _build(module, section)
         own = [*_modules_under(section.folder).values()]
-        own += [home for home in _homes(system) if home not in own]
+        own += [found for found in _uninstalled_modules(system) if found not in own]
         for found in own:
             cloudpickle.register_pickle_by_value(found)
         try:
-            packed = Packed(cloudpickle.dumps(system), system.dt, system.transient_time)
+            packed = PackedSystem(cloudpickle.dumps(system), system.dt, system.transient_time)
         finally:
             for found in own:
                 cloudpickle.unregister_pickle_by_value(found)
         rng = np.random.default_rng(0)
         orbits = packed.orbits(np.array([packed.initial_state(rng) for _ in range(8)]), 4)
-    behaviour = " ".join(f"{v:.7e}" for v in (system.dt, system.transient_time, *orbits.flat))
-    return packed, hashlib.sha256(behaviour.encode()).hexdigest()[:16]
+    first_steps = " ".join(f"{v:.7e}" for v in (system.dt, system.transient_time, *orbits.flat))
+    return packed, hashlib.sha256(first_steps.encode()).hexdigest()[:16]
 
 
-def _homes(system: System) -> set[ModuleType]:
-    """The modules of its functions that workers may lack, as they are not installed."""
+def _uninstalled_modules(system: System) -> set[ModuleType]:
+    """Find the modules of the system's functions that workers may lack."""
     given: dict[str, Any] = getattr(system, "arguments", dict)()
     found = (
         sys.modules.get(getattr(value, "__module__", ""))
@@ -77,7 +79,7 @@ def _homes(system: System) -> set[ModuleType]:
 
 
 def module_files(section: CustomSection) -> list[Path]:
-    """The user's own source files behind the system, relative to its folder."""
+    """List the user's own source files behind the system, relative to its folder."""
     before = set(sys.modules)
     if isinstance(section.module_dir, Held):
         return []
@@ -91,7 +93,7 @@ def module_files(section: CustomSection) -> list[Path]:
 
 
 def session_object(section: CustomSection) -> Any:
-    """The system, or its factory, that exists only in this process."""
+    """Return the system, or its factory, that exists only in this process."""
     if isinstance(section.module_dir, Held):
         return section.module_dir.content
     return getattr(sys.modules["__main__"], section.kind.partition(":")[2])
@@ -99,14 +101,18 @@ def session_object(section: CustomSection) -> Any:
 
 @contextlib.contextmanager
 def _imported(section: CustomSection) -> Iterator[ModuleType]:
-    """Afterwards the user's modules are forgotten, so that an edit or another folder is seen."""
-    name, before = section.kind.partition(":")[0], set(sys.modules)
+    """Import the module of the system's factory, and word any error of the user's code.
+
+    Afterwards the user's modules are forgotten, so that an edit or another folder is seen.
+    """
+    name = section.kind.partition(":")[0]
+    before = set(sys.modules)
     if isinstance(section.module_dir, Held):
         holder = ModuleType(name)
         vars(holder)["system"] = lambda: session_object(section)
         yield holder
         return
-    if has_transcript(section):
+    if has_source_copy(section):
         name = MODULE
     elif section.kind == KIND and not (section.folder / f"{MODULE}.py").is_file():
         raise InputError(
@@ -116,7 +122,8 @@ def _imported(section: CustomSection) -> Iterator[ModuleType]:
     if name.partition(".")[0] in _OURS:
         raise InputError(f"system.kind: `{name}` is a name of reservoir-sweep's; rename your file")
     sys.path.insert(0, str(section.folder))
-    writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    bytecode_setting = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True
     importlib.invalidate_caches()
     try:
         yield importlib.import_module(name)
@@ -135,12 +142,13 @@ def _imported(section: CustomSection) -> Iterator[ModuleType]:
         ) from error
     finally:
         sys.path.remove(str(section.folder))
-        sys.dont_write_bytecode = writing
+        sys.dont_write_bytecode = bytecode_setting
         for added in _modules_under(section.folder).keys() - before:
             del sys.modules[added]
 
 
 def _build(module: ModuleType, section: CustomSection) -> System:
+    """Call the factory with the section's other keys."""
     name = section.kind.partition(":")[2]
     factory = getattr(module, name, None)
     if not callable(factory):
@@ -160,6 +168,7 @@ def _build(module: ModuleType, section: CustomSection) -> System:
 
 
 def _modules_under(folder: Path) -> dict[str, ModuleType]:
+    """Find the user's modules that were imported from `folder`, by name."""
     found = {}
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")

@@ -1,4 +1,4 @@
-"""A system from a notebook or a script as a module of plain source, since nothing is pickled.
+"""Writes a system from a notebook or a script as a module of source, since nothing is pickled.
 
 Each function is written out inside another that gives it the values which it refers to.
 """
@@ -37,8 +37,8 @@ class UnwritableError(Exception):
     """Something that the system needs has no source text."""
 
 
-def of_system(system: Any, name: str) -> str:
-    """A module whose function `name` returns what `define_system` returned."""
+def system_as_source(system: Any, name: str) -> str:
+    """Write a module whose function `name` returns what `define_system` returned."""
     if not hasattr(system, "arguments"):
         raise UnwritableError("it was not made by define_system")
     writer = _Writer()
@@ -46,13 +46,15 @@ def of_system(system: Any, name: str) -> str:
     return writer.module(f"def {name}():\n    return _sweep.define_system(\n{''.join(lines)}    )")
 
 
-def of_factory(factory: Any, name: str) -> str:
-    """A module that has the function under that name."""
+def factory_as_source(factory: Any, name: str) -> str:
+    """Write a module that has the function under that name."""
     writer = _Writer()
     return writer.module(f"{name} = {writer.value(factory)}")
 
 
 class _Writer:
+    """Turns values into expressions, and collects the definitions that those need."""
+
     def __init__(self) -> None:
         self._blocks: list[str] = []
         self._makers: dict[FunctionType, str | None] = {}  # None while it is being written
@@ -61,7 +63,7 @@ class _Writer:
         return "\n\n".join([_HEAD, *self._blocks, last + "\n"])
 
     def value(self, value: Any) -> str:
-        """An expression that gives it."""
+        """Write an expression that gives the value."""
         kind = type(value)
         if value is None or kind in (bool, int, str, bytes, slice, range):
             return repr(value)
@@ -79,7 +81,7 @@ class _Writer:
         if (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biufc":
             if value.size > _MOST_VALUES:
                 raise UnwritableError(f"it uses an array of {value.size:,} values")
-            order = ", order='F'" * (value.ndim > 1 and np.isfortran(value))
+            order = ", order='F'" if value.ndim > 1 and np.isfortran(value) else ""
             array = f"_np.array({self.value(value.tolist())}, {value.dtype.name!r}{order})"
             return array if kind is np.ndarray else f"{array}[()]"
         if kind is functools.partial:
@@ -96,16 +98,19 @@ class _Writer:
         raise UnwritableError(f"it uses {name or 'an object'}, a {kind.__name__}")
 
     def _function(self, function: FunctionType) -> str:
+        """Define a function that makes this one, and write a call of that."""
         if function not in self._makers:
             self._makers[function] = None
-            node, name = _definition(function), function.__code__.co_name
+            node = _definition(function)
+            name = function.__code__.co_name
             lines = [
                 f"{key} = {self.value(value)}"
                 for key, value in _references(function).items()
                 if not (value is function and key == name)
             ]
             if isinstance(node, ast.Lambda):
-                lines.append(f"{(name := '_function')} = {ast.unparse(node)}")
+                name = "_function"
+                lines.append(f"{name} = {ast.unparse(node)}")
             else:
                 lines.append(ast.unparse(node))
             for key in ("__defaults__", "__kwdefaults__"):
@@ -121,7 +126,9 @@ class _Writer:
 
 
 def is_installed(module: ModuleType) -> bool:
-    file, top = getattr(module, "__file__", None), module.__name__.partition(".")[0]
+    """Say whether another process of this Python could import the module from anywhere."""
+    file = getattr(module, "__file__", None)
+    top = module.__name__.partition(".")[0]
     if top in ("__main__", "__mp_main__"):
         return False
     is_packaged = bool(file) and (str(file).startswith(_INSTALLED) or "-packages" in str(file))
@@ -129,7 +136,10 @@ def is_installed(module: ModuleType) -> bool:
 
 
 def _definition(function: FunctionType) -> ast.FunctionDef | ast.Lambda:
-    """Without what was evaluated when it was defined: decorators, annotations and defaults."""
+    """Find the function's syntax tree, and strip it of what was evaluated when it was defined.
+
+    That is its decorators, annotations and defaults.
+    """
     code = function.__code__
     try:
         tree = ast.parse("".join(linecache.getlines(code.co_filename, function.__globals__)))
@@ -142,19 +152,23 @@ def _definition(function: FunctionType) -> ast.FunctionDef | ast.Lambda:
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef) and node.name == code.co_name:
             line = node.decorator_list[0].lineno if node.decorator_list else node.lineno
-            found += [node] * (line == code.co_firstlineno)
+            if line == code.co_firstlineno:
+                found.append(node)
         elif isinstance(node, ast.Lambda) and code.co_name == "<lambda>":
             body = node.body  # several may share a line
             ends = (body.lineno, body.col_offset), (body.end_lineno or 0, body.end_col_offset or 0)
             is_around = all(ends[0] <= place <= ends[1] for place in places)
-            found += [node] * (node.lineno == code.co_firstlineno and is_around)
+            if node.lineno == code.co_firstlineno and is_around:
+                found.append(node)
     if not found:
         raise UnwritableError(f"Python has not kept the source of {function.__name__}")
     chosen = found[-1]
     if isinstance(chosen, ast.FunctionDef):
-        chosen.decorator_list, chosen.returns = [], None
+        chosen.decorator_list = []
+        chosen.returns = None
     arguments = chosen.args
-    arguments.defaults, arguments.kw_defaults = [], [None] * len(arguments.kwonlyargs)
+    arguments.defaults = []
+    arguments.kw_defaults = [None] * len(arguments.kwonlyargs)
     for argument in ast.walk(arguments):
         if isinstance(argument, ast.arg):
             argument.annotation = None
@@ -162,6 +176,7 @@ def _definition(function: FunctionType) -> ast.FunctionDef | ast.Lambda:
 
 
 def _references(function: FunctionType) -> dict[str, Any]:
+    """Collect the globals and the enclosed variables that the function uses, by name."""
     names = dict.fromkeys(_global_names(function.__code__))
     found = {name: function.__globals__[name] for name in names if name in function.__globals__}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):

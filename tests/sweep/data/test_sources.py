@@ -83,7 +83,7 @@ def test_another_length_never_borrows_the_papers_lyapunov_time():
     assert 9 < 0.25 / manifest.time_per_step < 16
 
 
-def test_a_partial_state_has_no_map_error_but_a_verdict(tmp_path):
+def test_a_partial_state_has_no_map_error_but_a_climate_check(tmp_path):
     system = {"kind": "lorenz63", "observed": [0], "lyapunov_time": 1.1}
     table = small(system=system, family=[{"tikhonov": [1e-9, 1e3]}])
     run = sweep.load(run_inline(table, tmp_path).folder)

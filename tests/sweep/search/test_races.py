@@ -16,7 +16,7 @@ from sweep.results.folder import MemoryStore, read_store
 from sweep.results.selection import leaders
 from sweep.results.summary import read_summary
 from sweep.search.evidence import Candidate, Evidence
-from sweep.search.race_table import Field
+from sweep.search.race_table import RaceTable
 from tests.searching import Bowl, Rounds, bowl_study, finished, scripted, search_inline
 from tests.support import assert_same_numbers, run_inline, small
 
@@ -51,10 +51,10 @@ def test_guesses_save_rounds_and_leave_no_trace_in_the_store(strategy, search, t
 def test_the_line_of_succession_goes_on_to_points_with_more_failures():
     config, source = open_source(load_config(bowl("race")))
     store = MemoryStore(config, new_manifest(config, source))
-    field = Field(store, Evidence(store), grid_points(config, config.family[0])[:5])
-    field.failures[:], field.forecast_members[:] = [3, 1, 2, 1, 9], [3, 3, 3, 6, 12]
-    assert field.heirs(4).tolist() == [3, 1, 2, 0]
-    assert field.heirs(64).tolist() == [3, 1, 2, 0, 4]
+    standing = RaceTable(store, Evidence(store), grid_points(config, config.family[0])[:5])
+    standing.failures[:], standing.forecast_members[:] = [3, 1, 2, 1, 9], [3, 3, 3, 6, 12]
+    assert standing.successors(4).tolist() == [3, 1, 2, 0]
+    assert standing.successors(64).tolist() == [3, 1, 2, 0, 4]
 
 
 @pytest.mark.parametrize(("train_steps", "tasks"), [(1000, 4), (200_000, 2)])
@@ -106,15 +106,15 @@ def test_many_points_are_judged_at_once_as_each_is_alone(tolerance, tmp_path):
     points = {10.0**-i: (rng.integers(400, 500, 24) + 8 * i, []) for i in range(16)}
     store = read_store(scripted(tmp_path, points, "grid", tolerance=tolerance).path)
     evidence = Evidence(store)
-    field = [Candidate(store, p) for p in grid_points(store.config, store.config.family[0])]
+    candidates = [Candidate(store, p) for p in grid_points(store.config, store.config.family[0])]
     for _ in range(4):
-        for candidate in field:
+        for candidate in candidates:
             evidence.learn(candidate, evidence.ask_forecasts(candidate))
-        met, leader = evidence.order[: field[0].forecast_members], field[10]
-        steps = np.array([c.scores.valid_steps[met] for c in field])
-        together = evidence.trail(steps, np.array([c.skill.steps for c in field]), leader)
-        assert list(together) == [bool(evidence.shorter_lived(c, leader)) for c in field]
-        assert 0 < together.sum() < len(field)
+        met, leader = evidence.order[: candidates[0].forecast_members], candidates[10]
+        steps = np.array([c.scores.valid_steps[met] for c in candidates])
+        together = evidence.trail(steps, np.array([c.skill.steps for c in candidates]), leader)
+        assert list(together) == [bool(evidence.shorter_lived(c, leader)) for c in candidates]
+        assert 0 < together.sum() < len(candidates)
 
 
 @pytest.fixture(scope="module")
