@@ -14,7 +14,6 @@ from typing import IO, Any
 
 from threadpoolctl import threadpool_limits
 
-import sweep
 from sweep.cluster.connection import ONE_THREAD
 from sweep.cluster.executors.actor import evaluator_for, start_worker
 from sweep.cluster.executors.base import ATTEMPTS, Event, Executor, Failure
@@ -53,7 +52,7 @@ class _Child:
     """One worker's process. A thread talks to it, so that neither side waits on a full pipe."""
 
     def __init__(self, start_arguments: tuple[Any, ...]) -> None:
-        our_folder = Path(sweep.__file__).parents[1]
+        our_folder = Path(__file__).parents[3]  # which holds `core` and `sweep`
         import_path = [entry for entry in sys.path if isinstance(entry, str)]  # as `import` does
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _CHILD_PROGRAM, our_folder, *import_path],
