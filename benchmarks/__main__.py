@@ -8,13 +8,13 @@ import sys
 from threadpoolctl import threadpool_limits
 
 from benchmarks import faults, kernels, memory
+from benchmarks.climate_check import agreement
 from benchmarks.deciding import deciding
 from benchmarks.formats import formats
 from benchmarks.growth import growth
 from benchmarks.resizing import resizing
 from benchmarks.service import service
 from benchmarks.steps import steps
-from benchmarks.verdict import verdict
 from tests.support import HASWELL
 
 
@@ -43,7 +43,7 @@ PARTS = {
     "formats": formats,
     "service": service,
     "deciding": deciding,
-    "verdict": verdict,
+    "climate-check": agreement,
     "budget": memory.budget,
     "trials": memory.trials,
     "nodes": faults.nodes,

@@ -63,8 +63,9 @@ def kills():
                 )
             _check(runs, table, Path(scratch, "whole"))
             units, ages = zip(*killed, strict=True)
+            total = disturbances.stored_units(runs[0].path)
             print(
-                f"{strategy}: killed with {list(units)} of {disturbances.stored_units(runs[0].path)} "
+                f"{strategy}: killed with {list(units)} of {total} "
                 f"units stored, at most {max(ages):.1f} s after a save; nothing lost or doubled",
                 flush=True,
             )

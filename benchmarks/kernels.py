@@ -12,21 +12,27 @@ import numpy as np
 
 from benchmarks import plain
 from core import symmetric
+from core.features.paper import paper_features
 from core.kernels.simd import LANES
-from core.models.base import Start
-from core.models.closed_loop import ClosedLoop
-from core.models.reservoir import features, random_reservoir
-from core.models.sensitivity import lmnt_matrix
-from core.models.single import Single
-from core.models.space import Space
+from core.models.closed_loop import synchronize
+from core.models.loops.base import Start
 from core.scoring import metrics
+from core.space import Space
 from core.systems.base import simulate
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
-from core.training.moments import moments
+from core.training.sensitivity.reservoir import lmnt_matrix
 from core.training.sets import training_set
-from core.training.solve import solve_readout
 from sweep.experiment.seeds import Role, stream
 from tests import reference
+from tests.networks import (
+    feature_count,
+    moments,
+    paper_loop,
+    paper_network,
+    paper_regression,
+    random_reservoir,
+    solve_readout,
+)
 
 TIKHONOV, LMNT, CLIMATE_STEPS = 10**-16.5, 10**-7.4, 16_000
 
@@ -57,33 +63,33 @@ class PaperMember:
 
     def prepare(self):
         self.reservoir = random_reservoir(stream(0, Role.RESERVOIR, 0), Space.of((64,)))
-        self.moments = moments(Single(self.reservoir), self.training)
+        self.moments = moments(paper_regression(self.reservoir), self.training)
         self.jacobian = lmnt_matrix(self.reservoir, self.training, 1)
         histories = self.training.standardize(self.histories)
-        self.start = Single(self.reservoir).synchronize(histories)
+        self.start = synchronize(paper_network(self.reservoir), histories)
 
     def lmnt(self):
         self.penalty = lmnt_matrix(self.reservoir, self.training)
 
     @cached_property
     def unpacked(self):
-        return symmetric.unpack(self.moments.gram), symmetric.unpack(self.penalty)
+        return symmetric.unpack(self.moments[0]), symmetric.unpack(self.penalty)
 
     def ours(self):
         self.readout = solve_readout(self.moments, TIKHONOV, [(LMNT, self.penalty)])
-        loop = ClosedLoop(self.reservoir, self.readout)
+        loop = paper_loop(self.reservoir, self.readout)
         self.valid = metrics.valid_steps(loop, self.start, self.truth, self.training)
         five = self.start.select(slice(5))
         assert metrics.climate(loop, five, CLIMATE_STEPS, self.system, self.training).stable.all()
 
     def floor_flops(self):
-        size = self.reservoir.feature_count
+        size = feature_count(self.reservoir)
         steps = 5 * CLIMATE_STEPS + np.minimum(self.valid + 1, 2000).sum()
         return 2 * 64 * size * steps + size**3 / 3
 
     def numpy(self):
         gram, penalty = self.unpacked
-        readout = plain.readout(gram, self.moments.cross, penalty, LMNT, TIKHONOV)
+        readout = plain.readout(gram, self.moments[1], penalty, LMNT, TIKHONOV)
         loop = plain.Loop(self.reservoir, readout, self.start)
         valid = plain.valid_steps(loop, self.truth, self.training)
         assert abs(np.median(valid) / np.median(self.valid) - 1) < 0.05
@@ -129,7 +135,7 @@ def one_point(member, rounds=9, *, baselines=True):
 
 def preparing(member, rounds=3):
     inputs = member.training.series[:-1]
-    whole = features(inputs, member.reservoir.drive(inputs))[100:]
+    whole = paper_features(member.reservoir).values(inputs, member.reservoir.drive(inputs))[100:]
     timed = np.array(
         [
             [seconds(work) for work in (lambda: whole.T @ whole, member.lmnt, member.prepare)]
@@ -154,9 +160,9 @@ def other_shapes():
 def _step_microseconds(dimension, nodes, runs):
     rng, steps = np.random.default_rng(0), 5000 // runs
     reservoir = random_reservoir(rng, Space.of((dimension,)), nodes=nodes)
-    readout = 0.01 * rng.normal(size=(dimension, reservoir.feature_count))
+    readout = 0.01 * rng.normal(size=(dimension, feature_count(reservoir)))
     start = Start(np.zeros((runs, nodes)), rng.normal(size=(runs, dimension)))
-    loop, baseline = ClosedLoop(reservoir, readout), plain.Loop(reservoir, readout, start)
+    loop, baseline = paper_loop(reservoir, readout), plain.Loop(reservoir, readout, start)
     return [
         1e6 * median(seconds(work) for _ in range(5)) / (steps * runs)
         for work in (

@@ -8,6 +8,7 @@ from statistics import fmean, median
 
 import numpy as np
 
+from core.training.train import regressions
 from sweep.cluster.connection import connect
 from sweep.cluster.executors.fetching import Fetcher
 from sweep.cluster.executors.ray_pool import RayPool, ray
@@ -47,7 +48,7 @@ class Work:
         training, self.pieces["training"] = timed(evaluator.training, member)
         tests, self.pieces["tests"] = timed(evaluator.tests, member)
         self.pieces["start"] = timed(evaluator.start, member)[1]
-        part = evaluator.network(member).parts[0]
+        part = regressions(evaluator.network(member))[0]
         penalties = {penalty.key: penalty for point in points for penalty in point.penalties}
         for key, penalty in penalties.items():
             self.pieces[key] = usual(penalty.matrix, part, training)[1]

@@ -24,13 +24,12 @@ def resizing():
     evaluator, rng, found = Evaluator(config, source), np.random.default_rng(0), []
     scales = training_set(simulate(SYSTEM, rng.spawn(1), 3000)[0], 0)  # for Ē and Ē_map
     for number in range(ensemble.members):
-        parts = evaluator.model(Member(point.design, *ensemble.pair(number), True), point)
-        network, mean, scale = parts.network.resized((400,), parts.mean, parts.scale)
-        units, rows = replace(scales, mean=mean, scale=scale), simulate(SYSTEM, rng.spawn(1), 900)
-        loop, start = (
-            network.loop(parts.readout),
-            network.synchronize(units.standardize(rows[:, :9])),
-        )
+        stored = evaluator.model(Member(point.design, *ensemble.pair(number), True), point)
+        model = stored.trained.resized(stored.shape, (400,))
+        units = replace(scales, scaling=model.scaling)
+        rows = simulate(SYSTEM, rng.spawn(1), 900)
+        loop = model.forecaster.loop()
+        start = model.start(rows[0, :9])
         errors, _, stable = metrics.climate(loop, start, ensemble.climate_steps, SYSTEM, units)
         found.append(
             (stable[0], errors[0], metrics.valid_steps(loop, start, rows[:, 9:], units)[0])

@@ -5,7 +5,12 @@ from statistics import median
 
 import numpy as np
 
-from core.models.space import Space
+from core.features.paper import reservoir_of
+from core.models.closed_loop import closed_loop, synchronize
+from core.models.network import draw_network
+from core.space import Space
+from core.training.sets import training_set
+from core.training.train import fit_transforms, regressions
 from sweep.experiment.points import Point
 
 NO_LINKS = {"spectral_radius": 0.0, "bias_scale": 0.5}
@@ -35,9 +40,8 @@ def seconds(work):
 
 def floor_flops(network, space):
     """For each tile or the one reservoir: the readout, and the input windows."""
-    part = network.parts[0]
-    outputs, features = part.readout_shape
-    one = 2 * outputs * features + 2 * part.reservoir.input_index.size
+    outputs, features = regressions(network)[0].readout_shape
+    one = 2 * outputs * features + 2 * reservoir_of(network.features[0]).input_index.size
     return one * space.dimension // outputs
 
 
@@ -45,11 +49,13 @@ def step_ratio(shape, values, rounds=7):
     """Microseconds for a step of one run, and that against the floor."""
     space, rng = Space.of(shape, periodic=True), np.random.default_rng(0)
     design = Point.of("", NO_LINKS | values).design
-    network = design.architecture.draw(rng, space, design.values)
+    network = draw_network(rng, space, design.values)
+    units = training_set(np.outer([-1, 1], np.ones(space.dimension)), 0, scored=False)
+    network = fit_transforms(network, units, space, design.values)
     # A readout that holds the state at its usual size, so that tanh sees its usual arguments.
     readout, start = np.zeros(network.readout_shape), rng.normal(size=(RUNS, 1, space.dimension))
     readout[:, 0] = rng.normal(size=len(readout))
-    loop, start = network.loop(readout), network.synchronize(start)
+    loop, start = closed_loop(network, readout), synchronize(network, start)
     flops, matrix = floor_flops(network, space), np.ones((1200, 1200))
     steps = int(2e9 / flops / RUNS / 128) + 1
 

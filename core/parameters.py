@@ -1,4 +1,4 @@
-"""How an architecture or a penalty declares what can be swept.
+"""How a part of a model, or a penalty, declares what can be swept.
 
 The config's keys, the ids, the summary's columns and the help of `fit` all follow from that.
 """
@@ -24,7 +24,7 @@ class Domain:
 
     @classmethod
     def choice(cls, *words: str) -> "Domain":
-        """No number. The words "true" and "false" may be written as booleans."""
+        """Allow these words and no number. The words "true" and "false" may be booleans."""
         return cls(1, 0, words=words)
 
     def check(self, value: Any) -> Value:

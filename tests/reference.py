@@ -112,7 +112,7 @@ def map_errors(step, training, before, outputs):
     previous = np.concatenate([before[None], outputs[:-1]])
     with np.errstate(all="ignore"):
         expected = (
-            step(previous * training.scale + training.mean) - training.mean
-        ) / training.scale
+            step(previous * training.scaling.scale + training.scaling.mean) - training.scaling.mean
+        ) / training.scaling.scale
         errors = np.linalg.norm(outputs - expected, axis=-1) / training.mean_step
     return np.where(np.isnan(errors), np.inf, errors)

@@ -1,1 +1,1 @@
-"""Architectures, their closed loops and their Lyapunov exponents."""
+"""A model put together from its parts, and run on its own output."""

@@ -6,35 +6,40 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
-from core.models.base import Start, Tangent
+from core.models.closed_loop import Linearized
 from core.systems.base import System, simulate
 
 _SEPARATION = 1e-8  # of the neighbours that stand in for a true system's Jacobian, relative
-_LONGEST_INTERVAL = 32  # steps between orthonormalizations
+_LONGEST_INTERVAL = 32  # steps of a true system between orthonormalizations
+_INTERVAL = 4  # the same for a model
 _BATCHES = 10  # of one closed-loop run, for its sampling error
 
 
 class Exponents(NamedTuple):
-    """For each step, the largest first. NaN if the run overflowed."""
+    """The exponents are for one step, and the largest is first. An overflow makes them NaN."""
 
     values: Floats
     errors: Floats  # one standard error
 
     def per(self, step: float) -> "Exponents":
-        """For each unit of time, if a step takes `step` of them."""
+        """Convert them to a unit of time, of which a step takes `step`."""
         return Exponents(self.values / step, self.errors / step)
 
 
 def system_exponents(
     system: System, streams: Sequence[np.random.Generator], count: int, steps: int
 ) -> Exponents:
-    """Averaged over one trajectory from each stream, after a fifth of `steps` to align frames."""
+    """Average over one trajectory from each stream, after a fifth of `steps` to align frames."""
     states = simulate(system, streams, 1)[:, 0]
     runs, dimension = states.shape
-    count, separation = min(count, dimension), _SEPARATION * (np.abs(states).max() or 1.0)
+    count = min(count, dimension)
+    separation = _SEPARATION * (np.abs(states).max() or 1.0)
     frames = np.array([rng.normal(size=(count, dimension)) for rng in streams])
     frames = _orthonormal(system.admissible(frames))[0]
-    total, counted, done, interval = np.zeros((runs, count)), 0, -(steps // 5), 1
+    total = np.zeros((runs, count))
+    counted = 0
+    done = -(steps // 5)
+    interval = 1
     with np.errstate(all="ignore"):
         while done < steps:
             rows = np.concatenate([states[:, None], states[:, None] + separation * frames], axis=1)
@@ -44,33 +49,34 @@ def system_exponents(
             frames, growth = _orthonormal(stretched)
             done += interval
             if done > 0:
-                total, counted = total + growth, counted + interval
+                total += growth
+                counted += interval
             elif np.abs(growth).max() < 1:  # longer intervals are faster, and still accurate
                 interval = min(2 * interval, _LONGEST_INTERVAL)
         return _averaged(total / counted)
 
 
-def model_exponents(tangent: Tangent, start: Start, count: int, steps: int) -> Exponents:
-    """Of the closed loop from the first run of `start`, by its analytic Jacobian."""
-    state, inputs = start.states[0], start.inputs[0]
+def model_exponents(model: Linearized, count: int, steps: int) -> Exponents:
+    """Follow the closed loop's derivative for `steps` samples, and give exponents a sample."""
+    inputs, state = model.inputs, model.state
     size = len(inputs) + len(state)
     frame = np.random.default_rng(0).normal(size=(size, min(count, len(state) or size)))
-    rounds = max(1, steps // (4 * _BATCHES))
+    rounds = max(1, steps // (_INTERVAL * _BATCHES * model.stride))
     totals = np.zeros((1 + _BATCHES, frame.shape[1]))  # the first batch only aligns the frame
     with np.errstate(all="ignore"):
         for batch in np.repeat(np.arange(len(totals)), rounds):
-            for _ in range(4):
-                inputs, state, frame = tangent(inputs, state, frame)
+            for _ in range(_INTERVAL):
+                inputs, state, frame = model.tangent(inputs, state, frame)
             if not np.isfinite(frame).all():
                 return _averaged(totals * np.nan)
             rows, growth = _orthonormal(frame.T)
             frame = np.ascontiguousarray(rows.T)
             totals[batch] += growth
-        return _averaged(totals[1:] / (4 * rounds))
+        return _averaged(totals[1:] / (_INTERVAL * rounds * model.stride))
 
 
 def _orthonormal(frames: Floats) -> tuple[Floats, Floats]:
-    """Rows are the vectors. Also gives the logarithm of each one's growth."""
+    """Orthonormalize the rows, and give the logarithm of each one's growth too."""
     q, r = np.linalg.qr(np.swapaxes(frames, -1, -2))
     return np.swapaxes(q, -1, -2), np.log(np.abs(np.diagonal(r, axis1=-2, axis2=-1)))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.arrays import Bools, Floats, Ints
-from core.models.base import Loop, Start
+from core.models.loops.base import Loop, Start
 from core.scoring import metrics
 from core.training.sets import TrainingSet
 
@@ -14,7 +14,7 @@ _LEAST = 1e-12
 def scores(
     loop: Loop, start: Start, truth: Floats, training: TrainingSet, measured: Bools | None
 ) -> tuple[Ints, Floats | None]:
-    """Valid steps, and the errors of `metrics.capped_errors`. `measured` is shaped as `truth`.
+    """Give valid steps, and the errors of `metrics.capped_errors`. `measured` is as `truth`.
 
     A filled value can neither end a forecast nor prolong it: a forecast is valid up to the last
     measured row before it strays.
@@ -22,7 +22,7 @@ def scores(
     if measured is not None:
         outputs = loop.advance(start, truth.shape[1])[0].transpose(1, 0, 2)
         with np.errstate(all="ignore"):
-            truth = np.where(measured, truth, outputs * training.scale + training.mean)
+            truth = np.where(measured, truth, training.scaling.backward(outputs))
     valid = metrics.valid_steps(loop, start, np.ascontiguousarray(truth), training)
     if measured is not None:
         counts = np.arange(1, truth.shape[1] + 1)
@@ -33,11 +33,12 @@ def scores(
 def with_errors(
     loop: Loop, start: Start, truth: Floats, training: TrainingSet
 ) -> tuple[Ints, Floats]:
-    """Valid steps, and each forecast's mean absolute error in standard deviations.
+    """Give valid steps, and each forecast's mean absolute error in standard deviations.
 
     `truth` is NaN where it is not known. As above, that neither ends a forecast nor prolongs it.
     """
-    outputs, known = loop.advance(start, truth.shape[1])[0].transpose(1, 0, 2), ~np.isnan(truth)
+    outputs = loop.advance(start, truth.shape[1])[0].transpose(1, 0, 2)
+    known = ~np.isnan(truth)
     with np.errstate(all="ignore"):
         gaps = np.where(known, np.fmin(np.abs(outputs - training.standardize(truth)), WORST), 0.0)
     within = np.linalg.norm(gaps, axis=2) <= metrics.VALID_ERROR * training.mean_distance
@@ -47,5 +48,5 @@ def with_errors(
 
 
 def known_steps(truth: Floats) -> int:
-    """Up to the last step at which any of `truth`, (runs, steps, M), is not NaN."""
+    """Count the steps up to the last at which any of `truth`, (runs, steps, M), is not NaN."""
     return int(np.nonzero(~np.isnan(truth))[1].max(initial=-1)) + 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from core.arrays import Bools, Floats, Ints
 from core.kernels.distances import scaled_distances, to_physical
-from core.models.base import Loop, Start
+from core.models.loops.base import Loop, Start
 from core.systems.base import System
 from core.training.sets import TrainingSet
 
@@ -25,14 +25,15 @@ class Climate(NamedTuple):
 
 
 def valid_steps(loop: Loop, start: Start, truth: Floats, training: TrainingSet) -> Ints:
-    """Steps before the first error above 0.2·Ē. `truth` is (runs, steps, M), in physical units."""
+    """Count steps before the first error above 0.2·Ē. `truth` is physical, (runs, steps, M)."""
     threshold = VALID_ERROR * training.mean_distance
-    return loop.valid_steps(start, truth, training.mean, training.scale, threshold)
+    return loop.valid_steps(start, truth, training.scaling, threshold)
 
 
 def forecast_errors(loop: Loop, start: Start, truth: Floats, training: TrainingSet) -> Floats:
-    """Each run's root mean square error over all of `truth`, in units of Ē."""
-    squares, steps = np.zeros(len(truth)), truth.shape[1]
+    """Give each run's root mean square error over all of `truth`, in units of Ē."""
+    squares = np.zeros(len(truth))
+    steps = truth.shape[1]
     for first in range(0, steps, _BLOCK):
         wanted = training.standardize(truth[:, first : first + _BLOCK])
         outputs, start = loop.advance(start, wanted.shape[1])
@@ -44,7 +45,7 @@ def forecast_errors(loop: Loop, start: Start, truth: Floats, training: TrainingS
 def capped_errors(
     loop: Loop, start: Start, truth: Floats, training: TrainingSet, valid: Ints
 ) -> Floats | None:
-    """The errors of the runs that stayed valid to the end, and NaN for others; None if none did."""
+    """Give the errors of runs that were valid to the end, NaN for others, or None if none was."""
     if not (capped := np.flatnonzero(valid == truth.shape[1])).size:
         return None
     errors = np.full(len(valid), np.nan)
@@ -54,20 +55,21 @@ def capped_errors(
 
 
 def map_errors(system: System, training: TrainingSet, before: Floats, outputs: Floats) -> Floats:
-    """ε_map, (steps, runs), of `outputs` (steps, runs, M) that follow `before` (runs, M).
+    """Give ε_map, (steps, runs), of `outputs` (steps, runs, M) that follow `before` (runs, M).
 
     The true map acts in physical units, and the norm is taken in standardized ones.
     """
     steps, runs, dimension = outputs.shape
+    scaling = training.scaling
     physical = np.empty(((steps + 1) * runs, dimension))
-    to_physical(before, training.mean, training.scale, physical[:runs])
-    to_physical(outputs.reshape(-1, dimension), training.mean, training.scale, physical[runs:])
+    to_physical(before, scaling.mean, scaling.scale, physical[:runs])
+    to_physical(outputs.reshape(-1, dimension), scaling.mean, scaling.scale, physical[runs:])
     with np.errstate(all="ignore"):
         expected = np.ascontiguousarray(system.step(physical[:-runs]), np.float64)
     if expected.shape != physical[runs:].shape:
         raise ValueError(f"the system's step turned {physical[runs:].shape} into {expected.shape}")
     errors = np.empty(steps * runs)
-    scaled_distances(physical[runs:], expected, 1 / training.scale, errors)
+    scaled_distances(physical[runs:], expected, 1 / scaling.scale, errors)
     return errors.reshape(steps, runs) / training.mean_step
 
 

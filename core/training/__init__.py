@@ -1,1 +1,1 @@
-"""Training sets, their moments, the penalties and the solve."""
+"""Training: from a series and the parameters' values to a trained model. Start at `train`."""

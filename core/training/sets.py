@@ -4,25 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Bounds, Floats
 from core.kernels.distances import sum_of_distances
-from core.models.base import Bounds, Recording
+from core.recording import Recording
+from core.transforms.scaling import Scaling
 
 _ALL_PAIRS = 2**15  # states
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingSet(Recording):
-    mean: Floats
-    scale: Floats
-    mean_distance: float  # Ē, between two training states
-    mean_step: float  # Ē_map, between consecutive ones
+    scaling: Scaling  # that made `series` from the data's rows
+    mean_distance: float = np.nan  # Ē, between two training states
+    mean_step: float = np.nan  # Ē_map, between consecutive ones
 
-    def standardize(self, states: Floats) -> Floats:
-        return (states - self.mean) / self.scale
+    def standardize(self, rows: Floats) -> Floats:
+        return self.scaling.forward(rows)
 
     def bounds(self, margin: float) -> Bounds:
-        """Its range, widened by that share on both sides. None for no margin."""
+        """Give its range, widened by that share on both sides, or None for no margin."""
         if not margin:
             return None
         ends = np.array([self.series.min(axis=0), self.series.max(axis=0)])
@@ -36,26 +36,27 @@ def training_set(
     joins: tuple[int, ...] = (),
     scored: bool = True,
 ) -> TrainingSet:
-    """From a series in physical units. A constant channel keeps the scale 1.
+    """Standardize a series that is in physical units.
 
     Noise would inflate Ē and Ē_map and so flatter every score: they come from `clean`, if given.
     `joins` are the rows at which another trajectory begins. No step is taken across one.
     Unless it is `scored`, both are left as NaN, since Ē takes every pair of states.
     """
-    mean, scale = series.mean(axis=0), series.std(axis=0)
-    scale[np.ptp(series, axis=0) == 0] = 1.0
-    standardized = np.ascontiguousarray((series - mean) / scale)
+    scaling = Scaling.fit(series)
+    standardized = np.ascontiguousarray(scaling.forward(series))
     if not scored:
-        return TrainingSet(standardized, sync_steps, mean, scale, np.nan, np.nan, joins=joins)
-    true = standardized if clean is None else (clean - mean) / scale
+        return TrainingSet(standardized, sync_steps, scaling, joins=joins)
+    true = standardized if clean is None else scaling.forward(clean)
     trained = [rows[sync_steps:] for rows in np.split(true, joins)]
     steps = np.concatenate([np.linalg.norm(np.diff(rows, axis=0), axis=1) for rows in trained])
-    errors = mean_distance(np.concatenate(trained) if joins else trained[0]), float(steps.mean())
-    return TrainingSet(standardized, sync_steps, mean, scale, *errors, joins=joins)
+    distance = mean_distance(np.concatenate(trained) if joins else trained[0])
+    return TrainingSet(
+        standardized, sync_steps, scaling, distance, float(steps.mean()), joins=joins
+    )
 
 
 def mean_distance(states: Floats) -> float:
-    """The mean of ‖u_j − u_k‖ over j < k.
+    """Give the mean of ‖u_j − u_k‖ over j < k.
 
     Past 32,768 states the pairs are taken within random groups of at most that size, which keeps
     the cost linear. Every state still counts equally, and the relative error is about 1e-5.

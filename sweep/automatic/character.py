@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
-from core.models.space import Space
+from core.space import Space
 from sweep.data.rolling import HELD_SHARE
 from sweep.readers.dataset import Dataset
 

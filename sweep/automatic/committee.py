@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from core.models.base import Network
-from core.models.committee import Committee
+from core.models.trained import committee_of
 from sweep.automatic import judging
 from sweep.automatic.choosing import committee_points
 from sweep.automatic.verdict import Verdict
@@ -16,7 +15,7 @@ from sweep.errors import RunError
 from sweep.experiment.row_ranges import RowRange
 from sweep.experiment.work import Call, Member
 from sweep.models.model import Model
-from sweep.results.archive import Parts
+from sweep.results.archive import StoredModel
 from sweep.results.folder import Store
 from sweep.worker.evaluator import Evaluator
 
@@ -25,7 +24,7 @@ Caller = Callable[[list[Call]], list[Any]]
 _CUT_SHORT = "The search stopped about {:.0%} of the way, so this is its best so far.\n"
 
 
-def build_committee(store: Store, call: Caller) -> tuple[Parts, Verdict]:
+def build_committee(store: Store, call: Caller) -> tuple[StoredModel, Verdict]:
     """Train the committee, and judge it. A committee member's weight is one over its error."""
     errors = committee_points(store)
     ranges = RowRange.BEFORE_HELD_OUT, RowRange.ALL
@@ -35,38 +34,30 @@ def build_committee(store: Store, call: Caller) -> tuple[Parts, Verdict]:
     found = {point: (early, final) for point, early, final in pairs if early and final}
     if not found:
         raise RunError("no model has been validated yet; give the search more time")
-    weights, blend = np.array([1 / errors[point] for point in found]), store.config.search.blend
+    weights = np.array([1 / errors[point] for point in found])
     early, final = (
-        _together(list(each), weights / weights.sum(), blend)
+        committee_of(
+            [one.trained for one in each], weights / weights.sum(), store.config.search.blend
+        )
         for each in zip(*found.values(), strict=True)
     )
-    calibrated, verdict = call([Call(judging.judge, early)])[0]
+    band, verdict = call([Call(judging.judge, early)])[0]
+    _, best = next(iter(found.values()))
     members = [
         {"family": point.family, "error": errors[point]} | dict(point.changes) for point in found
     ]
-    settings = {key: final.settings[key] for key in ("seed", "sync_steps", "train_steps")}
+    settings = {key: best.settings[key] for key in ("seed", "sync_steps", "train_steps")}
     cut_short = "" if store.manifest.progress == 1 else _CUT_SHORT.format(store.manifest.progress)
     settings |= {
         "committee": members,
         "verdict": f"{cut_short}{verdict}",
         "held_out_errors": verdict.table,
     }
-    assert isinstance(final.network, Committee)
-    network = replace(calibrated, members=final.network.members)
-    return final._replace(network=network, settings=settings), verdict
+    banded = replace(final, forecaster=replace(final.forecaster, band=band))
+    return best._replace(trained=banded, settings=settings), verdict
 
 
 def best_so_far(store: Store, evaluator: Evaluator) -> Model:
     """Build the committee of a search as far as that has got, in this process."""
     with threadpool_limits(1):
         return Model(build_committee(store, evaluator.call)[0])
-
-
-def _together(each: list[Parts], weights: np.ndarray, blend: float) -> Parts:
-    """Within the widest of the members' bounds."""
-    members = tuple(parts.network for parts in each if isinstance(parts.network, Network))
-    committee = Committee(members, weights, blend)
-    limits = [parts.bounds for parts in each if parts.bounds is not None]
-    bounds = max(limits, key=np.ptp) if len(limits) == len(each) else None
-    readout = committee.joined([parts.readout for parts in each])
-    return each[0]._replace(network=committee, readout=readout, bounds=bounds)

@@ -5,7 +5,9 @@ from typing import cast
 import numpy as np
 
 from core.arrays import Floats
+from core.models.band import Band
 from core.models.committee import Committee
+from core.models.trained import TrainedModel
 from core.scoring import baselines
 from core.scoring.measured import WORST, known_steps
 from sweep.automatic.verdict import MODEL, Verdict
@@ -14,36 +16,34 @@ from sweep.errors import InputError
 from sweep.experiment.points import Design, Point
 from sweep.experiment.row_ranges import RowRange
 from sweep.experiment.work import Member
-from sweep.results.archive import Parts
+from sweep.results.archive import StoredModel
 from sweep.worker.evaluator import Evaluator
 
 _SHOWN_FORECASTS, _SHOWN_CHANNELS, _SHOWN_LEVEL = 3, 3, 0.9
 
 
-def train(evaluator: Evaluator, order: tuple[Member, Point]) -> Parts | None:
+def train(evaluator: Evaluator, order: tuple[Member, Point]) -> StoredModel | None:
     evaluator.make_room(0)
     return evaluator.model(*order)
 
 
-def judge(evaluator: Evaluator, parts: Parts) -> tuple[Committee, Verdict]:
-    """`parts` were trained on all but the held-out rows."""
+def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, Verdict]:
+    """Judge a committee that was trained on all but the held-out rows, and fit its band."""
     source = cast(Rolling, evaluator.source)
-    committee = parts.network
-    assert isinstance(committee, Committee)
+    committee = model.forecaster
     training = evaluator.training(Member(Design(()), 0, RowRange.BEFORE_HELD_OUT))
     histories, truth = map(
         training.standardize, source.test_series(False, RowRange.BEFORE_HELD_OUT)
     )
     if not (steps := known_steps(truth)):
         raise InputError("the held-out rows are all gaps; remove them from the end of the data")
-    truth, loop = truth[:, :steps], committee.loop(parts.readout, parts.bounds)
+    truth = truth[:, :steps]
+    loop = committee.loop(model.bounds)
     outputs, spreads = loop.with_spread(committee.synchronize(histories), steps)
     outputs, spreads = (
         np.clip(np.nan_to_num(v, nan=WORST), -WORST, WORST) for v in (outputs, spreads)
     )
-    committee = committee.calibrated(
-        outputs - truth.transpose(1, 0, 2), spreads, source.held_rows / steps
-    )
+    band = Band.fit(outputs - truth.transpose(1, 0, 2), spreads, source.held_rows / steps)
     forecasts = {MODEL: outputs.transpose(1, 0, 2)}
     forecasts |= baselines.forecasts(training.trajectories, histories, steps)
     squares = [np.ma.masked_invalid((each - truth) ** 2) for each in forecasts.values()]
@@ -52,16 +52,16 @@ def judge(evaluator: Evaluator, parts: Parts) -> tuple[Committee, Verdict]:
     channels = np.unique(np.arange(_SHOWN_CHANNELS) * source.dimension // _SHOWN_CHANNELS)
 
     def shown(values: Floats) -> Floats:
-        return (values[starts] * training.scale + training.mean)[..., channels]
+        return training.scaling.backward(values[starts])[..., channels]
 
-    low, high = (end.transpose(1, 0, 2) for end in committee.band(outputs, spreads, _SHOWN_LEVEL))
-    return committee, Verdict(
+    low, high = (end.transpose(1, 0, 2) for end in band.about(outputs, spreads, _SHOWN_LEVEL))
+    return band, Verdict(
         np.array(list(forecasts)),
         np.sqrt([each.mean() for each in squares]),
         np.sqrt([each.mean(axis=(0, 2)).filled(np.nan) for each in squares]),
         source.held_rows,
         len(truth),
-        len(committee.members),
+        len(committee.networks),
         np.array(source.columns)[channels],
         starts,
         *map(shown, (truth, forecasts[MODEL], low, high)),

@@ -142,7 +142,7 @@ class ScoreWork:
                     by_number[number] = Member(point.design, *ensemble.pair(number), request.fresh)
             members = [by_number[number] for number in numbers]
             # Workers that would have no member of their own take a share of one.
-            parts = 1 if urgency is Urgency.GUESS else self._costs.parts(point)
+            parts = 1 if urgency is Urgency.GUESS else self._costs.regressions(point)
             if parts > 1 and self.pending.count_points() <= _MOST_SPLIT_POINTS:
                 workers_each = self._pool.capacity() // len(members)
                 members = [s for m in members for s in split_member(m, parts, workers_each)]

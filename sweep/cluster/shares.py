@@ -6,7 +6,7 @@ Each readout is solved alone, so the whole is the same however it was shared out
 from collections import defaultdict
 
 from core.arrays import Floats
-from core.training.solve import stacked
+from core.training.train import stacked
 from sweep.experiment.work import Member, Unit
 
 _LEAST_PARTS = 2  # in a share, which has to make the member's training set for itself

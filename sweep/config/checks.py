@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-from sweep.config.axis import Axis
+from sweep.config.combinations import combination_problems
 from sweep.config.objectives import objective_problems
 from sweep.config.parameters import BETAS
 from sweep.config.schema import Config, Family
@@ -71,10 +71,6 @@ def point_count(config: Config) -> int:
     return total
 
 
-def _numbers(axis: Axis) -> list[float]:
-    return [value for value in axis.values if not isinstance(value, str)]
-
-
 def _family_problems(config: Config, family: Family) -> Iterator[str]:
     axes, ensemble = config.axes(family), config.ensemble
     if not config.search.needs.proposes:
@@ -85,21 +81,4 @@ def _family_problems(config: Config, family: Family) -> Iterator[str]:
         package = _SAMPLER_PACKAGES.get(sampler)
         if package and importlib.util.find_spec(package) is None:
             yield f'sampler: "{sampler}" needs a package; run `pip install {package}`'
-    if max(_numbers(axes["halo"])) and not max(_numbers(axes["tile"])):
-        yield "reservoir.halo: only tiles have one; set `tile` too"
-    degree, nodes = max(_numbers(axes["degree"])), min(_numbers(axes["nodes"]))
-    if degree > nodes:
-        yield f"reservoir.degree: {degree:g} is more than nodes = {nodes}; lower it"
-    if max(_numbers(family.lmnt)) == 0 and family.lmnt_steps.values == Family().lmnt_steps.values:
-        return
-    steps = max(_numbers(family.lmnt_steps))
-    if steps > ensemble.sync_steps:
-        yield (
-            f"lmnt_steps: K = {steps} is more than ensemble.sync_steps = {ensemble.sync_steps}; "
-            "lower lmnt_steps or raise sync_steps"
-        )
-    if (samples := max(_numbers(family.lmnt_samples), default=1)) > ensemble.train_steps - steps:
-        yield (
-            f"lmnt_samples: {samples} is more than ensemble.train_steps - lmnt_steps = "
-            f"{ensemble.train_steps - steps}; lower it or raise train_steps"
-        )
+    yield from combination_problems(axes, ensemble.sync_steps, ensemble.train_steps)

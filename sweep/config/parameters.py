@@ -1,10 +1,7 @@
-"""Every parameter of a point, gathered from the penalties and architectures that declare them."""
+"""Every parameter of a point, by name."""
 
-from core.models.registry import ARCHITECTURES
 from core.parameters import defaults
-from core.training.moments import NOISE
-from core.training.registry import PENALTIES
-from core.training.solve import TIKHONOV
+from core.training.parameters import DESIGN, REGULARIZATION
 
 # Format 1 hashes these by position, defaults included. The list is part of every id: never edit it.
 POSITIONAL = (
@@ -12,8 +9,8 @@ POSITIONAL = (
     *("nodes", "degree", "spectral_radius", "input_scale", "bias_scale", "leak_rate"),
 )
 
-_OF_FAMILIES = {p.name: p for kind in PENALTIES for p in (TIKHONOV, NOISE, *kind.parameters)}
-RESERVOIR_PARAMETERS = {p.name: p for kind in ARCHITECTURES for p in kind.parameters}
+_OF_FAMILIES = {parameter.name: parameter for parameter in REGULARIZATION}
+RESERVOIR_PARAMETERS = {parameter.name: parameter for parameter in DESIGN}
 FAMILY_PARAMETERS = {
     key: _OF_FAMILIES[key] for key in (*POSITIONAL, *_OF_FAMILIES) if key in _OF_FAMILIES
 }

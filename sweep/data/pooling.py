@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sweep.config.combinations import pooled_problems
 from sweep.config.schema import Config, Ensemble
 from sweep.errors import InputError
 
@@ -55,14 +56,8 @@ def taken(ensemble: Ensemble, lengths: Sequence[int], pool: Sequence[int]) -> di
 
 
 def check_samples(config: Config, lengths: Sequence[int]) -> None:
-    """LMNT loses its first K samples in every trajectory of a set that has these lengths."""
-    for family in (family for family in config.family if max(family.lmnt.values)):
-        steps = int(max(family.lmnt_steps.values))
-        sync = config.ensemble.sync_steps
-        available = sum(max(0, trained_rows(length, sync) - steps) for length in lengths)
-        wanted = max((v for v in family.lmnt_samples.values if not isinstance(v, str)), default=1)
-        if wanted > available:
-            raise InputError(
-                f"lmnt_samples: the trajectories leave {available} samples for lmnt_steps = "
-                f"{steps}, and {wanted} are needed; lower one of those, or sync_steps"
-            )
+    """Refuse a config whose LMNT needs more samples than trajectories of these lengths have."""
+    rows = [trained_rows(length, config.ensemble.sync_steps) for length in lengths]
+    for family in config.family:
+        for problem in pooled_problems(config.axes(family), rows):
+            raise InputError(problem)

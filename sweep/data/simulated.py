@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.models.lyapunov import system_exponents
-from core.models.space import Space
+from core.space import Space
 from core.systems.base import System, simulate
 from core.systems.ginzburg_landau import GinzburgLandau
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from core.arrays import Bools, Floats
-from core.models.space import Space
+from core.space import Space
 from core.systems.base import System
 from sweep.config.schema import Ensemble
 from sweep.experiment.row_ranges import TrainingRows

@@ -12,8 +12,8 @@ from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
 from sweep.experiment.points import Point
 from sweep.experiment.work import Job
 from sweep.models.examination import examine, measure_truth, outstanding
-from sweep.models.fitting import reopen, winner_model
 from sweep.models.model import Model
+from sweep.models.winners import reopen, winner_model
 from sweep.results.folder import COMMITTEE, Store
 from sweep.results.selection import winners
 from sweep.waiting import doing

@@ -2,9 +2,9 @@
 
 from functools import lru_cache
 
-from core.models.base import Cost
-from core.models.space import Space
-from core.training.penalty import Penalty
+from core.space import Space
+from core.training.cost import Cost, network_cost
+from core.training.penalties.base import Penalty
 from sweep.config.schema import Config
 from sweep.experiment.points import Design, Point, extremes
 from sweep.experiment.work import CLIMATE, FORECASTS, Stages
@@ -16,44 +16,47 @@ _TYPICAL_VALID_STEPS = 300
 
 @lru_cache(maxsize=1024)
 def _cost(design: Design, space: Space) -> Cost:
-    return design.architecture.cost(space, design.values)
+    return network_cost(space, design.values)
 
 
 class Costs:
     def __init__(self, config: Config, space: Space) -> None:
-        self._config, self._ensemble, self._space = config, config.ensemble, space
+        self._config = config
+        self._ensemble = config.ensemble
+        self._space = space
         self._unit_seconds = lru_cache(maxsize=4096)(self._design_seconds)
 
     def unit_seconds(self, point: Point, stages: Stages) -> float:
-        """A stable point on a prepared member."""
+        """Estimate the time of a stable point on a prepared member."""
         return self._unit_seconds(point.design, stages)
 
     def _design_seconds(self, design: Design, stages: Stages) -> float:
-        ensemble, cost = self._ensemble, _cost(design, self._space)
+        ensemble = self._ensemble
+        cost = _cost(design, self._space)
         steps = (CLIMATE in stages) * ensemble.climate_runs * ensemble.climate_steps
         if FORECASTS in stages:
             steps += ensemble.forecasts * min(ensemble.forecast_steps, _TYPICAL_VALID_STEPS)
-        return 1e-3 + (cost.parts * cost.features**3 / 2 + steps * cost.step_flops) / _FLOPS
+        return 1e-3 + (cost.regressions * cost.features**3 / 2 + steps * cost.step_flops) / _FLOPS
 
     def moments_seconds(self, point: Point) -> float:
         cost = self._of(point)
-        return cost.parts * self._samples(cost) * (cost.features**2 / _FLOPS + 5e-6)
+        return cost.regressions * self._samples(cost) * (cost.features**2 / _FLOPS + 5e-6)
 
     def penalty_seconds(self, point: Point, penalty: Penalty) -> float:
         cost = self._of(point)
         samples = self._samples(cost)
-        return cost.parts * (1.2 * penalty.flops(cost, samples) / _FLOPS + samples * 1e-5)
+        return cost.regressions * (1.2 * penalty.flops(cost, samples) / _FLOPS + samples * 1e-5)
 
     def preparing_seconds(self, point: Point) -> float:
-        """The matrices that this point needs, for one member."""
+        """Estimate the time of the matrices that this point needs, for one member."""
         penalties = (self.penalty_seconds(point, penalty) for penalty in point.penalties)
         return self.moments_seconds(point) + sum(penalties)
 
-    def parts(self, point: Point) -> int:
-        return self._of(point).parts
+    def regressions(self, point: Point) -> int:
+        return self._of(point).regressions
 
     def working_bytes(self) -> float:
-        """A worker's peak without a cache: the matrices in use, the solver's copies, the series."""
+        """Estimate a worker's peak without a cache: matrices, the solver's copies, and series."""
         ensemble = self._ensemble
         rows = 3 * ensemble.train_steps + 2 * ensemble.forecasts * ensemble.forecast_steps
         matrices = max(map(self._matrix_bytes, extremes(self._config)))
@@ -61,7 +64,7 @@ class Costs:
 
     def _matrix_bytes(self, point: Point) -> float:
         cost = self._of(point)
-        return (6 + cost.parts * (1 + len(point.penalties))) * 4.0 * cost.features**2
+        return (6 + cost.regressions * (1 + len(point.penalties))) * 4.0 * cost.features**2
 
     def _samples(self, cost: Cost) -> int:
         return max(self._ensemble.train_steps, cost.least_samples)

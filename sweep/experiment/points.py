@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from core.models.base import Network
-from core.models.registry import ARCHITECTURES
-from core.models.space import Space
+from core.models.network import network_problems
 from core.parameters import Values
-from core.training.penalty import Penalty
-from core.training.registry import PENALTIES
+from core.space import Space
+from core.training.penalties.base import Penalty
+from core.training.penalties.registry import active_penalties
 from sweep.config.checks import MAX_POINTS
 from sweep.config.parameters import BETAS, DEFAULTS, PARAMETERS, POSITIONAL, RESERVOIR_PARAMETERS
 from sweep.config.schema import Config, Family
@@ -37,10 +36,6 @@ class Design(NamedTuple):
     def values(self) -> dict[str, Any]:
         return {key: DEFAULTS[key] for key in RESERVOIR_PARAMETERS} | dict(self.changes)
 
-    @property
-    def architecture(self) -> type[Network]:
-        return next(kind for kind in reversed(ARCHITECTURES) if kind.suits(self.values))
-
 
 @dataclass(frozen=True)
 class Point:
@@ -58,7 +53,7 @@ class Point:
 
     @cached_property
     def id(self) -> str:
-        """The same in every run. Twelve digits count, since 10**x varies between C libraries."""
+        """It is the same in every run. Twelve digits count, as 10**x varies between C libraries."""
         values = {k: f"{v:.11e}" if isinstance(v, float) else v for k, v in self.parameters.items()}
         named = [[key, values[key]] for key, _ in self.changes if key not in POSITIONAL]
         text = json.dumps([self.family, *map(values.get, POSITIONAL), *named])
@@ -74,12 +69,11 @@ class Point:
 
     @cached_property
     def penalties(self) -> tuple[Penalty, ...]:
-        """Those in use."""
-        return tuple(found for kind in PENALTIES if (found := kind(self.parameters)).beta)
+        return active_penalties(self.parameters)
 
     @cached_property
     def matrices(self) -> tuple[Hashable, ...]:
-        """Equal for points of one design that need the same ones: first the Gram matrix's key."""
+        """The keys of the matrices that it needs on a member, first that of the Gram matrix."""
         return self.noise, *(penalty.key for penalty in self.penalties)
 
     def __reduce__(self) -> tuple[type, tuple[str, Changes]]:
@@ -93,7 +87,7 @@ def grid_points(config: Config, family: Family) -> list[Point]:
 
 
 def label(config: Config, point: Point) -> str:
-    """The βs in use and whatever else the family sweeps: `tikhonov 10^-16.5, lmnt 10^-7.4`."""
+    """Name the βs in use and whatever else is swept, as in `tikhonov 10^-16.5, lmnt 10^-7.4`."""
     axes = config.axes(next(f for f in config.family if f.name == point.family))
     parts = []
     for key, value in point.parameters.items():
@@ -105,7 +99,7 @@ def label(config: Config, point: Point) -> str:
 
 
 def extremes(config: Config) -> Iterator[Point]:
-    """Every geometry of each family, with its other parameters at the top of their ranges."""
+    """Give every geometry of each family, with its other parameters at the top of their ranges."""
     for family in config.family:
         choices: dict[str, Any] = {}
         for key, axis in config.axes(family).items():
@@ -120,7 +114,7 @@ def extremes(config: Config) -> Iterator[Point]:
 
 
 def misfits(config: Config, space: Space) -> list[str]:
-    """What of the config's geometry does not fit the data."""
+    """Say what of the config's geometry does not fit the data."""
     points = itertools.islice(extremes(config), MAX_POINTS)
-    found = (why for p in points for why in p.design.architecture.problems(space, p.design.values))
+    found = (why for point in points for why in network_problems(space, point.design.values))
     return [f"reservoir.{why}" for why in dict.fromkeys(found)]

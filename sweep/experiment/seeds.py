@@ -35,3 +35,11 @@ def stream(
     numbers = (_RANGE_INDICES[each] if isinstance(each, RowRange) else int(each) for each in index)
     key = (int(role), int(fresh), *numbers)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def noise_stream(
+    seed: int, reservoir: int, training_set: int | RowRange, regression: int, fresh: bool = False
+) -> np.random.Generator:
+    """Give the stream of noise training. A member's first regression adds nothing to the index."""
+    index = (reservoir, training_set, regression) if regression else (reservoir, training_set)
+    return stream(seed, Role.NOISE, *index, fresh=fresh)

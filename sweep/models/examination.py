@@ -14,7 +14,7 @@ from core.scoring import spectra
 from sweep.config.schema import Ensemble
 from sweep.experiment.points import Design
 from sweep.experiment.work import CLIMATE, FORECASTS, Call, Job, Member
-from sweep.models.fitting import reopen
+from sweep.models.winners import reopen
 from sweep.results import archive
 from sweep.results.analyses import TRUTH, Analysis, Truth
 from sweep.results.folder import Store, model_path

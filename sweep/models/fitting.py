@@ -1,34 +1,37 @@
-"""Training one model in this process: on an array, or as a member of a stored sweep."""
+"""`sweep.fit`: training one model on the user's data, in this process."""
 
 import logging
-import os
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from core.arrays import Floats
-from sweep.config.loading import load_config, refuse
+from core.models.network import network_problems
+from core.parameters import Domain, Values
+from core.recording import Recording
+from core.space import Space
+from core.training.sets import training_set
+from core.training.train import train
+from sweep.config.axis import Axis, parse_axis
+from sweep.config.combinations import combination_problems, pooled_problems
+from sweep.config.loading import refuse
 from sweep.config.parameters import BETAS, PARAMETERS, RESERVOIR_PARAMETERS
 from sweep.config.reading import ReadOptions, read_options
-from sweep.data import pooling
-from sweep.data.opening import open_source
-from sweep.data.recorded import Recorded
+from sweep.data.pooling import trained_rows
 from sweep.errors import InputError
-from sweep.experiment.points import Point, grid_points, misfits
-from sweep.experiment.work import Member
+from sweep.experiment.seeds import Role, noise_stream, stream
 from sweep.models.model import Model
 from sweep.readers.dataset import Dataset, read_data
-from sweep.results import archive, equations
-from sweep.results.folder import Store, model_path
-from sweep.results.manifest import differences, identity
-from sweep.results.selection import winners
-from sweep.worker.evaluator import Evaluator
+from sweep.results.archive import StoredModel
+
+SINGULAR = "the normal equations are singular; raise `tikhonov`"
 
 logger = logging.getLogger("sweep")
 
 
 def _described(doc: str) -> str:
-    """A line for each parameter, indented as its place in `doc` is."""
+    """Give a line for each parameter, indented as its place in `doc` is."""
     indent = doc.partition("{parameters}")[0].rpartition("\n")[2]
     lines = (f"{p.name}: {p.help} By default {p.default!r}." for p in PARAMETERS.values())
     return f"\n{indent}".join(lines)
@@ -57,55 +60,53 @@ def fit(
         >>> model = sweep.fit([series[:300], series[500:900]], nodes=100, tikhonov=1e-6)
     """
     reading = {key: parameters.pop(key) for key in ReadOptions.model_fields if key in parameters}
-    if unknown := sorted(parameters.keys() - set(PARAMETERS)):
-        raise InputError(
-            f"fit has no parameter `{unknown[0]}`; it takes {', '.join(PARAMETERS)}, "
-            "and the options of `read`"
-        )
+    seed = _whole_number("seed", seed, Domain(0, 2**63 - 1, integer=True))
+    sync_steps = _whole_number("sync_steps", sync_steps, Domain(1, 1_000_000, integer=True))
+    axes = _single_axes(parameters)
     # A list of rows that is long enough to train on has always been one series.
     data = read_data(
         series, read_options(reading), name="series", lenient=True, most_flat=sync_steps + 2
     )
-    train = _long_enough(data, sync_steps)
-    values = {key: v.item() if hasattr(v, "item") else v for key, v in parameters.items()}
-    reservoir = {key: values.pop(key) for key in RESERVOIR_PARAMETERS if key in values}
-    sizes = {
-        "sync_steps": sync_steps,
-        "train_steps": sum(pooling.trained_rows(len(rows), sync_steps) for rows in train),
-        "training_sets": 1,
-    }
-    table = {"seed": seed, "ensemble": sizes, "reservoir": reservoir, "family": [values]}
-    config = load_config(table)
-    point, *others = grid_points(config, config.family[0])
     if dt is None:
         dt = (None if data.first.is_indexed else data.dt) or 1.0
-    if others or not dt > 0:
-        raise InputError("fit takes one value for each parameter, and a dt above 0")
-    if len(train) > 1:
-        pooling.check_samples(config, list(map(len, train)))
-    if not any(point.parameters[key] for key in BETAS):
+    if not dt > 0:
+        raise InputError("fit takes a dt above 0")
+    recording = usable_recording(data, sync_steps)
+    refuse("fit", combination_problems(axes, sync_steps, recording.train_steps))
+    lengths = [trained_rows(len(rows), sync_steps) for rows in recording.trajectories]
+    refuse("fit", pooled_problems(axes, lengths))
+    values = {key: axis.values[0] for key, axis in axes.items()}
+    if not any(values[key] for key in BETAS):
         logger.warning(
             "no β is set, so the fit is not regularized, and its forecasts are likely to be "
             "useless. Give one, as in tikhonov=1e-6 or lmnt=1e-8, or let sweep.auto(data) choose."
         )
-    source = Recorded(
-        train=train,
-        test=[],
-        pools=(tuple(range(len(train))),),
-        columns=data.columns,
-        shape=data.shape,
-        layout=data.layout,
-        dt=dt,
-        lyapunov_time=None,
-        seed=seed,
-        ensemble=config.ensemble,
-    )
-    refuse("fit", misfits(config, source.space))
-    return _train(Evaluator(config, source, scores=False), Member(point.design, 0, 0), point)
+    return Model(_trained(data, recording, values, seed, dt))
 
 
-def _long_enough(data: Dataset, sync_steps: int) -> list[Floats]:
-    """The trajectories that have rows to train on. What the reader had to say is said."""
+fit.__doc__ = (fit.__doc__ or "").replace("{parameters}", _described(fit.__doc__ or ""))
+
+
+def _trained(
+    data: Dataset, recording: Recording, values: Values, seed: int, dt: float
+) -> StoredModel:
+    """Train what a sweep at this seed would as its first member."""
+    space = Space.of(data.shape).seen_in(recording.series)
+    refuse("fit", (f"reservoir.{problem}" for problem in network_problems(space, values)))
+    sync_steps = recording.sync_steps
+    training = training_set(recording.series, sync_steps, joins=recording.joins, scored=False)
+    rng = stream(seed, Role.RESERVOIR, 0)
+    with threadpool_limits(1):  # as in the workers, so that the readout is the very same
+        trained = train(training, space, values, rng, partial(noise_stream, seed, 0, 0))
+    if trained is None:
+        raise InputError(SINGULAR)
+    settings = {"seed": seed, "sync_steps": sync_steps, "train_steps": training.train_steps}
+    settings |= {"reservoir": 0, "training_set": 0, **values}
+    return StoredModel.of(trained, data.columns, data.shape, data.layout, dt, settings)
+
+
+def usable_recording(data: Dataset, sync_steps: int) -> Recording:
+    """Join the trajectories that have rows to train on, and log what the reader had to say."""
     every = [series.values for series in data.trajectories]
     for note in data.notes:
         logger.warning("%s", note)
@@ -114,58 +115,38 @@ def _long_enough(data: Dataset, sync_steps: int) -> list[Floats]:
             f"{'series' if len(every) == 1 else 'the longest trajectory'} has {longest} row(s), "
             f"and sync_steps = {sync_steps} needs more; give a row a time, or lower sync_steps"
         )
-    train = [rows for rows in every if pooling.trained_rows(len(rows), sync_steps)]
-    if lost := len(every) - len(train):
+    usable = [rows for rows in every if trained_rows(len(rows), sync_steps)]
+    if lost := len(every) - len(usable):
         logger.warning("left out %d trajectories no longer than sync_steps = %d", lost, sync_steps)
-    return train
+    return Recording.joining(usable, sync_steps)
 
 
-fit.__doc__ = (fit.__doc__ or "").replace("{parameters}", _described(fit.__doc__ or ""))
+def _single_axes(given: Mapping[str, Any]) -> dict[str, Axis]:
+    """Check the parameters, which may be written as in a config, and fill in the defaults."""
+    if unknown := sorted(given.keys() - PARAMETERS.keys()):
+        raise InputError(
+            f"fit has no parameter `{unknown[0]}`; it takes {', '.join(PARAMETERS)}, "
+            "and the options of `read`"
+        )
+    axes = {}
+    for key, parameter in PARAMETERS.items():
+        try:
+            axes[key] = parse_axis(_plain(given.get(key, parameter.default)), parameter.domain)
+        except ValueError as error:
+            section = "reservoir." if key in RESERVOIR_PARAMETERS else ""
+            raise InputError(f"fit: {section}{key}: {error}") from None
+        if axes[key].swept:
+            raise InputError(f"fit takes one value for each parameter, and {key} has several")
+    return axes
 
 
-def winner_model(store: Store, family: str | None, reservoir: int, training_set: int) -> Model:
-    """The first member's is stored with the run. Any other is trained again from its seeds."""
-    best, ensemble = winners(store), store.config.ensemble
-    names = [known.name for known in store.config.family]
-    if family is None and len(names) == 1:
-        family = names[0]
-    if family not in names:
-        raise InputError(f"name one of the run's families: {', '.join(names)}")
-    if family not in best:
-        raise InputError(f"family {family} has no winner yet; run the sweep to its end")
-    for key, index, count in (
-        ("reservoir", reservoir, ensemble.reservoirs),
-        ("training set", training_set, ensemble.training_sets),
-    ):
-        if index not in range(count):
-            raise InputError(f"the run has no {key} {index}; choose from 0 to {count - 1}")
-    point = best[family]
-    stable = store.scores[point.id].stable[ensemble.number(reservoir, training_set)]
-    if not stable.all():
-        logger.warning("only %d of this member's %d runs were stable", stable.sum(), stable.size)
-    path = model_path(store.folder, point.id)
-    if reservoir == training_set == 0 and path.exists():
-        return Model(archive.read(path))
-    member = Member(point.design, reservoir, training_set)
-    if equations.lacks_equations(store.folder):
-        source = equations.kept_training(store.config, store.folder)
-        return _train(Evaluator(store.config, source, scores=False), member, point)
-    return _train(reopen(store), member, point)
+def _whole_number(name: str, value: Any, domain: Domain) -> int:
+    try:
+        return int(domain.check(_plain(value)))
+    except ValueError as error:
+        raise InputError(f"fit: {name}: {error}") from None
 
 
-def reopen(store: Store) -> Evaluator:
-    """An evaluator for a stored run, in this process."""
-    config, source = open_source(store.config)
-    if differences(store.manifest.identity, identity(config, source.fingerprint)):
-        raise InputError(f"the data or the system in {store.folder} has changed since it ran")
-    equations.check_unchanged(config, store.folder)
-    cached = os.path.isdir(config.resources.cache_dir or "")
-    return Evaluator(config, source, run_id=store.manifest.id if cached else None)
-
-
-def _train(evaluator: Evaluator, member: Member, point: Point) -> Model:
-    with threadpool_limits(1):  # as in the workers, so that the readout is the very same
-        parts = evaluator.model(member, point)
-    if parts is None:
-        raise InputError("the normal equations are singular; raise `tikhonov`")
-    return Model(parts)
+def _plain(value: Any) -> Any:
+    """Turn a NumPy scalar into Python's."""
+    return value.item() if hasattr(value, "item") else value

@@ -1,9 +1,11 @@
 """A trained model, which takes and gives the user's units."""
 
+import io
 import logging
 import os
+import pkgutil
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +13,14 @@ from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats
 from core.models import lyapunov
-from core.models.base import Start
 from core.models.committee import Committee
-from core.models.space import Space
 from sweep.errors import InputError
 from sweep.readers.future import future_times
 from sweep.readers.history import History
 from sweep.readers.matching import KnownChannels
 from sweep.readers.series import Series
 from sweep.results import archive
-from sweep.results.archive import Parts
+from sweep.results.archive import StoredModel
 
 MAX_FORECAST_VALUES = 250_000_000
 
@@ -35,18 +35,18 @@ class Model:
         >>> model.forecast(series, steps=100)
     """
 
-    def __init__(self, parts: Parts) -> None:
-        self._parts = parts
+    def __init__(self, stored: StoredModel) -> None:
+        self._stored = stored
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The channels' names, in order."""
-        return self._parts.columns
+        return self._stored.columns
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one state: (channels,), or (y, x) for a field."""
-        return self._parts.shape
+        return self._stored.shape
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -54,12 +54,12 @@ class Model:
 
         Empty for a file that does not record them.
         """
-        return dict(self._parts.settings)
+        return dict(self._stored.settings)
 
     @property
     def verdict(self) -> str | None:
         """For a model from `auto`: its error on held-out rows, beside simple forecasts'."""
-        return self._parts.settings.get("verdict")
+        return self._stored.settings.get("verdict")
 
     def forecast(self, history: Any, steps: int, *, as_frame: bool = False, **options: Any) -> Any:
         """The `steps` states after the last row of `history`: (steps, channels).
@@ -82,22 +82,19 @@ class Model:
             >>> model.forecast("history.csv", steps=50, as_frame=True)
         """
         history = History.of(history, options)
-        parts = self._resized(history)._parts
-        _check_count("steps", steps, MAX_FORECAST_VALUES // len(parts.columns))
-        series = _read(parts, history)
-        outputs = parts.network.loop(parts.readout, parts.bounds).advance(
-            _start(parts, series), steps
-        )[0]
-        with np.errstate(all="ignore"):
-            states = outputs[:, 0] * parts.scale + parts.mean
-        if not (finite := np.isfinite(states).all(axis=1)).all():
+        stored = _sized_for(self._stored, history)
+        _check_count("steps", steps, MAX_FORECAST_VALUES // len(stored.columns))
+        series = _read(stored, history)
+        model = stored.trained
+        outputs, _ = model.loop().advance(model.start(series.values), steps)
+        states = model.to_rows(outputs[:, 0])
+        finite = np.isfinite(model.mask.forward(states)).all(axis=1)
+        if not finite.all():
             logger.warning("the model is unstable: it overflows at step %d", finite.argmin() + 1)
-        states[:, list(parts.layout.blank)] = np.nan
         if as_frame:
-            return pd.DataFrame(
-                states, future_times(series, parts.layout, steps), list(parts.columns)
-            )
-        return states.reshape(steps, *parts.shape)
+            times = future_times(series, stored.layout, steps)
+            return pd.DataFrame(states, times, list(stored.columns))
+        return states.reshape(steps, *stored.shape)
 
     def band(
         self, history: Any, steps: int, level: float = 0.9, **options: Any
@@ -116,17 +113,18 @@ class Model:
             >>> low, high = sweep.auto(series, trials=10).band(series, steps=50, level=0.9)
         """
         history = History.of(history, options)
-        parts = self._resized(history)._parts
-        committee = parts.network
+        stored = _sized_for(self._stored, history)
+        model = stored.trained
+        committee = model.forecaster
         if not isinstance(committee, Committee):
             raise InputError("only a committee has a band, and this is one model; see sweep.auto")
         if not (isinstance(level, float) and 0 < level < 1):
             raise InputError(f"a band's level must be between 0 and 1, as 0.9 is, not {level!r}")
-        _check_count("steps", steps, MAX_FORECAST_VALUES // len(parts.columns))
-        loop = committee.loop(parts.readout, parts.bounds)
-        start = _start(parts, _read(parts, history))
-        ends = committee.band(*loop.with_spread(start, steps), level)[:, :, 0]
-        low, high = (ends * parts.scale + parts.mean).reshape(2, steps, *parts.shape)
+        _check_count("steps", steps, MAX_FORECAST_VALUES // len(stored.columns))
+        start = model.start(_read(stored, history).values)
+        outputs, spreads = committee.loop(model.bounds).with_spread(start, steps)
+        ends = committee.band.about(outputs, spreads, level)[:, :, 0]
+        low, high = model.to_rows(ends).reshape(2, steps, *stored.shape)
         return low, high
 
     def lyapunov_exponents(
@@ -143,15 +141,13 @@ class Model:
             >>> values, errors = model.lyapunov_exponents(series, count=2, steps=2000)
         """
         history = History.of(history, {})
-        parts = self._resized(history)._parts
+        stored = _sized_for(self._stored, history)
         _check_count("steps", steps, MAX_FORECAST_VALUES)
-        start = _start(parts, _read(parts, history))
-        _check_count("count", count, start.states.shape[1] or len(parts.columns))
+        model = stored.trained
+        linearized = model.forecaster.linearized(model.start(_read(stored, history).values))
+        _check_count("count", count, len(linearized.state) or len(linearized.inputs))
         with threadpool_limits(1):
-            found = lyapunov.model_exponents(
-                *parts.network.linearized(parts.readout, start), count, steps
-            )
-        values, errors = found.per(parts.dt)
+            values, errors = lyapunov.model_exponents(linearized, count, steps).per(stored.dt)
         return values, errors
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -163,60 +159,66 @@ class Model:
         Examples:
             >>> model.save("model.npz")
         """
-        archive.write(self._parts, Path(path))
+        archive.write(self._stored, Path(path))
 
     def _resized(self, history: History) -> "Model":
-        """For the history's domain, if that is another one than its own."""
-        parts = self._parts
-        if not parts.network.resizable:
-            return self
-        shape = history.state_shape(parts.layout, len(parts.columns))
-        if shape is None or shape in (parts.shape, (len(parts.columns),)):
-            return self
-        try:
-            network, mean, scale = parts.network.resized(shape, parts.mean, parts.scale)
-        except ValueError as error:
-            if parts.layout.named and len(parts.shape) == 1:
-                return self  # its channels may be among the history's
-            raise InputError(
-                f"the history's states have the shape {shape}, and the model does not fit: {error}"
-            ) from None
-        names, layout = parts.layout.resized(shape)
-        if parts.bounds is not None:  # the widest of any site of a variable
-            sites = (parts.bounds * parts.scale + parts.mean).reshape(
-                2, Space.of(parts.shape).variables, -1
-            )
-            ends = np.array([sites[0].min(axis=1), sites[1].max(axis=1)])
-            parts = parts._replace(
-                bounds=(ends.repeat(len(mean) // ends.shape[1], axis=1) - mean) / scale
-            )
-        parts = parts._replace(network=network, mean=mean, scale=scale, layout=layout)
-        return Model(parts._replace(columns=names, shape=shape))
+        return Model(_sized_for(self._stored, history))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the model's file, so it outlives any move of the classes inside."""
+        file = io.BytesIO()
+        archive.write_to(self._stored, file)
+        return _PublicLoader(), (file,)
 
     def __repr__(self) -> str:
-        return f"<Model: {self._parts.network}, {len(self.columns)} channel(s)>"
+        return f"<Model: {self._stored.trained.forecaster}, {len(self.columns)} channel(s)>"
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
+def load_model(path: str | os.PathLike[str] | IO[bytes]) -> Model:
     """Open what `Model.save` or `sweep export` wrote.
 
     Args:
-        path: The `.npz` file.
+        path: The `.npz` file, or that file opened for reading bytes.
 
     Examples:
         >>> sweep.load_model("model.npz").columns
     """
-    return Model(archive.read(Path(path)))
+    return Model(archive.read(Path(path) if isinstance(path, str | os.PathLike) else path))
 
 
-def _read(parts: Parts, history: History) -> Series:
-    known = KnownChannels(parts.columns, parts.layout, parts.mean, parts.scale)
-    return history.read(known, shape=parts.shape, dt=parts.dt, sync_steps=parts.sync_steps)
+class _PublicLoader:
+    """`load_model`, which a pickle then names as `sweep.load_model` and not by this module."""
+
+    def __call__(self, file: IO[bytes]) -> Model:
+        return load_model(file)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pkgutil.resolve_name, ("sweep:load_model",)
 
 
-def _start(parts: Parts, history: Series) -> Start:
-    rows = (history.values - parts.mean) / parts.scale
-    return parts.network.synchronize(rows[None])
+def _sized_for(stored: StoredModel, history: History) -> StoredModel:
+    """Carry the model over to the history's domain, if that is another one than its own."""
+    if not stored.trained.forecaster.resizable:
+        return stored
+    shape = history.state_shape(stored.layout, len(stored.columns))
+    if shape is None or shape in (stored.shape, (len(stored.columns),)):
+        return stored
+    try:
+        trained = stored.trained.resized(stored.shape, shape)
+    except ValueError as error:
+        if stored.layout.named and len(stored.shape) == 1:
+            return stored  # its channels may be among the history's
+        raise InputError(
+            f"the history's states have the shape {shape}, and the model does not fit: {error}"
+        ) from None
+    columns, layout = stored.layout.resized(shape)
+    return stored._replace(trained=trained, columns=columns, shape=shape, layout=layout)
+
+
+def _read(stored: StoredModel, history: History) -> Series:
+    scaling = stored.trained.scaling
+    known = KnownChannels(stored.columns, stored.layout, scaling.mean, scaling.scale)
+    return history.read(known, shape=stored.shape, dt=stored.dt, sync_steps=stored.sync_steps)
 
 
 def _check_count(name: str, value: int, most: int) -> None:

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from core.arrays import Bools, Floats
-from core.models.base import Loop, Start
+from core.models.loops.base import Loop, Start
 from core.training.sets import TrainingSet
 from sweep.experiment.point_scores import PointScores
 from sweep.experiment.work import Result

@@ -6,7 +6,7 @@ The aim is the forecast itself, so stability does not count.
 import numpy as np
 
 from core.arrays import Bools, Floats
-from core.models.base import Loop, Start
+from core.models.loops.base import Loop, Start
 from core.scoring import measured
 from core.training.sets import TrainingSet
 from sweep.experiment.point_scores import PointScores

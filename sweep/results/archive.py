@@ -1,131 +1,109 @@
-"""`MODEL.npz`. The compiled loops check no index, so everything is checked as it is read."""
+"""`MODEL.npz`: a trained model, with what is needed to read a history and to name a forecast."""
 
 import json
 import math
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 
-from core.arrays import Floats, checked
-from core.models.base import Bounds, Forecaster, Network
-from core.models.committee import Committee
-from core.models.registry import ARCHITECTURES
-from core.training.sets import TrainingSet
+from core.arrays import Named
+from core.models import storage
+from core.models.trained import TrainedModel
+from core.transforms.mask import Mask
 from sweep.config.parameters import DEFAULTS, POSITIONAL, RESERVOIR_PARAMETERS
 from sweep.config.reading import read_options
-from sweep.data.source import Source
 from sweep.errors import InputError
 from sweep.files.writing import replacing
 from sweep.readers.layout import Layout
 
-FORMAT = 2  # a file has the lowest that describes it, so that earlier versions read what they can
+FORMAT = 3  # a file has the lowest that describes it, so that earlier versions read what they can
 MAX_BYTES = 4 * 2**30
 
 
-class Parts(NamedTuple):
-    network: Forecaster
-    readout: Floats
-    mean: Floats
-    scale: Floats
+class StoredModel(NamedTuple):
+    trained: TrainedModel
     columns: tuple[str, ...]
-    sync_steps: int
-    dt: float
     shape: tuple[int, ...]  # of one state, before it is flattened in C order
     layout: Layout
+    dt: float
+    sync_steps: int
     settings: dict[str, Any]  # how it was made: its seed, its member and every parameter
-    bounds: Bounds = None  # standardized
 
     @classmethod
     def of(
         cls,
-        network: Network,
-        readout: Floats,
-        training: TrainingSet,
-        source: Source,
+        trained: TrainedModel,
+        columns: tuple[str, ...],
+        shape: tuple[int, ...],
+        layout: Layout | None,
+        dt: float,
         settings: dict[str, Any],
     ) -> Self:
-        """`settings` are the parameters, and whatever else tells this model from its fellows."""
-        sizes = {"sync_steps": training.sync_steps, "train_steps": training.train_steps}
-        return cls(
-            network,
-            readout,
-            training.mean,
-            training.scale,
-            source.columns,
-            training.sync_steps,
-            source.dt,
-            source.shape,
-            source.layout or Layout.guessed(source.columns),
-            {"seed": source.seed} | sizes | settings,
-            training.bounds(settings.get("bounds", 0)),
-        )
-
-    @property
-    def format(self) -> int:
-        """1 is a single reservoir on a flat state, with the first release's parameters only."""
-        later = (key for key in RESERVOIR_PARAMETERS if key not in POSITIONAL)
-        is_plain = all(self.settings.get(key, DEFAULTS[key]) == DEFAULTS[key] for key in later)
-        is_first = type(self.network) is ARCHITECTURES[0] and len(self.shape) == 1
-        return 1 if is_plain and is_first else FORMAT
+        """Describe a newly trained model. Its mask comes from how its data was read."""
+        layout = layout or Layout.guessed(columns)
+        masked = replace(trained, mask=Mask(layout.blank))
+        return cls(masked, columns, shape, layout, dt, settings["sync_steps"], settings)
 
 
-def write(parts: Parts, path: Path) -> None:
-    own: dict[str, Any] = parts.network.arrays()
-    own |= {} if parts.bounds is None else {"bounds": parts.bounds}
+def write(model: StoredModel, path: Path) -> None:
     with replacing(path) as file:
-        np.savez_compressed(
-            file,
-            format=parts.format,
-            architecture=parts.network.kind,
-            readout=parts.readout,
-            mean=parts.mean,
-            scale=parts.scale,
-            columns=np.array(parts.columns),
-            sync_steps=parts.sync_steps,
-            dt=parts.dt,
-            state_shape=np.array(parts.shape),
-            layout=parts.layout.model_dump_json(),
-            settings=json.dumps(parts.settings),
-            **own,
-        )
+        write_to(model, file)
 
 
-def read(path: Path) -> Parts:
+def write_to(model: StoredModel, file: IO[bytes]) -> None:
+    arrays: dict[str, Any] = storage.to_arrays(model.trained)
+    np.savez_compressed(
+        file,
+        format=_lowest_format(model, arrays),
+        columns=np.array(model.columns),
+        sync_steps=model.sync_steps,
+        dt=model.dt,
+        state_shape=np.array(model.shape),
+        layout=model.layout.model_dump_json(),
+        settings=json.dumps(model.settings),
+        **arrays,
+    )
+
+
+def _lowest_format(model: StoredModel, arrays: Named) -> int:
+    """Format 1 is the paper's model on a flat state, and 3 has parts that it lists by name."""
+    if storage.COMPOSED in [arrays["architecture"], *arrays.get("member_kinds", [])]:
+        return 3
+    later_keys = (key for key in RESERVOIR_PARAMETERS if key not in POSITIONAL)
+    is_plain = all(model.settings.get(key, DEFAULTS[key]) == DEFAULTS[key] for key in later_keys)
+    is_papers = arrays["architecture"] == storage.PAPER and len(model.shape) == 1
+    return 1 if is_plain and is_papers else 2
+
+
+def read(source: Path | IO[bytes]) -> StoredModel:
+    name = source if isinstance(source, Path) else "the file"
     try:
-        with zipfile.ZipFile(path) as zipped:
+        with zipfile.ZipFile(source) as zipped:
             if sum(entry.file_size for entry in zipped.infolist()) > MAX_BYTES:
                 raise ValueError(f"it expands to more than {MAX_BYTES // 2**30} GiB")
-        with np.load(path, allow_pickle=False) as stored:
-            if (found := int(stored.get("format", FORMAT))) > FORMAT:
-                raise ValueError(f"it has format {found}; upgrade reservoir-sweep")
-            return _checked(dict(stored))
+            arrays = {}
+            for entry in zipped.namelist():
+                with zipped.open(entry) as content:
+                    array = np.lib.format.read_array(content, allow_pickle=False)
+                arrays[entry.removesuffix(".npy")] = array
+        if (found := int(arrays.get("format", FORMAT))) > FORMAT:
+            raise ValueError(f"it has format {found}; upgrade reservoir-sweep")
+        return _from_arrays(arrays)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+        raise InputError(f"cannot read {name}: {error.strerror or error}") from None
     except KeyError as error:
-        raise InputError(f"{path} is not a model: it has no array {error}") from None
+        raise InputError(f"{name} is not a model: it has no array {error}") from None
     except (ValueError, TypeError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} is not a usable model: {error}") from None
+        raise InputError(f"{name} is not a usable model: {error}") from None
 
 
-def _checked(arrays: dict[str, np.ndarray]) -> Parts:
-    kinds = {kind.kind: kind for kind in ARCHITECTURES}
-    if (kind := str(arrays.get("architecture", ARCHITECTURES[0].kind))) not in (
-        *kinds,
-        Committee.kind,
-    ):
-        raise ValueError(f"its architecture, {kind!r:.60}, is unknown; upgrade reservoir-sweep")
-    dimension = np.size(arrays["mean"])
-    network: Forecaster
-    if kind == Committee.kind:
-        network = Committee.from_arrays(arrays, dimension, kinds)
-    else:
-        network = kinds[kind].from_arrays(arrays, dimension)
-    scale = checked(arrays, "scale", dimension)
-    if not (scale > 0).all():
-        raise ValueError("`scale` must be above 0")
+def _from_arrays(arrays: Named) -> StoredModel:
+    trained = storage.from_arrays(arrays)
+    dimension = trained.scaling.dimension
     columns = tuple(map(str, arrays.get("columns", [f"x{i}" for i in range(dimension)])))
     if len(columns) != dimension:
         raise ValueError(f"`columns` has {len(columns)} names for {dimension} channels")
@@ -140,16 +118,12 @@ def _checked(arrays: dict[str, np.ndarray]) -> Parts:
         raise ValueError(f"`layout` has {len(layout.positions)} positions for {dimension} channels")
     if max(layout.blank, default=0) >= dimension:
         raise ValueError("`layout` has an empty site outside the field")
-    return Parts(
-        network,
-        checked(arrays, "readout", *network.readout_shape),
-        checked(arrays, "mean", dimension),
-        scale,
-        columns,
-        int(arrays.get("sync_steps", 1)),
-        float(arrays.get("dt", 1.0)),
-        shape,
-        layout,
-        dict(json.loads(str(arrays.get("settings", "{}")))),
-        checked(arrays, "bounds", 2, dimension) if "bounds" in arrays else None,
+    return StoredModel(
+        trained=replace(trained, mask=Mask(layout.blank)),
+        columns=columns,
+        shape=shape,
+        layout=layout,
+        dt=float(arrays.get("dt", 1.0)),
+        sync_steps=int(arrays.get("sync_steps", 1)),
+        settings=dict(json.loads(str(arrays.get("settings", "{}")))),
     )

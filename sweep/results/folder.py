@@ -22,7 +22,7 @@ from sweep.files.writing import replacing, write_json
 from sweep.objectives.registry import objective_of
 from sweep.results import archive
 from sweep.results.analyses import Record
-from sweep.results.archive import Parts
+from sweep.results.archive import StoredModel
 from sweep.results.equations import check_unchanged
 from sweep.results.inputs import bundled
 from sweep.results.manifest import UNRECORDED, Manifest, differences, read_manifest
@@ -76,10 +76,10 @@ class Store:
         self.entries[point.id].survey = figures
         self._entries_changed = True
 
-    def keep_model(self, name: str, parts: Parts) -> None:
-        archive.write(parts, model_path(self.folder, name))
+    def keep_model(self, name: str, model: StoredModel) -> None:
+        archive.write(model, model_path(self.folder, name))
 
-    def kept_model(self, name: str) -> Parts | None:
+    def kept_model(self, name: str) -> StoredModel | None:
         path = model_path(self.folder, name)
         return archive.read(path) if path.exists() else None
 
@@ -112,12 +112,12 @@ class MemoryStore(Store):
 
     def __init__(self, config: Config, manifest: Manifest) -> None:
         super().__init__(Path(os.devnull), config, manifest)
-        self._models: dict[str, Parts] = {}
+        self._models: dict[str, StoredModel] = {}
 
-    def keep_model(self, name: str, parts: Parts) -> None:
-        self._models[name] = parts
+    def keep_model(self, name: str, model: StoredModel) -> None:
+        self._models[name] = model
 
-    def kept_model(self, name: str) -> Parts | None:
+    def kept_model(self, name: str) -> StoredModel | None:
         return self._models.get(name)
 
     def keep_record(self, name: str, record: Record) -> None:

@@ -11,17 +11,18 @@ import numpy as np
 
 from core.arrays import Floats
 from core.kernels.jit import TARGET
-from core.models.base import Loop, Network, Part, Recording, Start
-from core.scoring import metrics, plausibility
-from core.training.moments import Moments, moments
-from core.training.penalty import Penalty
+from core.models.closed_loop import closed_loop, synchronize
+from core.models.loops.base import Loop, Start
+from core.models.network import Network, draw_network
+from core.scoring import climate_check, metrics
+from core.training import train
 from core.training.sets import TrainingSet, training_set
-from core.training.solve import solve_readout, stacked
+from core.transforms.scaling import Scaling
 from sweep.config.schema import Config
 from sweep.config.systems import LOCATIONS
 from sweep.data.source import Source
 from sweep.experiment.points import Point
-from sweep.experiment.seeds import Role, stream
+from sweep.experiment.seeds import Role, noise_stream, stream
 from sweep.experiment.work import (
     CLIMATE,
     FORECASTS,
@@ -34,7 +35,7 @@ from sweep.experiment.work import (
     Task,
 )
 from sweep.objectives.registry import objective_of
-from sweep.results.archive import Parts
+from sweep.results.archive import StoredModel
 from sweep.worker.cache import Arrays, DiskCache, MemoryCache, cache_folder
 
 TASK_SECONDS = 5.0  # bounds the work that a failure can lose
@@ -57,20 +58,17 @@ class Evaluator:
         memory: float = _PASSING_BYTES,
         run_id: str | None = None,
         neighbours: int = 1,
-        scores: bool = True,
     ) -> None:
-        """`memory` is this worker's cache in bytes, and `neighbours` the workers on its node.
-
-        Without `scores` it can only train.
-        """
-        self._scores = scores
+        """`memory` is this worker's cache in bytes, and `neighbours` the workers on its node."""
         self._objective = objective_of(config)
-        self.config, self.source, self._memory = config, source, memory
+        self.config = config
+        self.source = source
+        self._memory = memory
         self._cache = MemoryCache(memory)
         self._member: Member | None = None
-        self._spills = False
+        self._spills = False  # whether what is computed also goes to the disk
         self._peers: Sequence[Any] | None = None
-        # Each copy of a cached file that those peers have.
+        # It gives each copy of a cached file that those peers have.
         self.fetch: Callable[[str, Sequence[Any]], Iterable[bytes]] = lambda name, peers: ()
         self._matrices = 0
         self._disk: DiskCache | None = None
@@ -90,7 +88,7 @@ class Evaluator:
         return [call.function(self, call.argument) for call in calls]
 
     def turn_to(self, member: Member, keep: bool) -> None:
-        """Unless members are kept, it forgets the one before."""
+        """Get ready for a member. Unless members are kept, forget the one before."""
         is_shared = self._peers is not None or self.config.resources.cache_dir is not None
         self._spills = keep or is_shared
         self._cache.budget = self._memory if keep else min(self._memory, _PASSING_BYTES)
@@ -101,23 +99,25 @@ class Evaluator:
         self._member = member
 
     def run(self, task: Task) -> Outcome:
-        started, prepared, matrices = time.perf_counter(), self._cache.seconds, self._matrices
-        member, self._peers = task.member, task.peers
-        self.turn_to(member, task.keep)
+        started = time.perf_counter()
+        seconds_before = self._cache.seconds
+        matrices_before = self._matrices
+        self._peers = task.peers
+        self.turn_to(task.member, task.keep)
         results = []
         for unit in task.units:
-            results.append(self.evaluate(member, *unit))
+            results.append(self.evaluate(task.member, *unit))
             if time.perf_counter() - started > TASK_SECONDS:
                 break
         return Outcome(
             results,
             time.perf_counter() - started,
-            self._cache.seconds - prepared,
-            self._matrices - matrices,
+            self._cache.seconds - seconds_before,
+            self._matrices - matrices_before,
         )
 
     def make_room(self, size: float) -> None:
-        """For `size` bytes of the caller's own, within the memory budget."""
+        """Free `size` bytes of the memory budget for the caller's own arrays."""
         self._cache.release()
         self._cache.evict(size)
 
@@ -128,7 +128,9 @@ class Evaluator:
         self._cache.release()
         if member.share:
             return Result(None, None, readouts=self._readouts(member, point))
-        truth, training, start = self.tests(member)[1], self.training(member), self.start(member)
+        _, truth = self.tests(member)
+        training = self.training(member)
+        start = self.start(member)
         readout = self.readout(member, point) if readout is None else readout
         if readout is None:  # a singular system is a failed member
             overflow = np.full(ensemble.climate_runs, np.inf if self.source.true_map else np.nan)
@@ -137,100 +139,108 @@ class Evaluator:
                 failure = self._objective.score_failure(ensemble.forecasts)
             climate = (overflow, overflow, overflow < 0) if CLIMATE in stages else None
             return failure._replace(climate=climate)
-        network, bounds = self.network(member), training.bounds(point.parameters["bounds"])
-        loop, result = network.loop(readout, bounds), Result(None, None)
+        network = self.network(member)
+        bounds = training.bounds(point.parameters["bounds"])
+        loop = closed_loop(network, readout, bounds)
+        result = Result(None, None)
         if FORECASTS in stages:
             starts = start.select(slice(ensemble.forecasts))
             known = self.source.measured_futures()
             result = self._objective.score(loop, starts, truth, training, known)
         if CLIMATE in stages:  # a run that needs its bounds is not stable
-            mean, peak, stable = self._climate(
-                member, loop if bounds is None else network.loop(readout)
-            )
+            unbounded = loop if bounds is None else closed_loop(network, readout)
+            mean, peak, stable = self._climate(member, unbounded)
             result = result._replace(climate=(mean, peak, stable))
         return result
 
     def _climate(self, member: Member, loop: Loop) -> metrics.Climate:
-        steps, training = self.config.ensemble.climate_steps, self.training(member)
+        steps = self.config.ensemble.climate_steps
+        training = self.training(member)
         runs = self.start(member).select(slice(self.config.ensemble.climate_runs))
         if (system := self.source.true_map) is None:
             key = "yardstick", member.training_set, member.fresh
             made = self._cache.get(
-                key, lambda: plausibility.Yardstick(training, steps), lambda _: 0
+                key, lambda: climate_check.Yardstick(training, steps), lambda _: 0
             )
-            return plausibility.climate(loop, runs, made)
+            return climate_check.climate(loop, runs, made)
         if self.source.noise is not None:  # the first step's error would measure only that noise
             runs = loop.advance(runs, 1)[1]
         return metrics.climate(loop, runs, steps, system, training)
 
-    def model(self, member: Member, point: Point) -> Parts | None:
+    def model(self, member: Member, point: Point) -> StoredModel | None:
+        """Train the member at this point. A singular system gives None."""
         if (readout := self.readout(member, point)) is None:
             return None
-        settings = {"reservoir": member.reservoir, "training_set": member.training_set}
-        parts = self.network(member), readout, self.training(member), self.source
-        return Parts.of(*parts, settings | point.parameters)
+        training = self.training(member)
+        trained = train.assemble(self.network(member), readout, training, point.parameters)
+        source = self.source
+        settings = {
+            "seed": source.seed,
+            "sync_steps": training.sync_steps,
+            "train_steps": training.train_steps,
+            "reservoir": member.reservoir,
+            "training_set": member.training_set,
+            **point.parameters,
+        }
+        description = source.columns, source.shape, source.layout, source.dt
+        return StoredModel.of(trained, *description, settings)
 
     def readout(self, member: Member, point: Point) -> Floats | None:
-        return stacked(self._readouts(member, point))
+        return train.stacked(self._readouts(member, point))
 
     def _readouts(self, member: Member, point: Point) -> list[Floats | None]:
-        (first, step), whole = member.share or (0, 1), member._replace(share=None)
-        parts = list(enumerate(self.network(member).parts))[first::step]
-        return [self._solve(whole, point, number, part) for number, part in parts]
-
-    def _solve(self, member: Member, point: Point, number: int, part: Part) -> Floats | None:
-        training = self.training(member)
-
-        def recording() -> Recording:
-            mirror = point.parameters["mirror"] == "true"
-            return (
-                training.mirrored(training.standardize(0 * training.mean)) if mirror else training
-            )
-
-        def noisy_moments() -> Arrays:
-            index = member.reservoir, member.training_set, *[number] * bool(number)
-            rng = stream(self.config.seed, Role.NOISE, *index, fresh=member.fresh)
-            return moments(part, recording(), point.noise, rng)
-
-        def matrix(penalty: Penalty) -> Floats:
-            key = "penalty", member, number, penalty.key
-            return self._matrix(key, lambda: (penalty.matrix(part, recording()),))[0]
-
-        penalties = [(penalty.beta, matrix(penalty)) for penalty in point.penalties]
-        data = Moments(*self._matrix(("moments", member, number, point.noise), noisy_moments))
-        return solve_readout(data, point.parameters["tikhonov"], penalties)
+        first, step = member.share or (0, 1)
+        member = member._replace(share=None)
+        index = member.reservoir, member.training_set
+        return train.solve_readouts(
+            self.network(member),
+            self.training(member),
+            point.parameters,
+            noise_streams=partial(noise_stream, self.config.seed, *index, fresh=member.fresh),
+            cached=partial(self._matrix, member),
+            which=slice(first, None, step),
+        )
 
     def network(self, member: Member) -> Network:
-        def make() -> Network:
-            rng = stream(self.config.seed, Role.RESERVOIR, member.reservoir, fresh=member.fresh)
-            return member.design.architecture.draw(rng, self.source.space, member.design.values)
+        """Give the member's network, with its transforms fitted to the member's training set."""
+        space = self.source.space
 
-        key = "network", member.design, member.reservoir, member.fresh
-        drawn = self._cache.get(key, make, lambda made: made.nbytes)
-        training = self.training(member)
-        return drawn.calibrated(training.mean, training.scale)
+        def draw() -> Network:
+            rng = stream(self.config.seed, Role.RESERVOIR, member.reservoir, fresh=member.fresh)
+            return draw_network(rng, space, member.design.values)
+
+        def fit() -> Network:
+            key = "network", member.design, member.reservoir, member.fresh
+            drawn = self._cache.get(key, draw, lambda made: made.nbytes)
+            return train.fit_transforms(drawn, self.training(member), space, member.design.values)
+
+        # It is counted in full, since it keeps the drawn network alive.
+        return self._cache.get(("fitted network", member), fit, lambda made: made.nbytes)
 
     def training(self, member: Member) -> TrainingSet:
         index = member.training_set, member.fresh
-        sync, key = self.config.ensemble.sync_steps, ("training", *index)
+        key = "training", *index
+        sync_steps = self.config.ensemble.sync_steps
 
         def arrays() -> Arrays:
-            clean, joins = self.source.training_series(*index), self.source.joins(index[0])
+            clean = self.source.training_series(*index)
             seen = self.source.observe(clean, Role.TRAINING_SET, *index)
-            made = training_set(seen, sync, None if seen is clean else clean, joins, self._scores)
+            joins = self.source.joins(member.training_set)
+            made = training_set(seen, sync_steps, None if seen is clean else clean, joins)
             errors = np.array([made.mean_distance, made.mean_step])
-            return made.series, made.mean, made.scale, errors, np.array(joins, int)
+            return made.series, made.scaling.mean, made.scaling.scale, errors, np.array(joins, int)
 
         def make() -> TrainingSet:
             series, mean, scale, errors, joins = self._simulated(key, arrays)
+            scaling = Scaling(mean, scale)
             return TrainingSet(
-                series, sync, mean, scale, *errors.tolist(), joins=(*joins.tolist(),)
+                series, sync_steps, scaling, *errors.tolist(), joins=(*joins.tolist(),)
             )
 
         return self._cache.get(key, make, lambda made: made.series.nbytes)
 
     def tests(self, member: Member) -> tuple[Floats, Floats]:
-        """As `Source.test_series`."""
+        """Give the histories and what truly follows them, as `Source.test_series` does."""
         which = member.fresh, self.source.test_set(member.training_set, member.fresh)
         ensemble = self.config.ensemble
         key = "tests", *which, ensemble.tests, ensemble.forecasts, ensemble.forecast_steps
@@ -238,15 +248,17 @@ class Evaluator:
         return self._cache.get(key, make, _bytes)  # type: ignore[return-value]
 
     def start(self, member: Member) -> Start:
-        """The network, synchronized to each test's history."""
+        """Synchronize the network to each test's history."""
 
         def make() -> Start:
             histories = self.training(member).standardize(self.tests(member)[0])
-            return self.network(member).synchronize(histories)
+            return synchronize(self.network(member), histories)
 
         return self._cache.get(("start", member), make, _bytes)
 
-    def _matrix(self, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
+    def _matrix(self, member: Member, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
+        key = "matrix", member, key
+
         def compute() -> Arrays:
             self._matrices += 1
             return make()
@@ -264,8 +276,9 @@ class Evaluator:
         return self._disk.get(key, make, lambda name: self.fetch(name, self._peers or ()))
 
     def _salt(self) -> str:
-        """Everything outside its key that a cached matrix depends on."""
-        config, ensemble = self.config, self.config.ensemble
+        """Describe everything outside its key that a cached matrix depends on."""
+        config = self.config
+        ensemble = config.ensemble
         system = config.system.model_dump(mode="json", exclude=set(LOCATIONS), exclude_none=True)
         data = [config.seed, system, self.source.fingerprint, self.source.cache_key]
         sizes = [ensemble.sync_steps, ensemble.train_steps, ensemble.training_sets]

@@ -8,19 +8,22 @@ import numpy as np
 
 from core.arrays import Floats
 from core.models import lyapunov
+from core.models.closed_loop import closed_loop, linearized
 from core.scoring import metrics, spectra
 from core.scoring.measured import known_steps
 from sweep.experiment.points import Point
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import Member
 from sweep.results.analyses import Truth
-from sweep.results.archive import Parts
+from sweep.results.archive import StoredModel
 from sweep.worker.evaluator import Evaluator
 
 _TRUE_VALUES = 2**24  # in one true stretch: 134 MB
 _RUN_VALUES = 6_000_000
-_DRAWN_STEPS, _DRAWN_CHANNELS = 500, 128
-_EXPONENTS, _TRUE_RUNS = 6, 8
+_DRAWN_STEPS = 500
+_DRAWN_CHANNELS = 128
+_EXPONENTS = 6
+_TRUE_RUNS = 8  # over which the true system's exponents are averaged
 
 
 class TruthOrder(NamedTuple):
@@ -49,12 +52,13 @@ class Replayed(NamedTuple):
     spectra: list[Floats]  # one a stable run
     shares: list[Floats]
     fields: dict[str, Any]  # of `Analysis`, from the member that gives the example
-    model: Parts | None  # of the first member only
+    model: StoredModel | None  # of the first member only
 
 
 def measure_truth(evaluator: Evaluator, order: TruthOrder) -> Truth:
     evaluator.make_room(3 * 8 * _TRUE_VALUES)  # a stretch, and the copies made on the way
-    source, training = evaluator.source, evaluator.training(order.member)
+    source = evaluator.source
+    training = evaluator.training(order.member)
     runs = min(order.runs, max(1, _TRUE_VALUES // (order.steps * source.dimension)))
     # Recorded test rows may be fewer than the training rows, and both must fit the window.
     window = spectra.window_for(
@@ -75,8 +79,8 @@ def measure_truth(evaluator: Evaluator, order: TruthOrder) -> Truth:
         exponents = lyapunov.system_exponents(system, streams, _EXPONENTS, order.steps)
     counts = range(1, len(other_spectra) + 1)
     return Truth(
-        training.mean,
-        training.scale,
+        training.scaling.mean,
+        training.scaling.scale,
         window,
         spectrum,
         shares,
@@ -96,13 +100,16 @@ def replay_member(evaluator: Evaluator, order: MemberOrder) -> list[Replayed]:
 
 
 def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replayed:
-    member, truth = order.member, order.truth
-    training, start = evaluator.training(member), evaluator.start(member)
+    member = order.member
+    truth = order.truth
+    training = evaluator.training(member)
+    start = evaluator.start(member)
+    network = evaluator.network(member)
     readout = evaluator.readout(member, replay.point)
-    loop = None if readout is None else evaluator.network(member).loop(readout)
+    loop = None if readout is None else closed_loop(network, readout)
 
     def predict(tests: list[int], steps: int) -> Iterator[Floats]:
-        """As many at once as a modest array holds."""
+        """Give each test's run, computing as many at once as a modest array holds."""
         shape = steps, evaluator.source.dimension
         size = max(1, _RUN_VALUES // math.prod(shape))
         for first in range(0, len(tests), size):
@@ -115,7 +122,7 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
     is_first = member.reservoir == member.training_set == 0
     found = Replayed([], [], {}, evaluator.model(member, replay.point) if is_first else None)
     for outputs in predict(replay.stable, order.steps):
-        physical = outputs * training.scale + training.mean
+        physical = training.scaling.backward(outputs)
         series = (physical - truth.mean) / truth.scale
         power = spectra.power_spectrum(series, truth.window)
         # On another CPU type, a chaotic run may end otherwise, even after the last whole window.
@@ -128,7 +135,8 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
         future = future[: known_steps(future[None]) or 1]
         shown = min(len(future), max(3 * valid_steps, len(future) // 8, 20))
         (outputs,) = predict([test], max(shown, order.steps))
-        steps, channels = _thinned(shown, _DRAWN_STEPS), _thinned(future.shape[1], _DRAWN_CHANNELS)
+        steps = _thinned(shown, _DRAWN_STEPS)
+        channels = _thinned(future.shape[1], _DRAWN_CHANNELS)
         errors = np.empty(0)
         if (system := evaluator.source.true_map) is not None:
             before = start.inputs[test : test + 1]
@@ -136,8 +144,8 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
         exponents = lyapunov.Exponents(np.empty(0), np.empty(0))
         if readout is not None and replay.stable:
             run = start.select(slice(replay.stable[0], None))
-            linearized = evaluator.network(member).linearized(readout, run)
-            exponents = lyapunov.model_exponents(*linearized, _EXPONENTS, order.steps)
+            model = linearized(network, readout, run)
+            exponents = lyapunov.model_exponents(model, _EXPONENTS, order.steps)
         found.fields.update(
             exponents=exponents.values,
             exponent_errors=exponents.errors,

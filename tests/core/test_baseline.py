@@ -6,16 +6,20 @@ import numpy as np
 
 from benchmarks import plain
 from core import symmetric
-from core.models.reservoir import random_reservoir
-from core.models.single import Single
-from core.models.space import Space
+from core.models.closed_loop import closed_loop, synchronize
 from core.scoring import metrics
+from core.space import Space
 from core.systems.base import simulate
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
-from core.training.moments import moments
 from core.training.sets import training_set
-from core.training.solve import solve_readout
 from tests import reference
+from tests.networks import (
+    moments,
+    paper_network,
+    paper_regression,
+    random_reservoir,
+    solve_readout,
+)
 
 
 def test_the_baseline_scores_as_we_do_and_ends_a_forecast_when_it_strays():
@@ -23,10 +27,13 @@ def test_the_baseline_scores_as_we_do_and_ends_a_forecast_when_it_strays():
     training = training_set(simulate(system, [rng], 1000)[0], 30)
     histories, truth = np.split(simulate(system, rng.spawn(4), 330), [30], axis=1)
     reservoir = random_reservoir(rng, Space.of((16,)), nodes=48, leak_rate=0.8)
-    network = Single(reservoir)
-    data, start = moments(network, training), network.synchronize(training.standardize(histories))
-    ours = network.loop(solve_readout(data, 1e-4, []))
-    readout = plain.readout(symmetric.unpack(data.gram), data.cross, 0, 0, 1e-4)
+    network = paper_network(reservoir)
+    data, start = (
+        moments(paper_regression(reservoir), training),
+        synchronize(network, training.standardize(histories)),
+    )
+    ours = closed_loop(network, solve_readout(data, 1e-4, []))
+    readout = plain.readout(symmetric.unpack(data[0]), data[1], 0, 0, 1e-4)
 
     loop = plain.Loop(reservoir, readout, start)
     loop.step = mock.Mock(wraps=loop.step)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from core.models.base import Start
+from core.models.band import Band
 from core.models.committee import Committee, CommitteeLoop
+from core.models.loops.base import Start
 from core.scoring import baselines
 
 
@@ -53,7 +54,7 @@ class Constant:
 )
 def test_a_committee_gives_the_weighted_middle_and_outvotes_an_overflow(weights, blend, expected):
     members = [Constant(value) for value in (1.0, np.nan, 3.0, 2.0, 50.0)]
-    committee = Committee(tuple(members), np.array(weights, float), blend)
+    committee = Committee(tuple(members), np.array(weights, float), 1, blend)
     start = committee.synchronize(np.zeros((2, 4, 1)))
     assert (CommitteeLoop(committee, members).advance(start, 3)[0] == expected).all()
 
@@ -64,17 +65,13 @@ def test_a_calibrated_band_holds_its_share_of_new_errors_at_every_lead(level):
     spreads = growth * rng.uniform(0.5, 2, (2, 1, 8000, 1))
     seen, new = spreads * rng.normal(size=spreads.shape)
     seen[15:, 4000:] = np.nan
-    low, high = (
-        Committee((), np.ones(0))
-        .calibrated(seen, spreads[0], 8000)
-        .band(0 * new, spreads[1], level)
-    )
+    low, high = Band.fit(seen, spreads[0], 8000).about(0 * new, spreads[1], level)
     np.testing.assert_allclose(np.mean((low < new) & (new < high), axis=(1, 2)), level, atol=0.04)
 
 
 def test_beyond_the_calibrated_leads_a_band_holds_a_truth_that_is_like_a_member():
     errors = np.random.default_rng(0).normal(size=(2, 4000, 1)) * np.array([1e-3, 1])[:, None, None]
     spreads = np.ones_like(errors) * np.array([1e-2, 0.8])[:, None, None]
-    committee = Committee((), np.ones(0)).calibrated(errors[:1], spreads[:1], 4000)
-    low, high = committee.band(0 * errors, spreads, 0.9)
+    band = Band.fit(errors[:1], spreads[:1], 4000)
+    low, high = band.about(0 * errors, spreads, 0.9)
     np.testing.assert_allclose(np.mean((low < errors) & (errors < high), (1, 2)), 0.9, atol=0.05)

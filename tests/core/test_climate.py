@@ -1,4 +1,4 @@
-"""Spectra, distributions, and the verdict on stability that needs no equations."""
+"""Spectra, distributions, and the climate check, which needs no equations."""
 
 from functools import cache
 
@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from core.scoring import plausibility, spectra
+from core.scoring import climate_check, spectra
 from core.systems.base import simulate
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from core.systems.lorenz63 import Lorenz63
 from core.systems.lorenz96 import Lorenz96
 from core.training.sets import TrainingSet
+from core.transforms.scaling import Scaling
 
 
 def test_a_spectrum_peaks_at_the_signals_frequency_and_holds_its_power():
@@ -65,15 +66,15 @@ def series_of(name, seed):
 
 
 def yardstick_of(seen, steps=STEPS):
-    """A yardstick, and its verdict on a run in the units of `seen`."""
+    """A yardstick, and its judgement on a run in the units of `seen`."""
     mean, scale = seen.mean(axis=0), np.where(seen.std(axis=0) > 0, seen.std(axis=0), 1)
-    training = TrainingSet((seen - mean) / scale, 10, mean, scale, 1.0, 1.0)
-    made = plausibility.Yardstick(training, steps)
+    training = TrainingSet((seen - mean) / scale, 10, Scaling(mean, scale), 1.0, 1.0)
+    made = climate_check.Yardstick(training, steps)
     return lambda run: made.accepts(training.standardize(run)[: made.length])
 
 
 def judged(name, noise, seed=0, steps=STEPS):
-    """The verdict from the first half, observed with noise, and the clean second half."""
+    """The check from the first half, observed with noise, and the clean second half."""
     seen, run = np.split(series_of(name, seed), 2)
     seen = seen + np.random.default_rng(seed).normal(0, noise, seen.shape)
     return yardstick_of(seen, steps), run

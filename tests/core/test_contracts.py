@@ -1,23 +1,49 @@
-"""One contract for every architecture, and one for every penalty."""
+"""One contract for each seam of a model, and one for every mix of its parts."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from core import symmetric
-from core.models.base import Recording, Start
-from core.models.registry import ARCHITECTURES
-from core.models.space import Space
+from core.features import registry as block_registry
+from core.features.paper import has_paper_blocks
+from core.models import closed_loop as running
+from core.models import storage
+from core.models.closed_loop import closed_loop, linearized, synchronize
+from core.models.loops.base import Start
+from core.models.loops.general import GeneralLoop
+from core.models.network import draw_network
+from core.models.targets import TARGETS
 from core.parameters import defaults
-from core.training.moments import moments
-from core.training.registry import PENALTIES
-from core.training.solve import solve_readout
-from tests.toys.delays import Delays
+from core.recording import Recording
+from core.space import Space
+from core.training.cost import network_cost
+from core.training.penalties.registry import PENALTIES
+from core.training.sensitivity import matrix
+from core.training.sensitivity.general import general_sensitivity
+from core.training.sets import training_set
+from core.training.solvers.registry import SOLVERS
+from core.training.train import regressions, train
+from core.transforms import registry as transform_registry
+from core.transforms.mask import Mask
+from core.transforms.scaling import Scaling
+from tests import networks
+from tests.toys.fading_squares import FadingSquares
+from tests.toys.squash import Squash
 from tests.toys.tapered import Tapered
 
 DIMENSION, SYNC = 6, 8
 SPACE = Space.of((DIMENSION,), periodic=True)
-KINDS = (*ARCHITECTURES, Delays)
-DEFAULTS = defaults(p for kind in (*KINDS, *PENALTIES, Tapered) for p in kind.parameters)
+BLOCKS = [*block_registry.BLOCKS, FadingSquares]
+TRANSFORMS = [*transform_registry.TRANSFORMS, Squash]
+VALUES = (
+    networks.DEFAULTS
+    | defaults(p for toy in (FadingSquares, Squash, Tapered) for p in toy.parameters)
+    | {"nodes": 11, "input_scale": 0.6, "bias_scale": 0.4, "tikhonov": 1.0}
+)
+# These values ask for every block and every transform.
+EVERYTHING = VALUES | {"squares": 4, "squash": 2.0, "tile": 2, "leak_rate": 0.7}
 CASES = {
     "reservoir": {"leak_rate": 0.7},
     "window": {"input_window": 3, "spectral_radius": 0},
@@ -26,49 +52,180 @@ CASES = {
     "own tiles": {"tile": 3, "halo": 1, "input_window": "all", "shared": "false"},
     "delays": {"delays": 3, "stride": 2, "spectral_radius": 0, "input_window": "all"},
     "strided": {"stride": 3, "leak_rate": 0.9},
-    "toy": {"lags": 2},
+    "tiles with delays": {"tile": 2, "halo": 1, "delays": 3, "spectral_radius": 0},
+    "open tiles with a stride": {"tile": 1, "halo": 1, "delays": 2, "stride": 2, "periodic": "y"},
+    "own tiles with delays": {"tile": 3, "halo": 1, "delays": 2, "shared": "false"},
+    "toy block": {"squares": 4, "spectral_radius": 0},
+    "toy transform": {"squash": 2.0},
+    "everything": EVERYTHING | {"halo": 1, "delays": 2, "stride": 2, "periodic": "false"},
 }
 
 
-def drawn(case):
-    values = DEFAULTS | {"nodes": 11, "input_scale": 0.6, "bias_scale": 0.4} | case
-    kind = next(kind for kind in reversed(KINDS) if kind.suits(values))
-    return kind.draw(np.random.default_rng(0), SPACE, values), values
+@pytest.fixture(autouse=True)
+def _toys_are_registered():
+    block_registry.BLOCKS.append(FadingSquares)
+    transform_registry.TRANSFORMS.append(Squash)
+    yield
+    block_registry.BLOCKS.pop()
+    transform_registry.TRANSFORMS.pop()
+
+
+def noise(*shape, seed=1):
+    return np.random.default_rng(seed).normal(size=shape)
+
+
+@pytest.fixture
+def training():
+    mean, scale = np.random.default_rng(3).uniform(0.5, 2, (2, DIMENSION))
+    return training_set(noise(200, DIMENSION) * scale + mean, SYNC, scored=False)
 
 
 @pytest.fixture(params=CASES.values(), ids=CASES)
-def network(request):
-    units = np.random.default_rng(3).uniform(0.5, 2, (2, DIMENSION))
-    return drawn(request.param)[0].calibrated(*units)
+def values(request):
+    return VALUES | request.param
 
 
 @pytest.fixture
-def recording():
-    return Recording(np.random.default_rng(1).normal(size=(200, DIMENSION)), SYNC)
+def model(values, training):
+    return train(training, SPACE, values, np.random.default_rng(0), np.random.default_rng)
 
 
 @pytest.fixture
-def readout(network, recording):
-    return np.vstack([solve_readout(moments(part, recording), 1.0) for part in network.parts])
+def network(model):
+    return model.forecaster.network
 
 
 @pytest.fixture
-def start(network, recording):
-    return network.synchronize(recording.series[:140].reshape(7, 20, DIMENSION))
+def readout(model):
+    return model.forecaster.readout
 
 
-def test_every_architecture_has_a_case():
-    assert {type(drawn(case)[0]) for case in CASES.values()} == set(KINDS)
+@pytest.fixture
+def histories(training):
+    return training.series[:140].reshape(7, 20, DIMENSION)
 
 
-@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
-def test_the_cost_knows_the_features(case):
-    network, values = drawn(case)
-    assert network.cost(SPACE, values).features == network.readout_shape[-1]
+@pytest.fixture
+def start(network, histories):
+    return synchronize(network, histories)
 
 
-def test_a_run_is_the_same_in_blocks_and_alone(network, readout, start):
-    loop = network.loop(readout)
+# Feature blocks
+
+
+@pytest.fixture(params=BLOCKS)
+def block(request):
+    return request.param.draw(np.random.default_rng(0), SPACE, EVERYTHING)
+
+
+def features_of(block, inputs, states):
+    out = np.full((len(inputs), block.size), np.nan)
+    block.fill(inputs, states, out)
+    return out
+
+
+def test_a_block_has_the_size_that_it_announced_and_comes_back_from_its_arrays(block):
+    assert block.size == block.size_for(SPACE, EVERYTHING) > 0
+    inputs, states = noise(5, DIMENSION), noise(5, block.state_size)
+    again = type(block).from_arrays(block.arrays(), DIMENSION)
+    one, other = (features_of(b, inputs, b.advance(inputs, states)) for b in (block, again))
+    assert np.isfinite(one).all()
+    np.testing.assert_array_equal(one, other)
+
+
+def test_a_blocks_derivatives_equal_differences(block):
+    inputs, states = noise(5, DIMENSION), noise(5, block.state_size, seed=2)
+    d_inputs, d_states = noise(5, 3, DIMENSION, seed=3), noise(5, 3, block.state_size, seed=4)
+    for function, derivative in (
+        (lambda *point: features_of(block, *point), block.derivative),
+        (block.advance, block.advance_derivative),
+    ):
+        found = derivative(inputs, states, d_inputs, d_states)
+        for v in range(3):
+            above, below = (
+                function(inputs + h * d_inputs[:, v], states + h * d_states[:, v])
+                for h in (1e-6, -1e-6)
+            )
+            np.testing.assert_allclose(found[:, v], (above - below) / 2e-6, atol=1e-8)
+
+
+def test_driving_and_synchronizing_a_block_are_its_steps(block):
+    inputs, states = noise(9, DIMENSION), [np.zeros((1, block.state_size))]
+    for row in inputs:
+        states.append(block.advance(row[None], states[-1]))
+    np.testing.assert_allclose(block.drive(inputs), np.vstack(states[1:]), atol=1e-14)
+    np.testing.assert_allclose(block.drive(inputs[4:], states[4][0])[-1:], states[-1], atol=1e-14)
+    np.testing.assert_allclose(block.synchronize(inputs[None]), states[-1], atol=1e-14)
+
+
+# Transforms
+
+
+@pytest.mark.parametrize("kind", TRANSFORMS)
+def test_a_transform_is_off_by_default_is_undone_and_comes_back_from_its_arrays(kind, training):
+    assert kind.is_wanted(EVERYTHING) and not kind.is_wanted(VALUES)
+    transform, rows = (
+        kind.fit(training, training.scaling, SPACE, EVERYTHING),
+        noise(4, 5, DIMENSION),
+    )
+    states = transform.forward(rows)
+    assert states.shape == (4, 5, kind.state_space(SPACE, EVERYTHING).dimension)
+    np.testing.assert_allclose(transform.forward(transform.backward(states)), states, atol=1e-14)
+    again = kind.from_arrays(transform.arrays(), DIMENSION)
+    np.testing.assert_array_equal(again.forward(rows), states)
+    low, high = transform.state_bounds(np.array([rows.min(axis=(0, 1)), rows.max(axis=(0, 1))]))
+    assert (low <= states).all() and (states <= high).all()
+
+
+def test_the_scaling_and_the_mask_are_undone():
+    rows = 5 + 3 * noise(50, 4)
+    rows[:, 2] = np.nan
+    mask = Mask((2,))
+    scaling = Scaling.fit(mask.forward(rows))
+    states = scaling.forward(mask.forward(rows))
+    np.testing.assert_allclose(states.std(axis=0), [1, 1, 0, 1])
+    np.testing.assert_allclose(mask.backward(scaling.backward(states)), rows)
+
+
+# Targets and solvers
+
+
+@pytest.mark.parametrize("stride", [1, 3])
+@pytest.mark.parametrize("target", TARGETS.values(), ids=TARGETS)
+def test_a_readout_that_meets_its_target_steps_along_the_series(target, stride):
+    series = np.exp(1e-3 * np.arange(40))[:, None] * [1, -2]  # so a linear readout is exact
+    wanted = target.wanted(series, stride)
+    assert wanted.shape == series[stride:].shape
+    gain = wanted[20] / series[20]
+    after = target.step(lambda states: gain * states, series[:-stride])
+    np.testing.assert_allclose(after, series[stride:], rtol=1e-9)
+
+
+@pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS)
+def test_a_solver_minimizes_the_regularized_error_however_the_samples_are_cut(solver):
+    features, targets, root = noise(90, 7), noise(90, 2, seed=2), noise(3, 7, seed=3)
+    system = np.vstack([features / 90**0.5, 0.1**0.5 * np.eye(7), 0.3**0.5 * root])
+    expected = np.linalg.lstsq(system, np.pad(targets / 90**0.5, ((0, 10), (0, 0))))[0].T
+    penalty = solver.prepared(symmetric.pack(root.T @ root))
+    for cuts in [], [1, 50]:
+        blocks = zip(np.split(features, cuts), np.split(targets, cuts), strict=True)
+        readout = solver.readout(solver.sums(blocks, (2, 7)), 0.1, [(0.3, penalty)])
+        np.testing.assert_allclose(readout, expected, atol=1e-13)
+
+
+# Whole networks
+
+
+def test_the_cost_knows_the_features_and_the_regressions(network, values):
+    cost = network_cost(SPACE, values)
+    assert (cost.features, cost.regressions) == (
+        network.readout_shape[1],
+        len(regressions(network)),
+    )
+
+
+def test_a_run_is_the_same_in_blocks_and_alone(model, start):
+    loop = model.loop()
     whole = loop.advance(start, 9)[0]
     first, middle = loop.advance(start, 4)
     np.testing.assert_allclose(np.r_[first, loop.advance(middle, 5)[0]], whole, atol=1e-13)
@@ -76,58 +233,122 @@ def test_a_run_is_the_same_in_blocks_and_alone(network, readout, start):
     np.testing.assert_allclose(alone[:, 0], whole[:, 3], atol=1e-13)
 
 
-def test_the_closed_loop_is_the_open_loop_on_its_own_output(network, readout, recording):
-    loop, history = network.loop(readout), recording.series[None, :20]
-    outputs = loop.advance(network.synchronize(history), 3)[0][:, 0]
-    driven = network.synchronize(np.r_[history[0], outputs[:2]][None])
-    np.testing.assert_allclose(loop.advance(driven, 1)[0][0, 0], outputs[2], atol=1e-13)
+def test_the_closed_loop_is_the_open_loop_on_its_own_output(model, network, histories):
+    loop = model.loop()
+    outputs = loop.advance(synchronize(network, histories[:1]), 4)[0][:, 0]
+    driven = synchronize(network, np.r_[histories[0], outputs[:3]][None])
+    np.testing.assert_allclose(loop.advance(driven, 1)[0][0, 0], outputs[3], atol=1e-13)
 
 
-def test_valid_steps_count_up_to_the_first_miss(network, readout, start):
-    loop, misses = network.loop(readout), np.array([0, 3, 9, 1, 20, 5, 2])
+def test_a_fast_path_equals_the_general_loop(network, readout, histories, monkeypatch):
+    bounds = np.outer([-0.1, 0.2], np.ones(DIMENSION))
+
+    def run():
+        return closed_loop(network, 3 * readout, bounds).advance(synchronize(network, histories), 9)
+
+    fast, _ = run()
+    is_general = running._stepper_kind(network) is GeneralLoop
+    assert is_general != has_paper_blocks(network.features[0])
+    monkeypatch.setattr(running, "STEPPERS", [GeneralLoop])
+    np.testing.assert_allclose(fast, run()[0], atol=1e-13)
+
+
+@pytest.mark.parametrize("samples", ["all", 7, "mean"])
+def test_the_fast_sensitivity_equals_the_general_one(network, training, samples, monkeypatch):
+    regression = regressions(network)[-1]
+    fast = regression.sensitivity(training, 3, samples)
+    monkeypatch.setattr(matrix, "has_paper_blocks", lambda features: False)
+    np.testing.assert_allclose(fast, regression.sensitivity(training, 3, samples), atol=1e-12)
+
+
+def test_the_general_sensitivity_equals_differences_across_its_blocks_of_rows():
+    features = draw_network(np.random.default_rng(0), SPACE, EVERYTHING | {"tile": 0}).features[0]
+    series, changes = noise(2 * 1014 + SYNC + 4, DIMENSION), []
+    for row in SYNC + 3, SYNC + 3 + 1014:  # the two samples; the second's past is in another block
+        for lag, channel in np.ndindex(3, DIMENSION):
+            nudge = np.zeros_like(series)
+            nudge[row - lag, channel] = 1e-6
+            above, below = (
+                features.values(rows, features.drive(rows))[row]
+                for rows in (series + nudge, series - nudge)
+            )
+            changes.append((above - below) / 2e-6)
+    found = general_sensitivity(features, Recording(series, SYNC), 3, 2)
+    expected = np.transpose(changes) @ np.array(changes) / 2
+    np.testing.assert_allclose(symmetric.unpack(found), expected, atol=1e-8)
+
+
+def test_the_loop_reads_the_features_that_training_did(network, training):
+    """With a random readout, a forecast of one row is that readout of one of the samples."""
+    readout = noise(*network.readout_shape)
+    rows = training.series[:30]
+    plain = replace(network, transforms=type(network.transforms)())
+    stride = network.arrangement.lags.stride
+    step = closed_loop(plain, readout).advance(synchronize(plain, rows[None, :-stride]), stride)[0]
+    pairs = zip(regressions(plain), np.split(readout, len(regressions(plain))), strict=True)
+    seen = {}
+    for regression, own in pairs:
+        for features, targets in regression.samples(Recording(rows, 20), np.asarray):
+            outputs = (features @ own.T).ravel()
+            for target, output in zip(targets.ravel(), outputs, strict=True):
+                seen.setdefault(target, []).append(output)
+    for target, output in zip(rows[-1], step[-1, 0], strict=True):
+        assert np.abs(np.array(seen[target]) - output).min() < 1e-12
+
+
+def test_valid_steps_count_up_to_the_first_miss(model, start):
+    loop, misses = model.loop(), np.array([0, 3, 9, 1, 20, 5, 2])
     truth = loop.advance(start, 10)[0] + (np.arange(10)[:, None] == misses)[:, :, None]
-    mean, scale = np.arange(DIMENSION) * 1.0, np.full(DIMENSION, 2.0)
-    valid = loop.valid_steps(start, (truth * scale + mean).transpose(1, 0, 2), mean, scale, 0.5)
+    valid = loop.valid_steps(start, model.to_rows(truth).transpose(1, 0, 2), model.scaling, 0.5)
     np.testing.assert_array_equal(valid, np.minimum(misses, 10))
 
 
-def test_bounds_clip_what_is_fed_back(network, readout, recording):
-    history, bounds = recording.series[None, :20] / 100, np.outer([-0.03, 0.04], np.ones(DIMENSION))
-    free = network.loop(3 * readout)
-    outputs = network.loop(3 * readout, bounds).advance(network.synchronize(history), 8)[0][:, 0]
-    driven = network.synchronize(np.r_[history[0], outputs[:7]][None])
-    expected = np.clip(free.advance(driven, 1)[0][0, 0], *bounds)
+def test_bounds_clip_what_is_fed_back(network, readout, histories):
+    history, bounds = histories[:1] / 100, np.outer([-0.03, 0.04], np.ones(DIMENSION))
+    bounded = closed_loop(network, 3 * readout, bounds)
+    outputs = bounded.advance(synchronize(network, history), 8)[0][:, 0]
+    driven = synchronize(network, np.r_[history[0], outputs[:7]][None])
+    expected = np.clip(closed_loop(network, 3 * readout).advance(driven, 1)[0][0, 0], *bounds)
     np.testing.assert_allclose(outputs[7], expected, atol=1e-13)
     assert np.isclose(outputs[:, None], bounds).any()
 
 
-def test_its_arrays_give_it_back(network, readout, start):
-    again = type(network).from_arrays(network.arrays(), DIMENSION)
-    np.testing.assert_array_equal(*(n.loop(readout).advance(start, 5)[0] for n in (network, again)))
+def test_its_arrays_give_it_back(model, start):
+    again = storage.from_arrays(storage.to_arrays(model))
+    np.testing.assert_array_equal(*(one.loop().advance(start, 5)[0] for one in (model, again)))
 
 
-def test_the_tangent_is_the_loops_derivative(network, readout, start):
+def test_the_tangent_is_the_steps_derivative(network, readout, start):
+    tangent, inputs, state, _ = linearized(network, readout, start)
+    stepper = running._stepper(network, readout, None)
+
     def step(vector):
-        after = network.loop(readout).advance(
-            Start(vector[None, DIMENSION:], vector[None, :DIMENSION]), 1
-        )[1]
+        own = Start(vector[None, len(inputs) :], vector[None, : len(inputs)])
+        after = stepper.advance(own, 1)[1]
         return np.r_[after.inputs[0], after.states[0]]
 
-    point = np.r_[start.inputs[0], start.states[0]]
-    frame = np.random.default_rng(2).normal(size=(len(point), 3))
-    *after, moved = network.tangent(readout)(start.inputs[0], start.states[0], frame)
+    point = np.r_[inputs, state]
+    frame = noise(len(point), 3)
+    *after, moved = tangent(inputs, state, frame)
     np.testing.assert_allclose(np.concatenate(after), step(point), atol=1e-13)
     differences = [(step(point + d) - step(point - d)) / 2e-6 for d in 1e-6 * frame.T]
     np.testing.assert_allclose(moved, np.transpose(differences), atol=1e-7)
 
 
+def test_the_linearized_step_follows_the_forecast(model, network, readout, start):
+    tangent, inputs, state, stride = linearized(network, readout, start)
+    after, *_ = tangent(inputs, state, noise(len(inputs) + len(state), 1))
+    forecast = model.loop().advance(start, stride)[0][-1, 0]
+    np.testing.assert_allclose(network.transforms.backward(after[:DIMENSION]), forecast, atol=1e-13)
+
+
 def test_no_sample_steps_across_a_join(network):
     """Each trajectory is constant, so a sample within one has the features of a resting state."""
     levels = np.repeat([0.5, -0.5], [120, 80])[:, None] * np.ones(DIMENSION)
-    part = network.parts[-1]
+    regression = regressions(network)[-1]
 
     def samples(recording):
-        rows = np.vstack([np.hstack(block) for block in part.samples(recording, lambda u: u)])
+        rows = np.vstack([np.hstack(block) for block in regression.samples(recording, np.asarray)])
         return np.unique(rows.round(5), axis=0)
 
     pooled = samples(Recording(levels, 60, joins=(120,)))
@@ -136,10 +357,11 @@ def test_no_sample_steps_across_a_join(network):
 
 
 @pytest.mark.parametrize("kind", [*PENALTIES, Tapered])
-def test_a_penalty_is_positive_semidefinite_and_its_key_ignores_beta(kind, network, recording):
-    weak, strong = (kind(DEFAULTS | {kind.parameters[0].name: beta}) for beta in (1e-9, 1.0))
+def test_a_penalty_is_positive_semidefinite_and_its_key_ignores_beta(kind, network, training):
+    weak, strong = (kind(VALUES | {kind.parameters[0].name: beta}) for beta in (1e-9, 1.0))
     assert kind.parameters[0].beta and (weak.beta, strong.beta) == (1e-9, 1.0)
     assert weak.key == strong.key and "0x" not in repr(weak.key)
-    eigenvalues = np.linalg.eigvalsh(symmetric.unpack(weak.matrix(network.parts[-1], recording)))
+    penalty = weak.matrix(regressions(network)[-1], training)
+    eigenvalues = np.linalg.eigvalsh(symmetric.unpack(penalty))
     assert len(eigenvalues) == network.readout_shape[-1]
     assert eigenvalues[0] > -1e-12 and eigenvalues[-1] > 0

@@ -4,15 +4,21 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from core import symmetric
-from core.models.base import Start
-from core.models.closed_loop import ClosedLoop
-from core.models.reservoir import Reservoir, random_reservoir
-from core.models.single import Single
-from core.models.space import Space
+from core.features.reservoir import Reservoir
+from core.models.closed_loop import synchronize
+from core.models.loops.base import Start
 from core.scoring import metrics
+from core.space import Space
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from core.training.sets import mean_distance, training_set
+from core.transforms.scaling import Scaling
 from tests import reference
+from tests.networks import (
+    feature_count,
+    paper_loop,
+    paper_network,
+    random_reservoir,
+)
 
 SHAPES = [(1, 1, 1), (3, 17, 2), (8, 64, 5), (40, 333, 7), (33, 50, 13), (64, 100, 4), (70, 9, 3)]
 
@@ -27,7 +33,7 @@ def problem(dimension, nodes, runs, leak_rate=1.0, gain=0.5):
         input_scale=1.5,
         leak_rate=leak_rate,
     )
-    size = reservoir.feature_count
+    size = feature_count(reservoir)
     readout = gain * rng.normal(size=(dimension, size)) / np.sqrt(size)
     start = Start(rng.uniform(-1, 1, (runs, nodes)), rng.normal(size=(runs, dimension)))
     return reservoir, readout, start
@@ -64,7 +70,7 @@ def test_open_loop_equals_the_reference(shape, leak_rate):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_closed_loop_equals_the_reference_across_blocks(shape, leak_rate):
     reservoir, readout, start = problem(*shape, leak_rate)
-    loop = ClosedLoop(reservoir, readout)
+    loop = paper_loop(reservoir, readout)
     first, middle = loop.advance(start, 11)
     second, _ = loop.advance(middle, 19)
     expected = reference.closed_loop(reservoir, readout, *start, 30)
@@ -74,7 +80,7 @@ def test_closed_loop_equals_the_reference_across_blocks(shape, leak_rate):
 def test_a_run_is_bit_identical_alone_and_beside_one_that_overflows():
     reservoir, readout, start = problem(8, 64, 5)
     start.inputs[1], start.inputs[3] = np.nan, 1e308
-    loop = ClosedLoop(reservoir, readout)
+    loop = paper_loop(reservoir, readout)
     together, _ = loop.advance(start, 40)
     assert np.isnan(together[:, 1]).all()
     for run in (0, 2, 4):
@@ -92,7 +98,7 @@ def test_valid_steps_equal_the_reference(shape):
     truth = outputs + (np.arange(40)[:, None] == misses)[:, :, None]
     mean, scale = rng.normal(size=shape[0]), rng.uniform(1, 2, shape[0])
     physical = (truth * scale + mean).transpose(1, 0, 2)
-    valid = ClosedLoop(reservoir, readout).valid_steps(start, physical, mean, scale, 0.5)
+    valid = paper_loop(reservoir, readout).valid_steps(start, physical, Scaling(mean, scale), 0.5)
     np.testing.assert_array_equal(valid, reference.valid_steps(outputs, truth, 0.5))
     np.testing.assert_array_equal(valid, np.minimum(misses, 40))
 
@@ -100,8 +106,10 @@ def test_valid_steps_equal_the_reference(shape):
 def test_a_nan_forecast_is_a_miss():
     reservoir, readout, start = problem(3, 17, 2)
     start.inputs[0] = np.nan
-    loop = ClosedLoop(reservoir, readout)
-    assert list(loop.valid_steps(start, np.zeros((2, 9, 3)), np.zeros(3), np.ones(3), 1e9)) == [
+    loop = paper_loop(reservoir, readout)
+    assert list(
+        loop.valid_steps(start, np.zeros((2, 9, 3)), Scaling(np.zeros(3), np.ones(3)), 1e9)
+    ) == [
         0,
         9,
     ]
@@ -113,7 +121,7 @@ def test_climate_equals_the_reference(shape, gain, overflows):
     reservoir, readout, start = problem(*shape, leak_rate=0.9, gain=gain)
     training = training_set(np.random.default_rng(3).normal(0.1, 0.7, (200, shape[0])), 10)
     system = KuramotoSivashinsky(grid_points=shape[0])
-    found = metrics.climate(ClosedLoop(reservoir, readout), start, 300, system, training)
+    found = metrics.climate(paper_loop(reservoir, readout), start, 300, system, training)
     outputs = reference.closed_loop(reservoir, readout, *start, 300)
     errors = reference.map_errors(
         lambda states: reference.ks_step(states, 22, 0.25), training, start.inputs, outputs
@@ -127,7 +135,7 @@ def test_climate_equals_the_reference(shape, gain, overflows):
 def test_one_overflowing_run_leaves_the_others_map_errors_alone():
     reservoir, readout, start = problem(16, 40, 5)
     training = training_set(np.random.default_rng(3).normal(size=(200, 16)), 10)
-    loop, system = ClosedLoop(reservoir, readout), KuramotoSivashinsky(grid_points=16)
+    loop, system = paper_loop(reservoir, readout), KuramotoSivashinsky(grid_points=16)
     before = metrics.climate(loop, start, 300, system, training)
     start.inputs[2] = 1e200
     after = metrics.climate(loop, start, 300, system, training)
@@ -140,7 +148,7 @@ def test_one_overflowing_run_leaves_the_others_map_errors_alone():
 def test_synchronizing_starts_from_zero_and_ends_on_the_last_input():
     reservoir, *_ = problem(3, 17, 1)
     histories = np.random.default_rng(4).normal(size=(2, 1500, 3))
-    start = Single(reservoir).synchronize(histories)
+    start = synchronize(paper_network(reservoir), histories)
     np.testing.assert_allclose(
         start.states[1], reference.drive(reservoir, histories[1])[-1], atol=1e-14
     )
@@ -171,8 +179,8 @@ def test_packed_matrices_round_trip_and_know_their_diagonal(size):
 def test_arrays_of_the_wrong_shape_never_reach_a_kernel():
     reservoir, readout, start = problem(3, 17, 2)
     with pytest.raises(ValueError, match="readout"):
-        ClosedLoop(reservoir, readout[:, 1:])
+        paper_loop(reservoir, readout[:, 1:])
     with pytest.raises(ValueError, match="inputs"):
-        ClosedLoop(reservoir, readout).advance(Start(start.states, np.zeros((2, 4))), 1)
+        paper_loop(reservoir, readout).advance(Start(start.states, np.zeros((2, 4))), 1)
     with pytest.raises(ValueError, match="inputs"):
         reservoir.drive(np.zeros((5, 2)))

@@ -18,14 +18,13 @@ pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="sets an 
 DUMP = """
 import sys
 import numpy as np
-from core.models.closed_loop import ClosedLoop
-from core.models.base import Start
 from core.kernels import closed_loop
-from core.models.space import Space
-from core.models.reservoir import random_reservoir
+from core.models.loops.base import Start
+from core.space import Space
+from tests.networks import paper_loop, random_reservoir
 
 reservoir = random_reservoir(np.random.default_rng(0), Space.of((8,)), nodes=9)
-ClosedLoop(reservoir, np.zeros((8, 27))).advance(Start(np.zeros((1, 9)), np.zeros((1, 8))), 1)
+paper_loop(reservoir, np.zeros((8, 27))).advance(Start(np.zeros((1, 9)), np.zeros((1, 8))), 1)
 (signature,) = closed_loop.advance.signatures
 for name in ("asm", "llvm"):
     with open(f"{sys.argv[1]}/{name}", "w") as file:

@@ -2,14 +2,17 @@ import numpy as np
 import pytest
 
 from core import symmetric
-from core.models import sensitivity as regularizers
-from core.models.reservoir import features, random_reservoir
-from core.models.sensitivity import lmnt_matrix
-from core.models.single import Single
-from core.models.space import Space
-from core.training.jacobian import Jacobian
+from core.features.paper import paper_features
+from core.space import Space
+from core.training.penalties.jacobian import Jacobian
+from core.training.sensitivity import reservoir as regularizers
+from core.training.sensitivity.reservoir import lmnt_matrix
 from core.training.sets import training_set
 from tests import reference
+from tests.networks import (
+    paper_regression,
+    random_reservoir,
+)
 
 SYNC = 12
 
@@ -29,7 +32,7 @@ def problem(dimension=3, nodes=23, leak_rate=1.0, train_steps=60, degree=3):
     return reservoir, training, inputs[SYNC:], reference.drive(reservoir, inputs)[SYNC:]
 
 
-@pytest.fixture(params=[np.inf, 0], ids=["products", "circuit"])
+@pytest.fixture(params=[np.inf, 0], ids=["products", "graph"])
 def each_way(request, monkeypatch):
     monkeypatch.setattr(regularizers, "_EDGE_COST", request.param)
 
@@ -67,7 +70,7 @@ def test_mean_input_lmnt_linearizes_about_the_resting_state():
 
 
 @pytest.mark.parametrize(("steps", "degree", "used"), [(4, 3, False), (6, 3, True), (4, 8, True)])
-def test_the_circuit_takes_over_once_an_input_reaches_most_nodes(steps, degree, used, monkeypatch):
+def test_the_graph_takes_over_once_an_input_reaches_most_nodes(steps, degree, used, monkeypatch):
     calls = []
     monkeypatch.setattr(regularizers, "add_deep_lags", lambda *arguments: calls.append(arguments))
     reservoir, training, *_ = problem(64, 500, degree=degree)
@@ -76,7 +79,7 @@ def test_the_circuit_takes_over_once_an_input_reaches_most_nodes(steps, degree, 
 
 
 def perturbed_features(reservoir, inputs):
-    return features(inputs, reservoir.drive(inputs))
+    return paper_features(reservoir).values(inputs, reservoir.drive(inputs))
 
 
 def finite_difference(reservoir, inputs, j, k):
@@ -103,7 +106,7 @@ def test_lmnt_with_one_step_equals_jacobian():
     inputs = training.series[:-1]
     jacobians = [finite_difference(reservoir, inputs, j, j) for j in range(SYNC + 1, len(inputs))]
     expected = np.mean([jacobian @ jacobian.T for jacobian in jacobians], axis=0)
-    penalty = Jacobian({"jacobian": 1}).matrix(Single(reservoir), training)
+    penalty = Jacobian({"jacobian": 1}).matrix(paper_regression(reservoir), training)
     for packed in (lmnt_matrix(reservoir, training, 1), penalty):
         np.testing.assert_allclose(symmetric.unpack(packed), expected, atol=1e-9)
 

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 
 from core.models import lyapunov
-from core.models.closed_loop import ClosedLoopTangent
-from core.models.reservoir import random_reservoir
-from core.models.space import Space
+from core.space import Space
 from core.systems.base import simulate
 from core.systems.defined import define_system
 from core.systems.ginzburg_landau import GinzburgLandau
@@ -16,6 +14,11 @@ from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from core.systems.lorenz63 import Lorenz63
 from core.systems.lorenz96 import Lorenz96
 from core.systems.mackey_glass import MackeyGlass
+from tests.networks import (
+    feature_count,
+    paper_loop,
+    random_reservoir,
+)
 
 SYSTEMS = {
     "kuramoto-sivashinsky": KuramotoSivashinsky(),
@@ -99,15 +102,15 @@ def test_the_closed_loops_jacobian_equals_finite_differences(leak_rate):
     rng = np.random.default_rng(0)
     sizes = {"nodes": 17, "degree": 3, "spectral_radius": 0.6, "leak_rate": leak_rate}
     reservoir = random_reservoir(rng, Space.of((3,)), input_scale=0.5, bias_scale=0.5, **sizes)
-    readout = rng.normal(size=(3, reservoir.feature_count)) / 5
-    tangent, point = ClosedLoopTangent(reservoir, readout), rng.normal(size=20) / 2
+    readout = rng.normal(size=(3, feature_count(reservoir))) / 5
+    tangent, point = paper_loop(reservoir, readout).tangent, rng.normal(size=20) / 2
 
     def step(vector):
         outputs = readout @ np.concatenate([[1], vector, vector[3:] ** 2])
         drive = reservoir.adjacency @ vector[3:] + reservoir.input_matrix @ outputs + reservoir.bias
         return np.concatenate([outputs, (1 - leak_rate) * vector[3:] + leak_rate * np.tanh(drive)])
 
-    *after, jacobian = tangent.advance(point[:3], point[3:], np.eye(20))
+    *after, jacobian = tangent(point[:3], point[3:], np.eye(20))
     np.testing.assert_allclose(np.concatenate(after), step(point), atol=1e-13)
     differences = [
         (step(point + nudge) - step(point - nudge)) / 2e-6 for nudge in 1e-6 * np.eye(20)

@@ -6,19 +6,26 @@ import numpy as np
 import pytest
 
 from core import symmetric
-from core.models import sensitivity
-from core.models.base import Recording
-from core.models.reservoir import random_reservoir
-from core.models.single import Single
-from core.models.space import Space
-from core.models.tiles import Tiles
-from core.parameters import defaults
+from core.features.paper import reservoir_of
+from core.models.closed_loop import closed_loop, synchronize
+from core.models.network import draw_network
+from core.recording import Recording
+from core.space import Space
 from core.systems.base import simulate
 from core.systems.ginzburg_landau import GinzburgLandau
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from core.systems.lorenz96 import Lorenz96
-from core.training.moments import moments
+from core.training.sensitivity import reservoir as sensitivity
+from core.training.sets import training_set
+from core.training.train import fit_transforms, regressions
 from tests import reference
+from tests.networks import (
+    DEFAULTS,
+    feature_count,
+    moments,
+    paper_network,
+    random_reservoir,
+)
 
 LINKS = [{"spectral_radius": 0}, {"spectral_radius": 0, "leak_rate": 0.6}, {"leak_rate": 0.8}]
 TILINGS = {
@@ -38,8 +45,8 @@ def windowed(window, dimension=7, **values):
 def tiles(name, **values):
     space, own = TILINGS[name]
     sizes = {"nodes": 13, "input_scale": 0.8, "bias_scale": 0.5}
-    values = defaults(Tiles.parameters) | sizes | own | values
-    return Tiles.draw(np.random.default_rng(0), space, values)
+    values = DEFAULTS | sizes | own | values
+    return draw_network(np.random.default_rng(0), space, values)
 
 
 def noise(rows, dimension):
@@ -83,13 +90,15 @@ def test_a_windowed_reservoir_equals_the_reference(window, dimension, links):
     np.testing.assert_allclose(
         reservoir.drive(inputs), reference.drive(reservoir, inputs), atol=1e-14
     )
-    network, readout = Single(reservoir), noise(dimension, reservoir.feature_count) / 20
-    start = network.synchronize(inputs.reshape(6, 5, -1))
+    network, readout = paper_network(reservoir), noise(dimension, feature_count(reservoir)) / 20
+    start = synchronize(network, inputs.reshape(6, 5, -1))
     expected = reference.closed_loop(reservoir, readout, *start, 20)
-    np.testing.assert_allclose(network.loop(readout).advance(start, 20)[0], expected, atol=1e-13)
+    np.testing.assert_allclose(
+        closed_loop(network, readout).advance(start, 20)[0], expected, atol=1e-13
+    )
 
 
-@pytest.mark.parametrize("edge_cost", [np.inf, 0], ids=["products", "circuit"])
+@pytest.mark.parametrize("edge_cost", [np.inf, 0], ids=["products", "graph"])
 @pytest.mark.parametrize("links", LINKS)
 @pytest.mark.parametrize(("window", "steps", "samples"), [(3, 1, 59), (3, 4, 56), ("all", 3, 9)])
 def test_windowed_lmnt_equals_the_dense_sum(window, steps, samples, links, edge_cost, monkeypatch):
@@ -132,17 +141,19 @@ def test_a_reservoir_with_no_radius_has_no_links_and_its_lmnt_is_its_jacobian():
 @pytest.mark.parametrize("name", TILINGS)
 def test_tiles_on_their_own_output_equal_the_reference(name, links):
     network = tiles(name, **links)
-    tiling, readout = network.tiling, noise(*network.readout_shape) / 10
+    tiling, readout = network.arrangement.sites, noise(*network.readout_shape) / 10
     histories = noise(15, tiling.space.dimension).reshape(3, 5, -1)
-    found = network.loop(readout).advance(network.synchronize(histories), 6)[0]
+    found = closed_loop(network, readout).advance(synchronize(network, histories), 6)[0]
     readouts = np.split(readout, tiling.group_count)
     for run, series in enumerate(histories):
         for _ in range(6):
             after = np.full(series.shape[1], np.nan)
-            for part, own, corners in zip(network.parts, readouts, tiling.corners, strict=True):
+            for part, own, corners in zip(
+                regressions(network), readouts, tiling.corners, strict=True
+            ):
                 for corner in corners:
                     inputs = seen_from(corner, tiling, series)
-                    state = reference.drive(part.reservoir, inputs)[-1]
+                    state = reference.drive(reservoir_of(part.features), inputs)[-1]
                     after[own_channels(corner, tiling)] = own @ reference.features(
                         inputs[-1], state
                     )
@@ -154,18 +165,20 @@ def test_tiles_on_their_own_output_equal_the_reference(name, links):
 @pytest.mark.parametrize("name", TILINGS)
 def test_on_a_short_series_a_groups_matrices_are_the_dense_means_over_its_positions(name, links):
     network = tiles(name, nodes=17, **links)
-    tiling, series = network.tiling, noise(20, network.tiling.space.dimension)
-    steps = 1 if network.reservoirs[0].forgets else 3
-    for part in network.parts[0], network.parts[-1]:
+    tiling, series = network.arrangement.sites, noise(20, network.arrangement.sites.space.dimension)
+    steps = 1 if network.features[0].forgets else 3
+    for part in regressions(network)[0], regressions(network)[-1]:
         expected = []
-        for corner in tiling.positions[part.number]:
+        for corner in tiling.positions[part.group]:
             inputs = seen_from(corner, tiling, series)
-            states = reference.drive(part.reservoir, inputs)
+            states = reference.drive(reservoir_of(part.features), inputs)
             lagged = range(4 + steps * (steps > 1), 19)
             expected.append(
                 [
-                    *reference.moments(part.reservoir, inputs[:-1], inputs[1:, tiling.centre], 4),
-                    reference.lmnt(part.reservoir, inputs, states, steps, lagged),
+                    *reference.moments(
+                        reservoir_of(part.features), inputs[:-1], inputs[1:, tiling.centre], 4
+                    ),
+                    reference.lmnt(reservoir_of(part.features), inputs, states, steps, lagged),
                 ]
             )
         gram, cross = moments(part, Recording(series, 4))
@@ -179,23 +192,23 @@ def test_on_a_short_series_a_groups_matrices_are_the_dense_means_over_its_positi
 def test_a_long_series_gives_one_sample_a_row_from_every_position(links):
     network = tiles("ring", **links)
     sites = np.tile(np.arange(12.0), (1206, 1))
-    blocks = network.parts[0].samples(Recording(sites, 5), lambda u: u)
+    blocks = regressions(network)[0].samples(Recording(sites, 5), lambda u: u)
     corners = np.concatenate([targets[:, 0] for _, targets in blocks])
     assert np.bincount(corners.astype(int)).tolist() == [100] * 12
 
 
 @pytest.mark.parametrize("name", TILINGS)
 def test_tiles_cover_every_channel_once(name):
-    tiling = tiles(name).tiling
+    tiling = tiles(name).arrangement.sites
     channels = [own_channels(c, tiling) for c in itertools.chain(*tiling.corners)]
     assert sorted(np.concatenate(channels)) == list(range(tiling.space.dimension))
 
 
 def test_shared_tiles_see_one_mean_and_scale_for_a_variable():
     physical = noise(50, 48) * np.arange(1, 49) + np.arange(48)
-    mean, scale = physical.mean(axis=0), physical.std(axis=0)
-    network = tiles("torus").calibrated(mean, scale)
-    seen = ((physical - mean) / scale * network.gain + network.shift).reshape(50, 2, 24)
+    training, (space, values) = training_set(physical, 0), TILINGS["torus"]
+    network = fit_transforms(tiles("torus"), training, space, DEFAULTS | values)
+    seen = network.transforms.forward(training.series).reshape(50, 2, 24)
     by_variable = physical.reshape(50, 2, 24)
     centred = by_variable - by_variable.mean(axis=(0, 2), keepdims=True)
     np.testing.assert_allclose(seen, centred / centred.std(axis=(0, 2), keepdims=True), atol=1e-12)

@@ -2,14 +2,20 @@ import numpy as np
 import pytest
 
 from core import symmetric
-from core.models.reservoir import largest_eigenvalue_modulus, random_reservoir
-from core.models.sensitivity import lmnt_matrix
-from core.models.single import Single
-from core.models.space import Space
-from core.training.moments import Moments, moments
+from core.features.links import largest_eigenvalue_modulus
+from core.space import Space
+from core.training.sensitivity.reservoir import lmnt_matrix
 from core.training.sets import training_set
-from core.training.solve import solve_readout
+from core.training.train import solve_readouts
 from tests import reference
+from tests.networks import (
+    DEFAULTS,
+    moments,
+    paper_network,
+    paper_regression,
+    random_reservoir,
+    solve_readout,
+)
 
 
 @pytest.fixture
@@ -25,28 +31,36 @@ def test_streamed_moments_equal_the_whole_product_with_clean_targets(problem, no
     clean = training.series[:-1]
     inputs = clean + np.sqrt(noise) * np.random.default_rng(1).standard_normal(clean.shape)
     gram, cross = reference.moments(reservoir, inputs, training.series[1:], 20)
-    found = moments(Single(reservoir), training, noise, np.random.default_rng(1))
-    np.testing.assert_allclose(symmetric.unpack(found.gram), gram, atol=1e-13)
-    np.testing.assert_allclose(found.cross, cross, atol=1e-13)
+    found = {}
+
+    def keep(key, make):
+        return found.setdefault(key[0], make())
+
+    values = DEFAULTS | {"noise": noise, "tikhonov": 1.0}
+    solve_readouts(
+        paper_network(reservoir), training, values, lambda _: np.random.default_rng(1), keep
+    )
+    np.testing.assert_allclose(symmetric.unpack(found["sums"][0]), gram, atol=1e-13)
+    np.testing.assert_allclose(found["sums"][1], cross, atol=1e-13)
 
 
 def test_the_readout_solves_the_normal_equations_with_every_penalty_at_once(problem):
-    data = moments(Single(problem[0]), problem[1])
+    gram, cross = data = moments(paper_regression(problem[0]), problem[1])
     penalties = [(1e-2, lmnt_matrix(*problem, 1)), (1e-3, lmnt_matrix(*problem))]
     readout = solve_readout(data, 1e-4, penalties)
-    total = symmetric.unpack(data.gram) + 1e-4 * np.eye(46)
+    total = symmetric.unpack(gram) + 1e-4 * np.eye(46)
     total += sum(beta * symmetric.unpack(matrix) for beta, matrix in penalties)
-    np.testing.assert_allclose(readout @ total, data.cross, atol=1e-13)
+    np.testing.assert_allclose(readout @ total, cross, atol=1e-13)
 
 
 def test_lu_takes_over_where_cholesky_fails():
     indefinite = np.array([[1.0, 2.0], [2.0, 1.0]])
-    readout = solve_readout(Moments(symmetric.pack(indefinite), np.array([[3.0, 0.0]])))
+    readout = solve_readout((symmetric.pack(indefinite), np.array([[3.0, 0.0]])))
     np.testing.assert_allclose(readout, [[-1, 2]])
 
 
 def test_a_singular_system_has_no_readout():
-    assert solve_readout(Moments(symmetric.pack(np.ones((2, 2))), np.ones((1, 2)))) is None
+    assert solve_readout((symmetric.pack(np.ones((2, 2))), np.ones((1, 2)))) is None
 
 
 def test_a_training_set_is_standardized_and_knows_its_mean_step(problem):

@@ -1,4 +1,4 @@
-"""An architecture and a penalty are each one file, and one line of registration."""
+"""A feature block, a transform and a penalty are each one file, and one line of registration."""
 
 import json
 import os
@@ -13,14 +13,18 @@ import pytest
 import tomli_w
 
 from core.systems.base import simulate
-from core.systems.lorenz63 import Lorenz63
+from core.systems.lorenz96 import Lorenz96
 from sweep.config.loading import load_config
 from sweep.experiment.points import grid_points
 from sweep.experiment.work import Member
-from tests.support import command, small
+from tests.support import small
 
 ROOT = Path(__file__).parents[2]
-TOYS = {"core/models": ("delays", "Delays"), "core/training": ("tapered", "Tapered")}
+TOYS = {
+    "core/features": ("fading_squares", "FadingSquares"),
+    "core/transforms": ("squash", "Squash"),
+    "core/training/penalties": ("tapered", "Tapered"),
+}
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +33,8 @@ def extended(tmp_path_factory):
     copy = tmp_path_factory.mktemp("source")
     for package in ("core", "sweep"):
         shutil.copytree(ROOT / package, copy / package)
+    # Compiled kernels are cached by their path, so the copy uses the original's.
+    (copy / "core/kernels/__init__.py").write_text(f"__path__ = [{str(ROOT / 'core/kernels')!r}]")
     for package, (module, name) in TOYS.items():
         shutil.copy(ROOT / f"tests/toys/{module}.py", copy / package)
         registry, line = copy / package / "registry.py", f"{package}.{module}:{name}"
@@ -37,32 +43,78 @@ def extended(tmp_path_factory):
     return {"PYTHONPATH": str(copy)}
 
 
-@pytest.mark.slow
-def test_the_toys_go_through_a_race_the_store_and_an_export(extended, tmp_path, tracking_uri):
-    def sweep(*arguments):
-        done = command(*arguments, cwd=tmp_path, MLFLOW_TRACKING_URI=tracking_uri, **extended)
-        assert done.returncode == 0, done.stderr
-        return done.stdout
+TILES = {"tile": 2, "halo": 2, "nodes": 40, "input_window": 4, "spectral_radius": 0.0}
+TOYS_IN_USE = TILES | {"squares": 30, "squash": 0.3, "input_scale": 0.2, "bias_scale": 0.5}
+FAMILY = {"lmnt": [1e-5, 1e-1], "lmnt_steps": 2, "lmnt_samples": 50, "tapered": 1e-12}
+PROGRAM = """
+import numpy as np, sweep
+from sweep.cli import main
+import sys
 
-    table = small(
-        system={"kind": "lorenz63", "lyapunov_time": 1.1},
-        reservoir={"nodes": 30, "lags": [1, 2]},
-        search={"strategy": "race"},
-        family=[{"tapered": [1e-9, 1e-4], "taper_power": 2}],
-    )
-    (tmp_path / "toys.toml").write_text(tomli_w.dumps(table))
-    assert "tapered 10^-" in sweep("run", "toys.toml", "--out", "run", "--workers", "1")
-    summary = pd.read_parquet(tmp_path / "run/summary.parquet")
-    assert sorted(summary.lags) == [1, 1, 2, 2] and summary.point.nunique() == 4
-    assert summary.valid_time[summary.best].item() > 1
-    assert summary.valid_time[summary.lags == 2].nunique() == 2  # so the penalty acts
+def command(*arguments):
+    sys.argv = ["sweep", *arguments]
+    try:
+        main()
+    except SystemExit as ending:
+        assert not ending.code
 
-    truth = simulate(Lorenz63(), [np.random.default_rng(0)], 120)[0]
-    np.save(tmp_path / "history.npy", truth[:100])
-    sweep("export", "run", "--reservoir=1", "-o", "model.npz")
-    sweep("forecast", "model.npz", "history.npy", "--steps=20", "-o", "forecast.npy")
-    assert np.load(tmp_path / "model.npz")["architecture"] == "toy"
-    np.testing.assert_allclose(np.load(tmp_path / "forecast.npy"), truth[100:], atol=0.5)
+history = np.load("history.npy")
+command("run", "race.toml", "--out", "race", "--workers", "1")
+command("export", "race", "--reservoir=1", "-o", "winner.npz")
+command("run", "committee.toml", "--out", "committee", "--workers", "1")
+command("export", "committee", "-o", "committee.npz")
+for name in "winner", "committee":
+    model = sweep.load_model(f"{name}.npz")
+    np.save(f"{name}-forecast.npy", model.forecast(history, 10))
+    np.save(f"{name}-exponents.npy", model.lyapunov_exponents(history, 2, 3000)[0])
+np.save("band.npy", model.band(history, 10))
+np.save("wider.npy", model.forecast(np.tile(history, 2), 10))
+"""
+
+
+def test_the_toys_combine_with_tiles_and_lmnt_in_a_race_a_committee_exports_and_exponents(
+    extended, tmp_path, tracking_uri
+):
+    system = Lorenz96(sites=10, dt=0.02)
+    series, truth = simulate(system, np.random.default_rng(0).spawn(2), 1500)
+    np.save(tmp_path / "series.npy", series)
+    np.save(tmp_path / "history.npy", truth[:-10])
+    common = {"resources": {"executor": "local"}, "family": [FAMILY | {"taper_power": 2}]}
+    sizes = {"reservoirs": 2, "training_sets": 1, "forecast_steps": 100, "climate_steps": 200}
+    tables = {
+        "race": small(
+            system={"kind": "lorenz96", "sites": 10, "dt": 0.02, "lyapunov_time": 0.85},
+            reservoir=TOYS_IN_USE,
+            ensemble=small()["ensemble"] | sizes,
+            search={"strategy": "race"},
+        ),
+        "committee": {
+            "system": {"kind": "files", "path": "series.npy", "dt": 0.02, "rolling": True},
+            "reservoir": TOYS_IN_USE | {"squash": {"linear": [0.1, 0.5]}, "delays": [1, 2]},
+            "ensemble": {"sync_steps": 10, "forecast_steps": 20, "climate_steps": 200},
+            "search": {"strategy": "evolution", "trials": 4, "committee": 3},
+        },
+    }
+    for name, table in tables.items():
+        (tmp_path / f"{name}.toml").write_text(tomli_w.dumps(table | common))
+    settings = os.environ | extended | {"MLFLOW_TRACKING_URI": tracking_uri}
+    subprocess.run([sys.executable, "-c", PROGRAM], cwd=tmp_path, env=settings, check=True)
+
+    summary = pd.read_parquet(tmp_path / "race/summary.parquet")
+    weak, strong = summary.sort_values("lmnt").itertuples()
+    assert (weak.squares, weak.squash, weak.tile) == (30, 0.3, 2)
+    assert weak.best and weak.valid_time > 5 * strong.valid_time  # so LMNT acts
+    for name, prefix in ("winner", ""), ("committee", "member0_"):
+        with np.load(tmp_path / f"{name}.npz") as file:
+            assert file["format"] == 3 and file[f"{prefix}blocks"][-1] == "fading squares"
+            assert list(file[f"{prefix}transforms"]) == ["tile scaling", "squash"]
+        forecast = np.load(tmp_path / f"{name}-forecast.npy")
+        np.testing.assert_allclose(forecast, truth[-10:], atol=0.1 * truth.std())
+        leading = np.load(tmp_path / f"{name}-exponents.npy")[0]
+        assert leading == pytest.approx(1 / 0.85, rel=0.4)
+    low, high = np.load(tmp_path / "band.npy")
+    assert (low < forecast).all() and (forecast < high).all()
+    np.testing.assert_allclose(np.load(tmp_path / "wider.npy"), np.tile(forecast, 2), atol=1e-6)
 
 
 def test_new_parameters_leave_ids_and_cache_keys_as_they_are(extended, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 
 from core import symmetric
 from core.parameters import Parameter
-from core.training.penalty import Penalty
+from core.training.penalties.base import Penalty
 
 
 class Tapered(Penalty):
@@ -13,6 +13,6 @@ class Tapered(Penalty):
         Parameter("taper_power", 1, "How fast it grows."),
     )
 
-    def matrix(self, part, training):
+    def matrix(self, regression, recording):
         (power,) = self.settings
-        return symmetric.pack(np.diag(np.linspace(0.1, 1, part.readout_shape[1]) ** power))
+        return symmetric.pack(np.diag(np.linspace(0.1, 1, regression.readout_shape[1]) ** power))

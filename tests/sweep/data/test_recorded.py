@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sweep
-from core.scoring.plausibility import Yardstick
+from core.scoring.climate_check import Yardstick
 from core.systems.base import simulate
 from core.systems.lorenz63 import Lorenz63
 from core.training.sets import training_set
@@ -71,7 +71,10 @@ def test_every_form_of_many_trajectories_gives_one_model(runs):
 def test_no_step_is_taken_across_a_join():
     rising = [start + np.arange(length)[:, None] for start, length in ((0.0, 20), (1e3, 30))]
     found = training_set(np.concatenate(rising), 5, joins=(20,))
-    assert found.mean_step * found.scale[0] == pytest.approx(1) and found.train_steps == 14 + 24
+    assert (
+        found.mean_step * found.scaling.scale[0] == pytest.approx(1)
+        and found.train_steps == 14 + 24
+    )
 
 
 def test_a_sweep_pools_trajectories_of_any_length_and_resumes_from_its_folder(runs, tmp_path):

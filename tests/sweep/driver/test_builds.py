@@ -24,7 +24,9 @@ FIRST = small(family=[{"name": "ridge", "tikhonov": 1e-6}])
 GROWN = small(family=[{"name": "ridge", "tikhonov": [1e-6, 1e-3]}])
 
 
-@pytest.mark.parametrize("changed", [None, "core/training/lmnt.py", "sweep/worker/evaluator.py"])
+@pytest.mark.parametrize(
+    "changed", [None, "core/training/penalties/lmnt.py", "sweep/worker/evaluator.py"]
+)
 def test_a_build_is_its_source_wherever_that_lies(tmp_path, changed):
     for package in ("core", "sweep"):
         source = Path(sweep.__file__).parents[1] / package

@@ -6,7 +6,7 @@ import sweep
 from core.systems.base import simulate
 from core.systems.lorenz63 import Lorenz63
 from sweep.experiment.work import Member
-from sweep.models.fitting import reopen
+from sweep.models.winners import reopen
 from tests.support import command, run_inline, small
 
 
@@ -59,7 +59,7 @@ def test_an_exported_model_repeats_the_sweeps_forecasts_in_a_new_process(tmp_pat
     done = command("forecast", "m.npz", "history.txt", "--steps=300", "-o", "out.csv", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     forecast = pd.read_csv(tmp_path / "out.csv").to_numpy()
-    errors = np.linalg.norm((forecast - futures[3]) / training.scale, axis=1)
+    errors = np.linalg.norm((forecast - futures[3]) / training.scaling.scale, axis=1)
     stored = store.scores[entry.point.id].valid_steps[2 * 2 + 1, 3]
     assert 20 < stored == np.argmax(errors > 0.2 * training.mean_distance)
     again = sweep.load(store.folder).model(reservoir=2, training_set=1)

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from core.models.closed_loop import ClosedLoop
+from core.models.loops.whole_kernel import WholeKernelLoop
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
 from sweep.experiment.points import grid_points
@@ -85,13 +85,13 @@ def test_a_replayed_run_that_overflows_after_its_last_whole_window_is_left_out(m
     truth = replay.measure_truth(evaluator, replay.TruthOrder(member, 2, 600))
     order = replay.MemberOrder(truth, member, [replay.Replay(point, [0, 1], None)], 600, False)
     assert len(replay.replay_member(evaluator, order)[0].shares) == 2
-    advance = ClosedLoop.advance
+    advance = WholeKernelLoop.advance
 
     def overflowing(*arguments):
         outputs, end = advance(*arguments)
         outputs[-1, 0] = np.nan
         return outputs, end
 
-    monkeypatch.setattr(ClosedLoop, "advance", overflowing)
+    monkeypatch.setattr(WholeKernelLoop, "advance", overflowing)
     (found,) = replay.replay_member(evaluator, order)
     assert len(found.shares) == len(found.spectra) == 1

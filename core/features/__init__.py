@@ -1,0 +1,1 @@
+"""Feature blocks: the functions of a model's input that its readout combines."""

@@ -1,0 +1,1 @@
+"""Arrangements: which sites and which past rows a model's feature blocks read."""

@@ -1,0 +1,62 @@
+"""Delays and a stride, around a loop that steps one phase of the delayed states."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Floats
+from core.models.arrangement.lags import Lags
+from core.models.loops.base import Loop, Start
+
+
+def synchronize_phases(
+    lags: Lags, synchronize: Callable[[Floats], Floats], histories: Floats
+) -> Floats:
+    """Give each run's state for a `PhaseLoop`. `synchronize` gives the state of one phase."""
+    runs, length, _ = histories.shape
+    padded = np.pad(histories, ((0, 0), (max(lags.stride - length, 0), 0), (0, 0)), "edge")
+    inputs = lags.delayed(padded)
+    next_rows = range(padded.shape[1], padded.shape[1] + lags.stride)
+    states = [synchronize(inputs[:, row % lags.stride :: lags.stride]) for row in next_rows]
+    phases = np.concatenate([inputs[:, -lags.stride :], np.stack(states, axis=1)], axis=2)
+    return phases.reshape(runs, -1)
+
+
+def newest_phase(lags: Lags, start: Start) -> Start:
+    """Give the start, for the inner loop, of the phase that each run's last row belongs to."""
+    phase = start.states.reshape(len(start.inputs), lags.stride, -1)[:, -1]
+    inputs, states = np.split(phase, [lags.delays * start.inputs.shape[1]], axis=1)
+    return Start(states, inputs)
+
+
+@dataclass(frozen=True)
+class PhaseLoop(Loop):
+    """Each phase is a run of the inner loop.
+
+    A run's state is each phase's delayed states and its own state, the phase that is due first.
+    """
+
+    inner: Loop
+    lags: Lags
+
+    def advance(self, start: Start, steps: int) -> tuple[Floats, Start]:
+        runs, dimension = start.inputs.shape
+        rounds, rest = divmod(steps, self.lags.stride)
+        phases = start.states.reshape(runs, self.lags.stride, -1).copy()
+        phases[:, -1, :dimension] = start.inputs
+        out = self._run(phases, rounds, dimension)
+        if rest:
+            out = np.concatenate([out, self._run(phases[:, :rest], 1, dimension)])
+        after = np.roll(phases, -rest, axis=1)
+        return out, Start(after.reshape(runs, -1), after[:, -1, :dimension].copy())
+
+    def _run(self, phases: Floats, rounds: int, dimension: int) -> Floats:
+        """Move `phases` along in place, and give their outputs in the order of time."""
+        runs, count, _ = phases.shape
+        flat = phases.reshape(runs * count, -1)
+        size = self.lags.delays * dimension
+        out, end = self.inner.advance(Start(flat[:, size:], flat[:, :size]), rounds)
+        phases[:] = np.hstack([end.inputs, end.states]).reshape(phases.shape)
+        newest = out[..., :dimension].reshape(rounds, runs, count, dimension)
+        return newest.transpose(0, 2, 1, 3).reshape(rounds * count, runs, dimension)

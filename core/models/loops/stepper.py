@@ -1,0 +1,63 @@
+"""The innermost loop, which steps one phase of the delayed states, in the transformed units."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from core.arrays import Bounds, Floats
+from core.features.paper import has_paper_blocks
+from core.models.loops.base import Loop
+from core.models.network import Network
+from core.models.targets import NextState
+
+
+class Stepper(Loop):
+    """Its inputs and outputs are the delayed states side by side, the newest first.
+
+    A run's state is that of each tile's feature blocks in turn, group by group.
+    """
+
+    # Whether a run has that state even where it follows from the present input alone.
+    always_has_state: ClassVar[bool] = False
+
+    @classmethod
+    @abstractmethod
+    def runs(cls, network: Network) -> bool:
+        """Say whether it can run this network."""
+
+    @abstractmethod
+    def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None: ...
+
+    @abstractmethod
+    def tangent(
+        self, inputs: Floats, state: Floats, frame: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Take a step with its derivative, as a `Tangent` does. Use it without bounds."""
+
+
+def has_paper_step(network: Network) -> bool:
+    """Say whether a step is u ← W [1, u, r, r²], which is what the kernels compute."""
+    return has_paper_blocks(network.features[0]) and isinstance(network.target, NextState)
+
+
+def shifting_readouts(network: Network, readout: Floats) -> Floats:
+    """Give each group's readout further rows, which move each delayed state one place back.
+
+    A kernel then runs a model with delays as it does any other. The result is
+    (groups, outputs, features).
+    """
+    arrangement = network.arrangement
+    readouts = readout.reshape(arrangement.sites.group_count, arrangement.outputs, -1)
+    moved = arrangement.delayed_sites.centre[: -arrangement.outputs]
+    shifts = np.zeros((len(readouts), len(moved), readouts.shape[2]))
+    shifts[:, np.arange(len(moved)), 1 + moved] = 1.0  # u follows the constant among the features
+    return np.concatenate([readouts, shifts], axis=1)
+
+
+def delayed_bounds(network: Network, bounds: Bounds) -> Floats:
+    """Give bounds as the kernels take them. The past is not clipped again."""
+    if bounds is None:
+        return np.empty((2, 0))
+    past = network.arrangement.delayed_sites.dimension - bounds.shape[1]
+    return np.hstack([bounds, np.outer([-np.inf, np.inf], np.ones(past))])

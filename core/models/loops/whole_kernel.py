@@ -1,0 +1,92 @@
+"""The fast path for one reservoir that reads every channel."""
+
+import numpy as np
+
+from core.arrays import Bounds, Floats, Ints, writable
+from core.features.paper import paper_offsets, reservoir_of
+from core.kernels import closed_loop
+from core.kernels.readout import GROUP, pack, padded
+from core.kernels.simd import aligned_zeros
+from core.models.arrangement.sites import Whole
+from core.models.loops.base import Start
+from core.models.loops.stepper import Stepper, delayed_bounds, has_paper_step, shifting_readouts
+from core.models.network import Network
+from core.transforms.scaling import Scaling
+
+
+class WholeKernelLoop(Stepper):
+    """It holds scratch arrays, so each thread needs its own."""
+
+    always_has_state = True
+
+    @classmethod
+    def runs(cls, network: Network) -> bool:
+        return has_paper_step(network) and isinstance(network.arrangement.sites, Whole)
+
+    def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None:
+        self._features = network.features[0]
+        self._reservoir = reservoir = reservoir_of(self._features)
+        self._readout = shifting_readouts(network, readout)[0]
+        self._order, rows = reservoir.by_degree
+        u, r, squares, _ = paper_offsets(reservoir)
+        columns = np.concatenate([np.arange(r), r + self._order, squares + self._order])
+        self._packed = closed_loop.Packed(
+            row_ends=rows.indptr[1:].astype(np.uint32),
+            sources=((u + rows.indices) * GROUP).astype(np.uint32),
+            weights=rows.data,
+            bias=reservoir.bias[self._order],
+            leak_rate=float(reservoir.leak_rate),
+            panels=pack(self._readout[:, columns]),
+            features=aligned_zeros(len(columns) * GROUP + closed_loop.SLACK),
+            arguments=aligned_zeros(reservoir.nodes * GROUP + closed_loop.SLACK),
+            outputs=aligned_zeros(GROUP * padded(reservoir.dimension)).reshape(GROUP, -1),
+            bounds=writable(delayed_bounds(network, bounds)),
+        )
+
+    def advance(self, start: Start, steps: int) -> tuple[Floats, Start]:
+        states, inputs = self._operands(start)
+        out = np.empty((steps, *inputs.shape))
+        closed_loop.advance(self._packed, states, inputs, out)
+        unsorted = np.empty_like(states)
+        unsorted[:, self._order] = states
+        return out, Start(unsorted, inputs)
+
+    def valid_steps(self, start: Start, truth: Floats, scaling: Scaling, threshold: float) -> Ints:
+        states, inputs = self._operands(start)
+        if truth.shape[::2] != inputs.shape or not truth.shape[1]:
+            raise ValueError(f"the truth is {truth.shape}, which does not fit {inputs.shape}")
+        valid = np.zeros(len(truth), np.int64)
+        units = scaling.mean, 1 / scaling.scale
+        closed_loop.count_valid_steps(
+            self._packed, states, inputs, writable(truth), *units, threshold, valid
+        )
+        return valid
+
+    def tangent(
+        self, inputs: Floats, state: Floats, frame: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The state is the first column of each product, and the frame the others."""
+        reservoir = self._reservoir
+        u, r, squares, count = paper_offsets(reservoir)
+        s = np.zeros((count, 1 + frame.shape[1]))
+        s[:, 0] = self._features.values(inputs[None], state[None])[0]
+        s[u:squares, 1:] = frame
+        s[squares:, 1:] = 2 * state[:, None] * frame[len(inputs) :]
+        outputs = self._readout @ s
+        before = s[r:squares]
+        drive = reservoir.adjacency @ before
+        drive += reservoir.input_matrix @ outputs
+        activation = np.tanh(drive[:, 0] + reservoir.bias)
+        drive *= (1 - activation * activation)[:, None]
+        drive[:, 0] = activation
+        after = (1 - reservoir.leak_rate) * before + reservoir.leak_rate * drive
+        return outputs[:, 0], after[:, 0], np.concatenate([outputs[:, 1:], after[:, 1:]])
+
+    def _operands(self, start: Start) -> Start:
+        """Copy a start for the kernel to change, with the nodes in the kernel's order."""
+        dimension = self._reservoir.dimension
+        if start.inputs.shape != (len(start.states), dimension):
+            raise ValueError(f"the inputs are {start.inputs.shape}, not (runs, {dimension})")
+        return Start(
+            writable(start.states[:, self._order]), np.array(start.inputs, np.float64, order="C")
+        )

@@ -1,0 +1,208 @@
+"""A trained model as plain arrays, and back.
+
+The arrays may come from a damaged file, and the compiled loops check no index. So reading checks
+everything, and raises a ValueError, or a KeyError for an array that is missing.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from core.arrays import Floats, Named, checked
+from core.features.registry import BLOCKS
+from core.features.stack import Features
+from core.models.arrangement.base import Arrangement
+from core.models.arrangement.lags import Lags
+from core.models.arrangement.sites import Sites, Whole
+from core.models.arrangement.tiling import Tiling
+from core.models.band import Band
+from core.models.committee import Committee
+from core.models.forecaster import Forecaster, TrainedNetwork
+from core.models.network import Network
+from core.models.targets import TARGETS
+from core.models.trained import TrainedModel
+from core.transforms.base import OptionalTransform
+from core.transforms.chain import Chain
+from core.transforms.registry import TRANSFORMS
+from core.transforms.scaling import Scaling
+
+T = TypeVar("T")
+Arrays = dict[str, np.ndarray]
+
+
+class _Contents(NamedTuple):
+    """Which parts a network has."""
+
+    tiled: bool = False
+    lagged: bool = False
+    blocks: tuple[str, ...] = ("constant", "linear", "reservoir")
+    transforms: tuple[str, ...] = ()
+    target: str = "state"
+
+
+# A file's `architecture` is one of these names, COMMITTEE, or COMPOSED, which lists its contents.
+PAPER = "reservoir"
+_NAMED = {
+    PAPER: _Contents(),
+    "tiles": _Contents(tiled=True, transforms=("tile scaling",)),
+    "lagged": _Contents(lagged=True),
+}
+COMMITTEE = "committee"
+COMPOSED = "composed"
+
+
+def to_arrays(model: TrainedModel) -> Arrays:
+    """Give all of a model but its mask, which a file keeps with how the data was read."""
+    bounds = {} if model.bounds is None else {"bounds": model.bounds}
+    if isinstance(model.forecaster, Committee):
+        own = _committee_arrays(model.forecaster)
+    else:
+        assert isinstance(model.forecaster, TrainedNetwork)
+        name, own = _network_arrays(model.forecaster.network)
+        own |= {"architecture": np.array(name), "readout": model.forecaster.readout}
+    return own | model.scaling.arrays() | bounds
+
+
+def from_arrays(arrays: Named) -> TrainedModel:
+    name = str(arrays.get("architecture", PAPER))
+    scaling = Scaling.from_arrays(arrays)
+    forecaster: Forecaster
+    if name == COMMITTEE:
+        forecaster = _read_committee(arrays, scaling.dimension)
+    else:
+        network = _read_network(name, arrays, scaling.dimension)
+        forecaster = TrainedNetwork(network, checked(arrays, "readout", *network.readout_shape))
+    bounds = checked(arrays, "bounds", 2, scaling.dimension) if "bounds" in arrays else None
+    return TrainedModel(forecaster, scaling, bounds)
+
+
+def _network_arrays(network: Network) -> tuple[str, Arrays]:
+    """Give the name of the network's architecture, and its arrays."""
+    sites, lags = network.arrangement.sites, network.arrangement.lags
+    transforms = network.transforms.transforms
+    draws = [
+        {key: array for block in features.blocks for key, array in block.arrays().items()}
+        for features in network.features
+    ]
+    arrays = draws[0]
+    if isinstance(sites, Tiling):  # the blocks' arrays get a first axis, for the draws
+        arrays = {key: np.array([draw[key] for draw in draws]) for key in arrays} | sites.arrays()
+    if lags.are_used:
+        arrays |= lags.arrays()
+    for transform in transforms:
+        arrays |= transform.arrays()
+    contents = _Contents(
+        tiled=isinstance(sites, Tiling),
+        lagged=lags.are_used,
+        blocks=tuple(block.kind for block in network.features[0].blocks),
+        transforms=tuple(transform.kind for transform in transforms),
+        target=network.target.kind,
+    )
+    for name, named in _NAMED.items():
+        if contents == named:
+            return name, arrays
+    listed = {
+        key: np.array(getattr(contents, key), str) for key in ("blocks", "transforms", "target")
+    }
+    return COMPOSED, arrays | listed
+
+
+def _read_network(name: str, arrays: Named, dimension: int) -> Network:
+    if name == COMPOSED:
+        contents = _Contents(
+            tiled="tile" in arrays,
+            lagged="delays" in arrays,
+            blocks=tuple(map(str, arrays["blocks"])),
+            transforms=tuple(map(str, arrays["transforms"])),
+            target=str(arrays["target"]),
+        )
+    else:
+        contents = _known("architecture", name, _NAMED)
+
+    transforms: list[OptionalTransform] = []
+    for kind in contents.transforms:
+        transform_kind = _known("transform", kind, {known.kind: known for known in TRANSFORMS})
+        transforms.append(transform_kind.from_arrays(arrays, dimension))
+        dimension = transforms[-1].forward(np.zeros(dimension)).size
+
+    sites: Sites = Tiling.from_arrays(arrays, dimension) if contents.tiled else Whole(dimension)
+    arrangement = Arrangement(sites, Lags.from_arrays(arrays) if contents.lagged else Lags())
+    draws = [arrays]
+    if contents.tiled:
+        draws = [_Draw(arrays, number, arrangement.draws) for number in range(arrangement.draws)]
+    by_kind = {known.kind: known for known in BLOCKS}
+    kinds = [_known("feature block", kind, by_kind) for kind in contents.blocks]
+    inputs = arrangement.inputs
+    features = tuple(
+        Features(tuple(kind.from_arrays(draw, inputs) for kind in kinds), inputs) for draw in draws
+    )
+    if len({(one.size, one.forgets) for one in features}) > 1:
+        raise ValueError("its tiles differ in their kind of features")
+    target = _known("target", contents.target, TARGETS)
+    return Network(arrangement, features, target, Chain(tuple(transforms)))
+
+
+def _committee_arrays(committee: Committee) -> Arrays:
+    """The readout is the networks' one below another, padded with zeros."""
+    names, each = zip(*(_network_arrays(one.network) for one in committee.networks), strict=True)
+    readouts = [one.readout for one in committee.networks]
+    width = max(readout.shape[1] for readout in readouts)
+    arrays = {
+        "architecture": np.array(COMMITTEE),
+        "readout": np.vstack(
+            [np.pad(one, ((0, 0), (0, width - one.shape[1]))) for one in readouts]
+        ),
+        "member_kinds": np.array(names),
+        "weights": committee.weights,
+        "blend": np.array(committee.blend),
+    }
+    for number, own in enumerate(each):
+        arrays |= {f"member{number}_{key}": array for key, array in own.items()}
+    return arrays | committee.band.arrays()
+
+
+def _read_committee(arrays: Named, dimension: int) -> Committee:
+    networks = []
+    for number, name in enumerate(map(str, arrays["member_kinds"])):
+        prefix = f"member{number}_"
+        own = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+        networks.append(_read_network(name, own, dimension))
+    weights = checked(arrays, "weights", len(networks))
+    if not (networks and (weights > 0).all()):
+        raise ValueError("`weights` must be above 0")
+    heights, widths = zip(*(network.readout_shape for network in networks), strict=True)
+    padded: Floats = checked(arrays, "readout", sum(heights), max(widths))
+    readouts = np.split(padded, np.cumsum(heights[:-1], dtype=int))
+    trained = tuple(
+        TrainedNetwork(network, readout[:, :width])
+        for network, readout, width in zip(networks, readouts, widths, strict=True)
+    )
+    blend = float(checked(arrays, "blend"))
+    return Committee(trained, weights, dimension, blend, Band.from_arrays(arrays, dimension))
+
+
+def _known(what: str, name: str, known: Mapping[str, T]) -> T:
+    if name not in known:
+        raise ValueError(f"its {what}, {name!r:.60}, is unknown; upgrade reservoir-sweep")
+    return known[name]
+
+
+class _Draw(Mapping[str, np.ndarray]):
+    """One draw's share of arrays whose first axis counts the draws."""
+
+    def __init__(self, arrays: Named, number: int, count: int) -> None:
+        self._arrays = arrays
+        self._number = number
+        self._count = count
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        if np.shape(self._arrays[key])[:1] != (self._count,):
+            raise ValueError(f"`{key}` should be for {self._count} reservoir(s)")
+        return self._arrays[key][self._number]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)

@@ -1,0 +1,1 @@
+"""The penalties that need a matrix, a file for each."""

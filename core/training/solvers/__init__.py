@@ -1,0 +1,1 @@
+"""Solvers: from samples to sums over them, and from those to a readout for each β."""

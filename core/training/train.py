@@ -1,0 +1,117 @@
+"""Training a model. `train` does it all, and a worker calls and caches its stages one by one."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from core.arrays import Floats
+from core.models.arrangement.tiling import Tiling
+from core.models.forecaster import TrainedNetwork
+from core.models.network import Network, draw_network
+from core.models.trained import TrainedModel
+from core.parameters import Values
+from core.recording import Recording
+from core.space import Space
+from core.training.penalties.base import Penalty
+from core.training.penalties.registry import active_penalties
+from core.training.regression import Perturb, Regression, series_regression
+from core.training.sets import TrainingSet
+from core.training.solvers.base import Sums
+from core.training.solvers.registry import DEFAULT_SOLVER
+from core.training.tile_regression import TileRegression
+from core.transforms.chain import Chain
+
+# It gives the random stream for the noise of the regression with this number.
+NoiseStreams = Callable[[int], np.random.Generator]
+# It gives what was made under a key for this network and training set, or makes it.
+Cache = Callable[[Hashable, Callable[[], Sums]], Sums]
+
+
+def train(
+    training: TrainingSet,
+    space: Space,
+    values: Values,
+    rng: np.random.Generator,
+    noise_streams: NoiseStreams,
+) -> TrainedModel | None:
+    """Train the model that the values describe, drawn from `rng`. A singular system gives None."""
+    network = fit_transforms(draw_network(rng, space, values), training, space, values)
+    readout = stacked(solve_readouts(network, training, values, noise_streams))
+    return None if readout is None else assemble(network, readout, training, values)
+
+
+def fit_transforms(
+    network: Network, training: TrainingSet, space: Space, values: Values
+) -> Network:
+    return replace(network, transforms=Chain.fit(training, training.scaling, space, values))
+
+
+def solve_readouts(
+    network: Network,
+    training: TrainingSet,
+    values: Values,
+    noise_streams: NoiseStreams,
+    cached: Cache = lambda key, make: make(),
+    which: slice = slice(None),
+) -> list[Floats | None]:
+    """Solve each of the network's regressions, or those in `which`. A singular one gives None."""
+    solver = DEFAULT_SOLVER
+    penalties = active_penalties(values)
+    recording = cache(partial(_trained_on, network, training, values))  # only where one is missed
+
+    def sums(number: int, regression: Regression) -> Sums:
+        perturb = _adding_noise(values["noise"], noise_streams(number))
+        return solver.sums(regression.samples(recording(), perturb), regression.readout_shape)
+
+    def matrix(penalty: Penalty, regression: Regression) -> Sums:
+        return (solver.prepared(penalty.matrix(regression, recording())),)
+
+    readouts = []
+    for number, regression in list(enumerate(regressions(network)))[which]:
+        weighted = []
+        for penalty in penalties:
+            key = "penalty", number, penalty.key
+            weighted.append((penalty.beta, cached(key, partial(matrix, penalty, regression))[0]))
+        summed = cached(("sums", number, values["noise"]), partial(sums, number, regression))
+        readouts.append(solver.readout(summed, values["tikhonov"], weighted))
+    return readouts
+
+
+def stacked(readouts: Sequence[Floats | None]) -> Floats | None:
+    """Join the regressions' readouts into the network's. If one was singular, there is none."""
+    found = [readout for readout in readouts if readout is not None]
+    return np.concatenate(found) if len(found) == len(readouts) else None
+
+
+def assemble(
+    network: Network, readout: Floats, training: TrainingSet, values: Values
+) -> TrainedModel:
+    bounds = training.bounds(values["bounds"])
+    return TrainedModel(TrainedNetwork(network, readout), training.scaling, bounds)
+
+
+def regressions(network: Network) -> list[Regression]:
+    sites, lags = network.arrangement.sites, network.arrangement.lags
+    if isinstance(sites, Tiling):
+        return [
+            TileRegression(network.features_of(group), sites, group, lags, network.target)
+            for group in range(sites.group_count)
+        ]
+    return [series_regression(network.features[0], lags, network.target)]
+
+
+def _trained_on(network: Network, training: TrainingSet, values: Values) -> Recording:
+    """Give the training rows as the network's states, with their mirror image if that is wanted."""
+    recording: Recording = training
+    if values["mirror"] == "true":
+        recording = training.mirrored(training.standardize(np.zeros(training.scaling.dimension)))
+    return recording.with_series(network.transforms.forward(recording.series))
+
+
+def _adding_noise(variance: float, rng: np.random.Generator) -> Perturb:
+    """The noise is added to inputs, and never to targets."""
+    if not variance:
+        return lambda inputs: inputs
+    return lambda inputs: inputs + np.sqrt(variance) * rng.standard_normal(inputs.shape)

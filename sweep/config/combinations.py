@@ -1,0 +1,55 @@
+"""Limits that involve several parameters of a model. They hold for sweeps and for `fit` alike."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from sweep.config.axis import Axis
+from sweep.config.parameters import DEFAULTS
+
+
+def combination_problems(
+    axes: Mapping[str, Axis], sync_steps: int, train_steps: int
+) -> Iterator[str]:
+    """Say which values of `axes` cannot go together, or with the training set's sizes."""
+    has_tiles = _largest(axes["tile"]) > 0
+    if _largest(axes["halo"]) and not has_tiles:
+        yield "reservoir.halo: only tiles have one; set `tile` too"
+    degree = _largest(axes["degree"])
+    nodes = min(axes["nodes"].values)
+    if degree > float(nodes):
+        yield f"reservoir.degree: {degree:g} is more than nodes = {nodes}; lower it"
+    reach = _largest(axes["delays"]) * _largest(axes["stride"])
+    if has_tiles and reach > sync_steps + 1:
+        yield (
+            f"reservoir.delays: for tiles, delays × stride = {reach} can be at most "
+            f"sync_steps + 1 = {sync_steps + 1}; lower one of those, or raise sync_steps"
+        )
+    if not _largest(axes["lmnt"]) and axes["lmnt_steps"].values == (DEFAULTS["lmnt_steps"],):
+        return
+    steps = _largest(axes["lmnt_steps"])
+    if steps > sync_steps:
+        yield (
+            f"lmnt_steps: K = {steps} is more than ensemble.sync_steps = {sync_steps}; "
+            "lower lmnt_steps or raise sync_steps"
+        )
+    if (samples := _largest(axes["lmnt_samples"])) > train_steps - steps:
+        yield (
+            f"lmnt_samples: {samples} is more than ensemble.train_steps - lmnt_steps = "
+            f"{train_steps - steps}; lower it or raise train_steps"
+        )
+
+
+def pooled_problems(axes: Mapping[str, Axis], trained_rows: Sequence[int]) -> Iterator[str]:
+    """LMNT loses its first K samples in each trajectory, which have so many `trained_rows`."""
+    steps = _largest(axes["lmnt_steps"])
+    available = sum(max(0, rows - steps) for rows in trained_rows)
+    wanted = _largest(axes["lmnt_samples"])
+    if _largest(axes["lmnt"]) and wanted > available:
+        yield (
+            f"lmnt_samples: the trajectories leave {available} samples for lmnt_steps = "
+            f"{steps}, and {wanted} are needed; lower one of those, or sync_steps"
+        )
+
+
+def _largest(axis: Axis) -> float:
+    """Give the largest number on the axis, or 1 if it has only words."""
+    return max((value for value in axis.values if not isinstance(value, str)), default=1)
