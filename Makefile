@@ -11,7 +11,7 @@ demo: .venv/run.stamp
 	$(BIN)/sweep run quickstart
 
 test: .venv/dev.stamp
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not slow"
 
 test-slow: .venv/dev.stamp
 	$(BIN)/pytest -n 2 --dist loadfile -m slow

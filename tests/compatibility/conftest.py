@@ -36,6 +36,12 @@ def project(request, tmp_path):
     return unpack(request.path.with_name("stored.tar.xz"), tmp_path)
 
 
+@pytest.fixture(scope="module")
+def shared_project(request, tmp_path_factory):
+    """One copy of the project for all the tests of a file that only read it."""
+    return unpack(request.path.with_name("stored.tar.xz"), tmp_path_factory.mktemp("project"))
+
+
 @pytest.fixture
 def old_uri(project):
     """The stored database, whose absolute artifact locations now lead to the copy."""

@@ -142,20 +142,20 @@ def test_a_stored_auto_gets_its_report_again_with_its_verdict(project, expected)
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_stored_model_forecasts_what_it_did_also_when_saved_again(project, expected, name):
-    model = sweep.load_model(f"models/{name}.npz")
+def test_a_stored_model_forecasts_what_it_did_also_when_saved_again(shared_project, expected, name):
+    model = sweep.load_model(shared_project / f"models/{name}.npz")
     assert_is_as_recorded(model, expected / f"models/{name}.npz")
     model.save("again.npz")
     assert_is_as_recorded(sweep.load_model("again.npz"), expected / f"models/{name}.npz")
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_the_call_that_fitted_a_stored_model_writes_its_file_again(project, expected, name):
-    call = json.loads(Path("fits.json").read_text())[name]
-    model = sweep.fit(call["data"], **call["arguments"])
+def test_the_call_that_fitted_a_stored_model_writes_its_file_again(shared_project, expected, name):
+    call = json.loads((shared_project / "fits.json").read_text())[name]
+    model = sweep.fit(shared_project / call["data"], **call["arguments"])
     assert_is_as_recorded(model, expected / f"models/{name}.npz")
     model.save("again.npz")
-    stored = np.load(f"models/{name}.npz")
+    stored = np.load(shared_project / f"models/{name}.npz")
     again = np.load("again.npz")
     for key in ("format", "architecture"):
         assert again[key] == stored[key]
@@ -163,15 +163,16 @@ def test_the_call_that_fitted_a_stored_model_writes_its_file_again(project, expe
 
 
 @pytest.mark.parametrize("tiling", TILINGS)
-def test_stored_shared_tiles_forecast_another_width(project, expected, tiling):
-    found = sweep.load_model(f"models/shared-{tiling}.npz").forecast(np.load("wide.npy"), STEPS)
+def test_stored_shared_tiles_forecast_another_width(shared_project, expected, tiling):
+    model = sweep.load_model(shared_project / f"models/shared-{tiling}.npz")
+    found = model.forecast(np.load(shared_project / "wide.npy"), STEPS)
     assert found.shape == (STEPS, 12)
     assert_close(found, np.load(expected / f"models/shared-{tiling}.npz")["wider"])
 
 
-def test_a_stored_field_is_forecast_in_its_shape_with_its_mask(project):
-    history = np.load("masked.npy")
-    forecast = sweep.load_model("models/masked.npz").forecast(history, STEPS)
+def test_a_stored_field_is_forecast_in_its_shape_with_its_mask(shared_project):
+    history = np.load(shared_project / "masked.npy")
+    forecast = sweep.load_model(shared_project / "models/masked.npz").forecast(history, STEPS)
     np.testing.assert_array_equal(np.isnan(forecast), np.isnan(history[:STEPS]))
 
 
