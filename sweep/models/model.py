@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats
 from core.models import lyapunov
-from core.models.committee import Committee
 from sweep.errors import InputError
+from sweep.models import forecasting
 from sweep.readers.future import future_times
 from sweep.readers.history import History
 from sweep.readers.matching import KnownChannels
@@ -85,12 +85,7 @@ class Model:
         stored = _sized_for(self._stored, history)
         _check_count("steps", steps, MAX_FORECAST_VALUES // len(stored.columns))
         series = _read(stored, history)
-        model = stored.trained
-        outputs, _ = model.loop().advance(model.start(series.values), steps)
-        states = model.to_rows(outputs[:, 0])
-        finite = np.isfinite(model.mask.forward(states)).all(axis=1)
-        if not finite.all():
-            logger.warning("the model is unstable: it overflows at step %d", finite.argmin() + 1)
+        states = forecasting.forecast(stored, series.values, steps)
         if as_frame:
             times = future_times(series, stored.layout, steps)
             return pd.DataFrame(states, times, list(stored.columns))
@@ -114,17 +109,9 @@ class Model:
         """
         history = History.of(history, options)
         stored = _sized_for(self._stored, history)
-        model = stored.trained
-        committee = model.forecaster
-        if not isinstance(committee, Committee):
-            raise InputError("only a committee has a band, and this is one model; see sweep.auto")
-        if not (isinstance(level, float) and 0 < level < 1):
-            raise InputError(f"a band's level must be between 0 and 1, as 0.9 is, not {level!r}")
         _check_count("steps", steps, MAX_FORECAST_VALUES // len(stored.columns))
-        start = model.start(_read(stored, history).values)
-        outputs, spreads = committee.loop(model.bounds).with_spread(start, steps)
-        ends = committee.band.about(outputs, spreads, level)[:, :, 0]
-        low, high = model.to_rows(ends).reshape(2, steps, *stored.shape)
+        ends = forecasting.band(stored, _read(stored, history).values, steps, level)
+        low, high = ends.reshape(2, steps, *stored.shape)
         return low, high
 
     def lyapunov_exponents(
