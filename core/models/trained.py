@@ -35,6 +35,10 @@ class TrainedModel(Generic[F]):
         """Synchronize one run to `history`, (rows, M)."""
         return self.forecaster.synchronize(self.standardize(history)[None])
 
+    def bounds_for(self, history: Floats) -> Bounds:
+        """Give the standardized bounds of a forecast that follows `history`, (rows, M)."""
+        return self.bounds
+
     def loop(self) -> Loop:
         return self.forecaster.loop(self.bounds)
 

@@ -32,6 +32,7 @@ class Verdict(Record):
     prediction: Floats
     low: Floats
     high: Floats
+    climate: str = ""  # a sentence on whether long runs keep the data's climate
 
     @property
     def table(self) -> dict[str, float]:
@@ -67,9 +68,14 @@ class Verdict(Record):
             return f"This model was hardly better than {name}, {figures}; that is simpler to use."
         return f"This model beat every simple forecast: {figures} for {name}."
 
+    @property
+    def findings(self) -> list[str]:
+        """The conclusion, and then what is known of the climate."""
+        return [sentence for sentence in (self.conclusion, self.climate) if sentence]
+
     def __str__(self) -> str:
         lines = [f"  {name:<34}{error:.3g}" for name, error in self.table.items()]
-        return "\n".join([self.basis, *lines, self.conclusion])
+        return "\n".join([self.basis, *lines, *self.findings])
 
 
 def stored_verdict(store: Store) -> Verdict | None:

@@ -15,7 +15,8 @@ logger = logging.getLogger("sweep")
 def forecast(stored: StoredModel, history: Floats, steps: int) -> Floats:
     """Give the rows that follow `history`, (steps, channels)."""
     model = stored.trained
-    outputs, _ = model.loop().advance(model.start(history), steps)
+    loop = model.forecaster.loop(model.bounds_for(history))
+    outputs, _ = loop.advance(model.start(history), steps)
     rows = model.to_rows(outputs[:, 0])
     finite = np.isfinite(model.mask.forward(rows)).all(axis=1)
     if not finite.all():
@@ -31,5 +32,6 @@ def band(stored: StoredModel, history: Floats, steps: int, level: float) -> Floa
         raise InputError("only a committee has a band, and this is one model; see sweep.auto")
     if not (isinstance(level, float) and 0 < level < 1):
         raise InputError(f"a band's level must be between 0 and 1, as 0.9 is, not {level!r}")
-    outputs, spreads = committee.loop(model.bounds).with_spread(model.start(history), steps)
+    loop = committee.loop(model.bounds_for(history))
+    outputs, spreads = loop.with_spread(model.start(history), steps)
     return model.to_rows(committee.band.about(outputs, spreads, level)[:, :, 0])

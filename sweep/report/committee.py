@@ -14,9 +14,8 @@ _WIDE_RANGE = 30  # of errors, beyond which their axis is logarithmic
 
 def verdict_table(verdict: Verdict) -> Table:
     cells = [[name, number(error)] for name, error in verdict.table.items()]
-    return Table(
-        ["on held-out rows", "error"], cells, [verdict.conclusion, " ".join(verdict.basis.split())]
-    )
+    notes = [" ".join(note.split()) for note in (*verdict.findings, verdict.basis)]
+    return Table(["on held-out rows", "error"], cells, notes)
 
 
 def verdict_pictures(verdict: Verdict) -> list[Picture]:

@@ -2,7 +2,7 @@
 
 import zipfile
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Self
 
@@ -29,10 +29,14 @@ class Record:
 
     @classmethod
     def load(cls, folder: Path, name: str) -> Self | None:
-        """None if it is missing or damaged: it can be made again."""
+        """Give None if it is missing or damaged, since it can be made again.
+
+        A field that has a default may be absent, as it is in the files of earlier versions.
+        """
         try:
             with (folder / FOLDER / f"{name}.npz").open("rb") as file, np.load(file) as stored:
-                arrays = {field.name: stored[field.name] for field in fields(cls)}
+                names = [f.name for f in fields(cls) if f.name in stored or f.default is MISSING]
+                arrays = {name: stored[name] for name in names}
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
             return None
         return cls(**{key: array if array.ndim else array.item() for key, array in arrays.items()})
