@@ -14,7 +14,6 @@ from sweep.automatic.verdict import Verdict
 from sweep.errors import RunError
 from sweep.experiment.row_ranges import RowRange
 from sweep.experiment.work import Call, Member
-from sweep.models.model import Model
 from sweep.results.archive import StoredModel
 from sweep.results.folder import Store
 from sweep.worker.evaluator import Evaluator
@@ -57,7 +56,7 @@ def build_committee(store: Store, call: Caller) -> tuple[StoredModel, Verdict]:
     return best._replace(trained=banded, settings=settings), verdict
 
 
-def best_so_far(store: Store, evaluator: Evaluator) -> Model:
+def best_so_far(store: Store, evaluator: Evaluator) -> StoredModel:
     """Build the committee of a search as far as that has got, in this process."""
     with threadpool_limits(1):
-        return Model(build_committee(store, evaluator.call)[0])
+        return build_committee(store, evaluator.call)[0]

@@ -124,7 +124,7 @@ class _BestSoFar:
             "interrupted; refitting the best so far. Interrupt again to give that up too."
         )
         with doing("refitting the best so far"):
-            return best_so_far(store, Evaluator(store.config, source))
+            return Model(best_so_far(store, Evaluator(store.config, source)))
 
 
 def _config_table(

@@ -109,7 +109,7 @@ class BuildCommittee:
         if family is not None or reservoir != 0 or training_set != 0:
             return winner_model(store, family, reservoir, training_set)
         kept = store.kept_model(COMMITTEE) if store.manifest.status == "finished" else None
-        return best_so_far(store, reopen(store)) if kept is None else Model(kept)
+        return Model(best_so_far(store, reopen(store)) if kept is None else kept)
 
 
 CONCLUSIONS: dict[str, Callable[[Store], Conclusion]] = {

@@ -1,33 +1,16 @@
 """`sweep.fit`: training one model on the user's data, in this process."""
 
-import logging
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from core.models.network import network_problems
-from core.parameters import Domain, Values
-from core.recording import Recording
-from core.space import Space
-from core.training.sets import training_set
-from core.training.train import train
+from core.parameters import Domain
 from sweep.config.axis import Axis, parse_axis
-from sweep.config.combinations import combination_problems, pooled_problems
-from sweep.config.loading import refuse
-from sweep.config.parameters import BETAS, PARAMETERS, RESERVOIR_PARAMETERS
+from sweep.config.parameters import PARAMETERS, RESERVOIR_PARAMETERS
 from sweep.config.reading import ReadOptions, read_options
-from sweep.data.pooling import trained_rows
 from sweep.errors import InputError
-from sweep.experiment.seeds import Role, noise_stream, stream
 from sweep.models.model import Model
-from sweep.readers.dataset import Dataset, read_data
-from sweep.results.archive import StoredModel
-
-SINGULAR = "the normal equations are singular; raise `tikhonov`"
-
-logger = logging.getLogger("sweep")
+from sweep.models.training import train_on
+from sweep.readers.dataset import read_data
 
 
 def _described(doc: str) -> str:
@@ -71,54 +54,10 @@ def fit(
         dt = (None if data.first.is_indexed else data.dt) or 1.0
     if not dt > 0:
         raise InputError("fit takes a dt above 0")
-    recording = usable_recording(data, sync_steps)
-    refuse("fit", combination_problems(axes, sync_steps, recording.train_steps))
-    lengths = [trained_rows(len(rows), sync_steps) for rows in recording.trajectories]
-    refuse("fit", pooled_problems(axes, lengths))
-    values = {key: axis.values[0] for key, axis in axes.items()}
-    if not any(values[key] for key in BETAS):
-        logger.warning(
-            "no β is set, so the fit is not regularized, and its forecasts are likely to be "
-            "useless. Give one, as in tikhonov=1e-6 or lmnt=1e-8, or let sweep.auto(data) choose."
-        )
-    return Model(_trained(data, recording, values, seed, dt))
+    return Model(train_on(data, axes, seed=seed, sync_steps=sync_steps, dt=dt))
 
 
 fit.__doc__ = (fit.__doc__ or "").replace("{parameters}", _described(fit.__doc__ or ""))
-
-
-def _trained(
-    data: Dataset, recording: Recording, values: Values, seed: int, dt: float
-) -> StoredModel:
-    """Train what a sweep at this seed would as its first member."""
-    space = Space.of(data.shape).seen_in(recording.series)
-    refuse("fit", (f"reservoir.{problem}" for problem in network_problems(space, values)))
-    sync_steps = recording.sync_steps
-    training = training_set(recording.series, sync_steps, joins=recording.joins, scored=False)
-    rng = stream(seed, Role.RESERVOIR, 0)
-    with threadpool_limits(1):  # as in the workers, so that the readout is the very same
-        trained = train(training, space, values, rng, partial(noise_stream, seed, 0, 0))
-    if trained is None:
-        raise InputError(SINGULAR)
-    settings = {"seed": seed, "sync_steps": sync_steps, "train_steps": training.train_steps}
-    settings |= {"reservoir": 0, "training_set": 0, **values}
-    return StoredModel.of(trained, data.columns, data.shape, data.layout, dt, settings)
-
-
-def usable_recording(data: Dataset, sync_steps: int) -> Recording:
-    """Join the trajectories that have rows to train on, and log what the reader had to say."""
-    every = [series.values for series in data.trajectories]
-    for note in data.notes:
-        logger.warning("%s", note)
-    if (longest := max(map(len, every))) < sync_steps + 3:
-        raise InputError(
-            f"{'series' if len(every) == 1 else 'the longest trajectory'} has {longest} row(s), "
-            f"and sync_steps = {sync_steps} needs more; give a row a time, or lower sync_steps"
-        )
-    usable = [rows for rows in every if trained_rows(len(rows), sync_steps)]
-    if lost := len(every) - len(usable):
-        logger.warning("left out %d trajectories no longer than sync_steps = %d", lost, sync_steps)
-    return Recording.joining(usable, sync_steps)
 
 
 def _single_axes(given: Mapping[str, Any]) -> dict[str, Axis]:

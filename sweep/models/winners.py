@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 from sweep.data.opening import open_source
 from sweep.errors import InputError
 from sweep.experiment.work import Member
-from sweep.models.fitting import SINGULAR
 from sweep.models.model import Model
+from sweep.models.training import SINGULAR
 from sweep.results import archive, equations
 from sweep.results.folder import Store, model_path
 from sweep.results.manifest import differences, identity

@@ -1,0 +1,75 @@
+"""Training one model on data that has been read, in this process."""
+
+import logging
+from collections.abc import Mapping
+from functools import partial
+
+from threadpoolctl import threadpool_limits
+
+from core.models.network import network_problems
+from core.recording import Recording
+from core.space import Space
+from core.training.sets import training_set
+from core.training.train import train
+from sweep.config.axis import Axis
+from sweep.config.combinations import combination_problems, pooled_problems
+from sweep.config.loading import refuse
+from sweep.config.parameters import BETAS
+from sweep.data.pooling import trained_rows
+from sweep.errors import InputError
+from sweep.experiment.seeds import Role, noise_stream, stream
+from sweep.readers.dataset import Dataset
+from sweep.results.archive import StoredModel
+
+SINGULAR = "the normal equations are singular; raise `tikhonov`"
+
+logger = logging.getLogger("sweep")
+
+
+def train_on(
+    data: Dataset,
+    axes: Mapping[str, Axis],
+    *,
+    seed: int,
+    sync_steps: int,
+    dt: float,
+    reservoir: int = 0,
+) -> StoredModel:
+    """Train what a sweep at this seed would on its first training set. Each axis has one value."""
+    recording = _usable_recording(data, sync_steps)
+    refuse("fit", combination_problems(axes, sync_steps, recording.train_steps))
+    lengths = [trained_rows(len(rows), sync_steps) for rows in recording.trajectories]
+    refuse("fit", pooled_problems(axes, lengths))
+    values = {key: axis.values[0] for key, axis in axes.items()}
+    if not any(values[key] for key in BETAS):
+        logger.warning(
+            "no β is set, so the fit is not regularized, and its forecasts are likely to be "
+            "useless. Give one, as in tikhonov=1e-6 or lmnt=1e-8, or let sweep.auto(data) choose."
+        )
+    space = Space.of(data.shape).seen_in(recording.series)
+    refuse("fit", (f"reservoir.{problem}" for problem in network_problems(space, values)))
+    training = training_set(recording.series, sync_steps, joins=recording.joins, scored=False)
+    rng = stream(seed, Role.RESERVOIR, reservoir)
+    with threadpool_limits(1):  # as in the workers, so that the readout is the very same
+        trained = train(training, space, values, rng, partial(noise_stream, seed, reservoir, 0))
+    if trained is None:
+        raise InputError(SINGULAR)
+    settings = {"seed": seed, "sync_steps": sync_steps, "train_steps": training.train_steps}
+    settings |= {"reservoir": reservoir, "training_set": 0, **values}
+    return StoredModel.of(trained, data.columns, data.shape, data.layout, dt, settings)
+
+
+def _usable_recording(data: Dataset, sync_steps: int) -> Recording:
+    """Join the trajectories that have rows to train on, and log what the reader had to say."""
+    every = [series.values for series in data.trajectories]
+    for note in data.notes:
+        logger.warning("%s", note)
+    if (longest := max(map(len, every))) < sync_steps + 3:
+        raise InputError(
+            f"{'series' if len(every) == 1 else 'the longest trajectory'} has {longest} row(s), "
+            f"and sync_steps = {sync_steps} needs more; give a row a time, or lower sync_steps"
+        )
+    usable = [rows for rows in every if trained_rows(len(rows), sync_steps)]
+    if lost := len(every) - len(usable):
+        logger.warning("left out %d trajectories no longer than sync_steps = %d", lost, sync_steps)
+    return Recording.joining(usable, sync_steps)
