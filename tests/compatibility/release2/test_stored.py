@@ -51,8 +51,6 @@ def assert_is_as_recorded(model, path):
     assert list(model.shape) == facts["shape"]
     assert holds(model.settings, facts["settings"])
     assert model.verdict == facts["settings"].get("verdict")
-    exponents, _ = model.lyapunov_exponents(recorded["history"], count=2, steps=50)
-    assert_close(exponents, recorded["exponents"])
 
 
 def assert_same_committee(model, path):
@@ -160,6 +158,24 @@ def test_the_call_that_fitted_a_stored_model_writes_its_file_again(shared_projec
     for key in ("format", "architecture"):
         assert again[key] == stored[key]
     assert {key: again[key].shape for key in stored} == {key: stored[key].shape for key in stored}
+
+
+def assert_exponents_as_recorded(model, path):
+    recorded = np.load(path)
+    exponents, _ = model.lyapunov_exponents(recorded["history"], count=2, steps=50)
+    assert_close(exponents, recorded["exponents"])
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_stored_model_gives_the_exponents_that_it_did(shared_project, expected, name):
+    model = sweep.load_model(shared_project / f"models/{name}.npz")
+    assert_exponents_as_recorded(model, expected / f"models/{name}.npz")
+
+
+@pytest.mark.parametrize("name", COMMITTEES)
+def test_a_stored_committee_gives_the_exponents_that_it_did(shared_project, expected, name):
+    model = sweep.load(shared_project / "runs" / name).model()
+    assert_exponents_as_recorded(model, expected / name / "committee.npz")
 
 
 @pytest.mark.parametrize("tiling", TILINGS)
