@@ -61,7 +61,7 @@ def train_on(
 
 def _usable_recording(data: Dataset, sync_steps: int) -> Recording:
     """Join the trajectories that have rows to train on, and log what the reader had to say."""
-    every = [series.values for series in data.trajectories]
+    every = [series.with_end_held().values for series in data.trajectories]
     for note in data.notes:
         logger.warning("%s", note)
     if (longest := max(map(len, every))) < sync_steps + 3:

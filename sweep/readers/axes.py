@@ -13,8 +13,6 @@ from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers.table import Column, Table, check_shape, make_columns
 
-__all__ = ["array_tables", "convert", "field_names", "field_shape", "state_table"]
-
 _SITE = re.compile(r"(.*)\[(\d+(?:,\d+)+)\]")
 _LEAST_GRID, _LEAST_FRAMES = 8, 20  # sites along a field's last axis, and times
 

@@ -14,8 +14,6 @@ from sweep.readers.gaps import MISSING_CODES
 from sweep.readers.table import Column, Table, listing, make_columns
 from sweep.readers.times.dates import from_parts
 
-__all__ = ["seasons", "unfold"]
-
 _MONTHS = (
     *("jan|ene|gen|jän", "f[eé][bv]", "m[aä]r|mrz|mrt", "a[pvb]r", "ma[yig]|mei", "jun|juin|giu"),
     *("jul|juil|lug", "aug|ao[uû]|ago", "se[pt]", "o[ckut]t", "nov", "d[eéi][cz]"),

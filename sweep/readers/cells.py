@@ -11,19 +11,6 @@ import pyarrow.compute as pc
 from sweep.errors import InputError
 from sweep.readers.table import Column, Table, quote
 
-__all__ = [
-    "CLOCK",
-    "DATE",
-    "MISSING",
-    "find_decimal",
-    "is_label",
-    "is_missing",
-    "is_value",
-    "matches",
-    "numbers",
-    "to_floats",
-]
-
 # These patterns are read by both `re` and Arrow's RE2, and ignore case.
 MISSING = r"|[-+]?nan|na|n/a|n\.a\.|<na>|nat|null|none|missing|-+|–|—|\?|\.|#[a-z/0]+[!?]?"
 CLOCK = r"\d+:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
@@ -35,6 +22,8 @@ DATE = (
 )
 _BLANKS = "'’\u00a0\u202f\u2009"  # group thousands whatever the decimal mark is
 _PLAIN = r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)"
+_STARTS_AS_NUMBER = r"[^\pL]*\pN.*|[-+]?inf"
+_PHRASE = r".*[^\pN\s][,;] .+"  # it goes on after the unit, as "17 ℃, dry" does
 
 
 def _number(decimal: str) -> str:
@@ -111,9 +100,16 @@ def is_label(column: Column) -> bool:
     if sum(map(is_value, column.data[:50].to_pylist())) > 25:
         return False
     present = (~matches(column.data, MISSING)).sum()
-    numeric = matches(column.data, r"[^\pL]*\pN.*|[-+]?inf").sum()
+    numeric = (matches(column.data, _STARTS_AS_NUMBER) & ~matches(column.data, _PHRASE)).sum()
     # Among words, "2nd try" or "101" is one more name.
     return bool(present and numeric <= max(present >= 3, present / 10))
+
+
+def is_boolean(column: Column) -> bool:
+    """Tell whether a column of text holds only true and false, apart from gaps."""
+    if isinstance(column.data, np.ndarray):
+        return False
+    return bool(matches(column.data, f"true|false|{MISSING}").all())
 
 
 def numbers(table: Table, column: Column) -> np.ndarray:
@@ -123,6 +119,8 @@ def numbers(table: Table, column: Column) -> np.ndarray:
             raise InputError(f"{table.path}: {column} holds times. Leave it out of `columns`.")
         return column.data
     values, unreadable = to_floats(column.data, table.decimal)
+    if unreadable.any() and is_boolean(column):
+        return np.where(unreadable, matches(column.data, "true"), np.nan)
     if unreadable.any():
         row = int(unreadable.argmax())
         cell = column.data[row].as_py()

@@ -64,7 +64,7 @@ class Dataset:
             index = series.times
             if index is None and dt:
                 index = pd.Index(dt * np.arange(len(series.values)), name="time")
-            frames.append(pd.DataFrame(series.values, index, list(self.columns)))
+            frames.append(pd.DataFrame(series.with_end_held().values, index, list(self.columns)))
             if series.blank:
                 frames[-1].iloc[:, list(series.blank)] = np.nan
         if len(frames) == 1:

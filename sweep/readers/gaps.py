@@ -6,39 +6,66 @@ from core.arrays import Bools, Floats
 from sweep.errors import InputError
 from sweep.readers.table import Column, Table, listing, quote
 
-__all__ = ["MISSING_CODES", "check_gaps", "fill", "held", "measured_near", "missing_codes"]
-
 MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, 999.9, 9999.0)
 
 
-def check_gaps(
-    table: Table, columns: list[Column], values: Floats, gaps: str, notes: list[str]
-) -> None:
+def check_gaps(table: Table, columns: list[Column], values: Floats, gaps: str) -> None:
+    """Refuse an empty column, and any gap unless the option `gaps` allows it."""
     missing = ~np.isfinite(values)
     if not missing.any():
         return
     if empty := [columns[i] for i in np.flatnonzero(missing.all(axis=0))]:
+        problem = f". {table.why_empty} Or choose" if table.why_empty else ", only gaps. Choose"
         raise InputError(
-            f"{table.path}: no values in {listing(empty)}, only gaps. "
-            "Choose the others with `columns`."
+            f"{table.path}: no values in {listing(empty)}{problem} the others with `columns`."
         )
-    rows = np.flatnonzero(missing.any(axis=1))
-    where = listing([table.row_name(row) for row in rows[:5]]) + (" and more" * (len(rows) > 5))
     if gaps == "refuse":
-        column = columns[int(missing[rows[0]].argmax())]
-        cell = str(column.data[int(rows[0])])
+        row = int(missing.any(axis=1).argmax())
+        column = columns[int(missing[row].argmax())]
+        cell = str(column.data[row])
         is_text = not isinstance(column.data, np.ndarray)
         shown = (quote(cell) if cell else "an empty cell") if is_text else f"{cell}, or masked"
         raise InputError(
-            f"{table.place(rows[0], column)}: a gap ({shown}). {missing.sum()} value(s) are "
-            f"missing or infinite, with a gap in {where}. "
-            'Set gaps = "interpolate" to fill them linearly.'
+            f"{table.place(row, column)}: a gap ({shown}). {missing.sum()} value(s) are "
+            f"missing or infinite, with a gap in {_rows_of(table, missing)}. "
+            + (table.why_empty or 'Set gaps = "interpolate" to fill them linearly.')
         )
-    notes.append(f"{missing.sum()} missing value(s), filled linearly between neighbours: {where}.")
+
+
+def describe_gaps(table: Table, columns: list[Column], values: Floats) -> list[str]:
+    """Say what `fill` fills and drops, and name the columns for which rows are dropped."""
+    missing = ~np.isfinite(values)
+    if not missing.any():
+        return []
+    leading = missing.argmin(axis=0)
+    trailing = missing[::-1].argmin(axis=0)
+    missing[: leading.max()] = False
+    missing[len(values) - trailing.max() :] = False
+    notes = []
+    if missing.any():
+        notes.append(
+            f"{missing.sum()} missing value(s), filled linearly between neighbours: "
+            f"{_rows_of(table, missing)}."
+        )
+    for end, counts in (("first", leading), ("last", trailing)):
+        if counts.any():
+            empty = [columns[i] for i in np.flatnonzero(counts == counts.max())]
+            notes.append(
+                f"dropped the {end} {counts.max()} of {len(values)} row(s), for the gap at that "
+                f"end in {listing(empty)}."
+                + " `columns` can leave it out."
+                * bool(counts.min() == 0)
+            )
+    return notes
+
+
+def _rows_of(table: Table, missing: Bools) -> str:
+    rows = np.flatnonzero(missing.any(axis=1))
+    return listing([table.row_name(row) for row in rows[:5]]) + " and more" * (len(rows) > 5)
 
 
 def fill(times: Floats, values: Floats) -> tuple[slice, Floats]:
-    """Interpolated across gaps, and the rows that need no extrapolation."""
+    """Give the rows that need no extrapolation, and all values with their gaps interpolated."""
     known = np.isfinite(values)
     if known.all():
         return slice(0, len(values)), values

@@ -1,5 +1,6 @@
 """The history that a forecast starts from, read as the model's own data was."""
 
+import contextlib
 import dataclasses
 import logging
 from collections.abc import Mapping
@@ -78,7 +79,7 @@ class History:
             rows = np.ascontiguousarray(self.data, np.float64).reshape(len(self.data), -1)
             series = Series("history", rows, known.columns)
         else:
-            series = self._best_reading(known)
+            series = self._best_reading(known).with_end_held()
             _check_step(series, known.layout)
             _clear_blank_sites(series, known)
             _check_shape(series, known, shape)
@@ -109,6 +110,11 @@ class History:
                 readings.append(self._last_trajectory(options, known))
             except InputError as error:
                 errors.append(error)
+        if not readings and known.layout.named and "columns" in known.layout.options:
+            # A file of unlike arrays is a table only once `columns` has named some of them.
+            with contextlib.suppress(InputError):
+                by_name = read_options({"columns": known.columns} | remembered | self._given)
+                readings.append(self._last_trajectory(by_name, known))
         if len(readings) > 1:
             return _better(readings[0], readings[1], known)
         if readings:
@@ -154,7 +160,7 @@ def _better(plain: Series, remembered: Series, known: KnownChannels) -> Series:
 
 
 def _check_step(series: Series, layout: Layout) -> None:
-    if not (series.dt and layout.step):
+    if not (series.dt and layout.step) or layout.rule_of(series):
         return
     own = (series.dt, series.time_unit)
     wanted = (layout.step, layout.unit)

@@ -3,11 +3,13 @@
 import re
 from typing import Any, Self
 
+import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 
 from sweep.config.reading import ReadOptions
 from sweep.readers.axes import field_names
 from sweep.readers.series import Series
+from sweep.readers.times import rules
 
 
 class Layout(BaseModel):
@@ -20,6 +22,7 @@ class Layout(BaseModel):
     blank: tuple[NonNegativeInt, ...] = ()  # a field's sites that never have a value
     step: float | None = Field(default=None, gt=0)  # as the data's own times gave it
     unit: str | None = None
+    rule: str | None = None  # pandas' name for the calendar rule of its dates
     options: dict[str, Any] = {}  # those that were set
 
     @classmethod
@@ -32,6 +35,7 @@ class Layout(BaseModel):
             blank=series.blank,
             step=series.dt,
             unit=series.time_unit,
+            rule=rules.rule_name(series.rule),
             options=options.model_dump(mode="json", exclude_defaults=True),
         )
 
@@ -42,8 +46,15 @@ class Layout(BaseModel):
             return cls(positions=tuple(int(name[1:]) for name in columns))
         return cls(named=True)
 
+    def rule_of(self, series: Series) -> Any:
+        """Give the remembered calendar rule if the series' dates follow it, and else None."""
+        rule = rules.named_rule(self.rule)
+        if rule is None or not isinstance(series.times, pd.DatetimeIndex):
+            return None
+        return rule if rule == series.rule or rules.follows(series.times, rule) else None
+
     def resized(self, shape: tuple[int, ...]) -> tuple[tuple[str, ...], Self]:
         """Give the channels' names and the layout of the same data on a domain of this shape."""
         names = field_names(shape) if len(shape) > 1 else [f"x{i}" for i in range(shape[0])]
-        kept = self.model_dump(include={"options", "step", "unit", "dimensions"})
+        kept = self.model_dump(include={"options", "step", "unit", "rule", "dimensions"})
         return tuple(names), self.guessed(tuple(names)).model_copy(update=kept)

@@ -1,7 +1,6 @@
 """Whatever a user may pass as data, to tables."""
 
 import os
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +9,16 @@ import pandas as pd
 
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
+from sweep.lazy import deferred
 from sweep.readers.axes import array_tables
 from sweep.readers.calendar_tables import unfold
 from sweep.readers.formats.detection import read_tables
 from sweep.readers.formats.frames import frame_tables
 from sweep.readers.formats.labelled import labelled_tables
+from sweep.readers.formats.open_variables import is_instance, open_variable_tables
 from sweep.readers.table import Table
 
-__all__ = ["is_path", "pieces", "tables_of"]
+xarray = deferred("xarray")
 
 
 def is_path(data: Any) -> bool:
@@ -45,19 +46,42 @@ def pieces(data: Any, name: str, options: ReadOptions, most: int | None = None) 
 
 
 def tables_of(data: Any, name: str, options: ReadOptions, channels: int | None) -> list[Table]:
-    """Of one file, array, frame or xarray object. `name` stands for what has no path."""
-    path, xarray = Path(name), sys.modules.get("xarray")  # its objects exist only once it is loaded
+    """Make the tables of one file, array, frame or xarray object.
+
+    `name` stands in messages for what has no path. `channels` is how many a model expects.
+    """
     if is_path(data):
         tables = read_tables(Path(data).expanduser(), options, channels)
-    elif xarray and isinstance(data, xarray.Dataset | xarray.DataArray):
-        tables = labelled_tables(path, data, options, channels, in_memory=True)
-    elif isinstance(data, pd.DataFrame | pd.Series):
-        tables = frame_tables(path, data, options, channels)
-    elif hasattr(data, "to_pandas"):  # Arrow and Polars
-        tables = frame_tables(path, data.to_pandas(), options, channels)
     else:
-        tables = array_tables(path, _array(data, name), options, channels, in_memory=True)
+        tables = _object_tables(Path(name), data, options, channels)
     return [unfold(table, options) for table in tables]
+
+
+def as_xarray(data: Any) -> Any:
+    """Give an object of xarray's as a Dataset or a DataArray, and None for any other."""
+    if is_instance(data, "xarray", "DataTree"):
+        return data.to_dataset()
+    if is_instance(data, "xarray", "Variable"):
+        labelled = xarray.DataArray(data)
+        labelled.encoding = data.encoding
+        return labelled
+    return data if is_instance(data, "xarray", "Dataset", "DataArray") else None
+
+
+def _object_tables(
+    path: Path, data: Any, options: ReadOptions, channels: int | None
+) -> list[Table]:
+    if (labelled := as_xarray(data)) is not None:
+        return labelled_tables(path, labelled, options, channels, in_memory=True)
+    if tables := open_variable_tables(path, data, options, channels):
+        return tables
+    if hasattr(data, "__dask_graph__"):  # turning it into an array would drop its mask or index
+        data = data.compute()
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return frame_tables(path, data, options, channels)
+    if hasattr(data, "to_pandas"):  # Arrow and Polars
+        return frame_tables(path, data.to_pandas(), options, channels)
+    return array_tables(path, _array(data, str(path)), options, channels, in_memory=True)
 
 
 def _array(data: Any, name: str) -> np.ndarray:

@@ -12,13 +12,11 @@ from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers import gaps, trajectories
 from sweep.readers.axes import field_shape
-from sweep.readers.cells import is_label, numbers
+from sweep.readers.cells import is_boolean, is_label, numbers
 from sweep.readers.table import Column, Table, listing
 from sweep.readers.times.sampling import Clock, find_sampling, resample, trend
 from sweep.readers.times.stamps import as_index, following
 from sweep.readers.times.timeline import Timeline, find_timeline
-
-__all__ = ["Series", "to_series"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +36,7 @@ class Series:
     sets_dt: bool = True  # see `Table`
     is_indexed: bool = False  # the step is that of an index in memory, not of a column
     times: pd.Index | None = None
-    frequency: Any = None  # of a frame's index, such as business days
+    rule: Any = None  # the calendar rule of `times`, such as weekdays, as a pandas offset
     measured: Bools | None = None  # false where a value was filled in; None if none was
     notes: tuple[str, ...] = ()  # every guess and change that the user should see
 
@@ -49,6 +47,15 @@ class Series:
             times=None if self.times is None else self.times[rows],
             measured=None if self.measured is None else self.measured[rows],
         )
+
+    def with_end_held(self) -> "Series":
+        """Hold a gap at the end at its last measured value, as a sweep's training does.
+
+        Such a gap was filled towards a row that was then dropped for another channel's gap.
+        """
+        if self.measured is None or self.measured[-1].all() or not self.measured[-1].any():
+            return self
+        return dataclasses.replace(self, values=gaps.held(self.values, self.measured))
 
     def select(self, order: list[int]) -> "Series":
         """With these channels, in this order."""
@@ -118,6 +125,17 @@ def to_series(
     return [dataclasses.replace(found[0], notes=said), *found[1:]]
 
 
+def _row_numbers(table: Table) -> Clock | None:
+    """Make a clock of a frame's plain index, if that rises. It shows lost rows, but no step."""
+    labels = table.row_labels
+    if labels is None or not isinstance(labels.data, np.ndarray):
+        return None
+    is_exact = np.abs(labels.data).max() < 2**53
+    if not (is_exact and (np.diff(labels.data) > 0).all()):
+        return None
+    return Clock((labels,), (labels.data,), is_counter=True)
+
+
 def _sampled(
     series: Series,
     table: Table,
@@ -126,32 +144,36 @@ def _sampled(
     options: ReadOptions,
     notes: list[str],
 ) -> Series:
-    """Oldest first, evenly spaced and with no gaps."""
-    is_regular = table.frequency is not None and clock is not None and clock.columns == table.index
-    uneven = "ignore" if is_regular and options.uneven == "refuse" else options.uneven
-    sampling = find_sampling(table, clock, uneven, notes)
-    gaps.check_gaps(table, columns, series.values, options.gaps, notes)
-    raw = series.values[::-1] if sampling.is_reversed else series.values
+    """Put one trajectory's rows oldest first, evenly spaced and without gaps."""
+    if clock is None and options.time_column is None:
+        clock = _row_numbers(table)
+    sampling = find_sampling(table, clock, options.uneven, notes)
+    gaps.check_gaps(table, columns, series.values, options.gaps)
+    notes += gaps.describe_gaps(table, columns, series.values)
+    oldest_first = slice(None, None, -1 if sampling.is_reversed else 1)
+    raw = series.values[oldest_first]
     span, values = gaps.fill(sampling.times, raw)
-    times, values, measured = sampling.times[span], values[span], np.isfinite(raw[span])
-    if len(values) < table.rows:
-        notes.append(f"dropped {table.rows - len(values)} row(s) with gaps at the ends.")
+    times = sampling.times[span]
+    values = values[span]
+    measured = np.isfinite(raw[span])
     index = None
     if clock is not None and sampling.stamps is not None and len(values):
-        index = as_index(sampling.stamps[span], clock, table)
+        index = as_index(sampling.stamps, clock, table)[oldest_first][span]
     if sampling.grid_step is not None and len(values):
         grid, values = resample(table, times, values, sampling.grid_step)
         measured = gaps.measured_near(times, measured, grid, sampling.grid_step)
         if index is not None:
             later = following(index[:1], sampling.grid_step, sampling.unit, len(values) - 1)
-            index = index[:1].append(later)
+            index = index[:1].append(
+                later.astype(index.dtype) if index.dtype.kind == "i" else later
+            )
     return dataclasses.replace(
         series,
         values=np.ascontiguousarray(values),
         dt=sampling.dt,
         time_unit=sampling.unit,
         times=index,
-        frequency=table.frequency if is_regular and sampling.grid_step is None else None,
+        rule=sampling.rule,
         measured=None if measured.all() else measured,
     )
 
@@ -182,14 +204,22 @@ def _chosen(table: Table, options: ReadOptions) -> list[Column]:
 def _channels(table: Table, timeline: Timeline, notes: list[str]) -> list[Column]:
     aside = {*timeline.columns, *table.index}
     rest = [column for column in table.columns if column not in aside]
+    if ancillary := [column for column in rest if column.position in table.ancillary]:
+        rest = [column for column in rest if column not in ancillary]
+        notes.append(
+            f"left out flags and other ancillary variables: {listing(ancillary)}. "
+            "`columns` can name them."
+        )
     labels = [column for column in rest if is_label(column)]
     if guessed := [column for column in timeline.columns if column not in table.index]:
         notes.append(
             f"took {listing(guessed)} as time or row numbers, not as channels. "
             "Columns listed in `columns` are always channels."
         )
-    if labels:
-        notes.append(f"left out text: {listing(labels)}.")
+    if booleans := [column for column in labels if is_boolean(column)]:
+        notes.append(f"left out true and false: {listing(booleans)}. `columns` can name them.")
+    if words := [column for column in labels if column not in booleans]:
+        notes.append(f"left out text: {listing(words)}.")
     if len(labels) == len(rest):
         raise InputError(
             f"{table.path}: found no channels of real numbers, only time, row numbers or text: "

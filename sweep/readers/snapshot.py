@@ -14,6 +14,7 @@ from sweep.errors import InputError
 from sweep.files.writing import replacing
 from sweep.readers.layout import Layout
 from sweep.readers.series import Series
+from sweep.readers.times.rules import named_rule
 
 _MARK = "reservoir_sweep_data"
 FORMAT = 1
@@ -80,6 +81,7 @@ def read(path: Path, options: ReadOptions) -> list[Series] | None:
         blank=layout.blank,
         dt=layout.step,
         time_unit=layout.unit,
+        rule=named_rule(layout.rule),
         measured=measured,
         notes=about.notes,
     )

@@ -15,15 +15,16 @@ from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.files import limits
 
-__all__ = ["Column", "Table", "check_shape", "listing", "make_columns", "quote"]
-
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column of a table, with its cells as the file has them."""
+
     position: int
     name: str  # unique in its table
     heading: str  # as in the file: may be empty or repeated
     data: np.ndarray | pa.Array  # float64, datetime64, timedelta64, or text still to be parsed
+    zone: Any = None  # of datetime64 values, which are then in UTC
 
     def __str__(self) -> str:
         return f"column {self.position}" + (f" ({quote(self.name)})" if self.heading else "")
@@ -31,6 +32,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """Columns of equal length, and what their format says about them."""
+
     path: Path
     columns: tuple[Column, ...]
     lines: np.ndarray | None = None  # each row's line in a text file
@@ -42,8 +45,11 @@ class Table:
     in_memory: bool = False  # a program chose these columns, so fewer of them are guessed away
     is_bare: bool = False  # everything but `index` is a channel
     sets_dt: bool = True  # whether the step of `index` becomes the unit of results
-    zone: Any = None  # of a frame's dates, which are held in UTC
-    frequency: Any = None  # of a frame's index
+    rule: Any = None  # the calendar rule that a frame's index declares, as a pandas offset
+    has_holidays: bool = False  # some of the days that `rule` gives are absent
+    row_labels: Column | None = None  # a frame's index of plain numbers; it is not among `columns`
+    ancillary: tuple[int, ...] = ()  # positions of quality flags, which are channels on request
+    why_empty: str = ""  # a sentence on empty cells that only the format can explain
 
     @property
     def rows(self) -> int:
@@ -67,7 +73,23 @@ class Table:
             lines = np.arange(*rows.indices(self.rows)) if isinstance(rows, slice) else rows
         index = tuple(taken[column] for column in self.index if column in taken)
         columns = tuple(taken.values())
-        return dataclasses.replace(self, columns=columns, lines=lines, index=index, frequency=None)
+        labels = self.row_labels and dataclasses.replace(
+            self.row_labels, data=of(self.row_labels.data)
+        )
+        return dataclasses.replace(
+            self, columns=columns, lines=lines, index=index, rule=None, row_labels=labels
+        )
+
+    def with_lone_name(self, name: object) -> "Table":
+        """Call the only channel by the name of the Series or DataArray that it came from.
+
+        The name is no heading: it never makes the column time, nor sets it apart from a series
+        of another name.
+        """
+        first, *rest = self.columns
+        if not isinstance(name, str) or not name or first.heading or tuple(rest) != self.index:
+            return self
+        return dataclasses.replace(self, columns=(dataclasses.replace(first, name=name), *rest))
 
     def place(self, row: int, column: Column) -> str:
         return f"{self.path}, {self.row_name(row)}, {column}"
@@ -81,6 +103,7 @@ class Table:
                 [column for column in self.columns if column.heading == key != ""]
                 or [column for column in self.columns if column.name == key]
                 or [c for c in self.columns if c.name.casefold() == key.strip().casefold()]
+                or [c for c in self.columns if not c.heading and key == f"x{c.position}"]
             )
         if len(found) == 1:
             return found[0]
@@ -95,6 +118,11 @@ class Table:
             f"{self.path}: `{option}` asks for {quote(key) if isinstance(key, str) else key}, "
             f"but there are {listing(self.columns, 12)}.{hint}"
         )
+
+
+def with_notes(tables: list[Table], notes: Sequence[str]) -> list[Table]:
+    """Add notes that hold for all of the tables to the first."""
+    return [dataclasses.replace(tables[0], notes=(*notes, *tables[0].notes)), *tables[1:]]
 
 
 def make_columns(

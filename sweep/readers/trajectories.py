@@ -13,8 +13,6 @@ from sweep.readers.cells import to_floats
 from sweep.readers.table import Column, Table, listing
 from sweep.readers.times.sampling import Clock
 
-__all__ = ["TRAJECTORY", "group_rows", "restarts", "spans"]
-
 TRAJECTORY = re.compile(
     r"(run|trial|traj|trajectory|trajectories|episode|member|ensemble|ens|reali[sz]ation|replicate"
     r"|experiment|simulation|sim|orbit|series|subject)s?"
@@ -58,6 +56,8 @@ def group_rows(
             "With trajectories = false the rows are one series."
         )
     rest = dataclasses.replace(table, columns=tuple(c for c in table.columns if c is not column))
+    if column not in table.index:  # the frame's index then counts the rows of all trajectories
+        rest = dataclasses.replace(rest, row_labels=None)
     if (np.diff(codes) < 0).any():
         rest = rest.take(np.argsort(codes, kind="stable"))
     return rest, np.cumsum(np.bincount(codes))[:-1].tolist()

@@ -4,6 +4,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from sweep.errors import InputError
 from sweep.lazy import deferred
 from sweep.models.model import load_model
 
@@ -15,8 +19,25 @@ class _Forecaster:
         self._model = load_model(path)
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> Any:
-        """`model_input` is the history, and the parameter `steps` says how far to go."""
-        return self._model.forecast(model_input, (params or {}).get("steps", DEFAULT_STEPS))
+        """Forecast from the history `model_input`, as far as the parameter `steps` says."""
+        steps = (params or {}).get("steps", DEFAULT_STEPS)
+        return self._model.forecast(_as_history(model_input), steps)
+
+
+def _as_history(model_input: Any) -> Any:
+    """Make a frame of the named columns or records that serving's `inputs` and `instances` give."""
+    if isinstance(model_input, dict):
+        columns = {name: np.atleast_1d(values) for name, values in model_input.items()}
+        shapes = {name: values.shape for name, values in columns.items()}
+        if len(columns) == 1 and len(*shapes.values()) > 1:  # one named tensor
+            return next(iter(columns.values()))
+        if len(set(shapes.values())) > 1 or any(len(shape) > 1 for shape in shapes.values()):
+            raise InputError(f"the history's columns must be lists of one length, not {shapes}")
+        return pd.DataFrame(columns)
+    is_sequence = isinstance(model_input, list) or getattr(model_input, "ndim", 0) == 1
+    if is_sequence and len(model_input) and all(isinstance(row, dict) for row in model_input):
+        return pd.DataFrame(list(model_input))
+    return model_input
 
 
 def _load_pyfunc(path: str) -> _Forecaster:
@@ -24,7 +45,7 @@ def _load_pyfunc(path: str) -> _Forecaster:
 
 
 def save(archive: Path, folder: Path) -> None:
-    """The NPZ file as it is, with MLflow's description of it. Nothing is pickled."""
+    """Save the NPZ file as it is, with MLflow's description of it. Nothing is pickled."""
     models, types = deferred("mlflow.models"), deferred("mlflow.types")
     steps = types.ParamSchema([types.ParamSpec("steps", "long", DEFAULT_STEPS)])
     signature = models.ModelSignature(params=steps)

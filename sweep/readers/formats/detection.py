@@ -7,14 +7,14 @@ from pathlib import Path
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.files.limits import read_bytes
-from sweep.readers.formats.hdf import read_hdf5, read_netcdf3
-from sweep.readers.formats.numpy_files import read_mat, read_npy, read_npz
+from sweep.readers.formats.hdf import read_hdf5
+from sweep.readers.formats.matlab import read_mat
+from sweep.readers.formats.netcdf import read_netcdf3
+from sweep.readers.formats.numpy_files import read_npy, read_npz
 from sweep.readers.formats.parquet import read_parquet
 from sweep.readers.formats.text import read_delimited
 from sweep.readers.formats.workbook import read_workbook
 from sweep.readers.table import Table
-
-__all__ = ["read_tables"]
 
 _Reader = Callable[[Path, ReadOptions, int | None], list[Table]]
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,6 @@ from sweep.readers.calendar_tables import seasons
 from sweep.readers.table import Column, Table, make_columns
 from sweep.readers.times.sampling import is_even
 
-__all__ = ["frame_tables"]
-
 
 def frame_tables(
     path: Path, frame: pd.DataFrame | pd.Series, options: ReadOptions, channels: int | None
@@ -24,49 +23,68 @@ def frame_tables(
         raise InputError(f"{path}: no rows of data, as the shape is {frame.shape}.")
     if options.transpose:
         return array_tables(path, frame.to_numpy(), options, channels, in_memory=True)
-    if isinstance(frame, pd.Series):
-        headings, parts = [""], [frame]
-    else:
-        headings, parts = list(map(str, frame.columns)), [part for _, part in frame.items()]
-    columns = make_columns(headings, [_values(path, part) for part in parts])
-    if len(set(headings)) == len(headings) and all(
-        headings
-    ):  # a program looks for these very names
-        columns = tuple(dataclasses.replace(c, name=headings[c.position]) for c in columns)
+    is_series = isinstance(frame, pd.Series)
+    headings = [""] if is_series else list(map(str, frame.columns))
+    columns = _columns(
+        path, headings, [frame] if is_series else [part for _, part in frame.items()]
+    )
     index: list[Column] = []
     notes: list[str] = []
+    row_labels = None
     levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-    for number, level in enumerate([] if _is_calendar(levels) else levels):
+    for level in [] if _is_calendar(levels) else levels:
         data = _values(path, level)
-        heading = _heading(level, data, len(levels) - number if len(levels) > 1 else 0, notes)
+        heading = _heading(level, data, levels, notes)
         if not heading and isinstance(data, np.ndarray) and seasons(headings) and data.min() > 1500:
             heading = "year"
         if heading:
             name = f"{heading} (index)" if heading in headings else heading
-            index.append(Column(len(columns) + len(index), name, heading, data))
-    zones = (getattr(part.dtype, "tz", None) for part in (*levels, *parts))
+            index.append(Column(len(columns) + len(index), name, heading, data, _zone(level)))
+        else:
+            row_labels = Column(len(columns) + len(index), "index", "", data)
+    has_holidays = _is_trading_days(frame.index)
+    table = Table(
+        path,
+        (*columns, *index),
+        notes=tuple(notes),
+        index=tuple(index),
+        in_memory=True,
+        rule=pd.offsets.BusinessDay() if has_holidays else _declared_rule(frame.index),
+        has_holidays=has_holidays,
+        row_labels=row_labels,
+    )
+    return [table.with_lone_name(frame.name) if is_series else table]
+
+
+def _columns(path: Path, headings: list[str], parts: list[pd.Series]) -> list[Column]:
+    columns = make_columns(headings, [_values(path, part) for part in parts])
+    # A program looks for these very names, so their blanks are not tidied.
+    keeps_names = all(headings) and len(set(headings)) == len(headings)
     return [
-        Table(
-            path,
-            (*columns, *index),
-            notes=tuple(notes),
-            index=tuple(index),
-            in_memory=True,
-            zone=next((zone for zone in zones if zone), None),
-            frequency=None if isinstance(frame.index, pd.PeriodIndex) else _frequency(frame.index),
-        )
+        dataclasses.replace(column, name=heading if keeps_names else column.name, zone=_zone(part))
+        for column, heading, part in zip(columns, headings, parts, strict=True)
     ]
 
 
-def _frequency(index: pd.Index) -> pd.DateOffset | None:
-    """Business days, or local days across a clock change, are even by their own calendar."""
-    if isinstance(index, pd.DatetimeIndex) and index.freq is None and len(index) > 10:
-        days = np.abs(np.diff(index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D"))
-        is_weekdays = (index.day_of_week < 5).all() and np.isin(days, [1, 2, 3, 4, 5]).all()
-        is_sorted = index.is_monotonic_increasing or index.is_monotonic_decreasing
-        if is_weekdays and is_sorted and np.median(days) == 1:  # with holidays left out
-            return pd.offsets.BDay()
-    return getattr(index, "freq", None)
+def _zone(part: pd.Series | pd.Index) -> Any:
+    return getattr(part.dtype, "tz", None)
+
+
+def _declared_rule(index: pd.Index) -> Any:
+    """Give the `freq` of an index of dates, turned forward if the newest date is first."""
+    if not isinstance(index, pd.DatetimeIndex) or index.freq is None:
+        return None
+    return index.freq if index.freq.n > 0 else index.freq * -1
+
+
+def _is_trading_days(index: pd.Index) -> bool:
+    """Tell whether an index without a `freq` is weekdays, perhaps with holidays left out."""
+    if not isinstance(index, pd.DatetimeIndex) or index.freq is not None or len(index) <= 10:
+        return False
+    days = np.abs(np.diff(index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D"))
+    is_weekdays = (index.day_of_week < 5).all() and np.isin(days, [1, 2, 3, 4, 5]).all()
+    is_sorted = index.is_monotonic_increasing or index.is_monotonic_decreasing
+    return bool(is_weekdays and is_sorted and np.median(days) == 1)
 
 
 def _is_calendar(levels: list[pd.Index]) -> bool:
@@ -76,11 +94,13 @@ def _is_calendar(levels: list[pd.Index]) -> bool:
     return bool(levels[0].min() > 1500 and 1 <= levels[1].min() <= levels[1].max() <= 366)
 
 
-def _heading(level: pd.Index, data: np.ndarray | pa.Array, from_end: int, notes: list[str]) -> str:
+def _heading(
+    level: pd.Index, data: np.ndarray | pa.Array, levels: list[pd.Index], notes: list[str]
+) -> str:
     """What a level of the index is read as, or nothing if it only numbers the rows."""
     if level.name is not None:
         return str(level.name)
-    if from_end > 1:
+    if level is not levels[-1]:
         return "trajectory"  # as `pandas.concat(frames, keys=…)` makes it
     if not isinstance(data, np.ndarray):
         return "index"  # perhaps dates as text
@@ -90,9 +110,9 @@ def _heading(level: pd.Index, data: np.ndarray | pa.Array, from_end: int, notes:
     is_ordered = len(data) > 1 and bool((steps > 0).all() or (steps < 0).all())
     if pd.api.types.is_float_dtype(level.dtype):
         is_clock = is_ordered and (is_even(data) or is_even(data[::-1]))
-        if is_clock or from_end:
+        if is_clock or len(levels) > 1:
             return "time"
-    if not from_end and (steps < 0).any():
+    if len(levels) == 1 and (steps < 0).any():
         notes.append(
             "the index falls or starts again, but is not named as time, so the rows were used in "
             "their order. If the newest is first, reverse them; give trajectories as a list."

@@ -11,8 +11,6 @@ from sweep.readers.cells import is_missing, is_value
 from sweep.readers.formats.separators import sample, split
 from sweep.readers.table import quote
 
-__all__ = ["Header", "find_footer", "find_header", "trimmed"]
-
 _MOST_TITLE_LINES, _MOST_FOOTER_LINES = 1000, 50
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-*|%|°.?|deg\w*|units?|[mµunk]?(s|m|g|V|A|N|W|Pa|Hz)|cm|sec|K|h|rad|pp[mb]"

@@ -1,4 +1,4 @@
-"""NPY, NPZ and MAT files. Shapes are read first, so nothing oversized or pickled is loaded."""
+"""NPY and NPZ files. Shapes are read first, so nothing oversized or pickled is loaded."""
 
 import math
 import zipfile
@@ -6,19 +6,14 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
-import scipy.io
 from numpy.lib import format as npy
 
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.files.limits import check_bytes, check_values
 from sweep.readers.axes import array_tables
-from sweep.readers.formats.variables import choose, timed_tables
-from sweep.readers.table import Table, quote
-
-__all__ = ["read_mat", "read_npy", "read_npz"]
-
-_MAT_NUMBERS = ("double", "single", "int", "uint", "logical")
+from sweep.readers.formats.variables import choose, timed_tables, vector_table
+from sweep.readers.table import Table
 
 
 def read_npy(path: Path, options: ReadOptions, channels: int | None) -> list[Table]:
@@ -40,13 +35,15 @@ def read_npz(path: Path, options: ReadOptions, channels: int | None) -> list[Tab
                 f"{path}: this is a ZIP archive or a spreadsheet, but neither NPZ nor xlsx. "
                 "Save or unpack the table as CSV."
             )
-        shapes, series, plain = {}, [], {}
+        shapes = {}
+        series = []  # arrays that are more than a saved setting or a name
+        plain = {}  # the shapes of the arrays of numbers or times
         for name, member in members.items():
             with archive.open(member) as file:
                 shapes[name], dtype = _describe(file)
             if dtype.kind not in "SU" and math.prod(shapes[name]) > 1:
                 series.append(name)
-            if dtype.kind in "iufmM":
+            if dtype.kind in "biufmM":
                 plain[name] = shapes[name]
 
         def load(name: str) -> np.ndarray:
@@ -54,29 +51,10 @@ def read_npz(path: Path, options: ReadOptions, channels: int | None) -> list[Tab
             with archive.open(members[name]) as file:
                 return _load(path, file)
 
+        if table := vector_table(path, plain, series, load, options):
+            return [table]
         name = choose(path, shapes, series, options.array)
         return timed_tables(path, name, plain, load, options, channels)
-
-
-def read_mat(path: Path, options: ReadOptions, channels: int | None) -> list[Table]:
-    with path.open("rb") as file:
-        found = scipy.io.whosmat(file)
-        shapes = {name: shape for name, shape, _ in found}
-        kinds = {name: kind for name, _, kind in found}
-        series = [n for n in shapes if kinds[n] != "char" and math.prod(shapes[n]) > 1]
-        plain = {n: shapes[n] for n in shapes if kinds[n].startswith(_MAT_NUMBERS)}
-        name = choose(path, shapes, series, options.array)
-        if name not in plain:
-            raise InputError(
-                f"{path}: {quote(name)} is a MATLAB {kinds[name]}. Save the series as a plain "
-                "numeric matrix, or choose another variable with `array`."
-            )
-
-        def load(name: str) -> np.ndarray:
-            check_values(path, math.prod(shapes[name]))
-            return scipy.io.loadmat(file, variable_names=[name])[name]
-
-        return timed_tables(path, name, plain, load, options, channels, is_matlab=True)
 
 
 def _describe(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

@@ -1,5 +1,7 @@
 """Parquet files. The footer gives the expanded size before any data is read."""
 
+import dataclasses
+import datetime
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +13,7 @@ from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.files.limits import check_bytes, check_values
 from sweep.readers.axes import array_tables
-from sweep.readers.table import Table, check_shape, make_columns, quote
-
-__all__ = ["read_parquet"]
+from sweep.readers.table import Column, Table, check_shape, make_columns, quote
 
 
 def read_parquet(path: Path, options: ReadOptions, channels: int | None) -> list[Table]:
@@ -37,7 +37,28 @@ def read_parquet(path: Path, options: ReadOptions, channels: int | None) -> list
         if not all(isinstance(column, np.ndarray) and column.dtype.kind == "f" for column in data):
             raise InputError(f"{path}: transpose = true needs a table of numbers only.")
         return array_tables(path, np.column_stack(data), options, channels)
-    return [Table(path, make_columns(names, data))]
+    columns = tuple(
+        dataclasses.replace(column, zone=_zone(stored))
+        for column, stored in zip(make_columns(names, data), table.columns, strict=True)
+    )
+    return [Table(path, columns, row_labels=_range_index(table))]
+
+
+def _zone(column: pa.ChunkedArray) -> datetime.tzinfo | None:
+    if not pa.types.is_timestamp(column.type) or column.type.tz is None:
+        return None
+    return column.slice(0, 0).to_pandas().dt.tz
+
+
+def _range_index(table: pa.Table) -> Column | None:
+    """Give the row numbers of the frame that was saved, which pandas keeps in the metadata."""
+    for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(index, dict) and index.get("kind") == "range":
+            labels = range(index["start"], index["stop"], index["step"])
+            if len(labels) == table.num_rows:
+                values = np.arange(labels.start, labels.stop, labels.step, dtype=np.float64)
+                return Column(table.num_columns, "index", str(index.get("name") or ""), values)
+    return None
 
 
 def _is_bytes(kind: pa.DataType) -> bool:

@@ -11,8 +11,6 @@ from sweep.errors import InputError
 from sweep.readers.cells import is_missing, is_value
 from sweep.readers.table import quote
 
-__all__ = ["find_separator", "sample", "split"]
-
 _INTEGER_PAIR = re.compile(r"[-+]?\d+,\d+")
 _ONE_NUMBER = re.compile(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?")
 

@@ -17,8 +17,6 @@ from sweep.readers.formats.header import Header, find_footer, find_header, trimm
 from sweep.readers.formats.separators import find_separator, split
 from sweep.readers.table import Table, check_shape, make_columns, quote
 
-__all__ = ["parse_text", "read_delimited"]
-
 _BLANK = r"[\s\pZ,;|]*|\s*(\"\"[,;\t])+(\"\")?\s*|\s*[-=]{3,}[-=\s]*"
 _COMMENT = r"\s*(#|%|//|!|```).*"
 # These start like comments: a spreadsheet's error value, and "#" heading a column of row numbers.

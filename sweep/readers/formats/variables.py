@@ -10,11 +10,10 @@ import numpy as np
 
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
-from sweep.readers.axes import array_tables, state_table
-from sweep.readers.table import Column, Table, listing, quote
+from sweep.files.limits import check_values
+from sweep.readers.axes import array_tables, convert, state_table
+from sweep.readers.table import Column, Table, check_shape, listing, make_columns, quote
 from sweep.readers.times.sampling import trend
-
-__all__ = ["Shapes", "choose", "timed_tables"]
 
 Shapes = Mapping[str, tuple[int, ...]]
 
@@ -36,6 +35,44 @@ def choose(path: Path, shapes: Shapes, series: list[str], wanted: str | None) ->
     raise InputError(
         f"{path}: the file holds {problem}: {held}. Choose one, as in array = {quote(largest)}."
     )
+
+
+def vector_table(
+    path: Path,
+    shapes: Shapes,
+    series: list[str],
+    load: Callable[[str], np.ndarray],
+    options: ReadOptions,
+) -> Table | None:
+    """Make columns of a file's vectors of one length, if it has a vector a channel.
+
+    It has if `columns` names vectors, or if all of several `series` are vectors of one length.
+    `shapes` are those of the file's plain arrays.
+    """
+    if options.array is not None or len(series) < 2:
+        return None
+    lengths = {
+        name: max(shape) for name, shape in shapes.items() if 1 < math.prod(shape) == max(shape)
+    }
+    named = [key for key in options.columns or () if isinstance(key, str) and key in lengths]
+    wanted = {name: lengths.get(name) for name in named or series}
+    if None in wanted.values():
+        return None
+    if len(set(wanted.values())) > 1:
+        if not named:
+            return None
+        found = listing([f"{quote(name)} has {length}" for name, length in wanted.items()])
+        raise InputError(f"{path}: the vectors in `columns` differ in length: {found}.")
+    rows = lengths[next(iter(wanted))]
+    names = [name for name, length in lengths.items() if length == rows]
+    check_values(path, rows * len(names))
+    check_shape(path, (rows, len(names)), ReadOptions(), None, named=True)
+    headings = [name.rpartition("/")[2] for name in names]
+    if named or len(set(headings)) < len(names):
+        headings = names
+    columns = make_columns(headings, [convert(path, load(name).ravel()) for name in names])
+    note = f"took the vectors {listing(names)} as columns; `array` or `columns` chooses among them."
+    return Table(path, columns, notes=() if options.columns else (note,))
 
 
 def timed_tables(

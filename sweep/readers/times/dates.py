@@ -13,8 +13,6 @@ from sweep.errors import InputError
 from sweep.readers.cells import CLOCK, DATE, matches
 from sweep.readers.table import Column, Table, quote
 
-__all__ = ["compact_dates", "from_parts", "parse_clock", "parse_dates", "temporal_kind"]
-
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 # Spreadsheets' two-digit years, for which pandas guesses no format.
 _SHORT_YEARS = [

@@ -2,20 +2,23 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep.errors import InputError
 from sweep.files.limits import check_values
 from sweep.readers.table import Column, Table, listing, quote
-
-__all__ = ["Clock", "Sampling", "find_sampling", "is_even", "resample", "trend"]
+from sweep.readers.times.rules import find_rule
+from sweep.readers.times.zones import local_dates
 
 _SECONDS = {"days": 86400, "hours": 3600, "minutes": 60}
 
 
 @dataclass(frozen=True)
 class Clock:
+    """The columns that tell a table's time, and the time of each row."""
+
     columns: tuple[Column, ...]
     readings: tuple[np.ndarray, ...]  # float64 or datetime64; two if 01/02 could be either date
     unit: str | None = None
@@ -33,12 +36,23 @@ class Clock:
 
 @dataclass(frozen=True)
 class Sampling:
+    """How a table's rows lie in time."""
+
     times: np.ndarray  # one a row, rising
     dt: float | None = None
     unit: str | None = None
     is_reversed: bool = False  # the file has its newest row first
     grid_step: float | None = None  # set if the rows are to be resampled
-    stamps: np.ndarray | None = None  # the times as the table has them, oldest first
+    stamps: np.ndarray | None = None  # the times as the table has them, in its order
+    rule: Any = None  # the calendar rule that the dates follow, as a pandas offset
+
+
+class _Reading(NamedTuple):
+    """One way to read a clock: its stamps, and the same as numbers of `unit`."""
+
+    stamps: np.ndarray
+    times: np.ndarray
+    unit: str | None
 
 
 def trend(values: np.ndarray) -> int:
@@ -56,59 +70,49 @@ def is_even(times: np.ndarray, slack: float = 0.1) -> bool:
 
 
 def find_sampling(table: Table, clock: Clock | None, uneven: str, notes: list[str]) -> Sampling:
-    """`uneven` is the option of that name."""
-    if clock is None or table.rows < 2:
-        stamps = clock.readings[0] if clock else None
-        return Sampling(np.arange(table.rows, dtype=np.float64), stamps=stamps)
-    scales = [_scale(reading, clock.unit) for reading in clock.readings]
-    order = sorted(range(len(scales)), key=lambda i: _odd_steps(scales[i][0]).sum())
-    found = _sampling(table, clock, [scales[i] for i in order], uneven, notes)
-    stamps = clock.readings[order[0]]
-    return dataclasses.replace(found, stamps=stamps[::-1] if found.is_reversed else stamps)
-
-
-def _sampling(
-    table: Table,
-    clock: Clock,
-    scales: list[tuple[np.ndarray, str | None]],
-    uneven: str,
-    notes: list[str],
-) -> Sampling:
-    """`scales` has each reading of the clock as numbers, the most even first."""
+    """Find the step of a table's rows, or do what the option `uneven` says if there is none."""
     rows = np.arange(table.rows, dtype=np.float64)
-    times, unit = scales[0]
-    is_reversed = bool(np.median(np.diff(times)) < 0)
-    odd, steps = _odd_steps(times), np.diff(times) * (-1 if is_reversed else 1)
+    if clock is None:
+        return Sampling(rows)
+    declared = table.rule if clock.columns == table.index else None
+    if table.rows < 2:
+        return Sampling(rows, stamps=clock.readings[0], rule=declared)
+    readings = [_Reading(stamps, *_scale(stamps, clock.unit)) for stamps in clock.readings]
+    best, *others = sorted(readings, key=lambda reading: _odd_steps(reading.times).sum())
+    is_reversed = bool(np.median(np.diff(best.times)) < 0)
     if is_reversed:
-        times = times[::-1]
         notes.append(f"time falls in {listing(clock.columns)}, so the rows were reversed.")
+    rule = declared if declared is not None and not table.has_holidays else None
+    if rule is None and best.stamps.dtype.kind == "M":
+        dates = local_dates(best.stamps, clock.columns[0])
+        rule = find_rule(dates[::-1] if is_reversed else dates)
+    times = best.times[::-1] if is_reversed else best.times
+    found = Sampling(times, is_reversed=is_reversed, stamps=best.stamps, rule=rule or declared)
 
-    if not odd.any():
-        dt = None if clock.is_counter else _step(times)
-        rivals = [(t, u) for t, u in scales[1:] if not _odd_steps(t).any()]
-        if any(u != unit or not np.isclose(abs(_step(t)), _step(times)) for t, u in rivals):
+    if not _odd_steps(best.times).any():
+        if any(_is_rival(other, best) for other in others):
             notes.append(
                 f"day and month could be either way round in {clock.columns[0]}, so the sampling "
                 "step is unknown. Set `dt`, or write dates as 2024-01-31."
             )
-            return Sampling(times, is_reversed=is_reversed)
-        return Sampling(times, dt, unit if dt else None, is_reversed)
+            return dataclasses.replace(found, rule=None)
+        return _with_step(found, None if clock.is_counter else _step(times), best.unit)
 
+    steps = np.diff(best.times) * (-1 if is_reversed else 1)
     usual = _usual(steps)
-    in_order = bool((steps > 0).all())
-    row = int(odd.argmax() if in_order else (steps <= 0).argmax()) + 1
-    column, suffix = clock.columns[0], f" {unit}" if unit else ""
-    problem = (
-        f"sampling is uneven: the step to {quote(column.data[row])} is {steps[row - 1]:g}{suffix} "
-        f"where the usual one is {usual:g} ({odd.sum()} of {len(steps)} steps differ)"
-    )
     dt = None if clock.is_counter or usual <= 0 else float(f"{usual:.9g}")
-    if uneven == "ignore":
-        notes.append(f"{table.row_name(row)}: {problem}. The rows are used as if it were even.")
-        return Sampling(rows, dt, unit if dt else None, is_reversed)
+    found = _with_step(found, dt, best.unit)
+    in_order = bool((steps > 0).all())
+    row, problem = _describe_unevenness(clock, best, steps)
     if uneven == "interpolate" and in_order:
         notes.append(f"{table.row_name(row)}: {problem}. Resampled linearly at the usual step.")
-        return Sampling(times, dt, unit if dt else None, is_reversed, usual)
+        return dataclasses.replace(found, grid_step=usual, rule=None)
+    if rule is not None:
+        return dataclasses.replace(found, times=rows)
+    # Holidays, and rows dropped from a frame, may well be meant.
+    if uneven == "ignore" or declared is not None or clock.columns[0] is table.row_labels:
+        notes.append(f"{table.row_name(row)}: {problem}. The rows are used as if it were even.")
+        return dataclasses.replace(found, times=rows)
     fix = 'Set uneven = "interpolate" to resample'
     if not in_order:
         fix = (
@@ -116,8 +120,34 @@ def _sampling(
             "their column of ids, or to true to start one wherever time goes back"
         )
     raise InputError(
-        f'{table.place(row, column)}: {problem}. {fix}, or set uneven = "ignore" to use the rows '
-        "as they are. If this column is a channel, set time_column = false or list it in `columns`."
+        f'{table.place(row, clock.columns[0])}: {problem}. {fix}, or set uneven = "ignore" to use '
+        "the rows as they are. If this column is a channel, set time_column = false or list it in "
+        "`columns`."
+    )
+
+
+def _with_step(sampling: Sampling, dt: float | None, unit: str | None) -> Sampling:
+    return dataclasses.replace(sampling, dt=dt, unit=unit if dt else None)
+
+
+def _is_rival(other: _Reading, best: _Reading) -> bool:
+    """Tell whether another reading of the dates is even too, and at another step."""
+    if _odd_steps(other.times).any():
+        return False
+    is_same = np.isclose(abs(_step(other.times)), abs(_step(best.times)))
+    return other.unit != best.unit or not is_same
+
+
+def _describe_unevenness(clock: Clock, reading: _Reading, steps: np.ndarray) -> tuple[int, str]:
+    """Give the first row that is out of step, and words for what is wrong there."""
+    odd = _odd_steps(reading.times)
+    row = int(odd.argmax() if (steps > 0).all() else (steps <= 0).argmax()) + 1
+    cell = clock.columns[0].data[row]
+    label = f"{cell:.15g}" if clock.is_counter and isinstance(cell, float) else cell
+    unit = f" {reading.unit}" if reading.unit else ""
+    return row, (
+        f"sampling is uneven: the step to {quote(label)} is {steps[row - 1]:g}{unit} "
+        f"where the usual one is {_usual(steps):g} ({odd.sum()} of {len(steps)} steps differ)"
     )
 
 

@@ -19,8 +19,6 @@ from sweep.readers.times.dates import (
 )
 from sweep.readers.times.sampling import Clock, is_even, trend
 
-__all__ = ["Timeline", "find_timeline"]
-
 _PARTS = (
     "year|yr|yyyy|yy",
     "month|mon|mo|mm",

@@ -8,6 +8,11 @@ from sweep.readers.objects import tables_of
 from sweep.readers.series import to_series
 
 
+@pytest.fixture(autouse=True)
+def _in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture
 def read(tmp_path):
     """Save text or bytes as a file, and read it with the given options."""

@@ -21,11 +21,6 @@ DATED = pd.DataFrame(S, HOURS, ["a", "b"])
 SIZES = {"reservoirs": 1, "forecasts": 2, "climate_runs": 1, "climate_steps": 40}
 
 
-@pytest.fixture(autouse=True)
-def _in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def swept(folder, **system):
     table = {"system": system, "ensemble": SIZES, "reservoir": {"nodes": 30}}
     return sweep.load(run_inline(table | {"family": [{"tikhonov": 1e-6}]}, folder).folder).model()
@@ -143,15 +138,12 @@ def test_a_forecast_can_come_back_with_its_names_and_future_times(frequency):
     found = model.forecast(frame, 3, as_frame=True)
     assert list(found) == ["a", "b"] and list(found.index) == list(times[200:])
     assert np.array_equal(found, model.forecast(frame, 3))
-    if frequency != "B":  # a file has no calendar
-        frame.to_csv("h.csv")
-        assert list(by_command(model, "h.csv")) == ["a", "b"]
-        assert list(pd.to_datetime(by_command(model, "h.csv", "--times")["date"])) == list(
-            found.index
-        )
-        for output in ("out.parquet", "out.txt"):
-            written = sweep.read(by_command(model, "h.csv", "--times", output=output))
-            assert list(written.index) == list(found.index)
+    frame.to_csv("h.csv")
+    assert list(by_command(model, "h.csv")) == ["a", "b"]
+    assert list(pd.to_datetime(by_command(model, "h.csv", "--times")["date"])) == list(found.index)
+    for output in ("out.parquet", "out.txt"):
+        written = sweep.read(by_command(model, "h.csv", "--times", output=output))
+        assert list(written.index) == list(found.index)
 
 
 def test_future_times_keep_their_zone_and_numbers_continue():

@@ -22,11 +22,6 @@ DAYS = pd.date_range("2001-01-01", periods=40)
 ENGINES = pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
 
 
-@pytest.fixture(autouse=True)
-def _in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def save_hdf5(path, arrays):
     with h5py.File(path, "w") as file:
         file.update(arrays)

@@ -97,7 +97,8 @@ def test_a_damaged_table_is_refused_with_its_cause(read, text, message):
 def test_gaps_are_filled_inside_and_dropped_at_the_ends(read):
     series = read("x,y\n,1\n1,2\nNaN,7\n5,3\n6,inf\n", gaps="interpolate")
     assert series.values.tolist() == [[1, 2], [3, 7], [5, 3]]
-    assert "dropped 2" in series.notes[-1]
+    assert 'the first 1 of 5 row(s), for the gap at that end in column 0 ("x")' in series.notes[-2]
+    assert 'the last 1 of 5 row(s), for the gap at that end in column 1 ("y")' in series.notes[-1]
 
 
 @pytest.mark.parametrize(
