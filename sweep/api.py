@@ -208,7 +208,8 @@ def auto(
         workers: How many processes; by default this one for small data, and otherwise one a core.
         address: A Ray cluster to search on, as `HOST:PORT` or `"auto"`.
         quiet: Whether to print nothing but warnings.
-        **options: How to read the data, as for `read`.
+        **options: How to read the data, as for `read`. With `outliers="keep"`, values that lie far
+            from all others are only named, and not replaced.
 
     Examples:
         >>> model = sweep.auto(series, horizon=50, trials=10)

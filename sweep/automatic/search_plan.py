@@ -11,7 +11,7 @@ Table = dict[str, Any]
 
 STRATEGY = "evolution"
 
-_MOST_ROWS = 20_000  # that the search trains on; the final model has them all
+_MOST_ROWS = 20_000  # that the search trains on; the committee has them all
 _HORIZON_SHARE = 0.35  # of the longest trajectory: no longer forecast can be validated
 _LEAST_SITES = 8  # along each axis, for tiles
 _MOST_DENSE = 24  # channels, for nodes that read all of them

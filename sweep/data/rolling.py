@@ -25,6 +25,7 @@ from sweep.errors import InputError
 from sweep.experiment.row_ranges import RowRange, TrainingRows
 from sweep.readers.dataset import Dataset
 from sweep.readers.gaps import held
+from sweep.readers.mending import outlier_notes, without_outliers
 from sweep.readers.series import Series
 
 HELD_SHARE = 0.12
@@ -114,10 +115,10 @@ class Rolling(Source):
         ]
 
     def _trained(self, index: TrainingRows) -> list[Floats]:
-        """Take each trajectory's training rows: the latest `train_steps`, unless all are wanted."""
+        """Take each trajectory's training rows: all of a named range, and otherwise the latest."""
         found = []
         sync = self.ensemble.sync_steps
-        wanted = math.inf if index is RowRange.ALL else self.ensemble.train_steps
+        wanted = math.inf if isinstance(index, RowRange) else self.ensemble.train_steps
         for number in reversed(self._usable(index)):
             series = self.trajectories[number]
             cut = self._cut(series, index)
@@ -190,8 +191,9 @@ def open_rolling(config: Config, section: FilesSection, inputs: Inputs) -> tuple
     longest = max(len(series.values) for series in data.trajectories)
     ensemble = _sized(config.ensemble, longest, share)
     dt = section.dt or data.dt
+    used = without_outliers(data, share) if section.outliers == "replace" else data
     return config.model_copy(update={"ensemble": ensemble}), Rolling(
-        trajectories=data.trajectories,
+        trajectories=used.trajectories,
         held_share=share,
         columns=data.columns,
         shape=data.shape,
@@ -205,7 +207,7 @@ def open_rolling(config: Config, section: FilesSection, inputs: Inputs) -> tuple
         notes=(
             f"Validation rolls through time, and the last {share:.0%} of the rows choose nothing.",
         ),
-        warnings=data.notes,
+        warnings=(*data.notes, *outlier_notes(data)) if used is data else used.notes,
     )
 
 

@@ -14,6 +14,7 @@ from sweep.data.recorded import Recorded
 from sweep.errors import InputError
 from sweep.readers.dataset import Dataset, read_data
 from sweep.readers.gaps import held
+from sweep.readers.mending import outlier_notes
 from sweep.readers.series import Series
 
 Inputs = dict[str, Dataset]  # a config's data as it was read, by path
@@ -82,6 +83,7 @@ def open_recorded(config: Config, section: FilesSection, inputs: Inputs) -> tupl
     if any(series.measured is not None and not series.measured.all() for series in test):
         masks = [np.ones(s.values.shape, bool) if s.measured is None else s.measured for s in test]
         chosen.append("Filled test values are not scored, and forecasts start from measured rows.")
+    of_reading = [note for each in inputs.values() for note in (*each.notes, *outlier_notes(each))]
     return config, Recorded(
         train=[series.values for series in train],
         test=[series.values for series in test],
@@ -97,7 +99,7 @@ def open_recorded(config: Config, section: FilesSection, inputs: Inputs) -> tupl
         ensemble=ensemble,
         fingerprint=digest.hexdigest()[:16],
         notes=(*split.notes, *chosen),
-        warnings=(*(note for found in inputs.values() for note in found.notes), *split.warnings),
+        warnings=(*of_reading, *split.warnings),
     )
 
 

@@ -17,13 +17,14 @@ from sweep.config.reading import read_options
 from sweep.config.schema import Config
 from sweep.config.systems import FilesSection
 from sweep.config.writing import as_toml
-from sweep.data.rolling import check_length
+from sweep.data.rolling import HELD_SHARE, check_length
 from sweep.data.source import Source
 from sweep.driver.conclusions import conclusion_of
 from sweep.driver.run import run_sweep
 from sweep.errors import InputError
 from sweep.models.model import Model
 from sweep.readers.dataset import read_data
+from sweep.readers.mending import without_outliers
 from sweep.readers.objects import is_path
 from sweep.results.folder import Store
 from sweep.waiting import doing, narrated
@@ -67,18 +68,24 @@ def run_auto(
     address: str | None,
     quiet: bool,
 ) -> Found:
-    """Do what `sweep.auto` describes. `reading` holds the options of `sweep.read`."""
+    """Do what `sweep.auto` describes. `reading` has `outliers` and the options of `read`."""
     started = time.monotonic()
     horizon = _checked_count("horizon", horizon)
     trials = _checked_count("trials", trials)
     workers = _checked_count("workers", workers)
     folder = None if out is None else out.absolute()
     with narrated("reading the data", quiet=quiet):
-        dataset = read_data(data, read_options(reading))
+        options = {key: value for key, value in reading.items() if key != "outliers"}
+        dataset = read_data(data, read_options(options))
         check_length(dataset, os.fspath(data) if is_path(data) else "data")
-        character = character_of(dataset)
-        resumed = None if folder is None else stored_search(folder, dataset, horizon)
-        plan = resumed or plan_search(character, horizon)
+        keeps_outliers = reading.get("outliers") == "keep"
+        mended = dataset if keeps_outliers else without_outliers(dataset, HELD_SHARE)
+        character = character_of(mended)
+        plan = None if folder is None else stored_search(folder, dataset, horizon)
+        if plan is None:
+            plan = plan_search(character, horizon)
+            if mended is not dataset:
+                plan["system"]["outliers"] = "replace"
         table = _config_table(plan, data, reading, seed=seed, trials=trials, seconds=seconds)
         config = load_config(table, data=None if is_path(data) else data)
         assert isinstance(config.system, FilesSection)
@@ -135,7 +142,7 @@ def _config_table(
     location = {"kind": "files", "path": os.fspath(data) if is_path(data) else _EXAMPLE_PATH}
     limits = {"trials": trials, "seconds": _plain(seconds)}
     table = {"name": f"auto-{stem}".rstrip("-"), "seed": _plain(seed)} | plan
-    table["system"] = location | reading | plan["system"]
+    table["system"] = location | plan["system"] | reading
     table["search"] = plan["search"] | {k: v for k, v in limits.items() if v is not None}
     return table
 

@@ -1,6 +1,7 @@
 """`sweep.fit`: training one model on the user's data, in this process."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from core.parameters import Domain
@@ -11,6 +12,7 @@ from sweep.errors import InputError
 from sweep.models.model import Model
 from sweep.models.training import train_on
 from sweep.readers.dataset import read_data
+from sweep.readers.mending import outlier_notes
 
 
 def _described(doc: str) -> str:
@@ -54,6 +56,7 @@ def fit(
         dt = (None if data.first.is_indexed else data.dt) or 1.0
     if not dt > 0:
         raise InputError("fit takes a dt above 0")
+    data = replace(data, notes=(*data.notes, *outlier_notes(data)))
     return Model(train_on(data, axes, seed=seed, sync_steps=sync_steps, dt=dt))
 
 

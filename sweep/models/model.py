@@ -205,7 +205,13 @@ def _sized_for(stored: StoredModel, history: History) -> StoredModel:
 def _read(stored: StoredModel, history: History) -> Series:
     scaling = stored.trained.scaling
     known = KnownChannels(stored.columns, stored.layout, scaling.mean, scaling.scale)
-    return history.read(known, shape=stored.shape, dt=stored.dt, sync_steps=stored.sync_steps)
+    return history.read(
+        known,
+        shape=stored.shape,
+        dt=stored.dt,
+        sync_steps=stored.sync_steps,
+        plausible=stored.plausible_values,
+    )
 
 
 def _check_count(name: str, value: int, most: int) -> None:

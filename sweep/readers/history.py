@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from core.arrays import Floats
 from sweep.config.reading import ReadOptions, read_options
 from sweep.errors import InputError
 from sweep.readers.axes import field_shape
 from sweep.readers.layout import Layout
 from sweep.readers.matching import KnownChannels, matched, noted
+from sweep.readers.mending import history_without_outliers
 from sweep.readers.objects import is_path, tables_of
 from sweep.readers.series import Series, to_series
 from sweep.readers.table import Table
@@ -68,12 +70,18 @@ class History:
         return None
 
     def read(
-        self, known: KnownChannels, *, shape: tuple[int, ...], dt: float, sync_steps: int
+        self,
+        known: KnownChannels,
+        *,
+        shape: tuple[int, ...],
+        dt: float,
+        sync_steps: int,
+        plausible: Floats,
     ) -> Series:
         """Give the rows of a model's channels, in its order, and log whatever is doubtful.
 
-        The keywords are the model's: the shape of its state, its step, and how many rows it was
-        trained to start from.
+        The keywords are the model's: the shape of its state, its step, how many rows it was
+        trained to start from, and the limits within which no value is taken for an outlier.
         """
         if self._is_ready(known, shape):
             rows = np.ascontiguousarray(self.data, np.float64).reshape(len(self.data), -1)
@@ -83,6 +91,7 @@ class History:
             _check_step(series, known.layout)
             _clear_blank_sites(series, known)
             _check_shape(series, known, shape)
+        series = history_without_outliers(series, plausible)
         for note in (*series.notes, *_doubts(series, known, dt, sync_steps)):
             logger.warning("%s", note)
         return series

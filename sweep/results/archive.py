@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 
-from core.arrays import Named
+from core.arrays import Floats, Named
 from core.models import storage
 from core.models.trained import TrainedModel
 from core.transforms.mask import Mask
@@ -47,6 +47,19 @@ class StoredModel(NamedTuple):
         layout = layout or Layout.guessed(columns)
         masked = replace(trained, mask=Mask(layout.blank))
         return cls(masked, columns, shape, layout, dt, settings["sync_steps"], settings)
+
+    @property
+    def plausible_values(self) -> Floats:
+        """A lower and an upper limit for each channel, well outside all its training values."""
+        trained = self.trained
+        if trained.bounds is None:
+            # None of n values can lie more than √n standard deviations from their mean.
+            rows = self.settings.get("train_steps", math.inf) + self.sync_steps
+            limits = 2 * math.sqrt(rows) * np.array([[-1.0], [1.0]])
+        else:
+            limits = trained.bounds + (trained.bounds - trained.bounds[::-1]) / 2
+        with np.errstate(over="ignore"):
+            return trained.scaling.backward(limits)
 
 
 def write(model: StoredModel, path: Path) -> None:
