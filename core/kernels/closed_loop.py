@@ -79,8 +79,11 @@ def _seat(features: Floats, slot: int, state: Floats, last_input: Floats) -> Non
 
 
 @kernel
-def advance(model: Packed, states: Floats, inputs: Floats, out: Floats) -> None:
-    """Fill `out` (steps, runs, M), and move `states` (runs, N) and `inputs` (runs, M) along."""
+def advance(model: Packed, states: Floats, inputs: Floats, kicks: Floats, out: Floats) -> None:
+    """Fill `out` (steps, runs, M), and move `states` (runs, N) and `inputs` (runs, M) along.
+
+    `kicks` is (steps, runs, m), and is added to the first m outputs before they are fed back.
+    """
     steps, runs, dimension = out.shape
     u, r, _, _ = offsets(dimension, states.shape[1])
     features, outputs = model.features, model.outputs
@@ -90,6 +93,9 @@ def advance(model: Packed, states: Floats, inputs: Floats, out: Floats) -> None:
             _seat(features, slot, states[first + slot], inputs[first + slot])
         for step in range(steps):
             multiply(model.panels, features, rows, outputs)
+            for m in range(kicks.shape[2]):
+                for slot in range(rows):
+                    outputs[slot, m] += kicks[step, first + slot, m]
             _feed_back(model, dimension)
             for slot in range(rows):
                 row = out[step, first + slot]

@@ -127,14 +127,18 @@ def _read(linear: Floats, nonlinear: Floats, inputs: Floats, state: Floats, out:
 
 
 @kernel
-def advance(model: Packed, blocks: Blocks, states: Floats, bounds: Floats, fields: Floats) -> None:
+def advance(
+    model: Packed, blocks: Blocks, states: Floats, bounds: Floats, kicks: Floats, fields: Floats
+) -> None:
     """Fill each row of `fields` from the one before, and move `states` (blocks, N · WIDTH) along.
 
     Reservoirs that forget have no rows in `states`: theirs follows from the field. `bounds` is
-    (2, a field's values), or (2, 0) for none.
+    (2, a field's values), or (2, 0) for none. `kicks` has a row for each step, which is added to
+    the first values of the new field.
     """
     inputs, arguments, outputs = model.inputs, model.arguments, model.outputs
-    steps, remembers = len(fields) - 1, len(states) > 0
+    steps = len(fields) - 1
+    remembers = len(states) > 0
     for step in range(steps + remembers):
         field = fields[step]
         for block in range(len(blocks.sources)):
@@ -159,5 +163,7 @@ def advance(model: Packed, blocks: Blocks, states: Floats, bounds: Floats, field
                     targets = blocks.targets[block, pair]
                     for i in range(outputs.size):
                         after[targets[i]] = outputs[i]
+        for i in range(kicks.shape[1] if step < steps else 0):
+            fields[step + 1, i] += kicks[step, i]
         for i in range(bounds.shape[1] if step < steps else 0):
             fields[step + 1, i] = clipped(fields[step + 1, i], bounds[0, i], bounds[1, i])

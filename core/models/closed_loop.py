@@ -3,12 +3,14 @@
 The loop has up to three layers: the transforms, then the lags, and inside them a stepper.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Bounds, Floats
+from core.features.stack import Features
 from core.models.loops.base import Loop, Start, Tangent
 from core.models.loops.general import GeneralLoop
 from core.models.loops.phases import PhaseLoop, newest_phase, synchronize_phases
@@ -20,6 +22,8 @@ from core.models.network import Network
 
 # The first that can run a network is taken.
 STEPPERS: list[type[Stepper]] = [WholeKernelLoop, TileKernelLoop, GeneralLoop]
+
+_HELD_STATES = 2**23  # values
 
 
 class Linearized(NamedTuple):
@@ -51,17 +55,48 @@ def closed_loop(network: Network, readout: Floats, bounds: Bounds = None) -> Loo
     return loop
 
 
+def one_phase(
+    network: Network, readout: Floats, start: Start, bounds: Bounds = None
+) -> tuple[Stepper, Start]:
+    """Give the stepper alone, and its start on the phase that each run's last row belongs to."""
+    lags = network.arrangement.lags
+    start = Start(start.states, network.transforms.forward(start.inputs))
+    stepper = _stepper(network, readout, network.transforms.state_bounds(bounds))
+    return stepper, newest_phase(lags, start) if lags.are_used else start
+
+
 def linearized(network: Network, readout: Floats, start: Start) -> Linearized:
     """Linearize the first run of `start`.
 
     Of a stride's phases it takes one. They never interact, so all would repeat each exponent.
     """
-    lags = network.arrangement.lags
-    start = Start(start.states, network.transforms.forward(start.inputs))
-    if lags.are_used:
-        start = newest_phase(lags, start)
-    tangent = _stepper(network, readout, None).tangent
-    return Linearized(tangent, start.inputs[0], start.states[0], lags.stride)
+    stepper, (states, inputs) = one_phase(network, readout, start)
+    return Linearized(stepper.tangent, inputs[0], states[0], network.arrangement.lags.stride)
+
+
+def one_step_errors(
+    network: Network, readout: Floats, series: Floats, sync_steps: int, most: int
+) -> Floats:
+    """Give the truth less the prediction, for the last steps of a trajectory, in state units.
+
+    There are at `most` so many, and none from the rows that synchronize.
+    """
+    sites, lags = network.arrangement.sites, network.arrangement.lags
+    state_size = sites.count * network.features[0].state_size
+    most = min(most, max(2, _HELD_STATES // max(state_size, 1)))
+    skipped = -(-max(sync_steps, lags.span) // lags.stride)
+    states = network.transforms.forward(series[-lags.stride * (skipped + most + 1) :])
+    phase = lags.delayed(states)[:: -lags.stride][::-1]
+    inputs = phase[skipped:-1]
+    if not len(inputs):
+        return np.empty((0, sites.dimension))
+    driven = [np.empty((len(inputs), 0))]
+    if _has_state(network):
+        driven = [
+            features.drive(seen)[skipped:] for features, seen in _by_tile(network, phase[:-1])
+        ]
+    predicted, _ = _stepper(network, readout, None).advance(Start(np.hstack(driven), inputs), 1)
+    return (phase[skipped + 1 :] - predicted[0])[:, : sites.dimension]
 
 
 def _stepper_kind(network: Network) -> type[Stepper]:
@@ -74,15 +109,21 @@ def _stepper(network: Network, readout: Floats, bounds: Bounds) -> Stepper:
     return _stepper_kind(network)(network, readout, bounds)
 
 
+def _has_state(network: Network) -> bool:
+    return not network.features[0].forgets or _stepper_kind(network).always_has_state
+
+
 def _stepper_states(network: Network, inputs: Floats) -> Floats:
     """Give each run's state for the stepper, after the delayed states `inputs`."""
+    if not _has_state(network):
+        return np.empty((len(inputs), 0))
     if network.features[0].forgets:
-        if not _stepper_kind(network).always_has_state:
-            return np.empty((len(inputs), 0))
         inputs = inputs[:, -1:]
-    states = [
-        network.features_of(number).synchronize(np.where(reads < 0, 0.0, inputs[:, :, reads]))
-        for number, group in enumerate(network.arrangement.delayed_sites.groups)
-        for reads in group
-    ]
-    return np.hstack(states)
+    return np.hstack([features.synchronize(seen) for features, seen in _by_tile(network, inputs)])
+
+
+def _by_tile(network: Network, inputs: Floats) -> Iterator[tuple[Features, Floats]]:
+    """Give each tile's features, and what it reads of the delayed states along the last axis."""
+    for number, group in enumerate(network.arrangement.delayed_sites.groups):
+        for reads in group:
+            yield network.features_of(number), np.where(reads < 0, 0.0, inputs[..., reads])

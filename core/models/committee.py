@@ -31,6 +31,7 @@ class Committee:
     dimension: int  # M
     blend: float = 0.0  # the share of the weight, about the median, that is averaged
     band: Band = field(default_factory=Band)
+    path_members: tuple[int, ...] | None = None  # those that keep the climate, if that was tried
 
     def synchronize(self, histories: Floats) -> Start:
         starts = [network.synchronize(histories) for network in self.networks]
@@ -45,8 +46,9 @@ class Committee:
         return CommitteeLoop(self, [network.loop(bounds) for network in self.networks])
 
     def linearized(self, start: Start) -> Linearized:
-        """Take the best network's. They never interact, so the whole would repeat each exponent."""
-        return self.networks[0].linearized(self.starts(start)[0])
+        """Take the best network that keeps the climate. All together would repeat each exponent."""
+        best = self.path_members[0] if self.path_members else 0
+        return self.networks[best].linearized(self.starts(start)[best])
 
     @property
     def resizable(self) -> bool:

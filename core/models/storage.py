@@ -59,7 +59,7 @@ def to_arrays(model: TrainedModel) -> Arrays:
         own = _committee_arrays(model.forecaster)
     else:
         assert isinstance(model.forecaster, TrainedNetwork)
-        name, own = _network_arrays(model.forecaster.network)
+        name, own = _network_arrays(model.forecaster)
         own |= {"architecture": np.array(name), "readout": model.forecaster.readout}
     return own | model.scaling.arrays() | bounds
 
@@ -72,13 +72,14 @@ def from_arrays(arrays: Named) -> TrainedModel:
         forecaster = _read_committee(arrays, scaling.dimension)
     else:
         network = _read_network(name, arrays, scaling.dimension)
-        forecaster = TrainedNetwork(network, checked(arrays, "readout", *network.readout_shape))
+        forecaster = _trained(network, checked(arrays, "readout", *network.readout_shape), arrays)
     bounds = checked(arrays, "bounds", 2, scaling.dimension) if "bounds" in arrays else None
     return TrainedModel(forecaster, scaling, bounds)
 
 
-def _network_arrays(network: Network) -> tuple[str, Arrays]:
-    """Give the name of the network's architecture, and its arrays."""
+def _network_arrays(trained: TrainedNetwork) -> tuple[str, Arrays]:
+    """Give the name of the network's architecture, and all its arrays but the readout."""
+    network = trained.network
     sites, lags = network.arrangement.sites, network.arrangement.lags
     transforms = network.transforms.transforms
     draws = [
@@ -92,6 +93,8 @@ def _network_arrays(network: Network) -> tuple[str, Arrays]:
         arrays |= lags.arrays()
     for transform in transforms:
         arrays |= transform.arrays()
+    if len(trained.residuals):
+        arrays["residuals"] = trained.residuals
     contents = _Contents(
         tiled=isinstance(sites, Tiling),
         lagged=lags.are_used,
@@ -145,7 +148,7 @@ def _read_network(name: str, arrays: Named, dimension: int) -> Network:
 
 def _committee_arrays(committee: Committee) -> Arrays:
     """The readout is the networks' one below another, padded with zeros."""
-    names, each = zip(*(_network_arrays(one.network) for one in committee.networks), strict=True)
+    names, each = zip(*(_network_arrays(one) for one in committee.networks), strict=True)
     readouts = [one.readout for one in committee.networks]
     width = max(readout.shape[1] for readout in readouts)
     arrays = {
@@ -157,6 +160,8 @@ def _committee_arrays(committee: Committee) -> Arrays:
         "weights": committee.weights,
         "blend": np.array(committee.blend),
     }
+    if committee.path_members is not None:
+        arrays["path_members"] = np.array(committee.path_members, int)
     for number, own in enumerate(each):
         arrays |= {f"member{number}_{key}": array for key, array in own.items()}
     return arrays | committee.band.arrays()
@@ -164,10 +169,12 @@ def _committee_arrays(committee: Committee) -> Arrays:
 
 def _read_committee(arrays: Named, dimension: int) -> Committee:
     networks = []
+    each = []
     for number, name in enumerate(map(str, arrays["member_kinds"])):
         prefix = f"member{number}_"
         own = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
         networks.append(_read_network(name, own, dimension))
+        each.append(own)
     weights = checked(arrays, "weights", len(networks))
     if not (networks and (weights > 0).all()):
         raise ValueError("`weights` must be above 0")
@@ -175,11 +182,22 @@ def _read_committee(arrays: Named, dimension: int) -> Committee:
     padded: Floats = checked(arrays, "readout", sum(heights), max(widths))
     readouts = np.split(padded, np.cumsum(heights[:-1], dtype=int))
     trained = tuple(
-        TrainedNetwork(network, readout[:, :width])
-        for network, readout, width in zip(networks, readouts, widths, strict=True)
+        _trained(network, readout[:, :width], own)
+        for network, readout, width, own in zip(networks, readouts, widths, each, strict=True)
     )
     blend = float(checked(arrays, "blend"))
-    return Committee(trained, weights, dimension, blend, Band.from_arrays(arrays, dimension))
+    band = Band.from_arrays(arrays, dimension)
+    path_members = tuple(map(int, arrays["path_members"])) if "path_members" in arrays else None
+    if not set(path_members or ()) <= set(range(len(networks))):
+        raise ValueError("`path_members` names a committee member that is not there")
+    return Committee(trained, weights, dimension, blend, band, path_members)
+
+
+def _trained(network: Network, readout: Floats, arrays: Named) -> TrainedNetwork:
+    if "residuals" not in arrays:
+        return TrainedNetwork(network, readout)
+    shape = len(arrays["residuals"]), network.arrangement.sites.dimension
+    return TrainedNetwork(network, readout, checked(arrays, "residuals", *shape))
 
 
 def _known(what: str, name: str, known: Mapping[str, T]) -> T:

@@ -14,8 +14,8 @@ from scipy import fft
 from core.arrays import Floats, Ints
 from core.kernels.readout import GROUP
 from core.models.loops.base import Loop, Start
+from core.recording import Recording
 from core.scoring.metrics import Climate
-from core.training.sets import TrainingSet
 
 REACH = 1.0  # how far a channel may go beyond its training range, in widths of that range
 FACTOR = 2.0  # by which a statistic may lie outside those of the training stretches
@@ -122,7 +122,7 @@ def _is_noisy_cycle(series: Floats) -> bool:
 class Yardstick:
     """What a training set allows of runs of `steps` steps."""
 
-    def __init__(self, training: TrainingSet, steps: int) -> None:
+    def __init__(self, training: Recording, steps: int) -> None:
         series = training.series
         self.steps = steps
         longest = min(_STRETCH, _STRETCH_VALUES // series.shape[1])

@@ -89,7 +89,9 @@ def assemble(
     network: Network, readout: Floats, training: TrainingSet, values: Values
 ) -> TrainedModel:
     bounds = training.bounds(values["bounds"])
-    return TrainedModel(TrainedNetwork(network, readout), training.scaling, bounds)
+    longest = max(training.trajectories, key=len)
+    trained = TrainedNetwork(network, readout).with_residuals(longest, training.sync_steps)
+    return TrainedModel(trained, training.scaling, bounds)
 
 
 def regressions(network: Network) -> list[Regression]:

@@ -10,8 +10,11 @@ from threadpoolctl import threadpool_limits
 from core.models.trained import committee_of
 from sweep.automatic import judging
 from sweep.automatic.choosing import committee_points
+from sweep.automatic.climate import check_climate, climate_sentence
 from sweep.automatic.verdict import Verdict
+from sweep.config.schema import Config
 from sweep.errors import RunError
+from sweep.experiment.points import Point
 from sweep.experiment.row_ranges import RowRange
 from sweep.experiment.work import Call, Member
 from sweep.results.archive import StoredModel
@@ -24,8 +27,20 @@ _CUT_SHORT = "The search stopped about {:.0%} of the way, so this is its best so
 
 
 def build_committee(store: Store, call: Caller) -> tuple[StoredModel, Verdict]:
-    """Train the committee, and judge it. A committee member's weight is one over its error."""
-    errors = committee_points(store)
+    """Train and judge the committee of a search's best points."""
+    progress = store.manifest.progress
+    preface = "" if progress == 1 else _CUT_SHORT.format(progress)
+    config = store.config
+    return train_committee(committee_points(store), config, config.search.blend, call, preface)
+
+
+def train_committee(
+    errors: dict[Point, float], config: Config, blend: float, call: Caller, preface: str
+) -> tuple[StoredModel, Verdict]:
+    """Train a committee, and judge it. A point's weight is one over its error in validation.
+
+    `preface` leads the verdict's text.
+    """
     ranges = RowRange.BEFORE_HELD_OUT, RowRange.ALL
     orders = [(Member(point.design, 0, rows), point) for point in errors for rows in ranges]
     trained = call([Call(judging.train, order) for order in orders])
@@ -34,26 +49,25 @@ def build_committee(store: Store, call: Caller) -> tuple[StoredModel, Verdict]:
     if not found:
         raise RunError("no model has been validated yet; give the search more time")
     weights = np.array([1 / errors[point] for point in found])
-    early, final = (
-        committee_of(
-            [one.trained for one in each], weights / weights.sum(), store.config.search.blend
-        )
+    judged, delivered = (
+        committee_of([one.trained for one in each], weights / weights.sum(), blend)
         for each in zip(*found.values(), strict=True)
     )
-    band, verdict = call([Call(judging.judge, early)])[0]
+    (band, verdict), keepers = call([Call(judging.judge, judged), Call(check_climate, delivered)])
+    verdict = replace(verdict, climate=climate_sentence(keepers))
+    committee = replace(delivered.forecaster, band=band, path_members=tuple(keepers.width_errors))
     _, best = next(iter(found.values()))
-    members = [
-        {"family": point.family, "error": errors[point]} | dict(point.changes) for point in found
-    ]
-    settings = {key: best.settings[key] for key in ("seed", "sync_steps", "train_steps")}
-    cut_short = "" if store.manifest.progress == 1 else _CUT_SHORT.format(store.manifest.progress)
-    settings |= {
-        "committee": members,
-        "verdict": f"{cut_short}{verdict}",
+    settings = {key: best.settings[key] for key in ("seed", "sync_steps", "train_steps")} | {
+        "horizon": config.ensemble.forecast_steps,
+        "committee": [
+            {"family": point.family, "error": errors[point]} | dict(point.changes)
+            for point in found
+        ],
+        "verdict": f"{preface}{verdict}",
         "held_out_errors": verdict.table,
     }
-    banded = replace(final, forecaster=replace(final.forecaster, band=band))
-    return best._replace(trained=banded, settings=settings), verdict
+    model = replace(delivered, forecaster=committee)
+    return best._replace(trained=model, settings=settings), verdict
 
 
 def best_so_far(store: Store, evaluator: Evaluator) -> StoredModel:

@@ -51,6 +51,13 @@ def forecast(
             metavar="LEVEL", help="Also write a committee's band, such as 0.9, beside OUT."
         ),
     ] = None,
+    paths: Annotated[
+        int | None,
+        typer.Option(
+            metavar="COUNT", min=1, help="Also write so many possible futures beside OUT."
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Draws the paths.")] = 0,
 ) -> None:
     """Write the N states after HISTORY's last row, in its units."""
     from sweep.config.reading import read_options
@@ -62,7 +69,8 @@ def forecast(
     beside = [
         output.with_stem(f"{output.stem}-{end}") for end in ("low", "high") if band is not None
     ]
-    for path in (output, *beside):
+    paths_output = output.with_stem(f"{output.stem}-paths")
+    for path in (output, *beside, *([paths_output] if paths else [])):
         tables.check_output(path, tables.SUFFIXES, (model, history))
     if times and output.suffix.lower() == ".npy":
         raise InputError("an NPY file has no room for --times; write NPZ, CSV or Parquet")
@@ -71,6 +79,7 @@ def forecast(
     past = History(history, options)
     loaded = load_model(model)._resized(past)
     ends = loaded.band(past, steps, band) if band is not None else ()
+    futures = loaded.paths(past, steps, paths, seed) if paths else None
     states, index = loaded.forecast(past, steps, as_frame=times), None
     if times:
         states, index = states.to_numpy().reshape(steps, *loaded.shape), states.index
@@ -79,3 +88,6 @@ def forecast(
     for path, values in zip(beside, ends, strict=True):
         tables.write_states(path, loaded.columns, values, index)
         print(f"Wrote an end of the band to {path}")
+    if futures is not None:
+        tables.write_paths(paths_output, loaded.columns, futures, index)
+        print(f"Wrote {paths} path(s) to {paths_output}")

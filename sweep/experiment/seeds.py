@@ -22,6 +22,7 @@ class Role(IntEnum):
     REFERENCE = 8
     LYAPUNOV = 9
     SURVEY = 10
+    PATH = 11
 
 
 # A named range of rows takes its streams from an index that no training set can have.

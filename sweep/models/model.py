@@ -13,8 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats
 from core.models import lyapunov
+from core.models.committee import Committee
 from sweep.errors import InputError
-from sweep.models import forecasting
+from sweep.models import forecasting, paths
+from sweep.models.members import members_of
+from sweep.models.refitting import refit
 from sweep.readers.future import future_times
 from sweep.readers.history import History
 from sweep.readers.matching import KnownChannels
@@ -61,11 +64,17 @@ class Model:
         """For a model from `auto`: its error on held-out rows, beside simple forecasts'."""
         return self._stored.settings.get("verdict")
 
+    @property
+    def members(self) -> tuple["Model", ...]:
+        """A committee's members as models, the best first. Any other model is its only member."""
+        return tuple(Model(member) for member in members_of(self._stored))
+
     def forecast(self, history: Any, steps: int, *, as_frame: bool = False, **options: Any) -> Any:
         """The `steps` states after the last row of `history`: (steps, channels).
 
         A model of a field takes (time, y, x), and gives (steps, y, x). One of shared tiles takes
-        a domain of any size that its tiles fit.
+        a domain of any size that its tiles fit. A committee gives its members' median, which has
+        the least error, but fades in the long run: for a trajectory, see `paths`.
 
         Args:
             history: An array of (time, channels), a frame, an xarray object or a data file,
@@ -85,6 +94,7 @@ class Model:
         stored = _sized_for(self._stored, history)
         _check_count("steps", steps, MAX_FORECAST_VALUES // len(stored.columns))
         series = _read(stored, history)
+        paths.point_to_paths(stored, steps)
         states = forecasting.forecast(stored, series.values, steps)
         if as_frame:
             times = future_times(series, stored.layout, steps)
@@ -113,6 +123,47 @@ class Model:
         ends = forecasting.band(stored, _read(stored, history).values, steps, level)
         low, high = ends.reshape(2, steps, *stored.shape)
         return low, high
+
+    def paths(
+        self, history: Any, steps: int, count: int = 1, seed: int = 0, **options: Any
+    ) -> Floats:
+        """Possible futures, each a trajectory of the model's dynamics: (count, steps, channels).
+
+        A committee's come from the members that are stable and keep the data's climate. Where
+        the data is not deterministic, every step gets noise that is drawn from the residuals.
+
+        Args:
+            history: As for `forecast`.
+            steps: The length of each path, in samples.
+            count: How many paths.
+            seed: Draws the noise. The first paths are the same for any `count`.
+            **options: How to read the history, as for `read`.
+
+        Examples:
+            >>> model.paths(series, steps=1000, count=5).std(axis=1)
+        """
+        history = History.of(history, options)
+        stored = _sized_for(self._stored, history)
+        _check_count("steps", steps, MAX_FORECAST_VALUES // len(stored.columns))
+        _check_count("count", count, MAX_FORECAST_VALUES // (steps * len(stored.columns)))
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
+        found = paths.paths(stored, _read(stored, history).values, steps, count, int(seed))
+        return found.reshape(count, steps, *stored.shape)
+
+    def refit(self, data: Any, **options: Any) -> "Model":
+        """A new model with the same settings, trained on `data` without a search.
+
+        A committee keeps its members' settings and weights, and gets a new band and verdict.
+
+        Args:
+            data: Anything that `fit` takes.
+            **options: How to read it, as for `read`. By default, as the training data was.
+
+        Examples:
+            >>> model.refit(series[500:]).forecast(series, steps=50)
+        """
+        return Model(refit(self._stored, data, options))
 
     def lyapunov_exponents(
         self, history: Any, count: int = 6, steps: int = 20_000
@@ -198,8 +249,21 @@ def _sized_for(stored: StoredModel, history: History) -> StoredModel:
         raise InputError(
             f"the history's states have the shape {shape}, and the model does not fit: {error}"
         ) from None
+    if isinstance(trained.forecaster, Committee):
+        _warn_of_other_domain(stored, shape)
     columns, layout = stored.layout.resized(shape)
     return stored._replace(trained=trained, columns=columns, shape=shape, layout=layout)
+
+
+def _warn_of_other_domain(stored: StoredModel, shape: tuple[int, ...]) -> None:
+    """The user of a committee did not ask for shared tiles, and may not expect them to stretch."""
+    logger.warning(
+        "the history's states have the shape %s, and the training data's had %s. The model's "
+        "shared tiles are laid over that domain, for which its verdict and band were not measured. "
+        "If the history is transposed, put time first, or set transpose = true.",
+        shape,
+        stored.shape,
+    )
 
 
 def _read(stored: StoredModel, history: History) -> Series:

@@ -30,36 +30,61 @@ def check_output(path: Path, suffixes: tuple[str, ...], inputs: tuple[Path, ...]
 def write_states(
     path: Path, columns: tuple[str, ...], states: Floats, times: pd.Index | None = None
 ) -> None:
-    """`states` may be a field, which only NPY and NPZ keep as one. `times` lead each row."""
-    suffix, flat = path.suffix.lower(), states.reshape(len(states), -1)
-    name = "" if times is None else str(times.name or "time")
-    while name and name in columns:
-        name += "_"
+    """Write a forecast. Only NPY and NPZ keep a field's shape. In a table, `times` lead."""
+    if path.suffix.lower() in (".npy", ".npz"):
+        _write_array(path, "forecast", states, columns, times)
+    else:
+        labels = [] if times is None else [times.rename(times.name or "time")]
+        _write_table(path, labels, columns, states.reshape(len(states), -1))
+
+
+def write_paths(
+    path: Path, columns: tuple[str, ...], paths: Floats, times: pd.Index | None = None
+) -> None:
+    """Write paths. A table has them one below another, and a row starts with its path's number."""
+    if path.suffix.lower() in (".npy", ".npz"):
+        _write_array(path, "paths", paths, columns, times)
+        return
+    count, steps = paths.shape[:2]
+    labels = [pd.Index(np.arange(count).repeat(steps), name="path")]
+    if times is not None:
+        labels.append(times[np.tile(np.arange(steps), count)].rename(times.name or "time"))
+    _write_table(path, labels, columns, paths.reshape(count * steps, -1))
+
+
+def _write_array(
+    path: Path, name: str, values: Floats, columns: tuple[str, ...], times: pd.Index | None
+) -> None:
     with replacing(path) as file:
-        if suffix == ".npy":
-            np.save(file, states)
-        elif suffix == ".npz":
-            labels: dict[str, Any] = (
-                {} if times is None else {"time": times.values, "columns": columns}
-            )
-            np.savez(file, forecast=states, **labels)
-        elif suffix == ".parquet":
-            table = pa.table(list(flat.T), list(columns))
-            pq.write_table(
-                table if times is None else table.add_column(0, name, pa.array(times)), file
-            )
-        else:
-            text = io.TextIOWrapper(file, "utf-8", newline="")
-            writer = csv.writer(text, delimiter=_SEPARATORS[suffix], lineterminator="\n")
-            if times is None:
-                writer.writerow(map(inert, columns))
-                writer.writerows(row.tolist() for row in flat)
-            else:
-                writer.writerow(map(inert, (name, *columns)))
-                writer.writerows(
-                    [t, *row.tolist()] for t, row in zip(_as_text(times), flat, strict=True)
-                )
-            text.detach()
+        if path.suffix.lower() == ".npy":
+            np.save(file, values)
+            return
+        arrays: dict[str, Any] = {name: values}
+        if times is not None:
+            arrays |= {"time": times.values, "columns": columns}
+        np.savez(file, **arrays)
+
+
+def _write_table(
+    path: Path, labels: list[pd.Index], columns: tuple[str, ...], rows: Floats
+) -> None:
+    """Each of `labels` is a column before the channels, under a name that none of them has."""
+    names = list(columns)
+    for label in reversed(labels):
+        name = str(label.name)
+        while name in names:
+            name += "_"
+        names.insert(0, name)
+    with replacing(path) as file:
+        if path.suffix.lower() == ".parquet":
+            pq.write_table(pa.table([*map(pa.array, labels), *rows.T], names), file)
+            return
+        text = io.TextIOWrapper(file, "utf-8", newline="")
+        writer = csv.writer(text, delimiter=_SEPARATORS[path.suffix.lower()], lineterminator="\n")
+        writer.writerow(map(inert, names))
+        cells = zip(*map(_as_text, labels), rows, strict=True)
+        writer.writerows([*leading, *row.tolist()] for *leading, row in cells)
+        text.detach()
 
 
 def _as_text(times: pd.Index) -> list[str]:

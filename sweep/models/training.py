@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -19,6 +20,7 @@ from sweep.data.pooling import trained_rows
 from sweep.errors import InputError
 from sweep.experiment.seeds import Role, noise_stream, stream
 from sweep.readers.dataset import Dataset
+from sweep.readers.mending import outlier_notes
 from sweep.results.archive import StoredModel
 
 SINGULAR = "the normal equations are singular; raise `tikhonov`"
@@ -54,7 +56,11 @@ def train_on(
         trained = train(training, space, values, rng, partial(noise_stream, seed, reservoir, 0))
     if trained is None:
         raise InputError(SINGULAR)
-    settings = {"seed": seed, "sync_steps": sync_steps, "train_steps": training.train_steps}
+    settings: dict[str, Any] = {
+        "seed": seed,
+        "sync_steps": sync_steps,
+        "train_steps": training.train_steps,
+    }
     settings |= {"reservoir": reservoir, "training_set": 0, **values}
     return StoredModel.of(trained, data.columns, data.shape, data.layout, dt, settings)
 
@@ -62,7 +68,7 @@ def train_on(
 def _usable_recording(data: Dataset, sync_steps: int) -> Recording:
     """Join the trajectories that have rows to train on, and log what the reader had to say."""
     every = [series.with_end_held().values for series in data.trajectories]
-    for note in data.notes:
+    for note in (*data.notes, *outlier_notes(data)):
         logger.warning("%s", note)
     if (longest := max(map(len, every))) < sync_steps + 3:
         raise InputError(

@@ -10,7 +10,7 @@ from core.features import registry as block_registry
 from core.features.paper import has_paper_blocks
 from core.models import closed_loop as running
 from core.models import storage
-from core.models.closed_loop import closed_loop, linearized, synchronize
+from core.models.closed_loop import closed_loop, linearized, one_phase, one_step_errors, synchronize
 from core.models.loops.base import Start
 from core.models.loops.general import GeneralLoop
 from core.models.network import draw_network
@@ -311,6 +311,28 @@ def test_bounds_clip_what_is_fed_back(network, readout, histories):
     expected = np.clip(closed_loop(network, 3 * readout).advance(driven, 1)[0][0, 0], *bounds)
     np.testing.assert_allclose(outputs[7], expected, atol=1e-13)
     assert np.isclose(outputs[:, None], bounds).any()
+
+
+def test_a_kicked_step_is_the_open_loop_on_the_kicked_output(network, readout, histories):
+    stride, kicks = network.arrangement.lags.stride, noise(3, 7, DIMENSION) / 10
+    stepper, start = one_phase(network, readout, synchronize(network, histories))
+    states, _ = stepper.advance(start, 3, kicks)
+    # Only the rows of the last one's phase count, so the rows between may be anything.
+    rows = network.transforms.backward(states[:2, :, :DIMENSION]).repeat(stride, axis=0)
+    longer = np.concatenate([histories, rows.transpose(1, 0, 2)], axis=1)
+    stepper, start = one_phase(network, readout, synchronize(network, longer))
+    expected = stepper.advance(start, 1)[0][0, :, :DIMENSION] + kicks[2]
+    np.testing.assert_allclose(states[2, :, :DIMENSION], expected, atol=1e-12)
+
+
+def test_one_step_errors_are_the_truth_less_the_forecast(model, network, readout, training):
+    series, stride = training.series[:31], network.arrangement.lags.stride
+    errors = one_step_errors(network, readout, series, SYNC, 100)
+    for back in 1, 3:
+        start = synchronize(network, series[None, : -back * stride])
+        forecast = model.loop().advance(start, stride)[0][-1, 0]
+        truth, found = map(network.transforms.forward, (series[-1 - (back - 1) * stride], forecast))
+        np.testing.assert_allclose(errors[-back], truth - found, atol=1e-12)
 
 
 def test_its_arrays_give_it_back(model, start):

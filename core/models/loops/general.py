@@ -36,12 +36,15 @@ class GeneralLoop(Stepper):
         ]
         self._state_ends = np.cumsum([group.state_size for group in self._groups[:-1]], dtype=int)
 
-    def advance(self, start: Start, steps: int) -> tuple[Floats, Start]:
+    def advance(
+        self, start: Start, steps: int, kicks: Floats | None = None
+    ) -> tuple[Floats, Start]:
         inputs, states = start.inputs[:, None], start.states[:, None]
         out = np.empty((steps, *start.inputs.shape))
         with np.errstate(all="ignore"):
             for step in range(steps):
-                inputs, states = self._step(inputs, states)
+                kick = 0.0 if kicks is None else kicks[step, :, None]
+                inputs, states = self._step(inputs, states, kick)
                 out[step] = inputs[:, 0]
         return out, Start(states[:, 0], inputs[:, 0])
 
@@ -53,10 +56,12 @@ class GeneralLoop(Stepper):
         after = np.concatenate(self._step(carried[..., :size], carried[..., size:]), axis=2)[0]
         return after[0, :size], after[0, size:], after[1:].T
 
-    def _step(self, inputs: Floats, states: Floats) -> tuple[Floats, Floats]:
+    def _step(
+        self, inputs: Floats, states: Floats, kick: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
         by_group = np.split(states, self._state_ends, axis=2)
         present, past = np.split(inputs, [self._dimension], axis=2)
-        newest = self._target.step(partial(self._read, past, by_group), present)
+        newest = self._target.step(partial(self._read, past, by_group), present) + kick
         if self._bounds is not None:
             newest = np.clip(newest, *self._bounds)
         inputs = np.concatenate([newest, inputs[..., : -self._dimension]], axis=2)

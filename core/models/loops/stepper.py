@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from core.arrays import Bounds, Floats
+from core.arrays import Bounds, Floats, writable
 from core.features.paper import has_paper_blocks
-from core.models.loops.base import Loop
+from core.models.loops.base import Loop, Start
 from core.models.network import Network
 from core.models.targets import NextState
 
@@ -30,10 +30,26 @@ class Stepper(Loop):
     def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None: ...
 
     @abstractmethod
+    def advance(
+        self, start: Start, steps: int, kicks: Floats | None = None
+    ) -> tuple[Floats, Start]:
+        """`kicks`, (steps, runs, M), are added to the newest state before it is fed back."""
+
+    @abstractmethod
     def tangent(
         self, inputs: Floats, state: Floats, frame: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Take a step with its derivative, as a `Tangent` does. Use it without bounds."""
+
+
+def checked_kicks(kicks: Floats | None, start: Start, steps: int) -> Floats:
+    """Give the kicks as the kernels take them, with no channels if there are none."""
+    runs, size = start.inputs.shape
+    if kicks is None:
+        return np.empty((steps, runs, 0))
+    if kicks.shape[:2] != (steps, runs) or kicks.shape[2] > size:
+        raise ValueError(f"the kicks are {kicks.shape}, for {steps} steps of {start.inputs.shape}")
+    return writable(kicks)
 
 
 def has_paper_step(network: Network) -> bool:

@@ -12,7 +12,13 @@ from core.kernels.simd import aligned_zeros
 from core.kernels.tiles import QUAD, WIDTH
 from core.models.arrangement.tiling import Tiling
 from core.models.loops.base import Start
-from core.models.loops.stepper import Stepper, delayed_bounds, has_paper_step, shifting_readouts
+from core.models.loops.stepper import (
+    Stepper,
+    checked_kicks,
+    delayed_bounds,
+    has_paper_step,
+    shifting_readouts,
+)
 from core.models.network import Network
 
 _NUDGE = 1e-4  # of a central difference, in standardized units
@@ -35,7 +41,9 @@ class TileKernelLoop(Stepper):
         self._packed = _pack(reservoirs, shifting_readouts(network, readout))
         self._layouts: dict[int, tuple[tiles.Blocks, Ints]] = {}
 
-    def advance(self, start: Start, steps: int) -> tuple[Floats, Start]:
+    def advance(
+        self, start: Start, steps: int, kicks: Floats | None = None
+    ) -> tuple[Floats, Start]:
         runs = len(start.inputs)
         nodes = self._remembered
         expected = self._sites.dimension, (runs, self._sites.count * nodes)
@@ -53,7 +61,11 @@ class TileKernelLoop(Stepper):
         place = np.s_[lanes // WIDTH, :nodes, lanes % WIDTH]
         if nodes:
             by_lane[place] = start.states.reshape(-1, nodes)
-        tiles.advance(self._packed, blocks, states, np.tile(self._bounds, runs), fields)
+        added = np.empty((steps, 0))
+        if kicks is not None:
+            past = self._sites.dimension - checked_kicks(kicks, start, steps).shape[2]
+            added = np.pad(kicks, ((0, 0), (0, 0), (0, past))).reshape(steps, -1)
+        tiles.advance(self._packed, blocks, states, np.tile(self._bounds, runs), added, fields)
         out = fields[:, :-2].reshape(steps + 1, runs, -1)
         after = by_lane[place].reshape(runs, -1) if nodes else start.states
         return out[1:], Start(after, out[-1])

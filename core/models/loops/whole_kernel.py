@@ -9,7 +9,13 @@ from core.kernels.readout import GROUP, pack, padded
 from core.kernels.simd import aligned_zeros
 from core.models.arrangement.sites import Whole
 from core.models.loops.base import Start
-from core.models.loops.stepper import Stepper, delayed_bounds, has_paper_step, shifting_readouts
+from core.models.loops.stepper import (
+    Stepper,
+    checked_kicks,
+    delayed_bounds,
+    has_paper_step,
+    shifting_readouts,
+)
 from core.models.network import Network
 from core.transforms.scaling import Scaling
 
@@ -43,10 +49,12 @@ class WholeKernelLoop(Stepper):
             bounds=writable(delayed_bounds(network, bounds)),
         )
 
-    def advance(self, start: Start, steps: int) -> tuple[Floats, Start]:
+    def advance(
+        self, start: Start, steps: int, kicks: Floats | None = None
+    ) -> tuple[Floats, Start]:
         states, inputs = self._operands(start)
         out = np.empty((steps, *inputs.shape))
-        closed_loop.advance(self._packed, states, inputs, out)
+        closed_loop.advance(self._packed, states, inputs, checked_kicks(kicks, start, steps), out)
         unsorted = np.empty_like(states)
         unsorted[:, self._order] = states
         return out, Start(unsorted, inputs)

@@ -160,22 +160,31 @@ def test_the_call_that_fitted_a_stored_model_writes_its_file_again(shared_projec
     assert {key: again[key].shape for key in stored} == {key: stored[key].shape for key in stored}
 
 
-def assert_exponents_as_recorded(model, path):
+def assert_exponents_as_recorded(model, name, path):
+    """The release repeated each exponent for every phase of a stride, so only the first counts."""
     recorded = np.load(path)
-    exponents, _ = model.lyapunov_exponents(recorded["history"], count=2, steps=50)
-    assert_close(exponents, recorded["exponents"])
+    lead = model.members[0].settings
+    if len(model.members) == 1 and (lead["tile"], lead["delays"], lead["stride"]) == (0, 1, 1):
+        exponents, _ = model.lyapunov_exponents(recorded["history"], count=2, steps=50)
+        assert_close(exponents, recorded["exponents"])
+        return
+    wanted, their_errors = json.loads(Path(__file__).with_name("exponents.json").read_text())[name]
+    found, errors = model.lyapunov_exponents(recorded["history"], count=2, steps=3000)
+    agrees = np.abs(found - wanted) <= 3 * np.hypot(errors, their_errors) + 1e-6  # as rounded
+    agrees |= np.isnan(found) & np.isnan(wanted)  # a run that overflows
+    assert agrees[: 1 if lead["stride"] > 1 else 2].all()
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_stored_model_gives_the_exponents_that_it_did(shared_project, expected, name):
     model = sweep.load_model(shared_project / f"models/{name}.npz")
-    assert_exponents_as_recorded(model, expected / f"models/{name}.npz")
+    assert_exponents_as_recorded(model, name, expected / f"models/{name}.npz")
 
 
 @pytest.mark.parametrize("name", COMMITTEES)
 def test_a_stored_committee_gives_the_exponents_that_it_did(shared_project, expected, name):
     model = sweep.load(shared_project / "runs" / name).model()
-    assert_exponents_as_recorded(model, expected / name / "committee.npz")
+    assert_exponents_as_recorded(model, name, expected / name / "committee.npz")
 
 
 @pytest.mark.parametrize("tiling", TILINGS)

@@ -1,0 +1,103 @@
+"""Paths: possible futures of one network, each a trajectory of its own dynamics.
+
+Where the data is not deterministic, a network predicts only the mean of the next row, and a free
+run dies down. A path then adds one of the network's own one-step errors, its residuals, at every
+step. On deterministic data only the first step gets one, which is enough to make paths part.
+
+The phases of a stride run apart in time, so that their rows, taken in turn, are no trajectory. A
+path follows one phase, and a spline gives the rows between.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy  # which loads its slow `interpolate` on first use
+
+from core.arrays import Bounds, Floats
+from core.models.closed_loop import one_phase, one_step_errors, synchronize
+from core.models.network import Network
+
+_DETERMINISTIC = 0.01  # the largest residuals of deterministic data, in standard deviations
+_MOST_RESIDUALS = 2000  # rows
+_FEWEST_RESIDUALS = 64
+_RESIDUAL_VALUES = 2**14
+_HELD_VALUES = 2**20
+_SPLINE_DEGREE = 5
+
+
+def residuals_on(network: Network, readout: Floats, series: Floats, sync_steps: int) -> Floats:
+    """Give the one-step errors at the end of a standardized trajectory, less their mean.
+
+    They are in the units of the network's states. A trajectory that is too short has none.
+    """
+    count = int(np.clip(_RESIDUAL_VALUES // series.shape[1], _FEWEST_RESIDUALS, _MOST_RESIDUALS))
+    with np.errstate(all="ignore"):
+        errors = one_step_errors(network, readout, series, sync_steps, count)
+    if len(errors) < 2 or not np.isfinite(errors).all():
+        return errors[:0]
+    errors -= errors.mean(axis=0)
+    return errors if is_noisy(errors) else errors[-_FEWEST_RESIDUALS:].copy()
+
+
+def is_noisy(residuals: Floats) -> bool:
+    """Say whether a network leaves so much unexplained that its paths need noise."""
+    return bool(residuals.size and np.sqrt(np.mean(residuals**2)) > _DETERMINISTIC)
+
+
+def network_paths(
+    network: Network,
+    readout: Floats,
+    residuals: Floats,
+    histories: Floats,
+    steps: int,
+    streams: Sequence[np.random.Generator],
+    bounds: Bounds = None,
+) -> Floats:
+    """Give a path for each random stream, (paths, steps, M), in standardized units.
+
+    `histories` is (paths, rows, M), or (1, rows, M) if all paths have the same past.
+    """
+    stride = network.arrangement.lags.stride
+    dimension = network.arrangement.sites.dimension
+    runs = np.arange(len(streams)) % len(histories)
+    stepper, start = one_phase(network, readout, synchronize(network, histories), bounds)
+    start = start.select(runs)
+    beyond = 0 if stride == 1 else _SPLINE_DEGREE  # steps, so that no row is near the spline's end
+    rows = np.empty((-(-steps // stride) + beyond, len(streams), histories.shape[2]))
+    block = max(1, _HELD_VALUES // start.inputs.size)
+    with np.errstate(all="ignore"):  # an unstable path overflows
+        for first in range(0, len(rows), block):
+            count = min(block, len(rows) - first)
+            kicks = _kicks(residuals, streams, first, count)
+            states, start = stepper.advance(start, count, kicks)
+            rows[first : first + count] = network.transforms.backward(states[..., :dimension])
+        if stride > 1:
+            rows = _filled_in(histories[runs], rows, stride, steps)
+    if bounds is not None:
+        np.clip(rows, *bounds, out=rows)
+    return rows.transpose(1, 0, 2)
+
+
+def _kicks(
+    residuals: Floats, streams: Sequence[np.random.Generator], first: int, count: int
+) -> Floats | None:
+    """Draw what is added at `count` steps from the step `first` on, (steps, paths, size)."""
+    noisy = is_noisy(residuals)
+    if not len(residuals) or (first and not noisy):
+        return None
+    if noisy:
+        picks = np.array([len(residuals) * rng.random(count) for rng in streams], int)
+        return residuals[picks.T]
+    # A random mix of the residuals, which is as large as one, and never the same for two paths.
+    kicks = np.zeros((count, len(streams), residuals.shape[1]))
+    kicks[0] = [rng.standard_normal(len(residuals)) @ residuals for rng in streams]
+    return kicks / np.sqrt(len(residuals))
+
+
+def _filled_in(histories: Floats, strides: Floats, stride: int, steps: int) -> Floats:
+    """Give every row, from those a stride apart, (strides, paths, M), and their past."""
+    past = histories[:, ::-stride][:, :_SPLINE_DEGREE][:, ::-1].transpose(1, 0, 2)
+    times = stride * np.arange(1 - len(past), 1 + len(strides))
+    known = np.concatenate([past, strides])
+    spline = scipy.interpolate.make_interp_spline(times, known, _SPLINE_DEGREE, check_finite=False)
+    return spline(np.arange(1, steps + 1))

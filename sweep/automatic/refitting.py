@@ -1,0 +1,64 @@
+"""A committee's settings on other data: trained and judged as after a search, without one."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from sweep.automatic.character import character_of
+from sweep.automatic.committee import train_committee
+from sweep.automatic.search_plan import Table, plan_search
+from sweep.config.loading import load_config
+from sweep.config.parameters import FAMILY_PARAMETERS, RESERVOIR_PARAMETERS
+from sweep.data.opening import open_source
+from sweep.data.rolling import HELD_SHARE, check_length
+from sweep.experiment.points import grid_points
+from sweep.readers.dataset import Dataset
+from sweep.readers.mending import without_outliers
+from sweep.results.archive import StoredModel
+from sweep.worker.evaluator import Evaluator
+
+_NOT_SEARCHED = (
+    "The settings were chosen on earlier data. Held-out rows that it had too are no fair test.\n"
+)
+_SAMPLED_SHARE = 8  # LMNT takes at most one row in so many, as `auto` plans it
+
+logger = logging.getLogger("sweep")
+
+
+def refit_committee(
+    data: Dataset, settings: dict[str, Any], blend: float, horizon: int | None
+) -> StoredModel:
+    """`settings` are a committee's. Its members keep their weights, and get a new band."""
+    check_length(data, "data")
+    character = character_of(without_outliers(data, HELD_SHARE))
+    plan = plan_search(character, horizon)
+    entries = settings["committee"]
+    table = {
+        "name": "refit",
+        "seed": settings["seed"],
+        "system": plan["system"] | {"kind": "files", "path": "data", "outliers": "replace"},
+        "ensemble": plan["ensemble"] | {"sync_steps": settings["sync_steps"]},
+        "family": [_family(n, entry, character.longest) for n, entry in enumerate(entries)],
+    }
+    config = load_config(table)
+    config, source = open_source(config, {"data": data})
+    for note in source.warnings:
+        logger.warning("%s", note)
+    errors = {
+        replace(grid_points(config, family)[0], family=entry["family"]): entry["error"]
+        for family, entry in zip(config.family, entries, strict=True)
+    }
+    with threadpool_limits(1):
+        call = Evaluator(config, source).call
+        return train_committee(errors, config, blend, call, _NOT_SEARCHED)[0]
+
+
+def _family(number: int, entry: dict[str, Any], rows: int) -> Table:
+    """Write a committee member as a family of one point, so that the config's checks apply."""
+    family = {key: value for key, value in entry.items() if key in FAMILY_PARAMETERS}
+    if isinstance(family.get("lmnt_samples"), int):
+        family["lmnt_samples"] = min(family["lmnt_samples"], rows // _SAMPLED_SHARE)
+    design = {key: value for key, value in entry.items() if key in RESERVOIR_PARAMETERS}
+    return family | {"name": f"committee member {number}", "reservoir": design}

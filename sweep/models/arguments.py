@@ -1,0 +1,40 @@
+"""Checks of the arguments from which one model is trained."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from core.parameters import Domain
+from sweep.config.axis import Axis, parse_axis
+from sweep.config.parameters import PARAMETERS, RESERVOIR_PARAMETERS
+from sweep.errors import InputError
+
+
+def single_axes(given: Mapping[str, Any]) -> dict[str, Axis]:
+    """Check the parameters, which may be written as in a config, and fill in the defaults."""
+    if unknown := sorted(given.keys() - PARAMETERS.keys()):
+        raise InputError(
+            f"fit has no parameter `{unknown[0]}`; it takes {', '.join(PARAMETERS)}, "
+            "and the options of `read`"
+        )
+    axes = {}
+    for key, parameter in PARAMETERS.items():
+        try:
+            axes[key] = parse_axis(_plain(given.get(key, parameter.default)), parameter.domain)
+        except ValueError as error:
+            section = "reservoir." if key in RESERVOIR_PARAMETERS else ""
+            raise InputError(f"fit: {section}{key}: {error}") from None
+        if axes[key].swept:
+            raise InputError(f"fit takes one value for each parameter, and {key} has several")
+    return axes
+
+
+def whole_number(name: str, value: Any, domain: Domain) -> int:
+    try:
+        return int(domain.check(_plain(value)))
+    except ValueError as error:
+        raise InputError(f"fit: {name}: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    """Turn a NumPy scalar into Python's."""
+    return value.item() if hasattr(value, "item") else value
