@@ -1,4 +1,4 @@
-"""What a user can say about a data file when the file alone does not settle it."""
+"""The options by which a user says what a data file alone does not settle."""
 
 import codecs
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ __all__ = ["ReadOptions", "read_options"]
 
 
 class ReadOptions(BaseModel):
-    """None means "work it out from the file". Positions count the file's columns from 0."""
+    """How to read data. None leaves a choice to the reader, and positions count columns from 0."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -92,7 +92,7 @@ class ReadOptions(BaseModel):
 
 
 def read_options(values: Mapping[str, Any]) -> ReadOptions:
-    """From keyword arguments or `--set`."""
+    """Check the options that came as keyword arguments or from `--set`."""
     plain = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in values.items()}
     try:
         return ReadOptions(**plain)

@@ -1,1 +1,1 @@
-"""Reading text, writing safely, and names that are safe in a path."""
+"""This package reads text, writes files safely, and makes names safe for a path."""

@@ -1,4 +1,4 @@
-"""Bytes to text, in the one place that knows about encodings and line ends."""
+"""Turn bytes into text. This is the one place that knows about encodings and line ends."""
 
 import codecs
 from pathlib import Path
@@ -25,7 +25,7 @@ class EncodingError(InputError):
 def read_text(
     path: Path, encoding: str | None = None, *, max_bytes: int | None = None, unzip: bool = False
 ) -> str:
-    """The file's text, with "\\n" line ends and no byte-order mark.
+    """Read a file's text, with "\\n" line ends and no byte-order mark.
 
     A byte-order mark outranks `encoding`. With neither, the file is UTF-8 or UTF-16.
     """
@@ -63,8 +63,9 @@ def _unix(text: str) -> str:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """In UTF-16, mostly ASCII text has a zero in every other byte."""
-    even, odd = data[0:400:2], data[1:400:2]
+    """Recognize UTF-16 by the zero that mostly ASCII text has in every other byte."""
+    even = data[0:400:2]
+    odd = data[1:400:2]
     for zeros, letters, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
             return name

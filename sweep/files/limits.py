@@ -1,4 +1,4 @@
-"""How much input is accepted. Each limit is checked before the memory is spent."""
+"""Limit how much input is accepted. Each limit is checked before the memory is spent."""
 
 import gzip
 import stat
@@ -33,7 +33,7 @@ def check_values(path: Path, count: int) -> None:
 
 
 def read_bytes(path: Path, count: int = -1, limit: int | None = None) -> bytes:
-    """The first `count` bytes, or all, of a regular file that is within the size limit."""
+    """Read the first `count` bytes, or all, of a regular file that is within the size limit."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -47,7 +47,7 @@ def read_bytes(path: Path, count: int = -1, limit: int | None = None) -> bytes:
 
 
 def gunzip(path: Path) -> bytes:
-    """Gzipped text. It is measured in pieces first, since its declared size may be false."""
+    """Unpack gzipped text. It is measured in pieces first, since its declared size may be false."""
     size = lines = marks = 0
     try:
         with path.open("rb") as file:
@@ -58,7 +58,8 @@ def gunzip(path: Path) -> bytes:
             check_bytes(path, declared, "is cut short, or expands to")
         with gzip.open(path) as unpacked:
             while piece := unpacked.read(2**20):
-                size, lines = size + len(piece), lines + piece.count(b"\n")
+                size = size + len(piece)
+                lines = lines + piece.count(b"\n")
                 marks += piece.count(b";") + piece.count(b",") // 2  # a comma may be decimal
                 check_bytes(path, size, "expands to more than")
                 check_values(path, max(lines, marks))

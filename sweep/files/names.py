@@ -1,11 +1,11 @@
-"""A user's name where only a few characters are safe."""
+"""Make a user's name fit for places where only a few characters are safe."""
 
 import hashlib
 import re
 
 
 def slug(name: str, unsafe: str = r"[^A-Za-z0-9_-]+", ends: str = "_-", length: int = 40) -> str:
-    """For a file name or an MLflow key. A name that had to change gets a hash, to stay distinct."""
+    """Make a name safe for a file or an MLflow key. If it changes, a hash keeps it distinct."""
     safe = re.sub(unsafe, "_", name).strip(ends)[:length]
     if safe == name:
         return name
@@ -13,5 +13,5 @@ def slug(name: str, unsafe: str = r"[^A-Za-z0-9_-]+", ends: str = "_-", length: 
 
 
 def inert(text: str) -> str:
-    """For a CSV cell. An apostrophe keeps a spreadsheet from reading it as a formula."""
+    """Make text safe for a CSV cell. An apostrophe keeps a spreadsheet from running it."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,4 +1,4 @@
-"""Writing a file so that a crash or a full disk leaves either the old one or the new one."""
+"""Write a file so that a crash or a full disk leaves either the old one or the new one."""
 
 import contextlib
 import json

@@ -1,4 +1,4 @@
-"""An array of any shape to tables: which axis is time, and whether one counts trajectories."""
+"""Turn an array into tables, by finding which axis is time and whether one counts trajectories."""
 
 import dataclasses
 import math
@@ -14,7 +14,8 @@ from sweep.errors import InputError
 from sweep.readers.table import Column, Table, check_shape, make_columns
 
 _SITE = re.compile(r"(.*)\[(\d+(?:,\d+)+)\]")
-_LEAST_GRID, _LEAST_FRAMES = 8, 20  # sites along a field's last axis, and times
+_LEAST_GRID = 8  # sites along a field's last axis
+_LEAST_FRAMES = 20  # times of a field
 
 
 def array_tables(
@@ -25,7 +26,7 @@ def array_tables(
     *,
     in_memory: bool = False,
 ) -> list[Table]:
-    """For an array whose axes have no names. A table a trajectory."""
+    """Make a table a trajectory from an array whose axes have no names."""
     if fields := array.dtype.names:
         if array.ndim != 1 or any(array[field].ndim != 1 for field in fields):
             raise InputError(f"{path}: the records hold arrays. Save one 2-D array, time first.")
@@ -65,7 +66,10 @@ def state_table(
     names: Sequence[str] | None = None,
     times: Column | None = None,
 ) -> Table:
-    """From (time, ...). A field is flattened in C order, and its names keep its shape."""
+    """Make a table of (time, ...).
+
+    A field is flattened in C order, and its names keep its shape.
+    """
     flat = states.reshape(len(states), math.prod(states.shape[1:]))
     if states.ndim > 2:
         names = field_names(states.shape[1:])
@@ -87,7 +91,7 @@ def field_names(shape: tuple[int, ...]) -> list[str]:
 
 
 def field_shape(names: Sequence[str]) -> tuple[int, ...]:
-    """The shape of one state: a field's if these are all of its sites in order, or else flat."""
+    """Give a field's shape if these are all of its sites in order, and else the count of names."""
     if last := _SITE.fullmatch(names[-1]):
         shape = tuple(int(place) + 1 for place in last[2].split(","))
         if math.prod(shape) == len(names) and list(names) == field_names(shape):
@@ -96,7 +100,7 @@ def field_shape(names: Sequence[str]) -> tuple[int, ...]:
 
 
 def convert(path: Path, values: np.ndarray) -> np.ndarray | pa.Array:
-    """What a `Column` holds. Masked values become gaps."""
+    """Turn values into what a `Column` holds. Masked values become gaps."""
     kind = values.dtype.kind
     if kind in "biuf":
         with np.errstate(over="ignore", invalid="ignore"):
@@ -115,7 +119,7 @@ def convert(path: Path, values: np.ndarray) -> np.ndarray | pa.Array:
 
 
 def _squeezed(array: np.ndarray, channels: int | None) -> np.ndarray:
-    """Without axes of length 1, unless they say something."""
+    """Drop the axes of length 1, unless they say something."""
     if channels is not None and len(array) == 1 and array.size == channels:
         return array  # a history of one state
     if array.ndim == 3 and array.shape[2] == 1 and 1 < array.shape[0] < array.shape[1]:
@@ -124,10 +128,15 @@ def _squeezed(array: np.ndarray, channels: int | None) -> np.ndarray:
 
 
 def _counts_trajectories(path: Path, array: np.ndarray, notes: list[str]) -> bool:
-    """Time is the longer of the first two axes, unless the values speak against that."""
+    """Tell whether the first axis counts trajectories.
+
+    Time is the longer of the first two axes, and the array is refused if its values speak against
+    that.
+    """
     first, second, *rest = array.shape
     is_stack = first < second
-    across, along = _is_smooth(array, 0), _is_smooth(array, 1)
+    across = _is_smooth(array, 0)
+    along = _is_smooth(array, 1)
     if is_stack:
         doubt = across and first >= _LEAST_FRAMES and rest[-1] >= _LEAST_GRID
     else:
@@ -146,7 +155,7 @@ def _counts_trajectories(path: Path, array: np.ndarray, notes: list[str]) -> boo
 
 
 def _is_smooth(array: np.ndarray, axis: int) -> bool:
-    """Whether neighbours along the axis are far more alike than any two of its entries."""
+    """Tell whether neighbours along the axis are far more alike than any two of its entries."""
     if array.dtype.kind not in "biuf":
         return False
     with np.errstate(all="ignore"):

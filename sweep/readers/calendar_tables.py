@@ -1,4 +1,4 @@
-"""Tables with years down and months or quarters across, which hold one series."""
+"""Read a table with years down and months or quarters across as the one series that it is."""
 
 import calendar
 import re
@@ -25,8 +25,8 @@ _NAMED = (
 _YEAR = re.compile(r"(year|yr|yyyy)s?", re.IGNORECASE)
 
 
-def seasons(headings: Sequence[str]) -> list[int]:
-    """The positions of January to December, or of the four quarters, if each is there once."""
+def find_seasons(headings: Sequence[str]) -> list[int]:
+    """Find the positions of January to December, or of the four quarters, if each is there once."""
     if len(headings) > 40:
         return []
     for patterns in _NAMED:
@@ -40,10 +40,10 @@ def seasons(headings: Sequence[str]) -> list[int]:
 
 
 def unfold(table: Table, options: ReadOptions) -> Table:
-    """As a column of dates and one of values. Any other table comes back as it is."""
+    """Turn such a table into a column of dates and one of values. Any other stays as it is."""
     if options.unfold is False or (options.columns and not options.unfold):
         return table
-    across = [table.columns[i] for i in seasons([column.heading for column in table.columns])]
+    across = [table.columns[i] for i in find_seasons([column.heading for column in table.columns])]
     is_named = bool(across)
     months = [] if is_named or len(table.columns) > 40 else _months_among(table)
     if len(months) >= 10 and options.unfold is None:
@@ -97,7 +97,8 @@ def _holds_years(table: Table, column: Column) -> bool:
 
 
 def _unfolded(table: Table, year: Column, across: list[Column]) -> Table:
-    years, count = numbers(table, year), len(across)
+    years = numbers(table, year)
+    count = len(across)
     order = np.argsort(years, kind="stable")
     values = np.column_stack([numbers(table, column) for column in across])[order].ravel()
     months = np.tile(np.arange(1.0, 13, 12 // count), len(years))

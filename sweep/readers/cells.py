@@ -1,4 +1,4 @@
-"""What a cell of text is: a number, a date, a missing value or a word."""
+"""Tell what a cell of text is: a number, a date, a missing value or a word."""
 
 import re
 import unicodedata
@@ -50,11 +50,13 @@ def matches(cells: pa.Array, pattern: str) -> np.ndarray:
 
 
 def find_decimal(path: Path, cells: pa.Array, lines: np.ndarray, separator: str) -> str:
-    """The decimal mark of a table whose cells are given row by row."""
+    """Find the decimal mark of a table whose cells are given row by row."""
     if separator != ";" and not pc.any(pc.match_substring(cells, ",")).as_py():
         return "."
-    point, comma = matches(cells, _number(".")), matches(cells, _number(","))
-    only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
+    point = matches(cells, _number("."))
+    comma = matches(cells, _number(","))
+    only_point = (point & ~comma).sum()
+    only_comma = (comma & ~point).sum()
     if only_point or only_comma:
         return "." if only_point >= only_comma else ","
     # Every mark is followed by three digits, so it could as well group thousands.
@@ -73,7 +75,7 @@ def find_decimal(path: Path, cells: pa.Array, lines: np.ndarray, separator: str)
 
 
 def to_floats(cells: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray]:
-    """The cells' values, NaN where there is none, and a mask of the unreadable cells."""
+    """Give the cells' values, with NaN where there is none, and a mask of the unreadable cells."""
     if decimal == ".":
         try:
             values = pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
@@ -94,7 +96,7 @@ def to_floats(cells: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def is_label(column: Column) -> bool:
-    """Whether a column is words. "12 kg" and "$5" are misspelt numbers, not words."""
+    """Tell whether a column is words. "12 kg" and "$5" are misspelt numbers, not words."""
     if isinstance(column.data, np.ndarray):
         return False
     if sum(map(is_value, column.data[:50].to_pylist())) > 25:
@@ -113,7 +115,7 @@ def is_boolean(column: Column) -> bool:
 
 
 def numbers(table: Table, column: Column) -> np.ndarray:
-    """A column as float64 with NaN for missing values. Anything else in it is refused."""
+    """Give a column as float64, with NaN for missing values. Anything else in it is refused."""
     if isinstance(column.data, np.ndarray):
         if column.data.dtype.kind != "f":
             raise InputError(f"{table.path}: {column} holds times. Leave it out of `columns`.")

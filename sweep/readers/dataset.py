@@ -1,4 +1,4 @@
-"""The one way in: anything that a user may pass as data, to checked trajectories."""
+"""Turn anything that a user may pass as data into checked trajectories. All data comes this way."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -13,8 +13,14 @@ from sweep.errors import InputError
 from sweep.readers import snapshot
 from sweep.readers.axes import field_shape
 from sweep.readers.layout import Layout
-from sweep.readers.matching import KnownChannels, has_names, matched, noted, turned
-from sweep.readers.objects import is_path, pieces, tables_of
+from sweep.readers.matching import (
+    KnownChannels,
+    has_names,
+    match_channels,
+    with_axes_in_order,
+    with_note,
+)
+from sweep.readers.objects import is_path, list_items, tables_of
 from sweep.readers.series import Series, to_series
 from sweep.readers.table import Table, listing, quote
 from sweep.readers.times.stamps import describe_step, same_step
@@ -24,7 +30,7 @@ _DEFAULTS = ReadOptions()
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Trajectories with the same channels and step. Each has its `values`, (time, channels)."""
+    """A dataset is trajectories with the same channels and the same step."""
 
     trajectories: tuple[Series, ...]
     options: ReadOptions
@@ -40,7 +46,7 @@ class Dataset:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of one state, before it was flattened in C order."""
+        """The shape that one state had before it was flattened in C order."""
         return field_shape(self.columns)
 
     @property
@@ -52,13 +58,13 @@ class Dataset:
         return Layout.of(self.first, self.options)
 
     def time_unit(self, dt: float | None) -> str:
-        """Of the step `dt`, which may be the user's own."""
+        """Name the unit of the step `dt`, which may be the user's own."""
         return (self.first.time_unit if dt == self.dt else None) or (
             "time units" if dt else "steps"
         )
 
     def frame(self, dt: float | None = None) -> pd.DataFrame:
-        """The channels over time. Several trajectories are numbered by a further, outer index."""
+        """Give the channels over time. Several trajectories are numbered by an outer index."""
         frames = []
         for series in self.trajectories:
             index = series.times
@@ -81,16 +87,16 @@ def read_data(
     lenient: bool = False,
     most_flat: int | None = None,
 ) -> Dataset:
-    """From a path, array, frame, xarray object, or list of trajectories. A Dataset passes through.
+    """Read a path, array, frame, xarray object or list of trajectories. A Dataset passes through.
 
     `name` stands for the data in messages, and `like` has the channels that it must have.
     With `lenient`, a constant channel or an array wider than long gets a note, not a refusal.
-    `most_flat` is as for `pieces`.
+    `most_flat` is as for `list_items`.
     """
     if isinstance(data, Dataset):
         return data
     found: list[Series] = []
-    items = pieces(data, name, options, most_flat)
+    items = list_items(data, name, options, most_flat)
     own = options
     if len(items) > 1 and options.trajectories is True:  # the list was that axis
         own = options.model_copy(update={"trajectories": None})
@@ -129,16 +135,16 @@ def _read(
     scale = first.values.std(axis=0)
     scaling = first.values.mean(axis=0), np.where(scale > 0, scale, 1.0)
     known = KnownChannels(first.columns, Layout.of(first, earlier), *scaling)
-    found = matched(table, options.model_copy(update=dict.fromkeys(named)), known)
+    found = match_channels(table, options.model_copy(update=dict.fromkeys(named)), known)
     if found[0].columns == first.columns:
         return found
     found = [dataclasses.replace(series, columns=first.columns) for series in found]
-    return noted(found, f"has no names, so its columns were taken as {listing(first.columns)}.")
+    return with_note(found, f"has no names, so its columns were taken as {listing(first.columns)}.")
 
 
 def _aligned(series: Series, first: Series) -> Series:
-    """With the channels of `first`, in their order."""
-    series = turned(series, Layout(dimensions=first.dimensions))
+    """Give a series the channels of `first`, in their order, or refuse it if it has others."""
+    series = with_axes_in_order(series, Layout(dimensions=first.dimensions))
     if series.named and first.named and sorted(series.columns) == sorted(first.columns):
         places = {name: place for place, name in enumerate(series.columns)}
         if series.columns != first.columns:
@@ -150,11 +156,12 @@ def _aligned(series: Series, first: Series) -> Series:
         )
     elif series.named:
         taken = f"took {listing(series.columns)} for the unnamed columns of {first.origin}."
-        (series,) = noted([series], taken)
+        (series,) = with_note([series], taken)
     if series.blank != first.blank:
         raise InputError(f"{series.origin} has its empty sites elsewhere than {first.origin}")
     if series.dt and first.dt:
-        own, other = (series.dt, series.time_unit), (first.dt, first.time_unit)
+        own = (series.dt, series.time_unit)
+        other = (first.dt, first.time_unit)
         if not same_step(own, other):
             raise InputError(
                 f"{series.origin} is sampled every {describe_step(*own)}, and {first.origin} "
@@ -166,7 +173,7 @@ def _aligned(series: Series, first: Series) -> Series:
 def _check_upright(
     found: list[Series], table: Table, options: ReadOptions, lenient: bool
 ) -> list[Series]:
-    """A file is checked for this before it is loaded."""
+    """Refuse an array in memory that looks transposed. A file is checked before it is loaded."""
     rows, width = found[0].values.shape
     is_open = table.in_memory and not (has_names(table) or table.index or table.dimensions)
     if not is_open or options.transpose is not None or rows >= width:
@@ -177,11 +184,14 @@ def _check_upright(
     )
     if not lenient:
         raise InputError(f"{table.path}: {problem}")
-    return noted(found, problem)
+    return with_note(found, problem)
 
 
 def _check_variation(found: list[Series], lenient: bool, name: str) -> list[str]:
-    """Over all trajectories together, as a channel may be a setting that differs between them."""
+    """Refuse constant channels, and give notes on nearly constant ones.
+
+    All trajectories count together, as a channel may be a setting that differs between them.
+    """
     first = found[0]
     values = first.values if len(found) == 1 else np.concatenate([s.values for s in found])
     if len(values) < 2:
@@ -193,7 +203,8 @@ def _check_variation(found: list[Series], lenient: bool, name: str) -> list[str]
         )
 
     with np.errstate(over="ignore", invalid="ignore"):
-        size, reach = np.abs(values).max(axis=0), np.ptp(values, axis=0)
+        size = np.abs(values).max(axis=0)
+        reach = np.ptp(values, axis=0)
         constant = reach <= 4 * np.finfo(float).eps * size
         spread = np.where(constant, 0.0, (values / size).std(axis=0))
     is_field = len(field_shape(first.columns)) > 1  # which has walls
@@ -222,7 +233,7 @@ def _check_variation(found: list[Series], lenient: bool, name: str) -> list[str]
 
 
 def _condensed(notes: list[str], most: int = 20) -> tuple[str, ...]:
-    """What holds for many trajectories alike is said once."""
+    """Shorten the notes, so that what holds for many trajectories alike is said once."""
     alike: dict[str, list[str]] = {}
     for note in dict.fromkeys(notes):
         alike.setdefault(note.partition(": ")[2], []).append(note)

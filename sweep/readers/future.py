@@ -1,4 +1,4 @@
-"""The times that a forecast's rows stand for."""
+"""Give the times that a forecast's rows stand for."""
 
 import numpy as np
 import pandas as pd

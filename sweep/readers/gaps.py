@@ -1,4 +1,4 @@
-"""Missing values: refusing them, filling them, and remembering which were filled."""
+"""Refuse missing values, or fill them and remember which were filled."""
 
 import numpy as np
 
@@ -78,7 +78,7 @@ def fill(times: Floats, values: Floats) -> tuple[slice, Floats]:
 
 
 def measured_near(times: Floats, known: Bools, grid: Floats, step: float) -> Bools:
-    """Which resampled values lie within half a step of a measured one."""
+    """Mark the resampled values that lie within half a step of a measured one."""
 
     def near(taken: Floats) -> Bools:
         return np.searchsorted(taken, grid + step / 2, "right") > np.searchsorted(
@@ -89,7 +89,7 @@ def measured_near(times: Floats, known: Bools, grid: Floats, step: float) -> Boo
 
 
 def held(values: Floats, measured: Bools) -> Floats:
-    """With the filled values at the end, which lean on later rows, kept at the last measured."""
+    """Replace the filled values at the end, which lean on later rows, by the last measured."""
     values = values.copy()
     for channel in np.flatnonzero(~measured[-1]):
         taken = np.flatnonzero(measured[:, channel])
@@ -102,7 +102,8 @@ def missing_codes(columns: list[Column], values: Floats) -> list[str]:
     notes = []
     ends = np.stack([values.min(axis=0), values.max(axis=0)])
     for end, place in zip(*np.nonzero(np.isin(ends, MISSING_CODES)), strict=True):
-        code, channel = ends[end, place], values[:, place]
+        code = ends[end, place]
+        channel = values[:, place]
         rest = channel[channel != code]
         if len(rest) > 1 and np.abs(rest - code).min() > np.ptp(rest):
             notes.append(

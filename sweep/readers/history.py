@@ -1,4 +1,4 @@
-"""The history that a forecast starts from, read as the model's own data was."""
+"""Read the history that a forecast starts from, as the model's own data was read."""
 
 import contextlib
 import dataclasses
@@ -13,7 +13,7 @@ from sweep.config.reading import ReadOptions, read_options
 from sweep.errors import InputError
 from sweep.readers.axes import field_shape
 from sweep.readers.layout import Layout
-from sweep.readers.matching import KnownChannels, matched, noted
+from sweep.readers.matching import KnownChannels, match_channels, with_note
 from sweep.readers.mending import history_without_outliers
 from sweep.readers.objects import is_path, tables_of
 from sweep.readers.series import Series, to_series
@@ -31,7 +31,7 @@ _FAR = 10  # standard deviations between a history's mean and the training data'
 
 
 class History:
-    """Whatever a user passed as a history, with the options that were given for reading it.
+    """A history is whatever a user passed as one, with the options given for reading it.
 
     It is parsed once, however much is asked of it. Only a model that remembers how to parse
     its own file, such as which lines to skip, has it parsed in that way too.
@@ -125,7 +125,7 @@ class History:
                 by_name = read_options({"columns": known.columns} | remembered | self._given)
                 readings.append(self._last_trajectory(by_name, known))
         if len(readings) > 1:
-            return _better(readings[0], readings[1], known)
+            return _better_reading(readings[0], readings[1], known)
         if readings:
             return readings[0]
         if is_path(self.data) and str(errors[0]) != str(errors[-1]):
@@ -134,12 +134,12 @@ class History:
 
     def _last_trajectory(self, options: ReadOptions, known: KnownChannels) -> Series:
         *earlier, table = self._tables(options, len(known.columns))
-        found = matched(table, options, known)
+        found = match_channels(table, options, known)
         last = dataclasses.replace(found[-1], notes=found[0].notes)
         count = len(earlier) + len(found)
         if count == 1:
             return last
-        return noted([last], f"the forecast continues the last of its {count} trajectories.")[0]
+        return with_note([last], f"the forecast continues the last of its {count} trajectories.")[0]
 
     def _tables(self, options: ReadOptions, channels: int) -> list[Table]:
         """Parse the data, unless it has been parsed with options that come to the same."""
@@ -153,7 +153,7 @@ class History:
         return tables
 
 
-def _better(plain: Series, remembered: Series, known: KnownChannels) -> Series:
+def _better_reading(plain: Series, remembered: Series, known: KnownChannels) -> Series:
     """Choose between two readings, as options meant for another file can misread a clean one."""
     if (plain.values[-1] == remembered.values[-1]).all():
         if (plain.times is None) != (remembered.times is None):
@@ -165,7 +165,7 @@ def _better(plain: Series, remembered: Series, known: KnownChannels) -> Series:
     if known.misfit(remembered.values) > 4 * max(known.misfit(plain.values), 1):
         return plain
     options = ", ".join(key for key in known.layout.options if key != "columns")
-    return noted([remembered], f"read with the model's own options ({options}).")[0]
+    return with_note([remembered], f"read with the model's own options ({options}).")[0]
 
 
 def _check_step(series: Series, layout: Layout) -> None:

@@ -1,4 +1,4 @@
-"""What is remembered of how data was read, so that more of it can be read the same way."""
+"""Remember how data was read, so that more of it can be read in the same way."""
 
 import re
 from typing import Any, Self
@@ -13,6 +13,8 @@ from sweep.readers.times import rules
 
 
 class Layout(BaseModel):
+    """A layout is stored with a model, and says where its channels lay and how they were timed."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     named: bool = False  # whether the data named its channels
@@ -41,7 +43,7 @@ class Layout(BaseModel):
 
     @classmethod
     def guessed(cls, columns: tuple[str, ...]) -> Self:
-        """From the names alone, for equations and for a model's file that says no more."""
+        """Make a layout from the names alone, for equations or a model's file that says no more."""
         if all(re.fullmatch(r"x\d{1,9}", name, re.ASCII) for name in columns):
             return cls(positions=tuple(int(name[1:]) for name in columns))
         return cls(named=True)

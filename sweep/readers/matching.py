@@ -1,4 +1,4 @@
-"""Which columns of a table are the channels that earlier data, or a model, has."""
+"""Find the columns of a table that are the channels of a model, or of earlier data."""
 
 import dataclasses
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from sweep.readers.table import Table, listing, quote
 
 
 class KnownChannels(NamedTuple):
-    """The channels of a model, or of data read earlier, which further data must also have."""
+    """These are the channels of a model, or of earlier data, which further data must have."""
 
     columns: tuple[str, ...]
     layout: Layout
@@ -24,13 +24,13 @@ class KnownChannels(NamedTuple):
     scale: Floats
 
     def misfit(self, values: Floats) -> float:
-        """The mean square of standardized values, which is about 1 for data like the known."""
+        """Give the mean square of standardized values, which is about 1 for data like the known."""
         with np.errstate(over="ignore"):
             return float((((values[-1000:] - self.mean) / self.scale) ** 2).mean())
 
     @property
     def order(self) -> list[int]:
-        """Takes the channels from their file's order to the known one."""
+        """The order that takes the channels from their file's order to the known one."""
         return np.argsort(np.argsort(self.layout.positions)).tolist()
 
     @property
@@ -38,9 +38,10 @@ class KnownChannels(NamedTuple):
         return list(self.layout.positions) != sorted(self.layout.positions)
 
 
-def matched(table: Table, options: ReadOptions, known: KnownChannels) -> list[Series]:
-    """By name where the table has the names, and otherwise by position, with a note if in doubt."""
-    count, layout = len(known.columns), known.layout
+def match_channels(table: Table, options: ReadOptions, known: KnownChannels) -> list[Series]:
+    """Read the known channels by name, or else by position with a note if that is in doubt."""
+    count = len(known.columns)
+    layout = known.layout
 
     def read(columns: tuple[int, ...] | None = None) -> list[Series]:
         chosen = options.model_copy(update={"columns": columns}) if columns else options
@@ -49,13 +50,13 @@ def matched(table: Table, options: ReadOptions, known: KnownChannels) -> list[Se
     if options.columns:
         return read()
     if places := _by_name(table, known):
-        return [turned(series, layout) for series in read(places)]
+        return [with_axes_in_order(series, layout) for series in read(places)]
     width = len(table.columns) - len(table.index)
     if not has_names(table) and "columns" in layout.options and count != width == layout.width:
-        return noted(
+        return with_note(
             read(layout.positions), f"took the columns {list(layout.positions)}, as before."
         )
-    found = [turned(series, layout) for series in read()]
+    found = [with_axes_in_order(series, layout) for series in read()]
     names = found[0].columns
     if has_names(table) and layout.named:
         taken = f"{listing(list(map(quote, names)))} for {listing(list(map(quote, known.columns)))}"
@@ -65,7 +66,7 @@ def matched(table: Table, options: ReadOptions, known: KnownChannels) -> list[Se
                 f"{table.path}: cannot take {taken}, as the names differ in part. Rename them, or "
                 "list them in `columns`, in the order wanted."
             )
-        return noted(found, f"took {taken}.")
+        return with_note(found, f"took {taken}.")
     if not known.is_reordered:
         return found
     # A file is most likely laid out as the first one was, and an array as a forecast is.
@@ -74,7 +75,7 @@ def matched(table: Table, options: ReadOptions, known: KnownChannels) -> list[Se
         choices.reverse()
     likely, other = (known.misfit(choice[-1].values) for choice in choices)
     best = choices[likely > 4 * max(other, 1)]
-    return noted(
+    return with_note(
         best,
         f"the columns have no names, and {listing(known.columns)} were once reordered. Took them "
         f"from the columns {list(best[0].positions)}; `columns` sets another order.",
@@ -82,19 +83,20 @@ def matched(table: Table, options: ReadOptions, known: KnownChannels) -> list[Se
 
 
 def has_names(table: Table) -> bool:
-    """0, 1, 2, … are what pandas calls columns that have none."""
+    """Tell whether a table names its columns. pandas' 0, 1, 2, … do not count."""
     headings = [column.heading for column in table.columns if column not in table.index]
     return any(heading not in ("", str(place)) for place, heading in enumerate(headings))
 
 
-def noted(found: list[Series], note: str) -> list[Series]:
+def with_note(found: list[Series], note: str) -> list[Series]:
     first, *rest = found
     return [dataclasses.replace(first, notes=(*first.notes, f"{first.origin}: {note}")), *rest]
 
 
-def turned(series: Series, layout: Layout) -> Series:
-    """A field with its named axes in the order that the layout has."""
-    own, wanted = series.dimensions, layout.dimensions
+def with_axes_in_order(series: Series, layout: Layout) -> Series:
+    """Put a field's named axes in the order that the layout has."""
+    own = series.dimensions
+    wanted = layout.dimensions
     shape = field_shape(series.columns)
     if own == wanted or sorted(own) != sorted(wanted) or len(shape) != len(own):
         return series

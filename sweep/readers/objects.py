@@ -1,4 +1,4 @@
-"""Whatever a user may pass as data, to tables."""
+"""Turn whatever a user may pass as data into tables."""
 
 import os
 from pathlib import Path
@@ -25,8 +25,10 @@ def is_path(data: Any) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
-def pieces(data: Any, name: str, options: ReadOptions, most: int | None = None) -> dict[str, Any]:
-    """The items of a list of trajectories by their names in messages, or else `data` alone.
+def list_items(
+    data: Any, name: str, options: ReadOptions, most: int | None = None
+) -> dict[str, Any]:
+    """Give the items of a list of trajectories by their names in messages, or else `data` alone.
 
     Flat lists of equal length could as well be rows. They are trajectories if there are fewer
     of them than each is long, and at most `most`.

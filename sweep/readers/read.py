@@ -1,4 +1,4 @@
-"""`sweep.read`."""
+"""This is `sweep.read`, which shows a user what the readers make of some data."""
 
 import logging
 import math
@@ -19,7 +19,7 @@ _OF_SWEEPS = FilesSection.model_fields.keys() - ReadOptions.model_fields.keys() 
 
 
 def read(path: Any, **options: Any) -> pd.DataFrame:
-    """What a sweep would see of this data: the channels alone, with time as the index.
+    """Give what a sweep would see of this data: the channels alone, with time as the index.
 
     Whatever is guessed, left out or filled is logged as a warning. Several trajectories are
     numbered by an outer index, `trajectory`. A field has a column a site: `u[0,0]`, `u[0,1]`, ….

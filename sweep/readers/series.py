@@ -1,4 +1,4 @@
-"""A table to evenly sampled series: the checks that hold for every format and entry point."""
+"""Turn a table into evenly sampled series, with the checks that hold for every format."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from sweep.readers.times.timeline import Timeline, find_timeline
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One trajectory."""
+    """A series is one evenly sampled trajectory, with what is known of where it came from."""
 
     origin: str  # its file, or its name in messages
     values: Floats  # (time, channels), C-contiguous, finite
@@ -58,7 +58,7 @@ class Series:
         return dataclasses.replace(self, values=gaps.held(self.values, self.measured))
 
     def select(self, order: list[int]) -> "Series":
-        """With these channels, in this order."""
+        """Keep these channels, in this order."""
         return dataclasses.replace(
             self,
             values=np.ascontiguousarray(self.values[:, order]),
@@ -72,11 +72,12 @@ class Series:
 def to_series(
     table: Table, options: ReadOptions, *, min_rows: int = 2, channels: int | None = None
 ) -> list[Series]:
-    """The table's trajectories, or an InputError that names the place and the option to set.
+    """Give the table's trajectories, or refuse it with the place and the option to set.
 
     Give `channels` for a model's history, which must then have that many.
     """
-    notes, width = list(table.notes), len(table.columns) - len(table.index)
+    notes = list(table.notes)
+    width = len(table.columns) - len(table.index)
     _check_rows(table, table.rows, min_rows if options.uneven != "interpolate" else 1)
     chosen = _chosen(table, options)
     table, starts = trajectories.group_rows(table, options, set(chosen), notes)
@@ -89,7 +90,7 @@ def to_series(
         columns = chosen or _channels(table, timeline, notes)
         values = np.column_stack([numbers(table, column) for column in columns])
         _check_width(table, columns, channels)
-        starts = starts or trajectories.restarts(timeline.clock, options, notes)
+        starts = starts or trajectories.find_restarts(timeline.clock, options, notes)
         is_indexed = timeline.clock is not None and timeline.clock.columns[0] in table.index
         whole = Series(
             str(table.path),
@@ -105,13 +106,15 @@ def to_series(
         )
         found = []
         for rows in trajectories.spans(starts, table.rows):
-            part, clock, own = table, timeline.clock, columns
+            part = table
+            clock = timeline.clock
+            own = columns
             if starts:
                 part = table.take(rows)
                 taken = {column.position: column for column in part.columns}
                 own = [taken[column.position] for column in columns]
                 clock = clock and clock.part(rows, taken)
-            found.append(_sampled(whole.part(rows), part, own, clock, options, notes))
+            found.append(_evenly_sampled(whole.part(rows), part, own, clock, options, notes))
         if len(found) == 1:
             _check_rows(table, len(found[0].values), min_rows)
         found = [series for series in found if len(series.values)]
@@ -120,7 +123,7 @@ def to_series(
         notes += gaps.missing_codes(columns, np.concatenate([s.values for s in found]))
         is_long = len(longest) >= (10 if channels is None else 100)
         if is_long and not chosen and options.time_column is None:
-            notes += _drifting(columns, longest)
+            notes += _notes_on_drift(columns, longest)
     said = tuple(f"{table.path}: {note}" for note in dict.fromkeys(notes))
     return [dataclasses.replace(found[0], notes=said), *found[1:]]
 
@@ -136,7 +139,7 @@ def _row_numbers(table: Table) -> Clock | None:
     return Clock((labels,), (labels.data,), is_counter=True)
 
 
-def _sampled(
+def _evenly_sampled(
     series: Series,
     table: Table,
     columns: list[Column],
@@ -246,7 +249,7 @@ def _check_width(table: Table, columns: list[Column], channels: int | None) -> N
         )
 
 
-def _drifting(columns: list[Column], values: Floats) -> list[str]:
+def _notes_on_drift(columns: list[Column], values: Floats) -> list[str]:
     drifting = [column for column, channel in zip(columns, values.T, strict=True) if trend(channel)]
     if not drifting:
         return []

@@ -1,4 +1,4 @@
-"""Data that came from memory, as a run folder keeps it: already checked, in a plain NPZ file."""
+"""Keep data that came from memory in a run folder, already checked, as a plain NPZ file."""
 
 import json
 import zipfile
@@ -40,7 +40,10 @@ def write(path: Path, found: Sequence[Series], layout: Layout, notes: tuple[str,
 
 
 def read(path: Path, options: ReadOptions) -> list[Series] | None:
-    """None for any other file. `options` were applied when it was written, and must be those."""
+    """Read a snapshot, or give None for any other file.
+
+    `options` were applied when it was written, and must be those.
+    """
     try:
         if path.suffix != ".npz" or not path.is_file():
             return None
@@ -56,7 +59,8 @@ def read(path: Path, options: ReadOptions) -> list[Series] | None:
         with np.load(path, allow_pickle=False) as stored:
             if json.loads(text := str(stored[_MARK]))["format"] > FORMAT:
                 raise ValueError("it has a later format; upgrade reservoir-sweep")
-            about, values = _About.model_validate_json(text), stored["values"].astype(np.float64)
+            about = _About.model_validate_json(text)
+            values = stored["values"].astype(np.float64)
             measured = stored["measured"].astype(bool) if "measured" in stored else None
         shape = sum(about.lengths), len(about.columns)
         is_whole = values.shape == shape and (measured is None or measured.shape == shape)
@@ -64,7 +68,8 @@ def read(path: Path, options: ReadOptions) -> list[Series] | None:
             raise ValueError("its arrays are not as it describes them")
     except (ValueError, KeyError, TypeError, EOFError, MemoryError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is not usable as a run's data: {error}") from None
-    layout, asked = about.layout, options.model_dump(mode="json", exclude_defaults=True)
+    layout = about.layout
+    asked = options.model_dump(mode="json", exclude_defaults=True)
     if asked and asked != layout.options:
         raise InputError(
             f"{path} was already read with the options {layout.options}. To use others, give "

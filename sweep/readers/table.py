@@ -1,4 +1,4 @@
-"""A file's columns, before anything is decided about which are time and which are channels."""
+"""A table holds a file's columns, before any is taken as time or as a channel."""
 
 import dataclasses
 from collections import Counter
@@ -18,7 +18,7 @@ from sweep.files import limits
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One column of a table, with its cells as the file has them."""
+    """A column has its cells as the file has them."""
 
     position: int
     name: str  # unique in its table
@@ -32,7 +32,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of equal length, and what their format says about them."""
+    """A table is columns of equal length, with what their format says about them."""
 
     path: Path
     columns: tuple[Column, ...]
@@ -59,7 +59,7 @@ class Table:
         return f"{self.line_word} {row if self.lines is None else self.lines[row]}"
 
     def take(self, rows: slice | np.ndarray) -> "Table":
-        """These rows, which keep their names in messages."""
+        """Keep these rows, which keep their names in messages."""
 
         def of(data: np.ndarray | pa.Array) -> np.ndarray | pa.Array:
             if isinstance(data, np.ndarray) or isinstance(rows, slice):
@@ -95,7 +95,7 @@ class Table:
         return f"{self.path}, {self.row_name(row)}, {column}"
 
     def find(self, key: str | int, option: str) -> Column:
-        """The column that `key`, a value of the option `option`, means."""
+        """Find the column that `key`, a value of the option `option`, means."""
         if isinstance(key, int):
             found = [column for column in self.columns if column.position == key]
         else:
@@ -128,9 +128,11 @@ def with_notes(tables: list[Table], notes: Sequence[str]) -> list[Table]:
 def make_columns(
     headings: Sequence[str], data: Sequence[np.ndarray | pa.Array]
 ) -> tuple[Column, ...]:
-    """Unnamed columns become x0, x1, ... by position; repeated names get _1, _2, ... in order."""
+    """Name the columns. Unnamed ones become x0, x1, ..., and repeated names get _1, _2, ...."""
     headings = [" ".join(heading.split()) for heading in headings]
-    counts, seen, taken = Counter(headings), Counter[str](), set(headings)
+    counts = Counter(headings)
+    seen = Counter[str]()
+    taken = set(headings)
     columns = []
     for position, (heading, values) in enumerate(zip(headings, data, strict=True)):
         name = heading

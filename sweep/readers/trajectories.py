@@ -1,4 +1,4 @@
-"""Several trajectories in one table: told apart by a column of ids, or by time starting again."""
+"""Tell a table's trajectories apart, by a column of ids or by time starting again."""
 
 import dataclasses
 import re
@@ -27,7 +27,7 @@ _LEAST_ROWS = 3  # of a trajectory, on average, for a guess
 def group_rows(
     table: Table, options: ReadOptions, chosen: set[Column], notes: list[str]
 ) -> tuple[Table, list[int]]:
-    """The table without its column of ids, each id's rows together, and where new ones begin."""
+    """Put each id's rows together, and drop the column of ids. Give where new ones begin too."""
     wanted = options.trajectories
     if wanted is False or (table.is_bare and not isinstance(wanted, str | int)):
         return table, []
@@ -63,8 +63,8 @@ def group_rows(
     return rest, np.cumsum(np.bincount(codes))[:-1].tolist()
 
 
-def restarts(clock: Clock | None, options: ReadOptions, notes: list[str]) -> list[int]:
-    """The rows at which time returns to about where it began."""
+def find_restarts(clock: Clock | None, options: ReadOptions, notes: list[str]) -> list[int]:
+    """Find the rows at which time returns to about where it began."""
     is_open = options.trajectories is None and options.uneven != "ignore"
     if clock is None or not (options.trajectories is True or (is_open and clock.can_restart)):
         return []
@@ -77,7 +77,8 @@ def restarts(clock: Clock | None, options: ReadOptions, notes: list[str]) -> lis
         return []
     if options.trajectories is None:
         for before, after in pairwise(spans(found, len(elapsed))):
-            first, last = elapsed[before.start], elapsed[before.stop - 1]
+            first = elapsed[before.start]
+            last = elapsed[before.stop - 1]
             is_short = min(before.stop - before.start, after.stop - after.start) < _LEAST_ROWS
             if is_short or elapsed[after.start] > first + 0.1 * (last - first):
                 return []  # rows out of order, which the check of the sampling reports
@@ -93,7 +94,7 @@ def spans(starts: list[int], rows: int) -> list[slice]:
 
 
 def _codes(column: Column) -> np.ndarray:
-    """Ids numbered in the order of their first rows, with −1 for a missing one."""
+    """Number the ids in the order of their first rows, with −1 for a missing one."""
     if isinstance(column.data, np.ndarray):
         return pd.factorize(column.data)[0]
     cells = column.data.to_numpy(zero_copy_only=False)

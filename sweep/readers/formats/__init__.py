@@ -1,1 +1,1 @@
-"""A module a format: each turns a file, or an object of its library, into tables."""
+"""Each module here turns files of one format, or objects of its library, into tables."""

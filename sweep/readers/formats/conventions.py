@@ -1,4 +1,4 @@
-"""What a variable's attributes say about its stored numbers, by NetCDF's conventions.
+"""Apply NetCDF's conventions, by which attributes say what a variable's stored numbers mean.
 
 The gaps are those that the netCDF4 library masks. The unpacking is xarray's.
 """
@@ -33,7 +33,7 @@ _DEFAULT_FILLS = {
 
 
 class Validity(NamedTuple):
-    """Which of a variable's numbers are data. Each limit is an array of one number or none."""
+    """These mark the numbers that are no data. Each limit is an array of one number, or empty."""
 
     fills: np.ndarray
     lowest: np.ndarray

@@ -1,4 +1,4 @@
-"""Which dimension of an xarray variable is time, and the times along it."""
+"""Find which dimension of an xarray variable is time, and read the times along it."""
 
 import re
 from typing import Any
@@ -68,7 +68,7 @@ def time_column(coordinate: Any, time: Any, notes: list[str]) -> Column | None:
     """Make a table's column of times from a coordinate, unless that holds words."""
     if coordinate is None or coordinate.dtype.kind in "SUT":
         return None
-    if isinstance(coordinate.dtype, pd.DatetimeTZDtype):
+    if _has_zone(coordinate):
         dates = pd.DatetimeIndex(coordinate.to_numpy())
         return Column(0, str(time), "time", dates.tz_convert(None).to_numpy(), dates.tz)
     variable = decoded_times(coordinate, notes)
@@ -82,6 +82,14 @@ def time_column(coordinate: Any, time: Any, notes: list[str]) -> Column | None:
     if values.dtype.kind in "mM":
         return Column(0, str(time), "time", values)
     return Column(0, str(time), f"time ({unit})" if unit else "time", values * 1.0)
+
+
+def _has_zone(coordinate: Any) -> bool:
+    """Tell whether a coordinate is dates in a time zone, which older xarray holds as objects."""
+    if isinstance(coordinate.dtype, pd.DatetimeTZDtype):
+        return True
+    is_objects = coordinate.dtype.kind == "O"
+    return is_objects and getattr(coordinate.to_numpy()[0], "tzinfo", None) is not None
 
 
 def _counts_from_date(variable: Any) -> bool:

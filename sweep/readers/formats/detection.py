@@ -1,4 +1,4 @@
-"""Which reader a file needs. Its first bytes decide, since extensions are often wrong."""
+"""Choose a file's reader. Its first bytes decide, since extensions are often wrong."""
 
 import zipfile
 from collections.abc import Callable
@@ -48,7 +48,7 @@ _FOREIGN = {
 
 
 def read_tables(path: Path, options: ReadOptions, channels: int | None) -> list[Table]:
-    """One table, or one a trajectory if the file's array has an axis of them."""
+    """Read a file as one table, or as a table a trajectory if its array has an axis of them."""
     head = read_bytes(path, 64)
     if not head:
         raise InputError(f"{path}: the file is empty.")

@@ -1,4 +1,4 @@
-"""pandas frames. The index is never a channel, and may tell time or name trajectories."""
+"""Read pandas frames. The index is never a channel, and may tell time or name trajectories."""
 
 import dataclasses
 from pathlib import Path
@@ -11,7 +11,7 @@ import pyarrow as pa
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers.axes import array_tables, convert
-from sweep.readers.calendar_tables import seasons
+from sweep.readers.calendar_tables import find_seasons
 from sweep.readers.table import Column, Table, make_columns
 from sweep.readers.times.sampling import is_even
 
@@ -35,7 +35,12 @@ def frame_tables(
     for level in [] if _is_calendar(levels) else levels:
         data = _values(path, level)
         heading = _heading(level, data, levels, notes)
-        if not heading and isinstance(data, np.ndarray) and seasons(headings) and data.min() > 1500:
+        if (
+            not heading
+            and isinstance(data, np.ndarray)
+            and find_seasons(headings)
+            and data.min() > 1500
+        ):
             heading = "year"
         if heading:
             name = f"{heading} (index)" if heading in headings else heading
@@ -88,7 +93,7 @@ def _is_trading_days(index: pd.Index) -> bool:
 
 
 def _is_calendar(levels: list[pd.Index]) -> bool:
-    """Unnamed levels of years and months, which only look like numbered trajectories."""
+    """Tell whether unnamed levels are years and months, which look like numbered trajectories."""
     if len(levels) < 2 or any(level.name or level.dtype.kind != "i" for level in levels):
         return False
     return bool(levels[0].min() > 1500 and 1 <= levels[1].min() <= levels[1].max() <= 366)
@@ -97,7 +102,7 @@ def _is_calendar(levels: list[pd.Index]) -> bool:
 def _heading(
     level: pd.Index, data: np.ndarray | pa.Array, levels: list[pd.Index], notes: list[str]
 ) -> str:
-    """What a level of the index is read as, or nothing if it only numbers the rows."""
+    """Give the heading that a level of the index is read under, or "" if it only numbers rows."""
     if level.name is not None:
         return str(level.name)
     if level is not levels[-1]:

@@ -1,4 +1,4 @@
-"""HDF5, with MAT 7.3 and NetCDF-4. Only what lies in the file itself is read."""
+"""Read HDF5, which MAT 7.3 and NetCDF-4 also are. Only what lies in the file itself is read."""
 
 from pathlib import Path
 from typing import Any

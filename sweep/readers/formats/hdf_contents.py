@@ -1,4 +1,4 @@
-"""What an HDF5 file holds, found without following any link or loading any values."""
+"""List and check what an HDF5 file holds, without following any link or loading any values."""
 
 import math
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ _FILTERS = {307: "bzip2", 32001: "blosc", 32004: "lz4", 32015: "zstd", 32026: "b
 
 @dataclass
 class Contents:
-    """A file's objects by their full names."""
+    """These are a file's objects, by their full names."""
 
     datasets: dict[str, Any] = field(default_factory=dict)
     links: list[str] = field(default_factory=list)  # whatever points elsewhere

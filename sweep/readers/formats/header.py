@@ -1,4 +1,4 @@
-"""Where a text table's data starts, and what its columns are called."""
+"""Find where a text table's data starts and ends, and what its columns are called."""
 
 import re
 from collections.abc import Sequence
@@ -8,10 +8,11 @@ from statistics import mode
 
 from sweep.errors import InputError
 from sweep.readers.cells import is_missing, is_value
-from sweep.readers.formats.separators import sample, split
+from sweep.readers.formats.separators import sample_lines, split
 from sweep.readers.table import quote
 
-_MOST_TITLE_LINES, _MOST_FOOTER_LINES = 1000, 50
+_MOST_TITLE_LINES = 1000
+_MOST_FOOTER_LINES = 50
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-*|%|°.?|deg\w*|units?|[mµunk]?(s|m|g|V|A|N|W|Pa|Hz)|cm|sec|K|h|rad|pp[mb]"
     r"|\w{1,4}/\w{1,4}|(?i:y+-m+-d+|(second|volt|amp|ampere|meter|metre|count)s?)"
@@ -20,6 +21,8 @@ _UNIT = re.compile(
 
 @dataclass(frozen=True)
 class Header:
+    """A header says where a text table's data starts, and what its columns are called."""
+
     start: int  # index of the first line of data
     names: list[str]  # one a column, empty where the file gives none
     needed: int  # a row may stop after this many fields, as the rest are trailing separators
@@ -42,8 +45,11 @@ def find_header(
     comment: str,
     notes: list[str],
 ) -> Header:
-    """`lines` has no blanks or comments; `comment` is the last comment above them, if any."""
-    body = [split(line, separator) for line in sample(lines)]
+    """Find the first line of data and the names above it.
+
+    `lines` has no blanks or comments, and `comment` is the last comment above them, if any.
+    """
+    body = [split(line, separator) for line in sample_lines(lines)]
     width = mode(len(row) for row in reversed(body))
     body = [row for row in body if len(row) == width]
     filled = max(1, *(len(trimmed(row)) for row in body))
@@ -90,7 +96,7 @@ def find_header(
 def find_footer(
     lines: Sequence[str], numbers: Sequence[int], separator: str, notes: list[str]
 ) -> int:
-    """Where the words under a table begin. A damaged row of numbers is no footer."""
+    """Find where the words under a table begin. A damaged row of numbers is no footer."""
     rows = [trimmed(split(line, separator)) for line in lines[-2 * _MOST_FOOTER_LINES :]]
     counts = [sum(map(is_value, row)) for row in rows]
     if not any(counts):
@@ -168,7 +174,7 @@ def _has_data(cells: list[str]) -> bool:
 
 
 def _counts_columns(first: list[str], body: list[list[str]], notes: list[str]) -> bool:
-    """Whether a first row of 0, 1, 2, ... is the header that pandas gives unnamed columns."""
+    """Tell whether a first row of 0, 1, 2, ... is the header that pandas gives unnamed columns."""
     counted = first[1:] if first[0] == "" else first
     if not counted or counted != [str(i) for i in range(len(counted))]:
         return False
@@ -190,7 +196,8 @@ def _counts_columns(first: list[str], body: list[list[str]], notes: list[str]) -
 
 
 def _names(line: str, separator: str, body: list[list[str]]) -> list[str]:
-    names, width = split(line, separator), len(body[0])
+    names = split(line, separator)
+    width = len(body[0])
     if separator == " " and len(names) > width:  # names with blanks in them
         for pattern in (r"\s{2,}|\t", r"\s+(?![\s(\[°])", r",\s*"):
             if len(joined := re.split(pattern, line.strip())) == width:

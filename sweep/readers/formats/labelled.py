@@ -1,4 +1,4 @@
-"""Tables from xarray objects, in memory or in a NetCDF file, whose dimensions name the axes."""
+"""Read xarray objects, in memory or from a NetCDF file, whose dimensions name the axes."""
 
 import dataclasses
 from pathlib import Path
@@ -22,7 +22,7 @@ xarray = deferred("xarray")
 
 @dataclasses.dataclass(frozen=True)
 class Selection:
-    """The variables of an xarray object that are read, and the role of each dimension."""
+    """This says which variables of an xarray object are read, and what each dimension is."""
 
     variables: list[Any]  # DataArrays with the same dimensions
     ancillary: set[str]  # the names of the object's variables that only describe others

@@ -1,4 +1,4 @@
-"""MAT files up to v7, and what to say of the MATLAB objects in those of any version."""
+"""Read MAT files up to v7, and explain the MATLAB objects in those of any version."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""NetCDF 3 and 4. xarray opens them with nothing decoded, and `labelled` does the rest."""
+"""Read NetCDF 3 and 4. xarray opens them with nothing decoded, and `labelled` does the rest."""
 
 import contextlib
 from pathlib import Path

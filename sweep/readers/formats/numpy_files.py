@@ -1,4 +1,4 @@
-"""NPY and NPZ files. Shapes are read first, so nothing oversized or pickled is loaded."""
+"""Read NPY and NPZ files. Shapes are read first, so nothing oversized or pickled is loaded."""
 
 import math
 import zipfile

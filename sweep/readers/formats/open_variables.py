@@ -1,4 +1,4 @@
-"""Variables of files that the user has opened with netCDF4, h5netcdf, h5py or SciPy.
+"""Read variables of files that the user has opened with netCDF4, h5netcdf, h5py or SciPy.
 
 Indexing one of these gives stored numbers or a bare array. Here it means what its file does.
 """

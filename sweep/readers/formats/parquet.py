@@ -1,4 +1,4 @@
-"""Parquet files. The footer gives the expanded size before any data is read."""
+"""Read Parquet files. The footer gives the expanded size before any data is read."""
 
 import dataclasses
 import datetime
@@ -75,12 +75,12 @@ def _text_bytes(column: pa.ChunkedArray) -> int:
 def _convert(path: Path, name: str, column: pa.ChunkedArray) -> np.ndarray | pa.Array:
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
-    kind, types = column.type, pa.types
-    if types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind):
+    kind = column.type
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         return column.cast(pa.float64(), safe=False).to_numpy()
-    if types.is_timestamp(kind) or types.is_date(kind) or types.is_duration(kind):
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_duration(kind):
         return column.to_numpy()
-    if types.is_nested(kind):
+    if pa.types.is_nested(kind):
         raise InputError(
             f"{path}: column {quote(name)} holds lists or records. Save one column a channel."
         )

@@ -1,4 +1,4 @@
-"""Which character separates the fields of a text table."""
+"""Find which character separates the fields of a text table."""
 
 import csv
 import re
@@ -27,8 +27,8 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def sample(lines: Sequence[str]) -> Sequence[str]:
-    """Lines spread over the later half of a file, where titles and headers are not."""
+def sample_lines(lines: Sequence[str]) -> Sequence[str]:
+    """Pick lines spread over the later half of a file, where titles and headers are not."""
     later = lines[len(lines) // 2 :]
     count = max(3, min(40, 200_000 // len(later[0])))
     return later[:: max(1, len(later) // count)]
@@ -37,8 +37,8 @@ def sample(lines: Sequence[str]) -> Sequence[str]:
 def find_separator(
     path: Path, lines: Sequence[str], numbers: Sequence[int], options: ReadOptions, notes: list[str]
 ) -> str:
-    """The separator that leaves most cells readable. A lone column gets one that it lacks."""
-    body = sample(lines)
+    """Find the separator that leaves most cells readable. A lone column gets one that it lacks."""
+    body = sample_lines(lines)
     marks = "\t;|" if options.decimal == "," and '"' not in body[0] else "\t;|,"
     tables = {mark: [split(line, mark) for line in body] for mark in marks + " "}
     present = [mark for mark in marks if 2 * sum(len(r) > 1 for r in tables[mark]) >= len(body)]
@@ -67,8 +67,8 @@ def _regular(rows: list[list[str]]) -> bool:
 def _is_one_column(
     path: Path, lines: Sequence[str], numbers: Sequence[int], notes: list[str]
 ) -> bool:
-    """Whether lines such as "12,5" are one number each, and not two integers."""
-    if not all(_ONE_NUMBER.fullmatch(line.strip()) for line in sample(lines)):
+    """Tell whether lines such as "12,5" are one number each, and not two integers."""
+    if not all(_ONE_NUMBER.fullmatch(line.strip()) for line in sample_lines(lines)):
         return False
     head = [line.strip() for line in lines[:2000]]
     first = next((i for i, line in enumerate(head) if _ONE_NUMBER.fullmatch(line)), 0)

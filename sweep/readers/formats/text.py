@@ -1,4 +1,4 @@
-"""CSV, TSV and space-separated text, to a table of cells that are still text."""
+"""Split CSV, TSV and space-separated text into a table whose cells are still text."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,7 @@ from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.files.decoding import EncodingError, read_text
 from sweep.files.limits import check_values
-from sweep.readers.calendar_tables import seasons
+from sweep.readers.calendar_tables import find_seasons
 from sweep.readers.cells import find_decimal, is_missing, is_value, matches
 from sweep.readers.formats.header import Header, find_footer, find_header, trimmed
 from sweep.readers.formats.separators import find_separator, split
@@ -39,7 +39,8 @@ def parse_text(
     wanted = np.arange(len(every)) >= options.skip_lines
     separator = options.separator
     if declared := re.fullmatch(r'"?sep=([^\w"])"?\W*', every[0].as_py(), re.IGNORECASE):
-        separator, wanted[0] = separator or declared[1], False
+        separator = separator or declared[1]
+        wanted[0] = False
     numbers = np.flatnonzero(wanted & ~blank & ~comments) + 1
     if not len(numbers):
         after = f" after skip_lines = {options.skip_lines}" if options.skip_lines else ""
@@ -51,7 +52,9 @@ def parse_text(
     listed = numbers.tolist()
     separator = separator or find_separator(path, lines, listed, options, notes)
     end = find_footer(lines, listed, separator, notes)
-    lines, numbers, listed = lines[:end], numbers[:end], listed[:end]
+    lines = lines[:end]
+    numbers = numbers[:end]
+    listed = listed[:end]
     header = find_header(
         path,
         lines,
@@ -61,7 +64,9 @@ def parse_text(
         comment="" if len(above) and "```" in every[above[-1]].as_py() else comment,
         notes=notes,
     )
-    lines, numbers, width = lines[header.start :], numbers[header.start :], len(header.names)
+    lines = lines[header.start :]
+    numbers = numbers[header.start :]
+    width = len(header.names)
     check_values(path, len(lines) * width)
     named = not all(is_value(name) or not name for name in header.names)
     check_shape(path, (len(lines), width), options, channels, named=named)
@@ -72,7 +77,7 @@ def parse_text(
                 f"passed over empty rows, the first on line {row + 1}. "
                 "If they are missing samples, write NaN in them."
             )
-    if width >= 13 or seasons(header.names):
+    if width >= 13 or find_seasons(header.names):
         lines = _with_whole_last_year(lines, separator, header, options)
     cells = _cells(path, lines, numbers, separator, header)
     decimal = options.decimal or find_decimal(path, cells, numbers, separator)
@@ -105,9 +110,11 @@ def _decode(path: Path, options: ReadOptions, notes: list[str]) -> str:
         pass
     # Digits are the same in every code page, so a wrong guess can only garble names.
     try:
-        encoding, text = "cp1252", read_text(path, "cp1252", unzip=True)
+        encoding = "cp1252"
+        text = read_text(path, "cp1252", unzip=True)
     except InputError:
-        encoding, text = "latin-1", read_text(path, "latin-1", unzip=True)
+        encoding = "latin-1"
+        text = read_text(path, "latin-1", unzip=True)
     notes.append(f"not UTF-8, so read as {encoding}. If names look wrong, set `encoding`.")
     return text
 
@@ -115,13 +122,15 @@ def _decode(path: Path, options: ReadOptions, notes: list[str]) -> str:
 def _with_whole_last_year(
     lines: list[str], separator: str, header: Header, options: ReadOptions
 ) -> list[str]:
-    """With years down and months across, the latest year stops at the present month."""
-    names, lines = header.names, list(lines)
+    """Pad the latest year of a table with months across, as it stops at the present month."""
+    names = header.names
+    lines = list(lines)
     is_numbered = [name.lstrip("0") for name in names[1:13]] == [str(i) for i in range(1, 13)]
     is_bare = not any(names) and len(names) in (13, 14)
-    if options.unfold or is_numbered or is_bare or seasons(names):
+    if options.unfold or is_numbered or is_bare or find_seasons(names):
         for end in (0, -1):
-            cells, other = split(lines[end], separator), split(lines[-1 - end], separator)
+            cells = split(lines[end], separator)
+            other = split(lines[-1 - end], separator)
             is_year = all(re.fullmatch(r"[12]\d\d\d", row[0]) for row in (cells, other))
             if is_year and cells[0] >= other[0]:
                 lines[end] += f"{separator}NaN" * (len(names) - len(cells))
@@ -145,7 +154,7 @@ def _join_quoted(lines: list[str], numbers: np.ndarray) -> tuple[list[str], np.n
 def _cells(
     path: Path, lines: list[str], numbers: np.ndarray, separator: str, header: Header
 ) -> pa.Array:
-    """Every cell, row by row. Arrow splits the lines, unless quotes or odd rows prevent it."""
+    """List every cell, row by row. Arrow splits the lines, unless quotes or odd rows prevent it."""
     width = len(header.names)
     whole = pa.array(lines, pa.large_string())
     if not pc.any(pc.match_substring(whole, '"')).as_py():

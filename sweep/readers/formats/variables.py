@@ -1,4 +1,4 @@
-"""Files of several arrays: which one is the series, and what the others say about its time."""
+"""Find the series in a file of several arrays, and what the other arrays say about its time."""
 
 import dataclasses
 import math
@@ -21,7 +21,10 @@ _TIMES = re.compile(r"(.*/)?(tt?|ts|times?|tspan|t_?(eval|vec|out|s)|dates?)", r
 
 
 def choose(path: Path, shapes: Shapes, series: list[str], wanted: str | None) -> str:
-    """The array asked for, or the only one of `series`, which are more than saved settings."""
+    """Name the array that is asked for, or else the only one of `series`.
+
+    Those are the arrays that are more than saved settings.
+    """
     if wanted is not None and wanted in shapes:
         return wanted
     candidates = series or list(shapes)
@@ -85,7 +88,7 @@ def timed_tables(
     *,
     is_matlab: bool = False,
 ) -> list[Table]:
-    """The array `name`. Time runs along the axis that is as long as the file's `t` or `time`."""
+    """Read the array `name`. Time runs along the axis as long as the file's `t` or `time`."""
     array = load(name)
     # MATLAB has no 1-D arrays, and saves most vectors as one row.
     is_row = array.ndim == 2 and len(array) == 1 and channels in (None, 1)

@@ -1,4 +1,7 @@
-"""xlsx. A sheet becomes lines of text, so titles, headers and footers are found as in a CSV."""
+"""Read xlsx.
+
+A sheet becomes lines of text, so titles, headers and footers are found as in a CSV.
+"""
 
 import dataclasses
 import datetime
@@ -107,7 +110,7 @@ def _describe_unsaved_formulas(markup: bytes) -> str:
 
 
 def _check_size(path: Path) -> None:
-    """Before any XML is parsed, which takes a hundred times longer than counting its tags."""
+    """Refuse a vast workbook by counting its tags, a hundred times quicker than parsing them."""
     with zipfile.ZipFile(path) as archive:
         parts = [part for part in archive.infolist() if "/media/" not in part.filename]
         sheets = [part for part in parts if re.search(r"worksheets/[^/]+$", part.filename)]

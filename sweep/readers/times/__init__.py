@@ -1,1 +1,1 @@
-"""The times of a table: which column holds them, their step, and how they continue."""
+"""This package finds which column holds a table's times, their step, and how they continue."""

@@ -1,4 +1,4 @@
-"""Dates and times of day as people write them, to datetime64 and timedelta64."""
+"""Parse dates and times of day, as people write them, into datetime64 and timedelta64."""
 
 import re
 import warnings
@@ -24,7 +24,7 @@ _SHORT_YEARS = [
 
 
 def temporal_kind(column: Column) -> str | None:
-    """Whether a column is mostly of the kind "date", of the kind "clock", or neither."""
+    """Tell whether a column is mostly of the kind "date", of the kind "clock", or neither."""
     if isinstance(column.data, np.ndarray):
         return {"M": "date", "m": "clock"}.get(column.data.dtype.kind)
     head = column.data[:20]
@@ -35,12 +35,13 @@ def temporal_kind(column: Column) -> str | None:
 
 
 def parse_dates(table: Table, column: Column) -> list[np.ndarray]:
-    """Each reading that fits the whole column: two when day and month could be swapped."""
+    """Give each reading that fits the whole column, in UTC: two if day and month could swap."""
     if isinstance(column.data, np.ndarray):
         _require(table, column, ~np.isnat(column.data), "date")
         return [column.data.astype("datetime64[us]")]
     _require(table, column, matches(column.data, DATE), "date")
-    cells, first = column.data.to_pandas(), column.data[0].as_py()
+    cells = column.data.to_pandas()
+    first = column.data[0].as_py()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas warns when a date contradicts `dayfirst`
         if re.match(r"\d{4}", first):
@@ -60,7 +61,7 @@ def parse_dates(table: Table, column: Column) -> list[np.ndarray]:
 
 
 def parse_clock(table: Table, column: Column) -> np.ndarray:
-    """Times of day, or times elapsed. Two fields are hours and minutes."""
+    """Parse times of day, or times elapsed. Two fields are hours and minutes."""
     if isinstance(column.data, np.ndarray):
         _require(table, column, ~np.isnat(column.data), "time")
         return column.data.astype("timedelta64[us]")
@@ -76,10 +77,11 @@ def parse_clock(table: Table, column: Column) -> np.ndarray:
 
 
 def compact_dates(values: np.ndarray) -> np.ndarray | None:
-    """Integers such as 19580329 as dates, if every one of them is a date."""
+    """Turn integers such as 19580329 into dates, if every one of them is a date."""
     if not (np.isfinite(values).all() and (values == np.round(values)).all()):
         return None
-    low, high = str(int(values.min())), str(int(values.max()))
+    low = str(int(values.min()))
+    high = str(int(values.max()))
     if len(low) != len(high) or len(low) not in _COMPACT or not "18" <= low[:2] <= high[:2] <= "21":
         return None
     # strptime would read month 13 as January and a leftover 3, so check the fields here.
@@ -89,7 +91,7 @@ def compact_dates(values: np.ndarray) -> np.ndarray | None:
 
 
 def from_parts(parts: list[np.ndarray]) -> np.ndarray | None:
-    """Dates from columns of year, month and perhaps day, hour, minute and second."""
+    """Make dates from columns of year, month and perhaps day, hour, minute and second."""
     bounds = ((1, 9999), (1, 12), (1, 31), (0, 24), (0, 59), (0, 60))
     for index, (part, (low, high)) in enumerate(zip(parts, bounds, strict=False)):
         if not ((low <= part) & (part <= high) & ((part == np.round(part)) | (index == 5))).all():

@@ -1,4 +1,4 @@
-"""Calendar rules, such as weekdays or month ends, by which dates of unequal distance are even.
+"""Find and continue calendar rules, such as weekdays, by which unequal steps are even.
 
 A rule is a pandas offset. It acts on the wall clock, so it holds across a change of the clocks.
 """

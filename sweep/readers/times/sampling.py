@@ -1,4 +1,4 @@
-"""The sampling step, and what to do when there is no single one."""
+"""Find the sampling step, and deal with rows that have no single one."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _SECONDS = {"days": 86400, "hours": 3600, "minutes": 60}
 
 @dataclass(frozen=True)
 class Clock:
-    """The columns that tell a table's time, and the time of each row."""
+    """A clock is the columns that tell a table's time, with the time of each row."""
 
     columns: tuple[Column, ...]
     readings: tuple[np.ndarray, ...]  # float64 or datetime64; two if 01/02 could be either date
@@ -26,7 +26,7 @@ class Clock:
     can_restart: bool = False  # it is no sawtooth, as the hour of the day or a phase would be
 
     def part(self, rows: slice, columns: dict[int, Column]) -> "Clock":
-        """`columns` are those of the table's part, by position."""
+        """Keep these rows. `columns` are those of the table's part, by position."""
         return dataclasses.replace(
             self,
             columns=tuple(columns[column.position] for column in self.columns),
@@ -36,7 +36,7 @@ class Clock:
 
 @dataclass(frozen=True)
 class Sampling:
-    """How a table's rows lie in time."""
+    """This says how a table's rows lie in time."""
 
     times: np.ndarray  # one a row, rising
     dt: float | None = None
@@ -48,7 +48,7 @@ class Sampling:
 
 
 class _Reading(NamedTuple):
-    """One way to read a clock: its stamps, and the same as numbers of `unit`."""
+    """A reading of a clock has its stamps, and the same as numbers of `unit`."""
 
     stamps: np.ndarray
     times: np.ndarray
@@ -56,15 +56,16 @@ class _Reading(NamedTuple):
 
 
 def trend(values: np.ndarray) -> int:
-    """1 if nearly all steps rise, -1 if nearly all fall, and otherwise 0."""
+    """Give 1 if nearly all steps rise, -1 if nearly all fall, and otherwise 0."""
     if len(values) < 2:
         return 0
-    rising, falling = (values[1:] > values[:-1]).mean(), (values[1:] < values[:-1]).mean()
+    rising = (values[1:] > values[:-1]).mean()
+    falling = (values[1:] < values[:-1]).mean()
     return 1 if rising >= 0.9 else -1 if falling >= 0.9 else 0
 
 
 def is_even(times: np.ndarray, slack: float = 0.1) -> bool:
-    """Whether all times lie within `slack` steps of an even grid. Rounded times do."""
+    """Tell whether all times lie within `slack` steps of an even grid, as rounded times do."""
     step = (times[-1] - times[0]) / (len(times) - 1)
     return bool(step > 0 and _scatter(times) <= slack * step)
 
@@ -154,7 +155,7 @@ def _describe_unevenness(clock: Clock, reading: _Reading, steps: np.ndarray) -> 
 def resample(
     table: Table, times: np.ndarray, values: np.ndarray, step: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The even times, and the values at them."""
+    """Give even times, and the values interpolated at them."""
     count = int((times[-1] - times[0]) / step + 1e-3) + 1
     if count > 10 * len(times):
         raise InputError(
@@ -171,7 +172,7 @@ def _scatter(times: np.ndarray) -> float:
 
 
 def _usual(steps: np.ndarray) -> float:
-    """The median, taken so that it is a step which occurs."""
+    """Give the median, taken so that it is a step which occurs."""
     return float(np.quantile(steps, 0.5, method="lower"))
 
 
@@ -184,7 +185,7 @@ def _odd_steps(times: np.ndarray) -> np.ndarray:
 
 
 def _step(times: np.ndarray) -> float:
-    """The mean step, without the digits that only rounding of the times put there."""
+    """Give the mean step, without the digits that only rounding of the times put there."""
     step = float(times[-1] - times[0]) / (len(times) - 1)
     error = max(_scatter(times) / (len(times) - 1), 1e-12 * abs(step))
     shortened = (float(f"{step:.{digits}g}") for digits in range(1, 18))
@@ -192,7 +193,7 @@ def _step(times: np.ndarray) -> float:
 
 
 def _scale(reading: np.ndarray, unit: str | None) -> tuple[np.ndarray, str | None]:
-    """Times as numbers, in the largest unit that suits. Months differ in days, so count them."""
+    """Give times as numbers, in the largest unit that suits. Months are counted, not measured."""
     if reading.dtype.kind == "f":
         return reading, unit
     seconds = (reading - reading[0]) / np.timedelta64(1, "s")

@@ -1,4 +1,4 @@
-"""A series' times as a pandas index, the times that follow them, and comparing steps."""
+"""Make a pandas index of a series' times, continue it, and compare steps."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""Which columns tell time or count rows, and so are not channels."""
+"""Find the columns that tell time or count rows, and so are not channels."""
 
 import dataclasses
 import re
@@ -38,6 +38,8 @@ _INDEX = r"|index|idx|i|n|k|id|no|nr|row|step|time_?step|sample|frame|unnamed_0|
 
 @dataclass(frozen=True)
 class Timeline:
+    """A timeline is the columns that are no channels, and the clock that the best of them give."""
+
     columns: tuple[Column, ...] = ()  # all that are kept out of the channels
     clock: Clock | None = None
 
@@ -45,7 +47,7 @@ class Timeline:
 def find_timeline(
     table: Table, options: ReadOptions, chosen: set[Column], channels: int | None
 ) -> Timeline:
-    """Columns in `chosen` are channels on the user's word, whatever they look like."""
+    """Find a table's columns of time, and its clock. Those in `chosen` are always channels."""
     rest = () if table.is_bare else (c for c in table.columns if c not in table.index)
     free = [column for column in (*table.index, *rest) if column not in chosen]
     kinds = {column: kind for column in free if (kind := temporal_kind(column))}
@@ -75,18 +77,18 @@ def find_timeline(
         column = table.find(options.time_column, "time_column")
         if column in chosen:
             raise InputError(f"{table.path}: {column} is in both `time_column` and `columns`.")
-        clock = _dated(table, {column: kinds[column]}, {}) if column in kinds else None
-        clock = clock or dataclasses.replace(_counted(table, column), can_restart=True)
+        clock = _clock_from_dates(table, {column: kinds[column]}, {}) if column in kinds else None
+        clock = clock or dataclasses.replace(_clock_from_numbers(table, column), can_restart=True)
         return Timeline(tuple(dict.fromkeys((column, *aside))), clock)
     if dates is not None:
         clock = Clock(tuple(parts), (dates,), can_restart=True)
         if not kinds or trend(dates) != 0:
             return Timeline(aside, clock)
     if kinds:
-        return Timeline(aside, _dated(table, kinds, values))
+        return Timeline(aside, _clock_from_dates(table, kinds, values))
     # A real time outranks a row count, and a column that keeps rising one that starts over.
     ranked = sorted(
-        (c for c in [*named, *ramps] if c in ramps or trend(values[c]) or _is(_TIME, c)),
+        (c for c in [*named, *ramps] if c in ramps or trend(values[c]) or _has_heading(_TIME, c)),
         key=lambda c: (
             not trend(values[c]),
             _is_counter(c, values[c]),
@@ -97,13 +99,15 @@ def find_timeline(
     if not ranked:
         return Timeline(aside)
     best = ranked[0]
-    clock = _counted(table, best, _is_counter(best, values[best]))
-    can_restart = best in named and (_is("year|yr", best) or not _is(_CALENDAR, best))
+    clock = _clock_from_numbers(table, best, _is_counter(best, values[best]))
+    can_restart = best in named and (
+        _has_heading("year|yr", best) or not _has_heading(_CALENDAR, best)
+    )
     return Timeline(aside, dataclasses.replace(clock, can_restart=can_restart))
 
 
-def _is(pattern: str, column: Column) -> bool:
-    """Whether the heading matches, apart from case, punctuation and a unit in brackets."""
+def _has_heading(pattern: str, column: Column) -> bool:
+    """Tell whether the heading matches, apart from case, punctuation and a unit in brackets."""
     bare = re.sub(r"[(\[].*", "", column.heading.casefold().replace("μ", "µ"))
     return re.fullmatch(pattern, re.sub(r"[\W_]+", "_", bare).strip("_")) is not None
 
@@ -115,29 +119,29 @@ def _floats(table: Table, column: Column) -> np.ndarray:
 
 
 def _is_named_time(column: Column, values: np.ndarray) -> bool:
-    if _is(_TIME, column) or _is(_CALENDAR, column):
+    if _has_heading(_TIME, column) or _has_heading(_CALENDAR, column):
         return True
-    if column.heading and _is(_INDEX, column):
-        certain = _is(r"unnamed_0|index_level_\d+", column)
+    if column.heading and _has_heading(_INDEX, column):
+        certain = _has_heading(r"unnamed_0|index_level_\d+", column)
         return certain or (trend(values) > 0 and bool((values == np.round(values)).all()))
-    if _is(_MAYBE_TIME, column) and not column.heading.startswith("T ("):
+    if _has_heading(_MAYBE_TIME, column) and not column.heading.startswith("T ("):
         # A capital T is a temperature unless its steps say otherwise.
         return len(values) == 1 or (trend(values) != 0 and column.heading != "T")
     return len(values) > 1 and trend(values) != 0 and compact_dates(values) is not None
 
 
 def _is_surely_time(column: Column, values: np.ndarray) -> bool:
-    """A frame may hold the hour or a count as a channel, on purpose."""
-    if _is(f"{_TIME}|{_MAYBE_TIME}", column) or len(values) < 2:
+    """Tell whether a frame's column is time, and not an hour or a count meant as a channel."""
+    if _has_heading(f"{_TIME}|{_MAYBE_TIME}", column) or len(values) < 2:
         return True
     steps = np.diff(values)
-    if _is(_INDEX, column):  # even, but for starting again
+    if _has_heading(_INDEX, column):  # even, but for starting again
         return bool(((steps == steps[0]) | (values[1:] == values[0])).all())
     return bool((steps > 0).all() or (steps < 0).all())
 
 
 def _is_unnamed_index(table: Table, column: Column, values: np.ndarray) -> bool:
-    """pandas and R leave the heading of their row numbers empty."""
+    """Tell whether a column is the row numbers that pandas and R write under no heading."""
     unnamed = (
         [other for other in table.columns if not other.heading] if column.position == 0 else []
     )
@@ -146,7 +150,7 @@ def _is_unnamed_index(table: Table, column: Column, values: np.ndarray) -> bool:
 
 
 def _is_ramp(values: np.ndarray) -> bool:
-    """Whether values rise by one fixed step, perhaps with a few rows lost or repeated."""
+    """Tell whether values rise by one fixed step, perhaps with a few rows lost or repeated."""
     rows = np.flatnonzero(np.isfinite(values))
     if trend(values[rows]) <= 0 or len(rows) < min(len(values), 4):
         return False
@@ -160,9 +164,9 @@ def _is_ramp(values: np.ndarray) -> bool:
 
 
 def _is_counter(column: Column, values: np.ndarray) -> bool:
-    if _is(f"{_TIME}|{_MAYBE_TIME}|{_CALENDAR}", column):
+    if _has_heading(f"{_TIME}|{_MAYBE_TIME}|{_CALENDAR}", column):
         return False
-    if column.heading and _is(_INDEX, column):
+    if column.heading and _has_heading(_INDEX, column):
         return True
     by_one = len(values) > 1 and np.median(np.diff(values)) == 1
     return bool(by_one) and compact_dates(values) is None
@@ -171,10 +175,12 @@ def _is_counter(column: Column, values: np.ndarray) -> bool:
 def _calendar(
     values: dict[Column, np.ndarray], by_value: bool
 ) -> tuple[list[Column], np.ndarray | None]:
-    """The columns that together make dates, and those dates."""
+    """Find the columns that together make dates, and give those dates too."""
     if parts := _calendar_parts(values, by_value):
         return parts, from_parts([values[column] for column in parts])
-    year, day = (next((c for c in values if _is(p, c)), None) for p in (_PARTS[0], _DAY_OF_YEAR))
+    year, day = (
+        next((c for c in values if _has_heading(p, c)), None) for p in (_PARTS[0], _DAY_OF_YEAR)
+    )
     if year is None and by_value and len(values) > 2:
         year, day = list(values)[:2]
         is_recent = ((values[year] >= 1600) & (values[year] < 2200)).all()
@@ -185,20 +191,24 @@ def _calendar(
     firsts = from_parts([values[year], np.ones(len(values[year]))])
     if firsts is None or not (day.heading or (values[day] == np.round(values[day])).all()):
         return [], None
-    parts, seconds = [year, day], (values[day] - 1) * 86400
+    parts = [year, day]
+    seconds = (values[day] - 1) * 86400
     for pattern, length in zip(_PARTS[3:], (3600, 60, 1), strict=True):
-        finer = next((c for c in values if _is(pattern, c) and np.isfinite(values[c]).all()), None)
+        finer = next(
+            (c for c in values if _has_heading(pattern, c) and np.isfinite(values[c]).all()), None
+        )
         if finer is None:
             break
-        parts, seconds = [*parts, finer], seconds + length * values[finer]
+        parts = [*parts, finer]
+        seconds = seconds + length * values[finer]
     return parts, firsts + np.round(seconds * 1e6).astype("m8[us]")
 
 
 def _calendar_parts(values: dict[Column, np.ndarray], by_value: bool) -> list[Column]:
-    """Year, month and any finer columns: by heading, or by content if they lead the table."""
+    """Find year, month and any finer columns: by heading, or by content if they come first."""
     parts: list[Column] = []
     for pattern in _PARTS:
-        column = next((c for c in values if c not in parts and _is(pattern, c)), None)
+        column = next((c for c in values if c not in parts and _has_heading(pattern, c)), None)
         if column is None:
             break
         if parts and from_parts([values[c] for c in (*parts, column)]) is None:
@@ -215,8 +225,10 @@ def _calendar_parts(values: dict[Column, np.ndarray], by_value: bool) -> list[Co
     return []
 
 
-def _dated(table: Table, kinds: dict[Column, str], values: dict[Column, np.ndarray]) -> Clock:
-    """The first column of dates, with the time of day added if that has a column of its own."""
+def _clock_from_dates(
+    table: Table, kinds: dict[Column, str], values: dict[Column, np.ndarray]
+) -> Clock:
+    """Make a clock of the first column of dates, adding the time of day if another has that."""
     date, clock = (next((c for c in kinds if kinds[c] == k), None) for k in ("date", "clock"))
     if date is None:
         assert clock is not None
@@ -230,15 +242,15 @@ def _dated(table: Table, kinds: dict[Column, str], values: dict[Column, np.ndarr
         if clock is not None:
             elapsed = parse_clock(table, clock)
             return Clock((date, clock), tuple(reading + elapsed for reading in readings))
-        hour = next((column for column in values if _is(_PARTS[3], column)), None)
+        hour = next((column for column in values if _has_heading(_PARTS[3], column)), None)
         if hour is not None and np.isfinite(values[hour]).all():
             elapsed = np.round(values[hour] * 3600).astype("m8[s]")
             return Clock((date, hour), tuple(reading + elapsed for reading in readings))
     return Clock((date,), tuple(readings), can_restart=True)
 
 
-def _counted(table: Table, column: Column, is_counter: bool = False) -> Clock:
-    """A clock from a column of plain numbers."""
+def _clock_from_numbers(table: Table, column: Column, is_counter: bool = False) -> Clock:
+    """Make a clock from a column of plain numbers."""
     values = _floats(table, column)
     if not np.isfinite(values).all():
         row = int(np.isfinite(values).argmin())

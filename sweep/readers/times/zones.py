@@ -1,4 +1,4 @@
-"""Time zones. A table holds its dates in UTC, and their column knows where they were taken."""
+"""Put dates back in their time zone. A table holds them in UTC, and their column knows the zone."""
 
 import datetime
 

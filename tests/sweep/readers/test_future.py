@@ -9,7 +9,8 @@ import sweep
 
 FIT = {"nodes": 5, "sync_steps": 3, "tikhonov": 1e-3}
 RULES = [
-    *("h", "15min", "D", "3D", "B", "2B", "bh", "W-WED", "2W-SUN", "WOM-2TUE", "LWOM-FRI"),
+    *("h", "15min", "D", "3D", "B", "2B", "bh", "W-WED", "2W-SUN", "WOM-2TUE"),
+    pd.offsets.LastWeekOfMonth(weekday=4),
     *("MS", "ME", "2MS", "BMS", "BME", "SMS", "SME", "QS-FEB", "QE", "BQS", "BQE", "YS", "BYE"),
 ]
 ZONES = [None, "UTC", "Europe/Berlin", "America/New_York", "Asia/Kolkata", "Australia/Lord_Howe"]
