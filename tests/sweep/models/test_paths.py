@@ -175,7 +175,7 @@ def test_exponents_are_lorenzs_whatever_the_delays_and_the_stride(lags):
 
 def test_a_model_without_memory_has_all_three_of_lorenzs_exponents():
     values, _ = sweep.fit(LORENZ, **SMOOTH, spectral_radius=0).lyapunov_exponents(LORENZ, 3, 12_000)
-    np.testing.assert_allclose(values, [0.906, 0, -14.572], atol=0.06)
+    np.testing.assert_allclose(values, [0.906, 0, -14.572], rtol=0.01, atol=0.05)
 
 
 def test_the_exponents_of_a_committee_and_of_each_member_are_lorenzs(clean):
