@@ -1,4 +1,4 @@
-"""Names for the array types, and checks of arrays."""
+"""Names for the array types, checks of arrays, and statistics at any magnitude."""
 
 from collections.abc import Mapping
 
@@ -10,6 +10,8 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Named = Mapping[str, np.ndarray]  # the arrays of a model's file
 Bounds = Floats | None  # (2, M): each output is clipped to these before it is fed back
+
+_ORDINARY_EXPONENT = 300  # of 2: up to there, sums of squares neither overflow nor vanish
 
 
 def writable(values: Floats) -> Floats:
@@ -25,3 +27,23 @@ def checked(arrays: Named, key: str, *shape: int) -> Floats:
     if not np.isfinite(values).all():
         raise ValueError(f"`{key}` is not finite")
     return values
+
+
+def safe_unit(values: Floats, axis: int | None = None) -> Floats:
+    """Give a power of two in whose multiples these values can be squared.
+
+    Dividing by it rounds nothing, and for values of an ordinary size it is 1.
+    """
+    exponent = np.frexp(np.maximum(values.max(axis), -values.min(axis)))[1] - 1
+    return np.ldexp(1.0, np.where(np.abs(exponent) > _ORDINARY_EXPONENT, exponent, 0))
+
+
+def in_unit(values: Floats, unit: Floats) -> Floats:
+    """Divide by a `safe_unit`, without a copy where that changes nothing."""
+    return values if (unit == 1).all() else values / unit
+
+
+def standard_deviations(rows: Floats) -> Floats:
+    """Give each channel's standard deviation, however large or small its values are."""
+    unit = safe_unit(rows, axis=0)
+    return in_unit(rows, unit).std(axis=0) * unit

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats, Ints, in_unit, safe_unit
 from core.rings import is_ring
 
 _MOST_VARIABLES = 3  # a leading axis of two or three is no direction in space
@@ -64,6 +64,8 @@ class Space(NamedTuple):
         field = series[:_RING_ROWS].reshape(-1, self.variables, *self.sites)
         axes = range(2, field.ndim)
         # Sites may differ in their units. Where they do not, their own means only add noise.
-        forms = field, (field - field.mean(axis=0)) / np.maximum(field.std(axis=0), 1e-300)
+        own = in_unit(field, safe_unit(field, axis=0))
+        standardized = (own - own.mean(axis=0)) / np.maximum(own.std(axis=0), 1e-300)
+        forms = in_unit(field, safe_unit(field)), standardized
         rings = (any(is_ring(np.moveaxis(form, axis, 1)) for form in forms) for axis in axes)
         return self._replace(periodic=tuple(rings))

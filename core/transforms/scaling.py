@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Floats, Named, checked
+from core.arrays import Floats, Named, checked, in_unit, safe_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +18,11 @@ class Scaling:
     @classmethod
     def fit(cls, rows: Floats) -> Self:
         """Take each channel's mean and standard deviation. A constant channel gets the scale 1."""
-        scale = rows.std(axis=0)
+        unit = safe_unit(rows, axis=0)
+        rows = in_unit(rows, unit)
+        scale = rows.std(axis=0) * unit
         scale[np.ptp(rows, axis=0) == 0] = 1.0
-        return cls(rows.mean(axis=0), scale)
+        return cls(rows.mean(axis=0) * unit, scale)
 
     @property
     def dimension(self) -> int:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Floats, Named, checked
+from core.arrays import Floats, Named, checked, safe_unit
 from core.parameters import Values
 from core.recording import Recording
 from core.space import Space
@@ -36,6 +36,9 @@ class TileScaling(OptionalTransform):
             return cls.identity(space.dimension)
         means = scaling.mean.reshape(space.variables, -1)
         scales = scaling.scale.reshape(space.variables, -1)
+        unit = safe_unit(np.hstack([means, scales]), axis=1)[:, None]
+        means = means / unit
+        scales = scales / unit
         offsets = means - means.mean(axis=1, keepdims=True)
         pooled = np.sqrt(np.mean(scales**2 + offsets**2, axis=1, keepdims=True))
         return cls((scales / pooled).ravel(), (offsets / pooled).ravel())

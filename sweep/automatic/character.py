@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, in_unit, safe_unit
 from core.space import Space
 from sweep.data.rolling import HELD_SHARE
 from sweep.readers.dataset import Dataset
@@ -44,9 +44,11 @@ def character_of(data: Dataset) -> Character:
     longest = data.trajectories[int(np.argmax(lengths))].values
     before_held_out = longest[: int(len(longest) * (1 - HELD_SHARE))]
     rows = before_held_out[-_MOST_SAMPLED // longest.shape[1] :]
-    mean = rows.mean(axis=0)
-    scale = rows.std(axis=0)
-    standardized = (rows - mean) / np.where(scale > 0, scale, 1)
+    unit = safe_unit(rows, axis=0)
+    moderate = in_unit(rows, unit)
+    mean = moderate.mean(axis=0)
+    scale = moderate.std(axis=0)
+    standardized = (moderate - mean) / np.where(scale > 0, scale, 1)
     usual_step = max(float(np.diff(standardized, axis=0).std()), 1e-9)
     standardized_times = math.sqrt(3) * np.linspace(-1, 1, len(rows))
     space = Space.of(data.shape)
@@ -56,9 +58,9 @@ def character_of(data: Dataset) -> Character:
         space=space.seen_in(rows),
         pace=min(1 / usual_step, len(rows) / 20),
         roughness=_roughness(standardized),
-        unevenness=_unevenness(mean, scale, space),
+        unevenness=_unevenness(mean * unit, scale * unit, space),
         is_trending=bool(np.abs(standardized_times @ standardized).max() / len(rows) > _TRENDING),
-        is_signed=bool((rows.min(axis=0) * rows.max(axis=0) < 0).all()),
+        is_signed=bool(((rows.min(axis=0) < 0) & (rows.max(axis=0) > 0)).all()),
     )
 
 
@@ -71,7 +73,7 @@ def _roughness(values: Floats) -> float:
 
 
 def _unevenness(mean: Floats, scale: Floats, space: Space) -> float:
-    means = mean.reshape(space.variables, -1)  # (variables, sites)
-    scales = scale.reshape(space.variables, -1)
+    both = np.array([mean, scale]).reshape(2, space.variables, -1)
+    means, scales = both / safe_unit(np.hstack(list(both)), axis=1)[:, None]  # (variables, sites)
     usual_scale = np.maximum(scales.mean(axis=1), 1e-300)
     return max(float((each.std(axis=1) / usual_scale).max()) for each in (means, scales))

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 
+from core.arrays import standard_deviations
 from sweep.config.checks import problems, size_problems
 from sweep.config.loading import refuse
 from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
@@ -38,6 +39,6 @@ def open_source(config: Config, inputs: Inputs | None = None) -> tuple[Config, S
         source = dataclasses.replace(source, cache_key=SampledSteps.of(source.equations).digest)
     refuse(config.name, misfits(config, source.space))
     if level := config.system.observation_noise:
-        spread = source.training_series(0, fresh=False).std(axis=0)
+        spread = standard_deviations(source.training_series(0, fresh=False))
         source = dataclasses.replace(source, noise=level * spread)
     return config, source

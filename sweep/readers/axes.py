@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from core.arrays import safe_unit
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers.table import Column, Table, check_shape, make_columns
@@ -161,4 +162,5 @@ def _is_smooth(array: np.ndarray, axis: int) -> bool:
     with np.errstate(all="ignore"):
         part = array[(slice(200), slice(200), *[slice(4)] * (array.ndim - 2))].astype(np.float64)
         part = np.ma.masked_invalid(part)
+        part = part / safe_unit(part.filled(0))
         return bool((np.ma.diff(part, axis=axis) ** 2).mean() < 0.5 * part.var(axis=axis).mean())

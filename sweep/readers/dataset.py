@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from core.arrays import standard_deviations
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers import snapshot
@@ -132,7 +133,7 @@ def _read(
         key for key in ("time_column", "trajectories") if isinstance(getattr(options, key), str)
     ]
     named += ["columns"] * any(isinstance(key, str) for key in options.columns or ())
-    scale = first.values.std(axis=0)
+    scale = standard_deviations(first.values)
     scaling = first.values.mean(axis=0), np.where(scale > 0, scale, 1.0)
     known = KnownChannels(first.columns, Layout.of(first, earlier), *scaling)
     found = match_channels(table, options.model_copy(update=dict.fromkeys(named)), known)
