@@ -1,7 +1,6 @@
 """Keep data that came from memory in a run folder, already checked, as a plain NPZ file."""
 
 import json
-import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,14 @@ from pydantic import BaseModel, PositiveInt
 
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
+from sweep.files.arrays import read_arrays
 from sweep.files.writing import replacing
 from sweep.readers.layout import Layout
 from sweep.readers.series import Series
 from sweep.readers.times.rules import named_rule
 
 _MARK = "reservoir_sweep_data"
+_TAIL_BYTES = 2**21  # hold the mark's entry, and the index that names it again
 FORMAT = 1
 
 
@@ -44,29 +45,20 @@ def read(path: Path, options: ReadOptions) -> list[Series] | None:
 
     `options` were applied when it was written, and must be those.
     """
-    try:
-        if path.suffix != ".npz" or not path.is_file():
-            return None
-        with zipfile.ZipFile(path) as archive:
-            if f"{_MARK}.npy" not in archive.namelist():
-                return None
-            size = sum(member.file_size for member in archive.infolist())
-    except (OSError, zipfile.BadZipFile):
+    if not _is_snapshot(path):
         return None
     try:
-        if size > path.stat().st_size:
-            raise ValueError("it is compressed")
-        with np.load(path, allow_pickle=False) as stored:
-            if json.loads(text := str(stored[_MARK]))["format"] > FORMAT:
-                raise ValueError("it has a later format; upgrade reservoir-sweep")
-            about = _About.model_validate_json(text)
-            values = stored["values"].astype(np.float64)
-            measured = stored["measured"].astype(bool) if "measured" in stored else None
+        stored = read_arrays(path, max_bytes=path.stat().st_size)  # we never compress one
+        if json.loads(text := str(stored[_MARK]))["format"] > FORMAT:
+            raise ValueError("it has a later format; upgrade reservoir-sweep")
+        about = _About.model_validate_json(text)
+        values = stored["values"].astype(np.float64)
+        measured = stored["measured"].astype(bool) if "measured" in stored else None
         shape = sum(about.lengths), len(about.columns)
         is_whole = values.shape == shape and (measured is None or measured.shape == shape)
         if not (is_whole and len(about.layout.positions) == shape[1] and np.isfinite(values).all()):
             raise ValueError("its arrays are not as it describes them")
-    except (ValueError, KeyError, TypeError, EOFError, MemoryError, zipfile.BadZipFile) as error:
+    except (OSError, ValueError, KeyError, TypeError, MemoryError) as error:
         raise InputError(f"{path} is not usable as a run's data: {error}") from None
     layout = about.layout
     asked = options.model_dump(mode="json", exclude_defaults=True)
@@ -92,3 +84,15 @@ def read(path: Path, options: ReadOptions) -> list[Series] | None:
     )
     ends = np.cumsum(about.lengths).tolist()
     return [whole.part(slice(end - n, end)) for end, n in zip(ends, about.lengths, strict=True)]
+
+
+def _is_snapshot(path: Path) -> bool:
+    """Look for the mark among the last bytes, where it shows even if the index is damaged."""
+    try:
+        if path.suffix != ".npz" or not path.is_file():
+            return False
+        with path.open("rb") as file:
+            file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+            return f"{_MARK}.npy".encode() in file.read()
+    except OSError:
+        return False

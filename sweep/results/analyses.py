@@ -1,7 +1,5 @@
 """What an analysis leaves in the run folder: `analysis/truth.npz` and `analysis/<point>.npz`."""
 
-import zipfile
-import zlib
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Self
@@ -9,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Floats
+from sweep.files.arrays import DamagedError, read_arrays
 from sweep.files.writing import replacing
 
 FOLDER = "analysis"
@@ -34,10 +33,10 @@ class Record:
         A field that has a default may be absent, as it is in the files of earlier versions.
         """
         try:
-            with (folder / FOLDER / f"{name}.npz").open("rb") as file, np.load(file) as stored:
-                names = [f.name for f in fields(cls) if f.name in stored or f.default is MISSING]
-                arrays = {name: stored[name] for name in names}
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+            stored = read_arrays(folder / FOLDER / f"{name}.npz")
+            keys = [f.name for f in fields(cls) if f.name in stored or f.default is MISSING]
+            arrays = {key: stored[key] for key in keys}
+        except (OSError, DamagedError, KeyError):
             return None
         return cls(**{key: array if array.ndim else array.item() for key, array in arrays.items()})
 
@@ -86,6 +85,6 @@ class Analysis(Record):
 
 
 def stored_analyses(folder: Path) -> dict[str, Analysis]:
-    """By point."""
+    """Load the analyses that are whole, by the id of their point."""
     names = sorted(path.stem for path in (folder / FOLDER).glob("*.npz") if path.stem != TRUTH)
     return {name: found for name in names if (found := Analysis.load(folder, name))}

@@ -2,8 +2,6 @@
 
 import json
 import math
-import zipfile
-import zlib
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Self
@@ -17,6 +15,7 @@ from core.transforms.mask import Mask
 from sweep.config.parameters import DEFAULTS, POSITIONAL, RESERVOIR_PARAMETERS
 from sweep.config.reading import read_options
 from sweep.errors import InputError
+from sweep.files.arrays import read_arrays
 from sweep.files.writing import replacing
 from sweep.readers.layout import Layout
 
@@ -95,14 +94,7 @@ def _lowest_format(model: StoredModel, arrays: Named) -> int:
 def read(source: Path | IO[bytes]) -> StoredModel:
     name = source if isinstance(source, Path) else "the file"
     try:
-        with zipfile.ZipFile(source) as zipped:
-            if sum(entry.file_size for entry in zipped.infolist()) > MAX_BYTES:
-                raise ValueError(f"it expands to more than {MAX_BYTES // 2**30} GiB")
-            arrays = {}
-            for entry in zipped.namelist():
-                with zipped.open(entry) as content:
-                    array = np.lib.format.read_array(content, allow_pickle=False)
-                arrays[entry.removesuffix(".npy")] = array
+        arrays = read_arrays(source, MAX_BYTES)
         if (found := int(arrays.get("format", FORMAT))) > FORMAT:
             raise ValueError(f"it has format {found}; upgrade reservoir-sweep")
         return _from_arrays(arrays)
@@ -110,7 +102,7 @@ def read(source: Path | IO[bytes]) -> StoredModel:
         raise InputError(f"cannot read {name}: {error.strerror or error}") from None
     except KeyError as error:
         raise InputError(f"{name} is not a model: it has no array {error}") from None
-    except (ValueError, TypeError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+    except (ValueError, TypeError, MemoryError) as error:
         raise InputError(f"{name} is not a usable model: {error}") from None
 
 

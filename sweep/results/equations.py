@@ -2,11 +2,11 @@
 
 import dataclasses
 import logging
-import zipfile
 from pathlib import Path
 
 import numpy as np
 
+from core.arrays import standard_deviations
 from core.systems.base import System
 from sweep.config.inputs import anchored
 from sweep.config.loading import read_table, validate
@@ -19,6 +19,7 @@ from sweep.data.user_systems import source_code
 from sweep.data.user_systems.packing import load_system, session_object
 from sweep.data.user_systems.sampled_steps import SampledSteps
 from sweep.errors import InputError
+from sweep.files.arrays import read_arrays
 from sweep.files.writing import replacing
 
 FOLDER = "inputs"
@@ -106,12 +107,12 @@ def kept_training(config: Config, folder: Path) -> Recorded:
     """Open a source that can train any member again, and do nothing else."""
     path = folder / FOLDER / _TRAINING
     try:
-        with np.load(path, allow_pickle=False) as stored:
-            sets = stored["sets"].astype(np.float64)
-            columns = tuple(map(str, stored["columns"]))
-            shape = tuple(stored["shape"].tolist())
-            dt = float(stored["dt"])
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        stored = read_arrays(path)
+        sets = stored["sets"].astype(np.float64)
+        columns = tuple(map(str, stored["columns"]))
+        shape = tuple(stored["shape"].tolist())
+        dt = float(stored["dt"])
+    except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} is damaged ({error}); delete it, and resume the run") from None
     source = Recorded(
         train=list(sets),
@@ -124,4 +125,6 @@ def kept_training(config: Config, folder: Path) -> Recorded:
         ensemble=config.ensemble,
     )
     level = config.system.observation_noise
-    return dataclasses.replace(source, noise=level * sets[0].std(axis=0)) if level else source
+    return (
+        dataclasses.replace(source, noise=level * standard_deviations(sets[0])) if level else source
+    )

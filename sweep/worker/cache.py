@@ -7,7 +7,6 @@ import os
 import shutil
 import tempfile
 import time
-import zipfile
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from pathlib import Path
@@ -18,6 +17,7 @@ from filelock import FileLock
 
 from core.arrays import Floats
 from sweep.experiment.build import full_build
+from sweep.files.arrays import DamagedError, read_arrays
 
 T = TypeVar("T")
 Arrays = tuple[Floats, ...]
@@ -26,7 +26,7 @@ _DEFAULT_DISK_BYTES = 20e9
 
 
 class MemoryCache:
-    """Least recently used out first, but never what was used since the last `release`."""
+    """Evicts the least recently used first, but nothing that was used since the last `release`."""
 
     def __init__(self, budget: float) -> None:
         self.budget = budget
@@ -39,7 +39,8 @@ class MemoryCache:
         self._in_use.add(key)
         if key not in self._items:
             self.evict()
-            started, before = time.perf_counter(), self.seconds
+            started = time.perf_counter()
+            before = self.seconds
             value = make()
             self.seconds = before + time.perf_counter() - started  # `make` may have missed too
             self._items[key] = value, size(value) + 1000
@@ -54,7 +55,7 @@ class MemoryCache:
             self._bytes -= self._items.pop(key)[1]
 
     def evict(self, spare: float = 0.0) -> None:
-        """Until `spare` bytes of the budget are free."""
+        """Drop items until `spare` bytes of the budget are free."""
         while self._items and self._bytes + spare > self.budget:
             key = next(iter(self._items))
             if key in self._in_use:  # and so is everything newer
@@ -63,7 +64,7 @@ class MemoryCache:
 
 
 def spill_folder(run_id: str) -> Path:
-    """On this node. A resumed run finds it again; a run that ends removes it."""
+    """Give the run's folder on this node. A resumed run finds it again, and its end removes it."""
     return Path(tempfile.gettempdir()) / f"reservoir-sweep-spill-{run_id}"
 
 
@@ -75,7 +76,8 @@ class DiskCache:
     """Arrays shared by a node's workers. Any trouble with the disk only means computing again."""
 
     def __init__(self, folder: Path, salt: str, budget: float | None, sharers: int = 1) -> None:
-        self._folder, self._salt = folder, full_build() + salt  # never another build's arrays
+        self._folder = folder
+        self._salt = full_build() + salt  # never another build's arrays
         self._written: OrderedDict[Path, int] = OrderedDict()
         self._bytes = 0
         try:
@@ -95,7 +97,7 @@ class DiskCache:
         make: Callable[[], Arrays],
         copies: Callable[[str], Iterable[bytes]] = lambda _: (),
     ) -> Arrays:
-        """`copies` gives what other nodes have under a file's name."""
+        """Load the arrays, or make them. `copies` gives other nodes' files of the same name."""
         if not self._budget:
             return make()
         path = self.path(key)
@@ -131,9 +133,8 @@ class DiskCache:
 
 
 def _load(file: Path | io.BytesIO) -> Arrays:
-    """None of them if it is absent, or torn, which the archive's checksums show."""
+    """Give the file's arrays, or none if it is absent or damaged."""
     try:
-        with np.load(file) as stored:
-            return tuple(stored[name] for name in stored.files)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return tuple(read_arrays(file).values())
+    except (OSError, DamagedError):
         return ()

@@ -6,7 +6,6 @@ The folder keeps the states themselves instead, each with the state that follows
 
 import contextlib
 import hashlib
-import zipfile
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -15,6 +14,7 @@ import numpy as np
 from core.arrays import Floats
 from core.systems.base import System
 from sweep.errors import InputError
+from sweep.files.arrays import read_arrays
 from sweep.files.writing import replacing
 
 _RUNS = 8
@@ -56,9 +56,9 @@ class SampledSteps(NamedTuple):
     @classmethod
     def load(cls, path: Path) -> Self:
         try:
-            with np.load(path, allow_pickle=False) as stored:
-                return cls(*(stored[key].astype(np.float64) for key in cls._fields))
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            stored = read_arrays(path)
+            return cls(*(stored[key].astype(np.float64) for key in cls._fields))
+        except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{path} is damaged ({error}); delete it to go on unchecked") from None
 
     def save(self, path: Path) -> None:
