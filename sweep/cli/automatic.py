@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from sweep.cli.options import Workers, overrides
+from sweep.errors import InputError
 from sweep.waiting import doing
 
 app = typer.Typer()
@@ -47,10 +48,14 @@ def auto(
     """Find settings for a data file, and write a forecaster with an honest verdict."""
     with doing("loading libraries"):
         from sweep.driver.automatic import run_auto
+        from sweep.files.writing import WriteError
+        from sweep.models.rescue import rescued
         from sweep.models.tables import check_output
 
     output = output or Path(f"{data.stem}-model.npz")
     check_output(output, (".npz",), (data,))
+    if out and out.resolve().is_relative_to(output.resolve()):
+        raise InputError(f"-o {output} would be a folder of --out {out}; choose another name")
     found = run_auto(
         data,
         {key.removeprefix("system."): value for key, value in overrides(assignments).items()},
@@ -63,9 +68,14 @@ def auto(
         address=address,
         quiet=False,
     )
-    found.model.save(output)
     with contextlib.suppress(OSError):  # the terminal may be gone
-        print(f"{found}\n\nWrote {output}")
+        print(found)
+    try:
+        found.model.save(output)
+    except WriteError as error:
+        raise rescued(found.model, error) from None
+    with contextlib.suppress(OSError):
+        print(f"\nWrote {output}")
         if out and found.interruption:
             print("The same command resumes the search.")
         elif out:

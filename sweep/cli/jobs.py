@@ -94,9 +94,11 @@ def fetch(
 ) -> None:
     """Copy a submitted sweep's run folder to this machine, finished or not."""
     from sweep.cluster.jobs.submission import open_jobs
+    from sweep.files.writing import check_writable
     from sweep.results.folder import default_folder
 
     folder = out or default_folder(name)
+    check_writable(folder / "manifest.json")
     with open_jobs(address) as jobs:
         jobs.fetch(name, folder)
     print(f"Results: {folder}\nMLflow:  {shlex.join(['sweep', 'sync', str(folder)])}")

@@ -22,7 +22,9 @@ from sweep.data.source import Source
 from sweep.driver.conclusions import conclusion_of
 from sweep.driver.run import run_sweep
 from sweep.errors import InputError
+from sweep.files.writing import WriteError
 from sweep.models.model import Model
+from sweep.models.rescue import rescued
 from sweep.readers.dataset import read_data
 from sweep.readers.mending import without_outliers
 from sweep.readers.objects import is_path
@@ -105,14 +107,18 @@ def run_auto(
                 on_open=best.follow,
             )
         except KeyboardInterrupt as interruption:
-            if (model := best.model()) is None:
+            if (model := best.model("interrupted")) is None:
                 raise
             return Found(model, as_toml(table), interruption)
+        except WriteError as error:
+            if (model := best.model("the run folder cannot be written")) is None:
+                raise
+            raise rescued(model, error) from None
         return Found(conclusion_of(store).model(), as_toml(table), None)
 
 
 class _BestSoFar:
-    """Follows a sweep, to make a model of its results if it is interrupted."""
+    """Follows a sweep, to make a model of its results if it is cut short."""
 
     def __init__(self) -> None:
         self._sweep: tuple[Store, Source] | None = None
@@ -120,16 +126,14 @@ class _BestSoFar:
     def follow(self, store: Store, source: Source) -> None:
         self._sweep = store, source
 
-    def model(self) -> Model | None:
+    def model(self, cause: str) -> Model | None:
         """Build the committee in this process, unless no point has been validated yet."""
         if self._sweep is None:
             return None
         store, source = self._sweep
         if not committee_points(store):
             return None
-        logger.warning(
-            "interrupted; refitting the best so far. Interrupt again to give that up too."
-        )
+        logger.warning("%s; refitting the best so far. Interrupt to give that up too.", cause)
         with doing("refitting the best so far"):
             return Model(best_so_far(store, Evaluator(store.config, source)))
 

@@ -10,8 +10,10 @@ from sweep.config.schema import Config
 from sweep.data.splitting import Inputs
 from sweep.errors import RunError
 from sweep.experiment.build import full_build
-from sweep.report.page import write_report
-from sweep.results.folder import MemoryStore, Store, write_store
+from sweep.files.writing import check_writable
+from sweep.report.page import check_report_is_writable, write_report
+from sweep.results import analyses
+from sweep.results.folder import MemoryStore, Store, committee_path, write_store
 from sweep.results.manifest import Manifest
 from sweep.results.summary import Summarizer, write_summary
 from sweep.tracking.location import resolve_uri, storable
@@ -61,6 +63,7 @@ class FolderOutputs(Outputs):
     @contextlib.contextmanager
     def open_store(self, config: Config, manifest: Manifest, inputs: Inputs) -> Iterator[Store]:
         with write_store(self._folder, config, manifest, inputs) as store:
+            self._check_late_files()
             store.manifest.tracking_uri = storable(self._uri)
             warn_of_stored_results(store)
             self._store = store
@@ -91,6 +94,12 @@ class FolderOutputs(Outputs):
                 write_report(self._store, self._rows, check)
         finally:
             self._tracker.finish(self._rows, check)
+
+    def _check_late_files(self) -> None:
+        """Make sure of the places that are written only once the search is over."""
+        check_writable(committee_path(self._folder))
+        check_writable(self._folder / analyses.FOLDER / f"{analyses.TRUTH}.npz")
+        check_report_is_writable(self._folder)
 
 
 def warn_of_stored_results(store: Store) -> None:

@@ -234,10 +234,6 @@ def local_workers(costs: Costs, asked: int | None, address: str | None) -> int |
         check_address(address)
         return asked
     each = costs.working_bytes()
-    memory = machine.memory_bytes()
-    if each * (asked or 1) > memory:
-        raise InputError(
-            f"{asked or 1} worker(s) need about {each / 1e9:.1f} GB each, and this machine has "
-            f"{memory / 1e9:.1f} GB; lower reservoir.nodes or --workers"
-        )
-    return asked or max(1, min(machine.cores(), int(0.8 * memory / each)))
+    if shortage := machine.memory_shortage(each, asked or 1):
+        raise InputError(shortage)
+    return asked or machine.default_workers(each)

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from core.arrays import Floats
 from sweep.errors import InputError
 from sweep.files.names import inert
-from sweep.files.writing import replacing
+from sweep.files.writing import check_writable, replacing
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
 SUFFIXES = (*_SEPARATORS, ".npy", ".npz", ".parquet")
@@ -25,6 +25,7 @@ def check_output(path: Path, suffixes: tuple[str, ...], inputs: tuple[Path, ...]
         raise InputError(f"-o {path}: name a file that ends in {' or '.join(suffixes)}")
     if any(path.resolve() == given.resolve() for given in inputs):
         raise InputError(f"-o {path} is one of the inputs; choose another name")
+    check_writable(path)
 
 
 def write_states(

@@ -31,7 +31,8 @@ from sweep.worker.evaluator import Evaluator
 _SAMPLE = 24  # points, over all families
 _TOLERANCE_GAIN = 15  # so 1% spares three fifths of the contest, as on the paper's grids
 _EXPONENT_SECONDS = 1.5e-4  # a step of Benettin's method
-_STARTING_SECONDS, _OVERHEAD_SECONDS = 8.0, 22.0  # Ray's start; that with the report and MLflow
+_STARTING_SECONDS = 8.0  # of Ray
+_OVERHEAD_SECONDS = 22.0  # of Ray's start, the report and MLflow
 _LONGEST_TRIAL = 60.0  # seconds by the arithmetic, which takes every point for stable
 
 
@@ -45,7 +46,7 @@ class Estimate(NamedTuple):
 
     @property
     def worthwhile_workers(self) -> int:
-        """Beyond so many, they would wait for longer than they work."""
+        """The number of workers beyond which they would wait for longer than they work."""
         return max(1, round(self.seconds / (_STARTING_SECONDS + self.serial)))
 
 
@@ -57,13 +58,16 @@ class _Times(NamedTuple):
     slowest: float  # the same for its most stable point, which is what a winner is like
 
 
-def estimate(config: Config, source: Source) -> Estimate:
-    costs, members = Costs(config, source.space), config.ensemble.members
+def estimate(config: Config, source: Source, *, may_try: bool = True) -> Estimate:
+    """Estimate the sweep's time. Unless it `may_try` some points, the arithmetic alone decides."""
+    costs = Costs(config, source.space)
+    members = config.ensemble.members
     samples = [_sample(config, f, max(2, _SAMPLE // len(config.family))) for f in config.family]
     safest = [_safest(config, f, each[0]) for f, each in zip(config.family, samples, strict=True)]
     tried = [point for points in (*samples, safest) for point in points]
     modelled = _preparing(costs, tried)
-    measured = modelled + sum(costs.unit_seconds(p, BOTH) for p in tried) < _LONGEST_TRIAL
+    trial_seconds = modelled + sum(costs.unit_seconds(point, BOTH) for point in tried)
+    measured = may_try and trial_seconds < _LONGEST_TRIAL
     unit_seconds: Callable[[Point, Any], float] = costs.unit_seconds
     with threadpool_limits(1):
         if measured:
@@ -102,8 +106,9 @@ def estimate(config: Config, source: Source) -> Estimate:
 
 
 def _serial(config: Config, preparing: float, unit: float) -> float:
-    """From the time for one member's matrices, and for one stable point on it."""
-    search, rounds = config.search, math.log2(1 + config.ensemble.members)
+    """Estimate the longest chain, from the time of a member's matrices and of a stable point."""
+    search = config.search
+    rounds = math.log2(1 + config.ensemble.members)
     last = search.confirms * preparing + 2 * unit
     if search.needs.nested:
         return 2 * GENERATIONS * (preparing + unit) + last
@@ -119,11 +124,13 @@ def _rivals_members(members: int) -> float:
 
 
 def _scoring(config: Config, family: Family, times: _Times, preparing: float) -> float:
-    axes, members = config.axes(family), config.ensemble.members
+    axes = config.axes(family)
+    members = config.ensemble.members
     size = math.prod(math.inf if axis.continuous else len(axis.values) for axis in axes.values())
     if not config.search.needs.selective or size == 1:
         return size * members * times.both
-    first, rivals = min(members, FIRST_ROUND), _rivals_members(members)
+    first = min(members, FIRST_ROUND)
+    rivals = _rivals_members(members)
     if not config.search.needs.proposes:
         serious = min(3 * math.sqrt(size), size / 3)  # the points along a ridge
         contest = serious * rivals * (times.both / 4 + 2 * times.forecasts)
@@ -131,7 +138,8 @@ def _scoring(config: Config, family: Family, times: _Times, preparing: float) ->
         survey = config.search.survey * survey_size(int(size), members) * times.slowest
         return size * first * times.forecasts + contest + survey + members * times.slowest
     if config.search.needs.nested:  # a third of the trials meet every member
-        trials, met = point_count(config) / len(config.family), 1 + (members - 1) / 3
+        trials = point_count(config) / len(config.family)
+        met = 1 + (members - 1) / 3
         return met * (
             trials * times.forecasts + config.search.trials / len(config.family) * preparing
         )
@@ -162,7 +170,7 @@ def _with_stable_winners(samples: list[list[Point]], times: list[_Times]) -> lis
 
 
 def _preparing(costs: Costs, points: Iterable[Point]) -> float:
-    """Of all the matrices that these points need on one member, each counted once."""
+    """Add up the time of the matrices that these points need on one member, each counted once."""
     needs: dict[Any, Callable[[], float]] = {}
     for point in points:
         needs[point.design, point.noise] = partial(costs.moments_seconds, point)
@@ -172,8 +180,9 @@ def _preparing(costs: Costs, points: Iterable[Point]) -> float:
 
 
 def _sample(config: Config, family: Family, count: int) -> list[Point]:
-    """A Latin hypercube, so that a few points still span every axis."""
-    rng, columns = np.random.default_rng(0), {}
+    """Draw a Latin hypercube, so that a few points still span every axis."""
+    rng = np.random.default_rng(0)
+    columns = {}
     for key, axis in config.axes(family).items():
         places = (rng.permutation(count) + 0.5) / count
         columns[key] = [axis.at(place) for place in places.tolist()]
@@ -182,7 +191,7 @@ def _sample(config: Config, family: Family, count: int) -> list[Point]:
 
 
 def _safest(config: Config, family: Family, point: Point) -> Point:
-    """With the family's largest βs, since a small sample may hold no point that is stable."""
+    """Give the point its family's largest βs, since a small sample may hold no stable point."""
     axes = config.axes(family)
     return Point.of(family.name, point.parameters | {key: max(axes[key].values) for key in BETAS})
 

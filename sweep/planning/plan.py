@@ -12,11 +12,13 @@ from sweep.worker import machine
 
 
 def describe_plan(config: Config, workers: int | None) -> Iterator[str]:
+    """Give the plan's lines, each as soon as it is known."""
     config, source = open_source(config)
-    ensemble, strategy, points = config.ensemble, config.search.strategy, point_count(config)
+    ensemble = config.ensemble
+    points = point_count(config)
     selective, proposes, _ = config.search.needs
-    pairs, workers = points * ensemble.members, workers or machine.cores()
-    yield f"Strategy:     {strategy}"
+    pairs = points * ensemble.members
+    yield f"Strategy:     {config.search.strategy}"
     yield f"Points:       {'at most ' * proposes}{points:,}"
     yield (
         f"Members:      {ensemble.members:,} "
@@ -31,7 +33,10 @@ def describe_plan(config: Config, workers: int | None) -> Iterator[str]:
     memory = Costs(config, source.space).working_bytes()
     cache = ", and a cache within resources.memory_gb" * selective
     yield f"Memory:       {memory / 1e9:.1f} GB a worker{cache}"
-    found = estimate(config, source)
+    workers = workers or machine.default_workers(memory)
+    if shortage := machine.memory_shortage(memory, workers):
+        yield f"Warning:      it cannot run here: {shortage}"
+    found = estimate(config, source, may_try=not machine.memory_shortage(memory, 1))
     yield (
         f"Time:         about {duration(found.on(workers))} on {workers} "
         f"worker{'s' * (workers != 1)} ({duration(found.seconds)} of one core), from "

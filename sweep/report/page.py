@@ -12,7 +12,7 @@ import tomli_w
 
 from sweep.errors import InputError
 from sweep.experiment.durations import duration
-from sweep.files.writing import replacing
+from sweep.files.writing import check_writable, replacing
 from sweep.models.examination import analyze_here
 from sweep.objectives.ranks import Row
 from sweep.report import predictions
@@ -27,6 +27,11 @@ from sweep.results.summary import is_current, read_summary, write_summary
 logger = logging.getLogger("sweep")
 
 
+def check_report_is_writable(folder: Path) -> None:
+    check_writable(folder / "report.html")
+    check_writable(folder / "figures" / "any.png")
+
+
 def refresh_report(store: Store, points: Sequence[str]) -> Path:
     """Examine `points` and any leader that the sweep has not, and write the report again."""
     for point in points:
@@ -35,6 +40,7 @@ def refresh_report(store: Store, points: Sequence[str]) -> Path:
                 f"{store.folder} has no results for a point {point!r}; "
                 "give an id from the summary's column `point`"
             )
+    check_report_is_writable(store.folder)
     try:
         analyze_here(store, [row["point"] for row in leaders(store, read_summary(store))], points)
     except InputError as error:

@@ -27,14 +27,30 @@ def memory_bytes() -> int:
     return min([psutil.virtual_memory().total, *limits])
 
 
+def default_workers(bytes_each: float) -> int:
+    """Count one worker a core, as far as memory allows."""
+    return max(1, min(cores(), int(0.8 * memory_bytes() / bytes_each)))
+
+
+def memory_shortage(bytes_each: float, workers: int) -> str | None:
+    """Say why so many workers do not fit in this machine's memory, or give None if they do."""
+    memory = memory_bytes()
+    if bytes_each * workers <= memory:
+        return None
+    return (
+        f"{workers} worker(s) need about {bytes_each / 1e9:.1f} GB each, and this machine has "
+        f"{memory / 1e9:.1f} GB; lower reservoir.nodes or --workers"
+    )
+
+
 def _setting(name: str) -> int:
-    """0 where it is unset, which for SLURM's memory also means no limit."""
+    """Read a number from the environment. Unset, it is 0, which for SLURM also means no limit."""
     text = os.environ.get(name, "")
     return int(text) if text.isdecimal() else 0
 
 
 def _limits(controller: str, *names: str) -> list[list[int]]:
-    """The numbers in those control files, for each cgroup of ours that sets a limit.
+    """Read the numbers in those control files, for each cgroup of ours that sets a limit.
 
     Version 1 has a tree for each controller. Version 2 has one tree, whose controller is "".
     """
@@ -48,13 +64,14 @@ def _limits(controller: str, *names: str) -> list[list[int]]:
 
 
 def _cgroups(controller: str) -> list[Path]:
-    """This process's, and those above it. A container sees its own at the top of the tree."""
+    """List this process's cgroup, and those above it. A container sees its own at the top."""
     try:
         lines = (ROOT / "proc/self/cgroup").read_text().splitlines()
     except OSError:
         return []
     for _, controllers, path in (line.split(":", 2) for line in lines):
         if controller in controllers.split(","):
-            tree, group = ROOT / "sys/fs/cgroup" / controller, PurePosixPath(path.lstrip("/"))
+            tree = ROOT / "sys/fs/cgroup" / controller
+            group = PurePosixPath(path.lstrip("/"))
             return [tree / folder for folder in (group, *group.parents)]
     return []
