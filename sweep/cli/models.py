@@ -58,12 +58,16 @@ def forecast(
         ),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Draws the paths.")] = 0,
+    all_trajectories: Annotated[
+        bool,
+        typer.Option("--all-trajectories", help="Continue every id of HISTORY, not only the last."),
+    ] = False,
 ) -> None:
     """Write the N states after HISTORY's last row, in its units."""
     from sweep.config.reading import read_options
     from sweep.errors import InputError
     from sweep.models import tables
-    from sweep.models.model import load_model
+    from sweep.models.model import Model, load_model
     from sweep.readers.history import History
 
     beside = [
@@ -76,18 +80,19 @@ def forecast(
         raise InputError("an NPY file has no room for --times; write NPZ, CSV or Parquet")
     options = {key.removeprefix("system."): v for key, v in overrides(assignments).items()}
     read_options(options)
-    past = History(history, options)
-    loaded = load_model(model)._resized(past)
+    past = History(history, options, all_trajectories)
+    starts = load_model(model)._starts(past)
+    loaded = Model(starts.model)
     ends = loaded.band(past, steps, band) if band is not None else ()
     futures = loaded.paths(past, steps, paths, seed) if paths else None
-    states, index = loaded.forecast(past, steps, as_frame=times), None
-    if times:
-        states, index = states.to_numpy().reshape(steps, *loaded.shape), states.index
-    tables.write_states(output, loaded.columns, states, index)
-    print(f"Wrote {steps} states to {output}")
+    states = loaded.forecast(past, steps)
+    labels = tables.Labels(loaded.columns, starts.times(steps) if times else None, starts.ids)
+    tables.write_states(output, states, labels)
+    each = f" for each of {len(starts.trajectories)} trajectories" * all_trajectories
+    print(f"Wrote {steps} states{each} to {output}")
     for path, values in zip(beside, ends, strict=True):
-        tables.write_states(path, loaded.columns, values, index)
+        tables.write_states(path, values, labels)
         print(f"Wrote an end of the band to {path}")
     if futures is not None:
-        tables.write_paths(paths_output, loaded.columns, futures, index)
+        tables.write_paths(paths_output, futures, labels)
         print(f"Wrote {paths} path(s) to {paths_output}")

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats
@@ -16,12 +15,11 @@ from core.models import lyapunov
 from core.models.committee import Committee
 from sweep.errors import InputError
 from sweep.models import forecasting, paths
+from sweep.models.labelling import Starts
 from sweep.models.members import members_of
 from sweep.models.refitting import refit
-from sweep.readers.future import future_times
 from sweep.readers.history import History
 from sweep.readers.matching import KnownChannels
-from sweep.readers.series import Series
 from sweep.results import archive
 from sweep.results.archive import StoredModel
 
@@ -69,7 +67,16 @@ class Model:
         """A committee's members as models, the best first. Any other model is its only member."""
         return tuple(Model(member) for member in members_of(self._stored))
 
-    def forecast(self, history: Any, steps: int, *, as_frame: bool = False, **options: Any) -> Any:
+    def forecast(
+        self,
+        history: Any,
+        steps: int,
+        *,
+        as_frame: bool = False,
+        labelled: bool = False,
+        all_trajectories: bool = False,
+        **options: Any,
+    ) -> Any:
         """The `steps` states after the last row of `history`: (steps, channels).
 
         A model of a field takes (time, y, x), and gives (steps, y, x). One of shared tiles takes
@@ -84,26 +91,35 @@ class Model:
             steps: How far to forecast, in samples.
             as_frame: Whether to give a frame instead, with the channels' names, and the future
                 times as its index. Where the history has no times, the index counts steps from 1.
+            labelled: Whether to give an xarray object like the history, if that is one, and
+                otherwise the frame.
+            all_trajectories: Whether to continue each of the history's trajectories, such as
+                every id of a table, and not only the last. They come first in the result.
             **options: How to read the history, as for `read`. By default, as the training data was.
 
         Examples:
             >>> model.forecast(series[-200:], steps=50)
             >>> model.forecast("history.csv", steps=50, as_frame=True)
         """
-        history = History.of(history, options)
-        stored = _sized_for(self._stored, history)
-        _check_count("steps", steps, MAX_FORECAST_VALUES // len(stored.columns))
-        series = _read(stored, history)
+        starts = self._starts(History.of(history, options, all_trajectories))
+        stored = starts.model
+        _check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
         paths.point_to_paths(stored, steps)
-        states = forecasting.forecast(stored, series.values, steps)
+        states = starts.continued(lambda rows: forecasting.forecast(stored, rows, steps))
         if as_frame:
-            times = future_times(series, stored.layout, steps)
-            return pd.DataFrame(states, times, list(stored.columns))
-        return states.reshape(steps, *stored.shape)
+            return starts.as_frame(states)
+        return starts.labelled(states) if labelled else starts.as_array(states)
 
     def band(
-        self, history: Any, steps: int, level: float = 0.9, **options: Any
-    ) -> tuple[Floats, Floats]:
+        self,
+        history: Any,
+        steps: int,
+        level: float = 0.9,
+        *,
+        labelled: bool = False,
+        all_trajectories: bool = False,
+        **options: Any,
+    ) -> tuple[Any, Any]:
         """The lower and upper ends of a band about the forecast, each shaped as that is.
 
         Only a committee has one. It comes from the members' spread, calibrated on held-out rows.
@@ -112,21 +128,31 @@ class Model:
             history: As for `forecast`.
             steps: How far to forecast, in samples.
             level: The share of the values that it should hold, between 0 and 1.
+            labelled: As for `forecast`.
+            all_trajectories: As for `forecast`.
             **options: How to read the history, as for `read`.
 
         Examples:
             >>> low, high = sweep.auto(series, trials=10).band(series, steps=50, level=0.9)
         """
-        history = History.of(history, options)
-        stored = _sized_for(self._stored, history)
-        _check_count("steps", steps, MAX_FORECAST_VALUES // len(stored.columns))
-        ends = forecasting.band(stored, _read(stored, history).values, steps, level)
-        low, high = ends.reshape(2, steps, *stored.shape)
-        return low, high
+        starts = self._starts(History.of(history, options, all_trajectories))
+        stored = starts.model
+        _check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
+        ends = starts.continued(lambda rows: forecasting.band(stored, rows, steps, level))
+        finish = starts.labelled if labelled else starts.as_array
+        return finish(ends[:, 0]), finish(ends[:, 1])
 
     def paths(
-        self, history: Any, steps: int, count: int = 1, seed: int = 0, **options: Any
-    ) -> Floats:
+        self,
+        history: Any,
+        steps: int,
+        count: int = 1,
+        seed: int = 0,
+        *,
+        labelled: bool = False,
+        all_trajectories: bool = False,
+        **options: Any,
+    ) -> Any:
         """Possible futures, each a trajectory of the model's dynamics: (count, steps, channels).
 
         A committee's come from the members that are stable and keep the data's climate. Where
@@ -137,19 +163,21 @@ class Model:
             steps: The length of each path, in samples.
             count: How many paths.
             seed: Draws the noise. The first paths are the same for any `count`.
+            labelled: As for `forecast`, with a level or a dimension `path`.
+            all_trajectories: As for `forecast`. Each gets the same draws.
             **options: How to read the history, as for `read`.
 
         Examples:
             >>> model.paths(series, steps=1000, count=5).std(axis=1)
         """
-        history = History.of(history, options)
-        stored = _sized_for(self._stored, history)
-        _check_count("steps", steps, MAX_FORECAST_VALUES // len(stored.columns))
-        _check_count("count", count, MAX_FORECAST_VALUES // (steps * len(stored.columns)))
+        starts = self._starts(History.of(history, options, all_trajectories))
+        stored = starts.model
+        _check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
+        _check_count("count", count, MAX_FORECAST_VALUES // (steps * starts.values_a_step))
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
-        found = paths.paths(stored, _read(stored, history).values, steps, count, int(seed))
-        return found.reshape(count, steps, *stored.shape)
+        found = starts.continued(lambda rows: paths.paths(stored, rows, steps, count, int(seed)))
+        return starts.labelled(found) if labelled else starts.as_array(found)
 
     def refit(self, data: Any, **options: Any) -> "Model":
         """A new model with the same settings, trained on `data` without a search.
@@ -178,11 +206,11 @@ class Model:
         Examples:
             >>> values, errors = model.lyapunov_exponents(series, count=2, steps=2000)
         """
-        history = History.of(history, {})
-        stored = _sized_for(self._stored, history)
+        starts = self._starts(History.of(history, {}))
+        stored = starts.model
         _check_count("steps", steps, MAX_FORECAST_VALUES)
         model = stored.trained
-        linearized = model.forecaster.linearized(model.start(_read(stored, history).values))
+        linearized = model.forecaster.linearized(model.start(starts.trajectories[0].values))
         _check_count("count", count, len(linearized.state) or len(linearized.inputs))
         with threadpool_limits(1):
             values, errors = lyapunov.model_exponents(linearized, count, steps).per(stored.dt)
@@ -199,8 +227,18 @@ class Model:
         """
         archive.write(self._stored, Path(path))
 
-    def _resized(self, history: History) -> "Model":
-        return Model(_sized_for(self._stored, history))
+    def _starts(self, history: History) -> Starts:
+        """Read the history, for this model as sized for its domain."""
+        stored = _sized_for(self._stored, history)
+        scaling = stored.trained.scaling
+        trajectories = history.read(
+            KnownChannels(stored.columns, stored.layout, scaling.mean, scaling.scale),
+            shape=stored.shape,
+            dt=stored.dt,
+            sync_steps=stored.sync_steps,
+            plausible=stored.plausible_values,
+        )
+        return Starts(stored, history, trajectories)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds the model's file, so it outlives any move of the classes inside."""
@@ -263,18 +301,6 @@ def _warn_of_other_domain(stored: StoredModel, shape: tuple[int, ...]) -> None:
         "If the history is transposed, put time first, or set transpose = true.",
         shape,
         stored.shape,
-    )
-
-
-def _read(stored: StoredModel, history: History) -> Series:
-    scaling = stored.trained.scaling
-    known = KnownChannels(stored.columns, stored.layout, scaling.mean, scaling.scale)
-    return history.read(
-        known,
-        shape=stored.shape,
-        dt=stored.dt,
-        sync_steps=stored.sync_steps,
-        plausible=stored.plausible_values,
     )
 
 

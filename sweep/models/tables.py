@@ -1,10 +1,10 @@
-"""The files that `sweep forecast` writes."""
+"""Write the files of `sweep forecast`."""
 
 import csv
 import io
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,41 +28,61 @@ def check_output(path: Path, suffixes: tuple[str, ...], inputs: tuple[Path, ...]
     check_writable(path)
 
 
-def write_states(
-    path: Path, columns: tuple[str, ...], states: Floats, times: pd.Index | None = None
-) -> None:
-    """Write a forecast. Only NPY and NPZ keep a field's shape. In a table, `times` lead."""
+class Labels(NamedTuple):
+    """These say what the values of a forecast are. With `ids`, the first axis is trajectories."""
+
+    columns: tuple[str, ...]
+    times: list[pd.Index] | None = None  # an index a trajectory
+    ids: pd.Index | None = None
+
+
+def write_states(path: Path, states: Floats, labels: Labels) -> None:
+    """Write a forecast. Only NPY and NPZ keep a field's shape. In a table, ids and times lead."""
     if path.suffix.lower() in (".npy", ".npz"):
-        _write_array(path, "forecast", states, columns, times)
-    else:
-        labels = [] if times is None else [times.rename(times.name or "time")]
-        _write_table(path, labels, columns, states.reshape(len(states), -1))
+        _write_array(path, "forecast", states, labels)
+        return
+    steps = states.shape[0 if labels.ids is None else 1]
+    rows = states.reshape(-1, len(labels.columns))
+    _write_table(path, _leading_columns(labels, None, steps), labels.columns, rows)
 
 
-def write_paths(
-    path: Path, columns: tuple[str, ...], paths: Floats, times: pd.Index | None = None
-) -> None:
+def write_paths(path: Path, paths: Floats, labels: Labels) -> None:
     """Write paths. A table has them one below another, and a row starts with its path's number."""
     if path.suffix.lower() in (".npy", ".npz"):
-        _write_array(path, "paths", paths, columns, times)
+        _write_array(path, "paths", paths, labels)
         return
-    count, steps = paths.shape[:2]
-    labels = [pd.Index(np.arange(count).repeat(steps), name="path")]
-    if times is not None:
-        labels.append(times[np.tile(np.arange(steps), count)].rename(times.name or "time"))
-    _write_table(path, labels, columns, paths.reshape(count * steps, -1))
+    count, steps = paths.shape[:2] if labels.ids is None else paths.shape[1:3]
+    rows = paths.reshape(-1, len(labels.columns))
+    _write_table(path, _leading_columns(labels, count, steps), labels.columns, rows)
 
 
-def _write_array(
-    path: Path, name: str, values: Floats, columns: tuple[str, ...], times: pd.Index | None
-) -> None:
+def _leading_columns(labels: Labels, paths: int | None, steps: int) -> list[pd.Index]:
+    """Give each row's id, path and time, as far as there are any."""
+    found = []
+    trajectories = 1
+    if labels.ids is not None:
+        trajectories = len(labels.ids)
+        found.append(labels.ids.repeat((paths or 1) * steps))
+    if paths is not None:
+        found.append(pd.Index(np.tile(np.arange(paths).repeat(steps), trajectories), name="path"))
+    if labels.times is not None:
+        first, *rest = (times[np.tile(np.arange(steps), paths or 1)] for times in labels.times)
+        found.append(first.append(rest).rename(first.name or "time"))
+    return found
+
+
+def _write_array(path: Path, name: str, values: Floats, labels: Labels) -> None:
     with replacing(path) as file:
         if path.suffix.lower() == ".npy":
             np.save(file, values)
             return
         arrays: dict[str, Any] = {name: values}
-        if times is not None:
-            arrays |= {"time": times.values, "columns": columns}
+        if labels.times is not None:
+            times = np.array([index.values for index in labels.times])
+            arrays |= {"time": times[0] if labels.ids is None else times, "columns": labels.columns}
+        if labels.ids is not None:
+            is_text = labels.ids.dtype.kind not in "iufM"
+            arrays["ids"] = np.array(labels.ids, str if is_text else None)
         np.savez(file, **arrays)
 
 
@@ -89,6 +109,7 @@ def _write_table(
 
 
 def _as_text(times: pd.Index) -> list[str]:
+    """Spell out a column of times, of paths' numbers or of ids."""
     if isinstance(times, pd.TimedeltaIndex):
         parts = (divmod(seconds, 60) for seconds in times.total_seconds())
         return [
@@ -96,4 +117,6 @@ def _as_text(times: pd.Index) -> list[str]:
         ]
     if isinstance(times, pd.DatetimeIndex):
         return [text.replace(" ", "T") for text in times.astype(str)]
-    return [f"{time:.15g}" for time in times]
+    if times.dtype.kind == "f":
+        return [f"{time:.15g}" for time in times]
+    return [inert(label) if isinstance(label, str) else str(label) for label in times]

@@ -120,7 +120,7 @@ def read_data(
             "trajectories = false."
         )
     notes += _check_variation(found, lenient, str(data) if is_path(data) else name)
-    return Dataset(tuple(found), options, _condensed(notes))
+    return Dataset(tuple(found), options, condensed_notes(notes))
 
 
 def _read(
@@ -233,11 +233,11 @@ def _check_variation(found: list[Series], lenient: bool, name: str) -> list[str]
     return notes
 
 
-def _condensed(notes: list[str], most: int = 20) -> tuple[str, ...]:
+def condensed_notes(notes: list[str], most: int = 20) -> tuple[str, ...]:
     """Shorten the notes, so that what holds for many trajectories alike is said once."""
     alike: dict[str, list[str]] = {}
     for note in dict.fromkeys(notes):
-        alike.setdefault(note.partition(": ")[2], []).append(note)
+        alike.setdefault(note.partition(": ")[2] or note, []).append(note)
     said = [
         note
         for same in alike.values()

@@ -12,10 +12,11 @@ from core.arrays import Floats
 from sweep.config.reading import ReadOptions, read_options
 from sweep.errors import InputError
 from sweep.readers.axes import field_shape
+from sweep.readers.dataset import condensed_notes
 from sweep.readers.layout import Layout
 from sweep.readers.matching import KnownChannels, match_channels, with_note
 from sweep.readers.mending import history_without_outliers
-from sweep.readers.objects import is_path, tables_of
+from sweep.readers.objects import is_path, list_items, tables_of
 from sweep.readers.series import Series, to_series
 from sweep.readers.table import Table
 from sweep.readers.times.stamps import describe_step, same_step
@@ -37,15 +38,20 @@ class History:
     its own file, such as which lines to skip, has it parsed in that way too.
     """
 
-    def __init__(self, data: Any, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, data: Any, options: Mapping[str, Any], all_trajectories: bool = False
+    ) -> None:
         self.data = data
+        self.all_trajectories = all_trajectories  # or else only the last is continued
+        self.options = ReadOptions()  # those with which it was read in the end
         self._given = dict(options)
         self._parsed: list[tuple[ReadOptions, list[Table]]] = []
+        self._read: dict[tuple[str, ...], list[Series]] = {}  # by the model's channels
 
     @classmethod
-    def of(cls, data: Any, options: Mapping[str, Any]) -> "History":
+    def of(cls, data: Any, options: Mapping[str, Any], all_trajectories: bool = False) -> "History":
         """Wrap the data. A `History` passes through, so that several calls share its parse."""
-        return data if isinstance(data, History) else cls(data, options)
+        return data if isinstance(data, History) else cls(data, options, all_trajectories)
 
     def state_shape(self, layout: Layout, channels: int) -> tuple[int, ...] | None:
         """Find the shape of one state, for a model of `channels` that can take other domains.
@@ -55,7 +61,7 @@ class History:
         if "columns" in layout.options:
             return None
         if type(self.data) is np.ndarray and self.data.ndim > 1 and not self._given:
-            return self.data.shape[1:]
+            return self.data.shape[2 if self._is_stack() else 1 :]
         # A short history of a larger domain can look transposed, and is then taken as it lies.
         for default in ({}, {"transpose": False}):
             try:
@@ -77,69 +83,89 @@ class History:
         dt: float,
         sync_steps: int,
         plausible: Floats,
-    ) -> Series:
-        """Give the rows of a model's channels, in its order, and log whatever is doubtful.
+    ) -> list[Series]:
+        """Give the trajectories to continue, with a model's channels, and log what is doubtful.
 
         The keywords are the model's: the shape of its state, its step, how many rows it was
         trained to start from, and the limits within which no value is taken for an outlier.
         """
+        if known.columns in self._read:
+            return self._read[known.columns]
         if self._is_ready(known, shape):
             rows = np.ascontiguousarray(self.data, np.float64).reshape(len(self.data), -1)
-            series = Series("history", rows, known.columns)
+            found = [Series("history", rows, known.columns)]
         else:
-            series = self._best_reading(known).with_end_held()
-            _check_step(series, known.layout)
-            _clear_blank_sites(series, known)
-            _check_shape(series, known, shape)
-        series = history_without_outliers(series, plausible)
-        for note in (*series.notes, *_doubts(series, known, dt, sync_steps)):
+            found = [series.with_end_held() for series in self._best_reading(known)]
+            for series in found:
+                _check_step(series, known.layout)
+                _clear_blank_sites(series, known)
+                _check_shape(series, known, shape)
+        found = [history_without_outliers(series, plausible) for series in found]
+        notes = [note for series in found for note in series.notes]
+        notes += [note for series in found for note in _doubts(series, known, dt, sync_steps)]
+        for note in condensed_notes(notes):
             logger.warning("%s", note)
-        return series
+        self._read[known.columns] = found
+        return found
+
+    def _is_stack(self) -> bool:
+        """Tell whether the history is a bare array whose first axis counts trajectories."""
+        is_deep = isinstance(self.data, np.ndarray) and self.data.ndim > 2
+        return self.all_trajectories and is_deep and "trajectories" not in self._given
 
     def _is_ready(self, known: KnownChannels, shape: tuple[int, ...]) -> bool:
         """Tell whether the history is an array of states about which nothing is left to decide."""
         data = self.data
-        if self._given or known.is_reordered or known.layout.blank:
+        if self._given or self._is_stack() or known.is_reordered or known.layout.blank:
             return False
         if type(data) is not np.ndarray or data.dtype.kind != "f" or data.size == 0:
             return False
         return data.shape[1:] == shape and bool(np.isfinite(data).all())
 
-    def _best_reading(self, known: KnownChannels) -> Series:
+    def _best_reading(self, known: KnownChannels) -> list[Series]:
         """Read with and without the options that the model remembers, and keep what fits."""
         remembered = {key: value for key, value in known.layout.options.items() if key != "columns"}
         policies = {key: value for key, value in remembered.items() if key in _POLICIES}
         attempts = [read_options(policies | self._given)]
         if (full := read_options(remembered | self._given)) != attempts[0]:
             attempts.append(full)
-        readings: list[Series] = []
+        readings: list[tuple[ReadOptions, list[Series]]] = []
         errors: list[InputError] = []
         for options in attempts:
             try:
-                readings.append(self._last_trajectory(options, known))
+                readings.append((options, self._trajectories(options, known)))
             except InputError as error:
                 errors.append(error)
         if not readings and known.layout.named and "columns" in known.layout.options:
             # A file of unlike arrays is a table only once `columns` has named some of them.
             with contextlib.suppress(InputError):
                 by_name = read_options({"columns": known.columns} | remembered | self._given)
-                readings.append(self._last_trajectory(by_name, known))
+                readings.append((by_name, self._trajectories(by_name, known)))
         if len(readings) > 1:
-            return _better_reading(readings[0], readings[1], known)
+            found = _better_reading(readings[0][1], readings[1][1], known)
+            self.options = readings[0][0] if found is readings[0][1] else readings[1][0]
+            return found
         if readings:
-            return readings[0]
+            self.options, found = readings[0]
+            return found
         if is_path(self.data) and str(errors[0]) != str(errors[-1]):
             raise InputError(f"{errors[0]}\nWith the model's options {remembered}: {errors[-1]}")
         raise errors[0]
 
-    def _last_trajectory(self, options: ReadOptions, known: KnownChannels) -> Series:
-        *earlier, table = self._tables(options, len(known.columns))
-        found = match_channels(table, options, known)
+    def _trajectories(self, options: ReadOptions, known: KnownChannels) -> list[Series]:
+        """Read all trajectories if all are to be continued, and otherwise the last."""
+        tables = self._tables(options, len(known.columns))
+        if self.all_trajectories:
+            return [series for table in tables for series in match_channels(table, options, known)]
+        found = match_channels(tables[-1], options, known)
         last = dataclasses.replace(found[-1], notes=found[0].notes)
-        count = len(earlier) + len(found)
+        count = len(tables) - 1 + len(found)
         if count == 1:
-            return last
-        return with_note([last], f"the forecast continues the last of its {count} trajectories.")[0]
+            return [last]
+        note = (
+            f"the forecast continues the last of its {count} trajectories; see `all_trajectories`."
+        )
+        return with_note([last], note)
 
     def _tables(self, options: ReadOptions, channels: int) -> list[Table]:
         """Parse the data, unless it has been parsed with options that come to the same."""
@@ -148,24 +174,39 @@ class History:
             unused = _POLICIES | _NOT_FOR_TEXT if is_text else _POLICIES
             if earlier.model_dump(exclude=unused) == options.model_dump(exclude=unused):
                 return tables
-        tables = tables_of(self.data, "history", options, channels)
+        items = {"history": self.data}
+        if self.all_trajectories:
+            items = list_items(self.data, "history", options)
+        own = options
+        if self._is_stack() or len(items) > 1:  # a list is itself the axis of trajectories
+            own = options.model_copy(update={"trajectories": self._is_stack() or None})
+        tables = [
+            table for name, item in items.items() for table in tables_of(item, name, own, channels)
+        ]
         self._parsed.append((options, tables))
         return tables
 
 
-def _better_reading(plain: Series, remembered: Series, known: KnownChannels) -> Series:
+def _better_reading(
+    plain: list[Series], remembered: list[Series], known: KnownChannels
+) -> list[Series]:
     """Choose between two readings, as options meant for another file can misread a clean one."""
-    if (plain.values[-1] == remembered.values[-1]).all():
-        if (plain.times is None) != (remembered.times is None):
-            return plain if remembered.times is None else remembered
-        extra = len(plain.values) - len(remembered.values)
-        has_more_names = remembered.named and not plain.named
-        is_junk = extra > 0 and known.misfit(plain.values[:extra]) > 25
-        return remembered if has_more_names or is_junk else plain
-    if known.misfit(remembered.values) > 4 * max(known.misfit(plain.values), 1):
+    if len(remembered) != len(plain):  # only the model's options tell which column has the ids
+        return remembered
+    one = plain[-1]
+    other = remembered[-1]
+    if (one.values[-1] == other.values[-1]).all():
+        if (one.times is None) != (other.times is None):
+            return plain if other.times is None else remembered
+        extra = len(one.values) - len(other.values)
+        has_more_names = other.named and not one.named
+        is_junk = extra > 0 and known.misfit(one.values[:extra]) > 25
+        has_ids = other.id is not None and one.id is None
+        return remembered if has_more_names or is_junk or has_ids else plain
+    if known.misfit(other.values) > 4 * max(known.misfit(one.values), 1):
         return plain
     options = ", ".join(key for key in known.layout.options if key != "columns")
-    return with_note([remembered], f"read with the model's own options ({options}).")[0]
+    return with_note(remembered, f"read with the model's own options ({options}).")
 
 
 def _check_step(series: Series, layout: Layout) -> None:

@@ -13,7 +13,7 @@ from sweep.errors import InputError
 from sweep.readers import gaps, trajectories
 from sweep.readers.axes import field_shape
 from sweep.readers.cells import is_boolean, is_label, numbers
-from sweep.readers.table import Column, Table, listing
+from sweep.readers.table import Column, Table, TrajectoryId, listing
 from sweep.readers.times.sampling import Clock, find_sampling, resample, trend
 from sweep.readers.times.stamps import as_index, following
 from sweep.readers.times.timeline import Timeline, find_timeline
@@ -38,6 +38,7 @@ class Series:
     times: pd.Index | None = None
     rule: Any = None  # the calendar rule of `times`, such as weekdays, as a pandas offset
     measured: Bools | None = None  # false where a value was filled in; None if none was
+    id: TrajectoryId | None = None  # what its data calls it, among others
     notes: tuple[str, ...] = ()  # every guess and change that the user should see
 
     def part(self, rows: slice) -> "Series":
@@ -80,7 +81,7 @@ def to_series(
     width = len(table.columns) - len(table.index)
     _check_rows(table, table.rows, min_rows if options.uneven != "interpolate" else 1)
     chosen = _chosen(table, options)
-    table, starts = trajectories.group_rows(table, options, set(chosen), notes)
+    table, starts, ids = trajectories.group_rows(table, options, set(chosen), notes)
     by_position = {column.position: column for column in table.columns}
     chosen = [by_position[column.position] for column in chosen]
 
@@ -103,6 +104,7 @@ def to_series(
             dimensions=table.dimensions[1:],
             sets_dt=table.sets_dt or not is_indexed,
             is_indexed=table.in_memory and is_indexed,
+            id=table.id,
         )
         found = []
         for rows in trajectories.spans(starts, table.rows):
@@ -115,6 +117,8 @@ def to_series(
                 own = [taken[column.position] for column in columns]
                 clock = clock and clock.part(rows, taken)
             found.append(_evenly_sampled(whole.part(rows), part, own, clock, options, notes))
+        if len(ids) == len(found):
+            found = [dataclasses.replace(s, id=own) for s, own in zip(found, ids, strict=True)]
         if len(found) == 1:
             _check_rows(table, len(found[0].values), min_rows)
         found = [series for series in found if len(series.values)]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +30,13 @@ class Column:
         return f"column {self.position}" + (f" ({quote(self.name)})" if self.heading else "")
 
 
+class TrajectoryId(NamedTuple):
+    """An id is what the data calls one trajectory, under the name of its column or dimension."""
+
+    name: str
+    value: Any
+
+
 @dataclass(frozen=True)
 class Table:
     """A table is columns of equal length, with what their format says about them."""
@@ -49,6 +56,7 @@ class Table:
     has_holidays: bool = False  # some of the days that `rule` gives are absent
     row_labels: Column | None = None  # a frame's index of plain numbers; it is not among `columns`
     ancillary: tuple[int, ...] = ()  # positions of quality flags, which are channels on request
+    id: TrajectoryId | None = None  # if it is one of several along a named dimension
     why_empty: str = ""  # a sentence on empty cells that only the format can explain
 
     @property

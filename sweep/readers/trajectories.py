@@ -10,7 +10,7 @@ import pandas as pd
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers.cells import to_floats
-from sweep.readers.table import Column, Table, listing
+from sweep.readers.table import Column, Table, TrajectoryId, listing
 from sweep.readers.times.sampling import Clock
 
 TRAJECTORY = re.compile(
@@ -26,20 +26,23 @@ _LEAST_ROWS = 3  # of a trajectory, on average, for a guess
 
 def group_rows(
     table: Table, options: ReadOptions, chosen: set[Column], notes: list[str]
-) -> tuple[Table, list[int]]:
-    """Put each id's rows together, and drop the column of ids. Give where new ones begin too."""
+) -> tuple[Table, list[int], list[TrajectoryId]]:
+    """Put each id's rows together, and drop the column of ids.
+
+    Give that table, the rows at which new ids begin, and the ids.
+    """
     wanted = options.trajectories
     if wanted is False or (table.is_bare and not isinstance(wanted, str | int)):
-        return table, []
+        return table, [], []
     if wanted is None or wanted is True:
         if options.time_column is False:
-            return table, []
+            return table, [], []
         free = (c for c in table.columns if c not in chosen and c.name != options.time_column)
         column = next((c for c in free if len(table.columns) > 1 and _holds_ids(table, c)), None)
         if column is None:
-            return table, []
+            return table, [], []
     elif table.dimensions and isinstance(wanted, str):
-        return table, []  # it named a dimension, which is gone by now
+        return table, [], []  # it named a dimension, which is gone by now
     else:
         column = table.find(wanted, "trajectories")
         if column in chosen:
@@ -60,7 +63,21 @@ def group_rows(
         rest = dataclasses.replace(rest, row_labels=None)
     if (np.diff(codes) < 0).any():
         rest = rest.take(np.argsort(codes, kind="stable"))
-    return rest, np.cumsum(np.bincount(codes))[:-1].tolist()
+    return rest, np.cumsum(np.bincount(codes))[:-1].tolist(), _ids(column, codes)
+
+
+def _ids(column: Column, codes: np.ndarray) -> list[TrajectoryId]:
+    """List a column's ids in the order of their codes. Whole numbers come back as integers."""
+    first_rows = np.unique(codes, return_index=True)[1]
+    if isinstance(column.data, np.ndarray):
+        values = list(column.data[first_rows])
+        if all(isinstance(value, float) and value.is_integer() for value in values):
+            values = list(map(int, values))
+    else:
+        values = column.data.take(first_rows).to_pylist()
+        if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", value) for value in values):
+            values = list(map(int, values))
+    return [TrajectoryId(column.heading or "trajectory", value) for value in values]
 
 
 def find_restarts(clock: Clock | None, options: ReadOptions, notes: list[str]) -> list[int]:

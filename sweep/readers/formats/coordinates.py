@@ -69,7 +69,7 @@ def time_column(coordinate: Any, time: Any, notes: list[str]) -> Column | None:
     if coordinate is None or coordinate.dtype.kind in "SUT":
         return None
     if _has_zone(coordinate):
-        dates = pd.DatetimeIndex(coordinate.to_numpy())
+        dates = pd.DatetimeIndex(coordinate.to_index())
         return Column(0, str(time), "time", dates.tz_convert(None).to_numpy(), dates.tz)
     variable = decoded_times(coordinate, notes)
     values = variable.to_numpy()
@@ -88,8 +88,7 @@ def _has_zone(coordinate: Any) -> bool:
     """Tell whether a coordinate is dates in a time zone, which older xarray holds as objects."""
     if isinstance(coordinate.dtype, pd.DatetimeTZDtype):
         return True
-    is_objects = coordinate.dtype.kind == "O"
-    return is_objects and getattr(coordinate.to_numpy()[0], "tzinfo", None) is not None
+    return coordinate.dtype.kind == "O" and getattr(coordinate.to_index(), "tz", None) is not None
 
 
 def _counts_from_date(variable: Any) -> bool:

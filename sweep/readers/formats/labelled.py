@@ -14,7 +14,7 @@ from sweep.readers.axes import array_tables, state_table
 from sweep.readers.formats import coordinates
 from sweep.readers.formats.conventions import decoded
 from sweep.readers.formats.variables import choose
-from sweep.readers.table import Table, listing, quote
+from sweep.readers.table import Table, TrajectoryId, listing, quote
 from sweep.readers.trajectories import TRAJECTORY
 
 xarray = deferred("xarray")
@@ -99,15 +99,21 @@ def _timed_tables(
     clock = coordinates.time_coordinate(first, chosen.time, options.time_column)
     times = coordinates.time_column(clock, chosen.time, notes)
     time_name = options.time_column if options.time_column in first.coords else chosen.time
+    stack = arrays[0] if chosen.state else np.stack(arrays, axis=-1)
+    ids: list[TrajectoryId | None] = [None]
+    if chosen.trajectory is not None:
+        labels = first[chosen.trajectory].to_numpy()
+        ids = [TrajectoryId(str(chosen.trajectory), label) for label in labels]
     is_ancillary = [variable.name in chosen.ancillary for variable in chosen.variables]
     return [
         dataclasses.replace(
             state_table(path, states, in_memory=in_memory, names=names, times=times),
             dimensions=tuple(map(str, (time_name, *chosen.state))),
             is_bare=True,
+            id=own_id,
             ancillary=() if all(is_ancillary) else tuple(np.flatnonzero(is_ancillary).tolist()),
         )
-        for states in (arrays[0] if chosen.state else np.stack(arrays, axis=-1))
+        for states, own_id in zip(stack, ids, strict=True)
     ]
 
 

@@ -49,11 +49,12 @@ def rule_name(rule: Any) -> str | None:
 
 
 def named_rule(name: str | None) -> Any:
-    """Give the rule of this name, or None if pandas knows none."""
+    """Give the rule of this name, or None if pandas knows none that leads forward."""
     try:
-        return to_offset(name)
+        rule = to_offset(name)
     except (ValueError, OverflowError):
         return None
+    return rule if rule is not None and rule.n > 0 else None
 
 
 def in_zone(wall_times: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
@@ -65,7 +66,10 @@ def in_zone(wall_times: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
 def _generate(start: pd.Timestamp, rule: Any, count: int) -> pd.DatetimeIndex:
     if _is_fixed(rule):
         return pd.date_range(start, periods=count, freq=rule, unit=start.unit)
-    wall_times = pd.date_range(start.tz_localize(None), periods=count, freq=rule, unit=start.unit)
+    periods = max(count, 2)  # pandas 2 fails to give one date alone by some rules
+    wall_times = pd.date_range(start.tz_localize(None), None, periods, rule, unit=start.unit)[
+        :count
+    ]
     return wall_times if start.tz is None else in_zone(wall_times, start.tz)
 
 

@@ -63,7 +63,7 @@ def test_dates_continue_as_pandas_continues_them(seed, caplog):
     zone = ZONES[rng.integers(len(ZONES))]
     # The history ends within a few steps of a change of the clocks, on either side.
     change = {"America/New_York": "2021-11-07", "Australia/Lord_Howe": "2021-10-03"}
-    end = pd.date_range(change.get(zone, "2021-03-28"), periods=rng.integers(1, 16), freq=rule)[-1]
+    end = pd.date_range(change.get(zone, "2021-03-28"), periods=rng.integers(2, 16), freq=rule)[-1]
     times = pd.date_range(end=end.normalize(), periods=rng.integers(28, 48), freq=rule, tz=zone)
     rows = len(times) - 8
     frame = over(times[:rows])[:: rng.choice([1, -1])]
