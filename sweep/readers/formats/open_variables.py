@@ -22,6 +22,7 @@ from sweep.readers.table import Table, with_notes
 
 xarray = deferred("xarray")
 
+_OPEN_FILES = (("netCDF4", "Dataset"), ("h5netcdf", "Group"), ("h5py", "Group"))
 _NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable"
 
 
@@ -35,6 +36,10 @@ def open_variable_tables(
     path: Path, data: Any, options: ReadOptions, channels: int | None
 ) -> list[Table] | None:
     """Make tables of such a variable. Any other object gives None."""
+    if any(is_instance(data, *kind) for kind in _OPEN_FILES):
+        raise InputError(
+            f"{path} is an open file or group. Give its path, or one of its variables."
+        )
     if is_instance(data, "h5netcdf", "Variable"):
         data = data._h5ds  # h5netcdf offers no public way to a variable's group
     if is_instance(data, "netCDF4", "Variable"):

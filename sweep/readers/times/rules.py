@@ -18,7 +18,11 @@ def find_rule(dates: pd.DatetimeIndex) -> Any:
     """Find the rule that gives exactly these rising dates. A fixed step under a day is none."""
     if len(dates) < 3 or not (dates.is_monotonic_increasing and dates.is_unique):
         return None
-    for rule in _candidates(dates.tz_localize(None)):
+    wall_times = dates.tz_localize(None)
+    days = np.diff(wall_times.to_numpy()) / np.timedelta64(1, "D")
+    if days[0] < 28 and (days == days[0]).all():  # the usual case, and too short for months
+        return pd.offsets.Day(int(days[0])) if days[0] >= 1 and days[0].is_integer() else None
+    for rule in _candidates(wall_times, round(np.median(days))):
         if follows(dates[:_GLANCE], rule) and follows(dates, rule):
             return rule
     return None
@@ -78,8 +82,11 @@ def _is_fixed(rule: Any) -> bool:
     return isinstance(rule, pd.offsets.Tick) and not isinstance(rule, pd.offsets.Day)
 
 
-def _candidates(wall_times: pd.DatetimeIndex) -> Iterator[Any]:
-    """Yield the rule that pandas infers, and then those that it names but never infers."""
+def _candidates(wall_times: pd.DatetimeIndex, days: int) -> Iterator[Any]:
+    """Yield the rule that pandas infers, and then those that it names but never infers.
+
+    `days` is the usual step, to the nearest day.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that pandas will give an offset for its name; both serve
         inferred = named_rule(pd.infer_freq(wall_times))
@@ -88,7 +95,6 @@ def _candidates(wall_times: pd.DatetimeIndex) -> Iterator[Any]:
     if inferred is not None:
         yield inferred
     first, second = wall_times[:2]
-    days = round(np.median(np.diff(wall_times.to_numpy()) / np.timedelta64(1, "D")))
     if days:
         yield pd.offsets.Day(days)
     if len(wall_times) < _GLANCE:  # so few fit one of the rarer rules by chance

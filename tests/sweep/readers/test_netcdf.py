@@ -129,6 +129,11 @@ def test_variables_of_scipy_and_h5netcdf_keep_their_gaps():
         np.testing.assert_allclose(found.iloc[:, 0], gap_at(7, WAVE))
 
 
+def test_an_open_file_is_refused_with_what_to_give_instead():
+    with new_file() as file, pytest.raises(sweep.InputError, match="its path, or one of its var"):
+        sweep.read(file)
+
+
 def test_a_range_that_arithmetic_has_outdated_hides_nothing(caplog):
     celsius = xr.DataArray(WAVE, {"time": DAYS}, attrs={"valid_range": [270, 320]})
     assert np.array_equal(sweep.read(celsius).iloc[:, 0], WAVE)
