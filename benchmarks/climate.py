@@ -39,22 +39,23 @@ def measure(name):
     rng = np.random.default_rng(0)
     channels = system.observed or slice(None)
     data = simulate(system, rng.spawn(1), rows)[0][:, channels]
-    more = simulate(system, rng.spawn(1), STEPS // 2)[0][:, channels]
+    more = simulate(system, rng.spawn(PATHS), STEPS // 2)[..., channels]
     data = data + noise * data.std(axis=0) * rng.normal(size=data.shape)
     model = sweep.auto(data, quiet=True)
     late = model.paths(data, STEPS, PATHS)[:, STEPS // 2 :]
     training = training_set(data, 100, scored=False)
     check = Yardstick(training, STEPS)
     passed = sum(check.accepts(training.standardize(path[-check.length :])) for path in late)
-    paths = np.max([width_errors(path, data) for path in late], axis=0)
     forecast = width_errors(model.forecast(data, STEPS)[STEPS // 2 :], data)
     values, errors = np.array(model.lyapunov_exponents(data, 3)) / system.dt
     print(f"{name}: {model}\n  {model.verdict.splitlines()[-1]}")
     print(f"  {passed} of {PATHS} paths pass the climate check")
     for label, (worst, together) in (
-        ("the worst path", paths),
+        ("the worst path", np.max([width_errors(path, data) for path in late], axis=0)),
+        ("all paths", width_errors(np.concatenate(late), data)),
         ("the forecast", forecast),
-        ("another true run", width_errors(more, data)),
+        ("the worst true run", np.max([width_errors(run, data) for run in more], axis=0)),
+        ("all true runs", width_errors(np.concatenate(more), data)),
     ):
         print(f"  s.d. of {label}: {together:.1%} off, and {worst:.1%} in the worst channel")
     print(f"  exponents {np.round(values, 3)} ± {np.round(errors, 3)}", flush=True)

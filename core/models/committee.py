@@ -45,10 +45,11 @@ class Committee:
     def loop(self, bounds: Bounds = None) -> "CommitteeLoop":
         return CommitteeLoop(self, [network.loop(bounds) for network in self.networks])
 
-    def linearized(self, start: Start) -> Linearized:
-        """Take the best network that keeps the climate. All together would repeat each exponent."""
-        best = self.path_members[0] if self.path_members else 0
-        return self.networks[best].linearized(self.starts(start)[best])
+    def linearizations(self, start: Start) -> list[Linearized]:
+        """Take the networks that keep the climate. All together would repeat each exponent."""
+        starts = self.starts(start)
+        numbers = self.path_members or (0,)
+        return [one for n in numbers for one in self.networks[n].linearizations(starts[n])]
 
     @property
     def resizable(self) -> bool:

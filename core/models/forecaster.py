@@ -21,8 +21,8 @@ class Forecaster(Protocol):
 
     def loop(self, bounds: Bounds = None) -> Loop: ...
 
-    def linearized(self, start: Start) -> Linearized:
-        """Give the step whose Lyapunov exponents are the model's, at the first run of `start`."""
+    def linearizations(self, start: Start) -> list[Linearized]:
+        """Give the steps whose Lyapunov exponents can stand for the model's, the best first."""
 
     @property
     def resizable(self) -> bool: ...
@@ -60,8 +60,8 @@ class TrainedNetwork:
     def loop(self, bounds: Bounds = None) -> Loop:
         return closed_loop.closed_loop(self.network, self.readout, bounds)
 
-    def linearized(self, start: Start) -> Linearized:
-        return closed_loop.linearized(self.network, self.readout, start)
+    def linearizations(self, start: Start) -> list[Linearized]:
+        return [closed_loop.linearized(self.network, self.readout, start)]
 
     @property
     def resizable(self) -> bool:

@@ -13,6 +13,8 @@ _SEPARATION = 1e-8  # of the neighbours that stand in for a true system's Jacobi
 _LONGEST_INTERVAL = 32  # steps of a true system between orthonormalizations
 _INTERVAL = 4  # the same for a model
 _BATCHES = 10  # of one closed-loop run, for its sampling error
+_TRIAL_SHARE = 10  # a run that only chooses among models is so many times shorter
+_CLEAR = 2  # standard errors
 
 
 class Exponents(NamedTuple):
@@ -73,6 +75,27 @@ def model_exponents(model: Linearized, count: int, steps: int) -> Exponents:
             frame = np.ascontiguousarray(rows.T)
             totals[batch] += growth
         return _averaged(totals[1:] / (_INTERVAL * rounds * model.stride))
+
+
+def least_hidden(models: Sequence[Linearized], count: int, steps: int) -> Linearized:
+    """Choose the model whose own rates of forgetting hide the fewest of the data's exponents.
+
+    Such a rate pushes the true exponents below it further down the list, and so raises the last
+    one. The first model is taken, unless a short run shows another's last to be clearly lower.
+    """
+    if len(models) == 1 or count == 1:
+        return models[0]
+    best, *others = models
+    lowest = first = model_exponents(best, count, steps // _TRIAL_SHARE)
+    for model in others:
+        own = model_exponents(model, count, steps // _TRIAL_SHARE)
+        if len(own.values) < len(first.values):
+            continue
+        agrees = abs(own.values[0] - first.values[0]) <= _CLEAR * (own.errors[0] + first.errors[0])
+        margin = _CLEAR * (own.errors[-1] + lowest.errors[-1])
+        if agrees and own.values[-1] < lowest.values[-1] - margin:
+            best, lowest = model, own
+    return best
 
 
 def _orthonormal(frames: Floats) -> tuple[Floats, Floats]:

@@ -210,9 +210,10 @@ class Model:
         stored = starts.model
         _check_count("steps", steps, MAX_FORECAST_VALUES)
         model = stored.trained
-        linearized = model.forecaster.linearized(model.start(starts.trajectories[0].values))
-        _check_count("count", count, len(linearized.state) or len(linearized.inputs))
+        choices = model.forecaster.linearizations(model.start(starts.trajectories[0].values))
+        _check_count("count", count, len(choices[0].state) or len(choices[0].inputs))
         with threadpool_limits(1):
+            linearized = lyapunov.least_hidden(choices, count, steps)
             values, errors = lyapunov.model_exponents(linearized, count, steps).per(stored.dt)
         return values, errors
 

@@ -184,6 +184,8 @@ def test_the_exponents_of_a_committee_and_of_each_member_are_lorenzs(clean):
         values = model.lyapunov_exponents(LORENZ, 3, 12_000)[0] / DT
         np.testing.assert_allclose(values[:2], [0.906, 0], atol=0.06)
         assert values[2] < -2
+    third = clean.lyapunov_exponents(LORENZ, 3)[0][2] / DT
+    assert third == pytest.approx(-14.572, rel=0.1)
 
 
 @pytest.mark.parametrize("lags", [{}, {"delays": 2}])
