@@ -1,4 +1,4 @@
-"""What a race or a study has seen of its points, and the tests by which it gives up on one.
+"""A race or a study keeps here what it has seen of its points, and tests when to drop one.
 
 The question is always which point wins on *this* ensemble. So a member is one sample, members
 are met in one shuffled order, and a difference is certain once all of them have been met.
@@ -22,7 +22,7 @@ STABILITY_SAMPLE = 6  # the fewest members on which to compare stable counts
 
 
 class Candidate:
-    """A point, as far as its search has asked for it.
+    """This holds a point's results, as far as its search has asked for them.
 
     The store may hold more, from an earlier attempt. Ignoring that makes a resumed search take
     the same decisions as an undisturbed one.
@@ -69,9 +69,10 @@ class Evidence:
     def climate_ahead(self, candidate: Candidate, count: int) -> Request:
         """Ask for so many more members: half that have exposed instability, the rest in order."""
         seen = candidate.climate_members
-        exposers = sorted(self._exposure.keys() - seen, key=lambda m: (-self._exposure[m], m))
+        exposure = self._exposure
+        hardest = sorted(exposure.keys() - seen, key=lambda member: (-exposure[member], member))
         rest = islice((member for member in self.order if member not in seen), count)
-        chosen = list(dict.fromkeys([*exposers[: (count + 1) // 2], *rest]))[:count]
+        chosen = list(dict.fromkeys([*hardest[: (count + 1) // 2], *rest]))[:count]
         return Request(candidate.point, chosen, (CLIMATE,))
 
     def forecasts_ahead(self, candidate: Candidate, members: int) -> Request:
@@ -96,8 +97,9 @@ class Evidence:
         failed = [member for member in request.members if not scores.stable[member].all()]
         candidate.failures += int((~scores.stable[failed]).sum())
         passed = int(scores.stable[list(seen)].all(axis=1).sum())
-        for member in failed if passed else ():
-            self._exposure[member] = max(self._exposure.get(member, 0), passed)
+        if passed:
+            for member in failed:
+                self._exposure[member] = max(self._exposure.get(member, 0), passed)
 
     def is_complete(self, candidate: Candidate) -> bool:
         return candidate.forecast_members == len(candidate.climate_members) == self.members
@@ -115,7 +117,8 @@ class Evidence:
     def shorter_lived(self, candidate: Candidate, leader: Candidate) -> str | None:
         """Give the reason, if the candidate's forecasts trail the leader's, or hardly lead."""
         members = self.order[: min(candidate.forecast_members, leader.forecast_members)]
-        own, other = (skill(c.scores, members) for c in (candidate, leader))
+        own = skill(candidate.scores, members)
+        other = skill(leader.scores, members)
         if len(members) == self.members:
             is_behind = rank(0, *own) <= rank(0, *other)
         elif rank(0, *self._handicapped(own, other)) >= rank(0, *other):
@@ -166,7 +169,8 @@ class Evidence:
         members = self.order[: min(candidate.climate_prefix, leader.climate_prefix)]
         if len(members) < STABILITY_SAMPLE:
             return None
-        own, other = candidate.scores.stable[members], leader.scores.stable[members]
+        own = candidate.scores.stable[members]
+        other = leader.scores.stable[members]
         # Counts are coarse and often tied, so a small sample's spread can be zero by chance.
         if self._is_negative(own.mean(axis=1) - other.mean(axis=1), 1 / len(members)):
             return f"statistical: {own.sum()} stable runs of {own.size}, against {other.sum()}"

@@ -1,4 +1,4 @@
-"""Generations of trials, each drawn near the best so far. For validation that rolls through time.
+"""Search by generations of trials, each drawn near the best so far, for rolling validation.
 
 A trial is one reservoir with every β of its family's grids, since a β costs only a solve. It meets
 the latest training set first, and the others only if it does well there. Nothing depends on the
@@ -56,7 +56,8 @@ class Evolution(Strategy):
 
     def progress(self) -> float:
         done = [
-            self._store.scores[r.point.id].done[FORECASTS, r.members].mean() for r in self._asked
+            self._store.scores[request.point.id].done[FORECASTS, request.members].mean()
+            for request in self._asked
         ]
         return (self._begun + 0.5 * float(np.mean(done or 0))) / GENERATIONS
 
@@ -76,13 +77,15 @@ class Evolution(Strategy):
             yield from self._ask(generation + 0.5, trials, everyone)
             self._ranked = self._sorted(self._ranked + trials, everyone)
         best = {trial.family.name: trial.points[0] for trial in reversed(self._ranked)}
-        for point in (point for trial in self._ranked for point in trial.points):
-            self._store.record(point, "not its family's best, so it had no climate run")
+        for trial in self._ranked:
+            for point in trial.points:
+                self._store.record(point, "not its family's best, so it had no climate run")
         yield [Request(point, everyone, (CLIMATE,)) for point in best.values()]
 
     def _ask(self, begun: float, trials: list[_Trial], members: range) -> Job:
         self._begun = begun
-        self._asked = [Request(p, members, (FORECASTS,)) for trial in trials for p in trial.points]
+        points = [point for trial in trials for point in trial.points]
+        self._asked = [Request(point, members, (FORECASTS,)) for point in points]
         yield self._asked
 
     def _sorted(self, trials: list[_Trial], members: range) -> list[_Trial]:
@@ -127,7 +130,10 @@ class Evolution(Strategy):
                 place = 0.9 * generation / (GENERATIONS - 1) + 0.1 * rng.random()
             choices[key] = axis.values if key in BETAS and not axis.continuous else [axis.at(place)]
         combinations = itertools.product(*choices.values())
-        points = [Point.of(family.name, dict(zip(choices, v, strict=True))) for v in combinations]
+        points = [
+            Point.of(family.name, dict(zip(choices, values, strict=True)))
+            for values in combinations
+        ]
         trial = next(self._numbers)
         for point in points:
             self._store.record(point, trial=trial)

@@ -1,4 +1,4 @@
-"""The samplers: each a function from the trials so far to the next one's parameters.
+"""A sampler is a function from the trials so far to the next one's parameters.
 
 Most of Optuna's own learn from complete trials alone, and a study prunes nearly all. So they are
 shown every ended trial as complete, with its place among them for a value: that holds the
@@ -29,7 +29,8 @@ STARTUP = 10  # ended trials, before which a model has too little to go on
 _POPULATION = 8  # NSGA-II's parents
 _GENERATION = 6  # of CMA-ES: small, since a study has tens of trials and not thousands
 _SIGMA = 0.2  # CMA-ES's first step, in widths of a range
-_KEPT, _LOST = 0.6, 0.4  # an unstable trial's share of its time is 0.6, down to 0.2 if all runs are
+_KEPT = 0.6  # the share of its valid time that a barely unstable trial keeps
+_LOST = 0.4  # the further share that it loses if all its runs are unstable
 _MOST_TRIALS = 300  # shown to a model, which is fitted anew for each proposal
 
 
@@ -48,10 +49,10 @@ class Situation(NamedTuple):
 
 
 def _places(trials: Sequence[Ended]) -> list[int]:
-    """The best by the selection rule is highest. One that is less stable keeps a share of its time.
+    """Place the trials, the best highest. A less stable one keeps a share of its valid time.
 
-    The rule itself would put it under every useless but stable trial. Good points lie at the edge
-    of stability and often fail, so that would teach a sampler to shun them.
+    The selection rule would put it under every useless but stable trial. Good points lie at the
+    edge of stability and often fail, so that would teach a sampler to shun them.
     """
     stability, time, _ = max(trial.rank for trial in trials)
 
@@ -67,73 +68,80 @@ def _best_first(trials: Sequence[Ended]) -> list[Ended]:
     return [trials[index] for index in np.argsort(np.negative(_places(trials)), kind="stable")]
 
 
-def _random(now: Situation) -> Params:
+def _random(situation: Situation) -> Params:
     return {}  # what is left open is drawn at random
 
 
-def _qmc(now: Situation) -> Params:
-    sequence = scipy.stats.qmc.Sobol(len(now.space), rng=now.study_seed)
-    if now.number:
-        sequence.fast_forward(now.number)
-    return from_cube(now.space, sequence.random(1)[0])
+def _qmc(situation: Situation) -> Params:
+    sequence = scipy.stats.qmc.Sobol(len(situation.space), rng=situation.study_seed)
+    if situation.number:
+        sequence.fast_forward(situation.number)
+    return from_cube(situation.space, sequence.random(1)[0])
 
 
-def _tpe(now: Situation) -> Params:
-    return _ask(optuna.samplers.TPESampler(seed=now.seed), now)
+def _tpe(situation: Situation) -> Params:
+    return _ask(optuna.samplers.TPESampler(seed=situation.seed), situation)
 
 
-def _gp(now: Situation) -> Params:
-    return _ask(optuna.samplers.GPSampler(seed=now.seed), now)
+def _gp(situation: Situation) -> Params:
+    return _ask(optuna.samplers.GPSampler(seed=situation.seed), situation)
 
 
-def _nsga2(now: Situation) -> Params:
-    """In its steady-state form: each child's parents come from the best trials so far."""
-    distinct = {tuple(trial.params.values()): trial for trial in now.ended}.values()
+def _nsga2(situation: Situation) -> Params:
+    """Propose by steady-state NSGA-II: each child's parents come from the best trials so far."""
+    distinct = {tuple(trial.params.values()): trial for trial in situation.ended}.values()
     parents = _best_first(list(distinct))[:_POPULATION]
     if len(parents) < 2:
-        return _qmc(now)
+        return _qmc(situation)
     sampler = optuna.samplers.NSGAIISampler(
         population_size=len(parents),
         crossover=nsgaii.BLXAlphaCrossover(),
         # Often and nearby. So few parents would otherwise soon agree on a value, and keep it.
         mutation=nsgaii.PolynomialMutation(eta=8),
         mutation_prob=0.7,
-        seed=now.seed,
+        seed=situation.seed,
     )
     study = optuna.create_study(direction="maximize", sampler=sampler)
     for parent, place in zip(parents, _places(parents), strict=True):
         study.enqueue_trial(parent.params)
-        trial = study.ask(now.space)
+        trial = study.ask(situation.space)
         sampler.get_trial_generation(study, study.get_trials(deepcopy=False)[-1])  # enrols it
         study.tell(trial, place)
-    return study.ask(now.space).params
+    return study.ask(situation.space).params
 
 
-def _cmaes(now: Situation) -> Params:
-    """From the best of the first trials, the generations are replayed. Choices count as ordered."""
-    size, ended = len(now.space), now.ended
+def _cmaes(situation: Situation) -> Params:
+    """Propose by CMA-ES, replaying its generations from the best of the first trials.
+
+    Choices count as ordered.
+    """
+    size = len(situation.space)
+    ended = situation.ended
 
     def begin(centre: Floats) -> Any:
-        bounds, count = np.tile([0.0, 1.0], (size, 1)), max(_GENERATION, size)
-        return cmaes.CMA(centre, _SIGMA, bounds, seed=now.seed, population_size=count)
+        bounds = np.tile([0.0, 1.0], (size, 1))
+        count = max(_GENERATION, size)
+        return cmaes.CMA(centre, _SIGMA, bounds, seed=situation.seed, population_size=count)
 
-    strategy = begin(to_cube(now.space, _best_first(ended[:STARTUP])[0].params))
+    strategy = begin(to_cube(situation.space, _best_first(ended[:STARTUP])[0].params))
     count = strategy.population_size
     for first in range(STARTUP, len(ended) - count + 1, count):
         generation = ended[first : first + count]
         places = _places(generation)
-        shares = [to_cube(now.space, trial.params) for trial in generation]
-        strategy.tell([(x, -place) for x, place in zip(shares, places, strict=True)])
+        shares = [to_cube(situation.space, trial.params) for trial in generation]
+        strategy.tell([(share, -place) for share, place in zip(shares, places, strict=True)])
         if not any(places) or strategy.should_stop():  # nothing is left to learn here
-            strategy = begin(np.random.default_rng([now.study_seed, first]).random(size))
-    return from_cube(now.space, strategy.ask())
+            strategy = begin(np.random.default_rng([situation.study_seed, first]).random(size))
+    return from_cube(situation.space, strategy.ask())
 
 
 Sampler = Callable[[Situation], Params]
 
 
 def _after_startup(learner: Sampler) -> Sampler:
-    return lambda now: learner(now) if len(now.ended) >= STARTUP else _qmc(now)
+    return lambda situation: (
+        learner(situation) if len(situation.ended) >= STARTUP else _qmc(situation)
+    )
 
 
 SAMPLERS: dict[str, Sampler] = {
@@ -147,15 +155,15 @@ SAMPLERS: dict[str, Sampler] = {
 
 
 class Proposal(RandomSampler):
-    """Hands one trial what the named sampler proposes."""
+    """This hands one trial what the named sampler proposes."""
 
-    def __init__(self, name: str, now: Situation) -> None:
-        super().__init__(now.seed)
-        self._space = now.space
+    def __init__(self, name: str, situation: Situation) -> None:
+        super().__init__(situation.seed)
+        self._space = situation.space
         with warnings.catch_warnings(
             action="ignore", category=optuna.exceptions.ExperimentalWarning
         ):
-            self._params = SAMPLERS[name](now)
+            self._params = SAMPLERS[name](situation)
 
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> Space:
         return self._space
@@ -165,21 +173,24 @@ class Proposal(RandomSampler):
 
 
 def _shown(ended: list[Ended]) -> list[Ended]:
-    """The best and the latest."""
+    """Choose the trials that a model sees: the best and the latest, if there are too many."""
     half = _MOST_TRIALS // 2
     if len(ended) <= _MOST_TRIALS:
         return ended
     return [*_best_first(ended[:-half])[:half], *ended[-half:]]
 
 
-def _ask(sampler: BaseSampler, now: Situation) -> Params:
-    """From a study in memory. Its values are the places' normal scores, which suit a GP."""
-    study, ended = optuna.create_study(direction="maximize", sampler=sampler), _shown(now.ended)
+def _ask(sampler: BaseSampler, situation: Situation) -> Params:
+    """Ask a study in memory, whose values are the places' normal scores, which suit a GP."""
+    study = optuna.create_study(direction="maximize", sampler=sampler)
+    ended = _shown(situation.ended)
     places = np.array(_places(ended))
     for trial, value in zip(ended, ndtri((places + 0.5) / (places.max() + 1)), strict=True):
-        study.add_trial(create_trial(params=trial.params, distributions=now.space, value=value))
-    for params in now.running:  # so that lanes do not all go to one place
         study.add_trial(
-            create_trial(state=TrialState.RUNNING, params=params, distributions=now.space)
+            create_trial(params=trial.params, distributions=situation.space, value=value)
         )
-    return study.ask(now.space).params
+    for params in situation.running:  # so that lanes do not all go to one place
+        study.add_trial(
+            create_trial(state=TrialState.RUNNING, params=params, distributions=situation.space)
+        )
+    return study.ask(situation.space).params

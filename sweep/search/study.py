@@ -25,7 +25,9 @@ from sweep.search.samplers import Ended, Proposal, Situation
 from sweep.search.space import space_of, suggest
 
 JOURNAL = "optuna.jsonl"
-_UNSTABLE, _UNMEASURED = "unstable_fraction", "no_climate_run"  # constraints, met at 0
+# These name a trial's constraints, which are met at 0.
+_UNSTABLE = "unstable_fraction"
+_UNMEASURED = "no_climate_run"
 
 
 class Studies(Strategy):
@@ -33,8 +35,10 @@ class Studies(Strategy):
 
     def __init__(self, store: Store) -> None:
         optuna.logging.set_verbosity(optuna.logging.WARNING)
-        config, storage = store.config, _open_journal(store.folder / JOURNAL)
-        self._search, self._members = config.search, range(config.ensemble.members)
+        config = store.config
+        storage = _open_journal(store.folder / JOURNAL)
+        self._search = config.search
+        self._members = range(config.ensemble.members)
         self._studies: list[FamilyStudy] = []
         self._fixed: list[Point] = []  # of families with nothing to choose
         for family in config.family:
@@ -47,8 +51,10 @@ class Studies(Strategy):
     def jobs(self, workers: int) -> list[Job]:
         # Enough trials in flight to feed the workers, but few enough for the sampler to learn.
         parallel = self._search.parallel or min(workers + 1, max(3, self._search.trials // 4))
-        fixed = (requests for requests in [[Request(p, self._members) for p in self._fixed]])
-        return [*(study.lane() for study in self._studies for _ in range(parallel)), fixed]
+        lanes = [study.lane() for study in self._studies for _ in range(parallel)]
+        requests = [Request(point, self._members) for point in self._fixed]
+        fixed = (batch for batch in [requests])  # a job that asks once
+        return [*lanes, fixed]
 
     def progress(self) -> float:
         wanted = self._search.trials * len(self._studies)
@@ -65,7 +71,9 @@ class Studies(Strategy):
 
 class FamilyStudy:
     def __init__(self, store: Store, family: Family, storage: JournalStorage) -> None:
-        self._store, self._family, self._evidence = store, family, Evidence(store)
+        self._store = store
+        self._family = family
+        self._evidence = Evidence(store)
         self._axes = store.config.axes(family)
         self._study = _open_study(storage, family.name, self._axes)
         self._space = space_of(self._axes)
@@ -74,14 +82,15 @@ class FamilyStudy:
         self._racing: list[Candidate] = []
         self.name = family.name
         trials = self._study.get_trials(deepcopy=False)
-        self._asked, self.finished = len(trials), 0
+        self._asked = len(trials)
+        self.finished = 0
         self._unfinished = [trial for trial in trials if not self._restore(trial)]
-        ended = [t for t in trials if t.state.is_finished() and t.value is not None]
+        ended = [trial for trial in trials if trial.state.is_finished() and trial.value is not None]
         ended.sort(key=lambda trial: trial.user_attrs.get("ended", trial.number))
         self._ended = [Ended(trial.params, _rank(trial)) for trial in ended]
 
     def lane(self) -> Job:
-        """Trials one after another. Several lanes share the study."""
+        """Run trials one after another. Several lanes share the study."""
         for trial in self._trials():
             point = self._propose(trial)
             trial.set_user_attr("point", point.id)
@@ -101,7 +110,7 @@ class FamilyStudy:
         return self.finished >= max(self._asked, self._store.config.search.trials)
 
     def guesses(self, ahead: int) -> Iterator[Request]:
-        """What the trials in flight will need if they go on to `ahead` times their members."""
+        """Ask for what the running trials will need if they reach `ahead` times their members."""
         evidence = self._evidence
         for candidate in self._racing:
             members = ahead * max(candidate.forecast_members, evidence.grown(0))
@@ -109,12 +118,13 @@ class FamilyStudy:
             yield evidence.climate_ahead(candidate, members // 4)
 
     def _restore(self, trial: FrozenTrial) -> bool:
-        """Whether an earlier invocation finished the trial."""
+        """Take in a trial of an earlier invocation, and say whether it was finished."""
         if "parameters" in trial.user_attrs:
             point = Point.of(self._family.name, trial.user_attrs["parameters"])
             self._store.record(point, trial.user_attrs.get("dropped"), trial.number)
             if self._store.scores[point.id].complete:
-                candidate, evidence = Candidate(self._store, point), self._evidence
+                candidate = Candidate(self._store, point)
+                evidence = self._evidence
                 while not evidence.is_complete(candidate):
                     evidence.learn(candidate, self._next_request(candidate))
                 self._promote(candidate)
@@ -133,23 +143,22 @@ class FamilyStudy:
                 yield self._study.ask()
 
     def _sampler(self, number: int) -> Proposal:
-        """Seeded by trial, so that a resumed study does not replay its first draws."""
+        """Seed a sampler by the trial, so that a resumed study does not replay its first draws."""
         config = self._store.config
         name = self._family.sampler or config.search.sampler
-        family, method = (
-            int.from_bytes(hashlib.sha256(text.encode()).digest()[:4])
-            for text in (self._family.name, name)
-        )
-        seeds = (
-            int(stream(config.seed, Role.SAMPLER, family, index).integers(2**31))
-            for index in (number, method)
-        )
+        family = _as_number(self._family.name)
+
+        def seed(index: int) -> int:
+            return int(stream(config.seed, Role.SAMPLER, family, index).integers(2**31))
+
         running = [
             trial.params
             for trial in self._study.get_trials(deepcopy=False, states=[TrialState.RUNNING])
             if trial.params.keys() == self._space.keys()
         ]
-        return Proposal(name, Situation(self._space, self._ended, running, number, *seeds))
+        study_seed = seed(_as_number(name))
+        situation = Situation(self._space, self._ended, running, number, seed(number), study_seed)
+        return Proposal(name, situation)
 
     def _propose(self, trial: Trial) -> Point:
         values = {key: suggest(trial, key, axis) for key, axis in self._axes.items()}
@@ -157,13 +166,15 @@ class FamilyStudy:
 
     def _next_request(self, candidate: Candidate) -> Request:
         """Forecasts run ahead of climate runs, which are dear and wasted on a pruned trial."""
-        evidence, forecast = self._evidence, candidate.forecast_members
+        evidence = self._evidence
+        forecast = candidate.forecast_members
         depth = forecast if forecast == evidence.members else forecast // 4
         if len(candidate.climate_members) < max(depth, min(forecast, 1)):
             return evidence.ask_climate(candidate, max(depth, 1))
         return evidence.ask_forecasts(candidate)
 
     def _judge(self, candidate: Candidate) -> Generator[list[Request], Any, str | None]:
+        """Score a candidate until it is complete, or else return the reason for dropping it."""
         evidence = self._evidence
         while not evidence.is_complete(candidate):
             known = candidate.point.id in self._complete  # proposed again, and maybe the best
@@ -209,8 +220,12 @@ class FamilyStudy:
         self._ended.append(Ended(told.params, _rank(told)))
 
     def _projected(self, candidate: Candidate) -> Skill:
-        """To the whole ensemble, by how much easier its first members were for the best point."""
-        own, best = candidate.skill, self._best
+        """Estimate a candidate's skill on the whole ensemble.
+
+        It is corrected by how much easier its first members were for the best point.
+        """
+        own = candidate.skill
+        best = self._best
         if best is None or candidate.forecast_members == self._evidence.members:
             return own
         part = skill(best.scores, self._evidence.order[: candidate.forecast_members])
@@ -221,8 +236,15 @@ class FamilyStudy:
         return Skill(best.skill.steps)
 
 
+def _as_number(name: str) -> int:
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:4])
+
+
 def _rank(trial: FrozenTrial) -> Rank:
-    """One with no climate run was behind however stable it is, and is placed by its forecasts."""
+    """Rank an ended trial.
+
+    One with no climate run was behind however stable it is, and is placed by its forecasts.
+    """
     # A journal of the first release has only Optuna's own value, which is the last one reported.
     figures = trial.user_attrs.get("projected", {"valid_time": trial.value, "capped_error": None})
     unstable = trial.constraints.get(_UNSTABLE, 0.0)
@@ -230,7 +252,7 @@ def _rank(trial: FrozenTrial) -> Rank:
 
 
 def _open_study(storage: JournalStorage, family: str, axes: dict[str, Axis]) -> optuna.Study:
-    """Named after the family. Changed ranges start `NAME (2)`, and leave the first as it is."""
+    """Open a family's study. Changed ranges start `NAME (2)`, and leave the first as it is."""
     space = {
         key: [list(axis.values), axis.continuous, axis.logarithmic]
         for key, axis in axes.items()
