@@ -1,4 +1,4 @@
-"""Many trajectories as a few training sets. Each synchronizes on its own first rows."""
+"""Pool many trajectories into a few training sets. Each synchronizes on its own first rows."""
 
 from collections.abc import Sequence
 
@@ -16,13 +16,16 @@ def trained_rows(length: int, sync_steps: int) -> int:
 
 
 def typical(lengths: Sequence[int]) -> int:
-    """The length of the trajectory that the middle row belongs to, from shortest to longest."""
+    """Give the length of the trajectory that holds the middle row, when sorted by length."""
     ranked = np.sort(lengths)
     return int(ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)])
 
 
 def make_pools(ensemble: Ensemble, lengths: Sequence[int], sync_steps: int) -> Pools:
-    """As many sets as were asked for, or as have `train_steps` rows each; of about equal size."""
+    """Share the trajectories out among training sets of about equal size.
+
+    There are as many sets as were asked for, or else as have `train_steps` rows each.
+    """
     rows = [trained_rows(length, sync_steps) for length in lengths]
     usable = [number for number, count in enumerate(rows) if count]
     sets = ensemble.training_sets
@@ -40,18 +43,20 @@ def make_pools(ensemble: Ensemble, lengths: Sequence[int], sync_steps: int) -> P
             pools[sizes.argmin()].append(number)
             sizes[sizes.argmin()] += rows[number]
         given = ensemble.model_fields_set
-        is_free = sets > 1 and "train_steps" in given and "training_sets" not in given
-        if not (is_free and sizes.min() < ensemble.train_steps):
+        may_have_fewer = sets > 1 and "train_steps" in given and "training_sets" not in given
+        if not (may_have_fewer and sizes.min() < ensemble.train_steps):
             return tuple(tuple(sorted(pool)) for pool in pools)
         sets -= 1
 
 
 def taken(ensemble: Ensemble, lengths: Sequence[int], pool: Sequence[int]) -> dict[int, int]:
-    """How many rows of each trajectory make up `train_steps` trained ones."""
-    found, wanted = {}, ensemble.train_steps
+    """Say how many rows to take of each trajectory, to make up `train_steps` trained ones."""
+    found = {}
+    wanted = ensemble.train_steps
     for number in pool:
         if rows := min(wanted, trained_rows(lengths[number], ensemble.sync_steps)):
-            found[number], wanted = ensemble.sync_steps + 1 + rows, wanted - rows
+            found[number] = ensemble.sync_steps + 1 + rows
+            wanted -= rows
     return found
 
 

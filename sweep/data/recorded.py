@@ -1,4 +1,4 @@
-"""Series from the user's data. Training rows and test rows are separate arrays from the start."""
+"""Take series from the user's data. Training and test rows are separate arrays throughout."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +23,8 @@ class Recorded(Source):
 
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         if self.pools:
-            return np.concatenate([self.train[i][:rows] for i, rows in self._taken(index).items()])
+            taken = self._taken(index)
+            return np.concatenate([self.train[number][:rows] for number, rows in taken.items()])
         every = windows.training_windows(self.ensemble, list(map(len, self.train)))
         file, rows = every[set_number(index)]
         return self.train[file][rows].copy()
@@ -43,7 +44,8 @@ class Recorded(Source):
     def measured_futures(self) -> Bools | None:
         if self.test_measured is None:
             return None
-        ensemble, masks = self.ensemble, self.test_measured
+        ensemble = self.ensemble
+        masks = self.test_measured
         found = np.array([masks[file][rows] for file, rows in self._places[: ensemble.forecasts]])
         return None if found.all() else found[:, ensemble.sync_steps + 1 :]
 
@@ -51,7 +53,11 @@ class Recorded(Source):
         series = self.test if index else self.train
         lengths = list(map(len, series))
         steps = min(steps, pooling.typical(lengths) if self.pools else min(lengths))
-        pieces = [s[at : at + steps] for s in series for at in range(0, len(s) - steps + 1, steps)]
+        pieces = [
+            trajectory[first : first + steps]
+            for trajectory in series
+            for first in range(0, len(trajectory) - steps + 1, steps)
+        ]
         return pieces[:runs]
 
     def _taken(self, index: TrainingRows) -> dict[int, int]:

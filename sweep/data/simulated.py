@@ -1,4 +1,4 @@
-"""Series from equations. The source holds seeds, and each worker integrates for itself."""
+"""Make series from equations. The source holds seeds, and each worker integrates for itself."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -30,8 +30,10 @@ BUILT_IN: dict[str, type[System]] = {
     "ginzburg-landau": GinzburgLandau,
     "mackey-glass": MackeyGlass,
 }
-_PAPER_LENGTH, _PAPER_LYAPUNOV_TIME = 22.0, 20.83
-_BENETTIN_RUNS, _BENETTIN_STEPS = 16, 10_000
+_PAPER_LENGTH = 22.0
+_PAPER_LYAPUNOV_TIME = 20.83
+_BENETTIN_RUNS = 16
+_BENETTIN_STEPS = 10_000
 _LEAST_GROWTH = 5.0  # e-foldings in a run; a cycle's shear gives fewer
 
 
@@ -57,12 +59,13 @@ class Simulated(Source):
     def measured(self) -> Source:
         if self.lyapunov_time:
             return self
-        # Not from the sweep's seed: sweeps of one system share their unit of time.
+        # The sweep's seed is not used, so that sweeps of one system share their unit of time.
         streams = [stream(0, Role.LYAPUNOV, run) for run in range(_BENETTIN_RUNS)]
         (rate,), (error,) = system_exponents(self.system, streams, 1, _BENETTIN_STEPS)
         if not np.isfinite(rate) and not rate < 0:
             raise _overflow()
-        time, note = None, "The system shows no chaos, so valid times are in its own time units."
+        time = None
+        note = "The system shows no chaos, so valid times are in its own time units."
         if rate > 2 * error and rate * _BENETTIN_STEPS > _LEAST_GROWTH:
             time = float(f"{self.dt / rate:.3g}")
             note = f"The Lyapunov time is {time:g} ± {error / rate:.1%}, by Benettin's method."
@@ -106,8 +109,8 @@ def open_simulated(config: Config, section: SimulatedSection) -> tuple[Config, S
         system, fingerprint = load_system(section)
     else:
         system = BUILT_IN[section.kind](**section.options)
-    is_papers = isinstance(system, KuramotoSivashinsky) and system.length == _PAPER_LENGTH
-    if is_papers and section.lyapunov_time is None:
+    is_paper_system = isinstance(system, KuramotoSivashinsky) and system.length == _PAPER_LENGTH
+    if is_paper_system and section.lyapunov_time is None:
         section = section.model_copy(update={"lyapunov_time": _PAPER_LYAPUNOV_TIME})
     everything = list(range(len(system.initial_state(np.random.default_rng(0)))))
     observed = section.observed or list(system.observed or everything)

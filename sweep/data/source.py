@@ -1,4 +1,4 @@
-"""What workers and the driver ask of a source."""
+"""A source gives the workers and the driver their training and test series."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from sweep.readers.layout import Layout
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Source(ABC):
-    """Series in the user's units. It travels to every worker."""
+    """A source holds series in the user's units. It travels to every worker."""
 
     columns: tuple[str, ...]
     dt: float
@@ -45,37 +45,37 @@ class Source(ABC):
 
     @property
     def equations(self) -> System | None:
-        """The true system, where it is known."""
+        """Give the true system, where it is known."""
         return None
 
     @property
     def true_map(self) -> System | None:
-        """The same, if it acts on exactly what is observed, so that there is a map error."""
+        """Give the true system if it acts on exactly what is observed, as a map error needs."""
         return None
 
     def measured(self) -> "Source":
-        """With its Lyapunov time, if that was not given and can be computed."""
+        """Give the source with its Lyapunov time, if that was not given and can be computed."""
         return self
 
     @abstractmethod
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
-        """(sync_steps + train_steps + 1, M), and a further sync_steps + 1 rows for each join."""
+        """Give (sync_steps + train_steps + 1, M), and sync_steps + 1 more rows for each join."""
 
     def joins(self, index: TrainingRows) -> tuple[int, ...]:
-        """The rows of a training series at which another trajectory begins."""
+        """Give the rows of a training series at which another trajectory begins."""
         return ()
 
     def measured_futures(self) -> Bools | None:
-        """Which values of the forecasts' truth were measured, if any was only filled in."""
+        """Mark the values of the forecasts' truth that were measured, or give None if all were."""
         return None
 
     @abstractmethod
     def test_windows(self, fresh: bool, index: TrainingRows = 0) -> Floats:
-        """(tests, sync_steps + 1 + forecast_steps, M)."""
+        """Give each test's history and future: (tests, sync_steps + 1 + forecast_steps, M)."""
 
     @abstractmethod
     def reference_runs(self, index: int, runs: int, steps: int) -> list[Floats]:
-        """The true climate, as at most `runs` series of at most `steps`; `index` is 0 or 1."""
+        """Give the true climate, as at most `runs` series of at most `steps`. `index` is 0 or 1."""
 
     def observe(self, series: Floats, role: Role, index: TrainingRows, fresh: bool) -> Floats:
         if self.noise is None:
@@ -84,14 +84,15 @@ class Source(ABC):
         return series + self.noise * rng.standard_normal(series.shape)
 
     def test_set(self, training_set: TrainingRows, fresh: bool) -> TrainingRows:
-        """The `index` of the tests that go with a training set."""
+        """Give the `index` of the tests that go with a training set."""
         return 0
 
     def test_series(self, fresh: bool, index: TrainingRows = 0) -> tuple[Floats, Floats]:
-        """Observed histories (tests, sync_steps + 1, M), and what truly follows the first few.
+        """Give observed histories (tests, sync_steps + 1, M), and true futures for the first few.
 
         Forecast i and climate run i both start from history i.
         """
-        windows, known = self.test_windows(fresh, index), self.ensemble.sync_steps + 1
+        windows = self.test_windows(fresh, index)
+        known = self.ensemble.sync_steps + 1
         histories = self.observe(windows[:, :known].copy(), Role.TEST, index, fresh)
         return histories, windows[: self.ensemble.forecasts, known:].copy()

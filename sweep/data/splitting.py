@@ -1,11 +1,13 @@
-"""A user's data to a source: which rows train, which test, and how they make up the ensemble."""
+"""Turn a user's data into a source: choose the training and test rows, and size the ensemble."""
 
 import dataclasses
 import hashlib
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Floats
 from sweep.config.inputs import content
 from sweep.config.schema import Config, Ensemble
 from sweep.config.systems import FilesSection, SystemSection
@@ -47,10 +49,12 @@ def open_recorded(config: Config, section: FilesSection, inputs: Inputs) -> tupl
     """Divide the data into training and test rows, and fit the ensemble's sizes to them."""
     split = _listed(section, inputs) if section.path is None else _divided(config, section, inputs)
     data = split.data
-    train, test = split.train, split.test
+    train = split.train
+    test = split.test
     dt = section.dt or data.dt
-    # Of the data as it was read, so that it does not depend on what becomes of a gap at the cut.
-    digest = hashlib.sha256(repr([dt, *(s.values.shape for s in train + test)]).encode())
+    # The digest is of the data as read, so it does not depend on what becomes of a gap at the cut.
+    shapes = [series.values.shape for series in train + test]
+    digest = hashlib.sha256(repr([dt, *shapes]).encode())
     for series in train + test:
         digest.update(series.values.data)
     if len(data.shape) > 1:
@@ -59,34 +63,42 @@ def open_recorded(config: Config, section: FilesSection, inputs: Inputs) -> tupl
     is_one = section.path is not None and len(train) == 1
     train = [_without_future(series, config.ensemble if is_one else None) for series in train]
     where = section.path.removesuffix(".npz") if isinstance(section.path, str) else "system"
-    lengths = [[len(series.values) for series in side] for side in (train, test)]
-    is_many = len(train) > len(section.train or "1") or len(test) > len(section.test or "1")
+    train_lengths = [len(series.values) for series in train]
+    test_lengths = [len(series.values) for series in test]
+    train_files = len(section.train) if section.train else 1
+    test_files = len(section.test) if section.test else 1
+    is_many = len(train) > train_files or len(test) > test_files
     is_pooled = section.pool if section.pool is not None else is_many
     if is_pooled and not is_one:
-        ensemble, pools, chosen = _pooled(config, where, lengths[0], lengths[1], split.groups)
+        ensemble, pools, chosen = _pooled(config, where, train_lengths, test_lengths, split.groups)
         size = ensemble.sync_steps + 1 + ensemble.forecast_steps
         test = [series for series in test if len(series.values) >= size]
-        if lost := len(lengths[1]) - len(test):
+        if lost := len(test_lengths) - len(test):
             split.warnings.append(
                 f"{lost} test trajectories are shorter than a forecast, and unused."
             )
     else:
         pools = ()
-        ensemble, chosen = windows.adapt(config, where, *lengths, spread=is_one)
+        ensemble, chosen = windows.adapt(config, where, train_lengths, test_lengths, spread=is_one)
         split.warnings.extend(_cut_short(config.ensemble, ensemble, train, test))
     config = config.model_copy(update={"ensemble": ensemble})
     for pool in pools:
-        pooling.check_samples(config, list(pooling.taken(ensemble, lengths[0], pool).values()))
+        pooling.check_samples(config, list(pooling.taken(ensemble, train_lengths, pool).values()))
     if config.search.confirms:
         chosen.append("Winners are confirmed with fresh reservoirs, but on the same rows.")
     masks = None
     if any(series.measured is not None and not series.measured.all() for series in test):
-        masks = [np.ones(s.values.shape, bool) if s.measured is None else s.measured for s in test]
+        masks = [
+            np.ones(series.values.shape, bool) if series.measured is None else series.measured
+            for series in test
+        ]
         chosen.append("Filled test values are not scored, and forecasts start from measured rows.")
-    of_reading = [note for each in inputs.values() for note in (*each.notes, *outlier_notes(each))]
+    reading_notes = [
+        note for each in inputs.values() for note in (*each.notes, *outlier_notes(each))
+    ]
     return config, Recorded(
-        train=[series.values for series in train],
-        test=[series.values for series in test],
+        train=_values(train),
+        test=_values(test),
         pools=pools,
         test_measured=masks,
         columns=data.columns,
@@ -99,28 +111,36 @@ def open_recorded(config: Config, section: FilesSection, inputs: Inputs) -> tupl
         ensemble=ensemble,
         fingerprint=digest.hexdigest()[:16],
         notes=(*split.notes, *chosen),
-        warnings=(*of_reading, *split.warnings),
+        warnings=(*reading_notes, *split.warnings),
     )
 
 
 def _listed(section: FilesSection, inputs: Inputs) -> _Split:
     """Follow the user's lists. Each of `train` is a training set, unless `pool` says otherwise."""
-    sides = section.train or [], section.test or []
-    train, test = ([s for path in paths for s in inputs[path].trajectories] for paths in sides)
-    twice = next((path for path in sides[1] if path in sides[0]), None)
-    if twice or (found := overlap.shared([s.values for s in train], [s.values for s in test])):
-        one, other = (
-            (train[found[0]].origin, test[found[1]].origin) if not twice and found else [twice] * 2
-        )
-        raise InputError(
-            f"system.test: {other} shares rows with the training file {one}, if only rounded. "
-            "Remove them, or give the whole series as `path`, which splits it in time."
-        )
+    train_paths = section.train or []
+    test_paths = section.test or []
+    train = [series for path in train_paths for series in inputs[path].trajectories]
+    test = [series for path in test_paths for series in inputs[path].trajectories]
+    if twice := next((path for path in test_paths if path in train_paths), None):
+        raise _overlap_error(twice, twice)
+    if found := overlap.shared(_values(train), _values(test)):
+        raise _overlap_error(train[found[0]].origin, test[found[1]].origin)
     groups = None
-    if not section.pool and len(sides[0]) > 1:
-        ends = np.cumsum([0, *(len(inputs[path].trajectories) for path in sides[0])]).tolist()
-        groups = tuple(tuple(range(ends[i], ends[i + 1])) for i in range(len(sides[0])))
+    if not section.pool and len(train_paths) > 1:
+        ends = np.cumsum([0, *(len(inputs[path].trajectories) for path in train_paths)]).tolist()
+        groups = tuple(tuple(range(first, end)) for first, end in pairwise(ends))
     return _Split(next(iter(inputs.values())), train, test, groups, [], [])
+
+
+def _values(trajectories: list[Series]) -> list[Floats]:
+    return [series.values for series in trajectories]
+
+
+def _overlap_error(train: str, test: str) -> InputError:
+    return InputError(
+        f"system.test: {test} shares rows with the training file {train}, if only rounded. "
+        "Remove them, or give the whole series as `path`, which splits it in time."
+    )
 
 
 def _divided(config: Config, section: FilesSection, inputs: Inputs) -> _Split:
@@ -132,7 +152,8 @@ def _divided(config: Config, section: FilesSection, inputs: Inputs) -> _Split:
     warnings = []
     if len(every) == 1:
         cut = windows.split(config.ensemble, lengths[0], section.test_fraction)
-        train, test = [every[0].part(slice(cut))], [every[0].part(slice(cut, None))]
+        train = [every[0].part(slice(cut))]
+        test = [every[0].part(slice(cut, None))]
         note = (
             f"The first {cut:,} rows are for training, and the last {lengths[0] - cut:,} for tests."
         )
@@ -149,13 +170,13 @@ def _divided(config: Config, section: FilesSection, inputs: Inputs) -> _Split:
         note = (
             f"The first {count} trajectories are for training, and the last {len(test)} for tests."
         )
-    if overlap.shared([s.values for s in train], [s.values for s in test]):
+    if overlap.shared(_values(train), _values(test)):
         warnings.append("Some test rows repeat training rows, which flatters every score.")
     return _Split(data, train, test, None, [note], warnings)
 
 
 def _without_future(series: Series, ensemble: Ensemble | None) -> Series:
-    """A gap across the cut was filled from test rows, so training ends before it.
+    """End training before a gap across the cut, since that was filled from test rows.
 
     If the user's `train_steps` needs those rows, they keep the last measured value.
     """
@@ -172,7 +193,7 @@ def _without_future(series: Series, ensemble: Ensemble | None) -> Series:
 def _pooled(
     config: Config, where: str, train: list[int], test: list[int], groups: pooling.Pools | None
 ) -> tuple[Ensemble, pooling.Pools, list[str]]:
-    """Sizes follow the typical trajectory, so that a short one cuts no other."""
+    """Size a pooled ensemble by the typical trajectory, so that a short one cuts no other."""
     given = config.ensemble
     usual = pooling.typical(test)
     sync = windows.fitting_sync(config, pooling.typical(train), usual)
@@ -196,6 +217,7 @@ def _pooled(
 def _cut_short(
     given: Ensemble, ensemble: Ensemble, train: list[Series], test: list[Series]
 ) -> list[str]:
+    """Warn where the shortest file limits the rows that are used of all the others."""
     notes = []
     for key, side, kind in (("train_steps", train, "training"), ("forecast_steps", test, "test")):
         shortest = min(side, key=lambda series: len(series.values))
