@@ -1,4 +1,4 @@
-"""A point's counts, medians and intervals, and whether it is tied with a winner."""
+"""Work out a point's counts, medians and intervals, and whether it is tied with a winner."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -61,14 +61,18 @@ class Figures:
         if draws:
             row |= _ends("stable_fraction", statistics.fraction_interval(stable, draws))
         for name in ("map_error_mean", "map_error_max"):
-            if not np.isnan(errors := getattr(scores, name)[members]).any():
+            errors = getattr(scores, name)[members]
+            if not np.isnan(errors).any():
                 row[name] = float(np.median(errors))
                 if draws:
                     row |= _ends(name, statistics.median_interval(errors, draws))
         return row
 
     def _is_fair(self, climate: Bools) -> bool:
-        """A race or a study tries hard members first, and stops at failures: that is no sample."""
+        """Say whether the members with climate runs are a fair sample.
+
+        A race or a study tries hard members first and stops at failures, which is no sample.
+        """
         return bool(climate.all()) or not self._config.search.needs.selective
 
     def tied(self, scores: PointScores, winner: PointScores) -> bool | None:
@@ -92,7 +96,7 @@ class Figures:
 
 
 class Batch(NamedTuple):
-    """Points of one family, for a worker."""
+    """A batch holds points of one family, for a worker."""
 
     time_per_step: float
     points: list[PointScores]

@@ -1,4 +1,4 @@
-"""The results of one ensemble: in memory as arrays, and on disk as two Parquet datasets."""
+"""An ensemble's results are held in memory as arrays, and on disk as two Parquet datasets."""
 
 from functools import partial
 from pathlib import Path
@@ -97,24 +97,26 @@ class Scores:
         for path in self.torn:
             path.rename(path.with_name(f"_torn-{path.name}"))
 
-    def _table(self, stage: int, units: list[tuple[str, int]]) -> pa.Table:
+    def _table(self, stage: int, unwritten: list[tuple[str, int]]) -> pa.Table:
         columns = {
-            name: np.array([getattr(self._points[point], name)[member] for point, member in units])
+            name: np.array(
+                [getattr(self._points[point], name)[member] for point, member in unwritten]
+            )
             for name in _COLUMNS[stage]
         }
         tests = columns[_COLUMNS[stage][0]].shape[1]
         if stage == FORECASTS:
             columns["valid_time"] = columns["valid_steps"] * self._time_per_step
-            errors = np.array([self._points[point].error[member] for point, member in units])
+            errors = np.array([self._points[point].error[member] for point, member in unwritten])
             columns["error"] = np.where(errors > 0, errors, np.nan)
-        points, members = zip(*units, strict=True)
+        points, members = zip(*unwritten, strict=True)
         reservoirs, training_sets = self._ensemble.pair(np.repeat(members, tests))
         arrays = {name: pa.array(rows.ravel(), from_pandas=True) for name, rows in columns.items()}
         arrays |= {
-            "point": pa.array(points).take(np.repeat(np.arange(len(units)), tests)),
+            "point": pa.array(points).take(np.repeat(np.arange(len(unwritten)), tests)),
             "reservoir": reservoirs,
             "training_set": training_sets,
-            "test": np.tile(np.arange(tests), len(units)),
+            "test": np.tile(np.arange(tests), len(unwritten)),
         }
         return pa.table(arrays, schema=SCHEMAS[stage])
 
@@ -122,16 +124,19 @@ class Scores:
         try:
             table = parquet_files.read(path)
         except (pa.ArrowException, OSError):
-            self.torn += [path] * path.exists()  # or else it has just been merged
+            if path.exists():  # or else it has just been merged
+                self.torn.append(path)
             return
         points = pc.dictionary_encode(table["point"].combine_chunks())
         columns = {name: table[name].to_numpy() for name in table.column_names[1:]}
         members = self._ensemble.number(columns["reservoir"], columns["training_set"])
         codes = points.indices.to_numpy()
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-        has_errors = "error" in columns and table["error"].null_count < len(table)
+        wanted = set(_COLUMNS[stage])
+        if "error" in columns and table["error"].null_count < len(table):
+            wanted.add("error")
         for point, rows in zip(points.dictionary.to_pylist(), groups, strict=True):
             scores = self[point]
-            for name in columns.keys() & (*_COLUMNS[stage], *["error"] * has_errors):
+            for name in columns.keys() & wanted:
                 getattr(scores, name)[members[rows], columns["test"][rows]] = columns[name][rows]
             scores.done[stage, members[rows]] = True

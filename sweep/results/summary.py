@@ -1,4 +1,4 @@
-"""A row a point: its parameters, counts, medians and intervals."""
+"""The summary has a row for each point: its parameters, counts, medians and intervals."""
 
 import contextlib
 from itertools import chain
@@ -45,7 +45,8 @@ METRICS = tuple(name for name, _ in _METRICS)
 
 # Raised whenever a figure is corrected or added, so that stored summaries are worked out again.
 _EDITION = {b"sweep.figures": b"2"}
-_LEAST_BATCH, _MOST_BATCH = 20, 500  # points, for a worker
+_LEAST_BATCH = 20  # points, for a worker
+_MOST_BATCH = 500
 
 
 def _type(domain: Domain) -> pa.DataType:
@@ -69,22 +70,24 @@ SCHEMA = pa.schema(
 
 
 class Summarizer:
-    """Remembers each point's figures, so that asking again costs only what has changed."""
+    """This remembers each point's figures, so that asking again costs only what has changed."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
         self._rules = Figures(store.config, store.manifest.time_per_step)
         self._ties: dict[tuple[str, str], bool | None] = {}  # by point and winner, if final
+        # By point and freshness: the stages done, whether it has intervals, and the figures.
         self._known: dict[tuple[str, bool], tuple[int, bool, Row]] = {}
 
     def rows(self, *, quick: bool = False) -> list[Row]:
-        """`quick` leaves out ties, and intervals except for each family's leader."""
+        """Give every point's row. `quick` leaves out ties, and all intervals but the leaders'."""
         store = self._store
         best = winners(store)
         confirming = confirming_members(store.config)
         rows = []
         families = [family.name for family in store.config.family]
-        for entry in sorted(store.entries.values(), key=lambda e: families.index(e.point.family)):
+        entries = store.entries.values()
+        for entry in sorted(entries, key=lambda entry: families.index(entry.point.family)):
             point = entry.point
             scores = store.scores[point.id]
             winner = best.get(point.family)
@@ -145,7 +148,7 @@ class Summarizer:
 
 
 def _surveyed(row: Row, survey: list[float]) -> Row:
-    """A fraction that was counted on the whole ensemble needs no estimate."""
+    """Give the survey's columns. A fraction counted on the whole ensemble needs no estimate."""
     *fractions, members = survey
     if row["stable_fraction"] is not None:
         fractions = [row["stable_fraction"]] * 3
@@ -153,13 +156,15 @@ def _surveyed(row: Row, survey: list[float]) -> Row:
 
 
 def is_capped(row: Row, prefix: str = "") -> bool:
-    """Whether the median valid time is only a lower bound."""
+    """Say whether the median valid time is only a lower bound."""
     return (row[f"{prefix}capped_fraction"] or 0) >= 0.5
 
 
 def _blank_row(values: Values) -> Row:
-    """A parameter that may be a word is always text, since a column has one type."""
-    cells = {key: str(v) if PARAMETERS[key].domain.words else v for key, v in values.items()}
+    """Start a row. A parameter that may be a word is always text, since a column has one type."""
+    cells = {
+        key: str(value) if PARAMETERS[key].domain.words else value for key, value in values.items()
+    }
     return dict.fromkeys(SCHEMA.names) | cells
 
 
@@ -178,7 +183,7 @@ def write_summary(store: Store, rows: list[Row], folder: Path | None = None) -> 
 
 
 def is_current(store: Store) -> bool:
-    """Whether the folder's summary, and so its report, has the figures that this version gives."""
+    """Say whether the folder's summary, and so its report, has this version's figures."""
     try:
         metadata = pq.read_schema(store.folder / "summary.parquet").metadata
     except (pa.ArrowException, OSError):
