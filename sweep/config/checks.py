@@ -1,4 +1,4 @@
-"""Limits that involve more than one key."""
+"""Check the limits that involve more than one key."""
 
 import importlib.util
 import math
@@ -31,7 +31,8 @@ def problems(config: Config) -> Iterator[str]:
         yield 'search.survey: it maps a grid of points; set search.strategy = "race"'
     if search.confirm == "lean" and isinstance(config.system, FilesSection):
         yield 'search.confirm: "lean" needs equations, to make more tests with; set it to true'
-    points, ensemble = point_count(config), config.ensemble
+    points = point_count(config)
+    ensemble = config.ensemble
     if points > MAX_POINTS:
         yield f"family: {points:,} points, and the limit is {MAX_POINTS:,}; use a larger `step`"
     predictions = points * ensemble.members * (ensemble.forecasts + ensemble.climate_runs)
@@ -56,11 +57,9 @@ def size_problems(config: Config, dimension: int) -> Iterator[str]:
 
 
 def point_count(config: Config) -> int:
-    """Of a grid; for Optuna, the most that its trials can reach."""
+    """Count the points of a grid, or the most that a search's trials can reach."""
     if config.search.needs.nested:
-        grids = ([config.axes(family)[key] for key in BETAS] for family in config.family)
-        most = max(math.prod(len(a.values) for a in axes if not a.continuous) for axes in grids)
-        return config.search.trials * most
+        return config.search.trials * max(_beta_count(config, family) for family in config.family)
     total = 0
     for family in config.family:
         axes = config.axes(family).values()
@@ -71,11 +70,19 @@ def point_count(config: Config) -> int:
     return total
 
 
+def _beta_count(config: Config, family: Family) -> int:
+    """Count the combinations in a family's grids of βs."""
+    axes = [config.axes(family)[key] for key in BETAS]
+    return math.prod(len(axis.values) for axis in axes if not axis.continuous)
+
+
 def _family_problems(config: Config, family: Family) -> Iterator[str]:
-    axes, ensemble = config.axes(family), config.ensemble
+    axes = config.axes(family)
+    ensemble = config.ensemble
     if not config.search.needs.proposes:
-        for key in (key for key, axis in axes.items() if axis.continuous):
-            yield f'{key}: the range has no `step`; add one, or set search.strategy = "optuna"'
+        for key, axis in axes.items():
+            if axis.continuous:
+                yield f'{key}: the range has no `step`; add one, or set search.strategy = "optuna"'
     else:
         sampler = family.sampler or config.search.sampler
         package = _SAMPLER_PACKAGES.get(sampler)

@@ -1,4 +1,4 @@
-"""Every config key, with its default and its own limits."""
+"""Every config key is declared here, with its default and its own limits."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -21,14 +21,14 @@ def _default(value: Any) -> Any:
 
 
 def _swept(parameters: Mapping[str, Parameter], base: type[Section] = Section) -> Any:
-    """`base`, with a key for each parameter."""
+    """Extend `base` with a key for each parameter."""
     written = PlainSerializer(lambda axis: axis.written)
     fields: dict[str, Any] = {
         key: (
-            Annotated[Axis, PlainValidator(partial(parse_axis, domain=p.domain)), written],
-            p.default,
+            Annotated[Axis, PlainValidator(partial(parse_axis, domain=parameter.domain)), written],
+            parameter.default,
         )
-        for key, p in parameters.items()
+        for key, parameter in parameters.items()
     }
     return create_model("Swept", __base__=base, **fields)
 
@@ -59,11 +59,11 @@ class Ensemble(Section):
         return max(self.forecasts, self.climate_runs)
 
     def number(self, reservoir: Any, training_set: Any) -> Any:
-        """A member's row in a point's scores; or many members', for arrays."""
+        """Give a member's row in a point's scores. Given arrays, give many members' rows."""
         return reservoir * self.training_sets + training_set
 
     def pair(self, number: Any) -> tuple[Any, Any]:
-        """The reservoir and the training set that `number` stands for."""
+        """Give the reservoir and the training set that `number` stands for."""
         return divmod(number, self.training_sets)
 
 
@@ -99,7 +99,7 @@ class Resources(Section):
 
 
 class Published(Section):
-    """Figures from a publication, printed beside the winner's."""
+    """These figures come from a publication, and are printed beside the winner's."""
 
     betas: str = ""
     stable_fraction: float | None = None
@@ -129,7 +129,7 @@ class Config(Section):
     family: list[Family] = Field(default_factory=lambda: [Family()], min_length=1)
 
     def axes(self, family: Family) -> dict[str, Axis]:
-        """Every parameter of a family's points."""
+        """Give the axis of every parameter of a family's points."""
         axes = {key: getattr(family, key) for key in FAMILY_PARAMETERS}
         own = family.reservoir.model_fields_set if family.reservoir else set()
         for key in RESERVOIR_PARAMETERS:
@@ -137,7 +137,7 @@ class Config(Section):
         return axes
 
     def as_table(self) -> dict[str, Any]:
-        """The config as TOML holds it, with its defaults written out."""
+        """Give the config as TOML holds it, with its defaults written out."""
         table = self.model_dump(exclude_none=True)
         for family, written in zip(self.family, table["family"], strict=True):
             if family.reservoir:
