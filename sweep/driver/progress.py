@@ -1,4 +1,4 @@
-"""A progress bar on a terminal, and a plain line now and then anywhere else."""
+"""Show a progress bar on a terminal, and a plain line now and then anywhere else."""
 
 import contextlib
 import time
@@ -14,18 +14,20 @@ _PACE_SECONDS = 2.0  # of results, before the remaining time is estimated
 
 
 class _StatusColumn(TextColumn):
-    """Asked at every drawing, so that its clock goes on while the driver is busy."""
+    """This column is asked at every drawing, so that its clock runs while the driver is busy."""
 
     def render(self, task: Task) -> Text:
         return Text(task.fields["status"]())
 
 
 class ProgressDisplay:
-    """Writes to standard error. `already` is the fraction that was done before it opened."""
+    """This writes to standard error. `already` is the fraction that was done before it opened."""
 
     def __init__(self, title: str, already: float, *, quiet: bool) -> None:
         self._title = title
-        self._fraction, self._workers, self._answered = already, 0, False
+        self._fraction = already
+        self._workers = 0
+        self._answered = False
         self._console = Console(
             stderr=True, quiet=quiet, markup=False, highlight=False, emoji=False
         )
@@ -58,7 +60,9 @@ class ProgressDisplay:
         """`answered` says whether any worker has returned a result yet."""
         if answered and not self._answered:  # starting and compiling say nothing of the pace
             self._first = time.monotonic(), fraction
-        self._fraction, self._workers, self._answered = fraction, workers, answered
+        self._fraction = fraction
+        self._workers = workers
+        self._answered = answered
         self._bar.update(self._task, completed=fraction)
         if fraction >= 1 and not self._drawn:
             self._console.print(self._line(), soft_wrap=True)
@@ -67,13 +71,13 @@ class ProgressDisplay:
         return f"{self._title}: {self._fraction:.0%}, {self._status()}"
 
     def _status(self) -> str:
-        fraction, workers = self._fraction, self._workers
+        fraction = self._fraction
+        workers = self._workers
         now = time.monotonic()
-        elapsed, spent, gained = (
-            now - self._started,
-            now - self._first[0],
-            fraction - self._first[1],
-        )
+        first_time, first_fraction = self._first
+        elapsed = now - self._started
+        spent = now - first_time
+        gained = fraction - first_fraction
         if fraction < 1 and not workers:
             return f"waiting for workers, {duration(elapsed)}"
         if fraction < 1 and not self._answered:
