@@ -1,4 +1,4 @@
-"""Which members stand for a point, and putting their replays together."""
+"""Choose the members that stand for a point, replay them, and put the results together."""
 
 import contextlib
 import dataclasses
@@ -21,9 +21,9 @@ from sweep.results.folder import Store, model_path
 from sweep.worker import replay
 from sweep.worker.replay import Replayed
 
-MEMBERS = 3  # a point; one with exact LMNT takes seconds to rebuild
-RUNS = 5  # a member
-STEPS = 2**15  # a run
+MEMBERS = 3  # for each point; one with exact LMNT takes seconds to rebuild
+RUNS = 5  # for each member
+STEPS = 2**15  # in each run
 
 
 class Plan(NamedTuple):
@@ -35,8 +35,9 @@ class Plan(NamedTuple):
 
 
 def plan(store: Store, point: str) -> Plan | None:
-    """The first members with a stable run, and their forecast nearest the median valid time."""
-    ensemble, scores = store.config.ensemble, store.scores[point]
+    """Choose the first members with a stable run, and their forecast nearest the median time."""
+    ensemble = store.config.ensemble
+    scores = store.scores[point]
     forecast = [number for number in _member_order(ensemble) if scores.done[FORECASTS, number]]
     if not forecast:
         return None
@@ -52,12 +53,12 @@ def plan(store: Store, point: str) -> Plan | None:
 
 
 def examined_members(ensemble: Ensemble) -> int:
-    """At most half of them, so that a small sweep is not done twice."""
+    """Count the members to examine: at most half, so that a small sweep is not done twice."""
     return min(MEMBERS, math.ceil(ensemble.members / 2))
 
 
 def _member_order(ensemble: Ensemble) -> list[int]:
-    """Along diagonals, so that the first few share neither a reservoir nor a training set."""
+    """Order members by diagonals, so that the first few share no reservoir or training set."""
     reservoirs, sets = ensemble.pair(np.arange(ensemble.members))
     return np.argsort((sets - reservoirs) % ensemble.training_sets, kind="stable").tolist()
 
@@ -66,16 +67,18 @@ def outstanding(store: Store, points: Iterable[str]) -> dict[str, Plan]:
     """Plan for those points that have results, and no stored analysis that fits them."""
     if not store.has_folder:  # an analysis serves only the folder's summary and report
         return {}
-    has_truth, plans = Truth.load(store.folder, TRUTH) is not None, {}
+    has_truth = Truth.load(store.folder, TRUTH) is not None
+    plans = {}
     for point in points:
-        wanted, stored = plan(store, point), Analysis.load(store.folder, point)
+        wanted = plan(store, point)
+        stored = Analysis.load(store.folder, point)
         if wanted and not (has_truth and stored and stored.plan == str(wanted)):
             plans[point] = wanted
     return plans
 
 
 def measure_truth(store: Store) -> Job:
-    """The true climate, unless it is stored."""
+    """Measure the true climate and store it, unless it is stored already."""
     if Truth.load(store.folder, TRUTH) is None:
         ensemble = store.config.ensemble
         runs = examined_members(ensemble) * min(ensemble.climate_runs, RUNS)
@@ -102,7 +105,8 @@ def examine(store: Store, plans: dict[str, Plan], workers: int = 1) -> Job:
             # A single step has no spectrum.
             replayed = replay.Replay(point, stable if steps > 1 else [], example)
             work.setdefault(member, []).append(replayed)
-    truth, keep = Truth.load(store.folder, TRUTH), store.config.search.needs.selective
+    truth = Truth.load(store.folder, TRUTH)
+    keep = store.config.search.needs.selective
     assert truth is not None
     # A member's points share matrices, so they are parted only where workers are to spare.
     batches = list(work.items())
@@ -130,12 +134,13 @@ def _combine(truth: Truth, wanted: Plan, parts: list[Replayed], requested: bool)
     if powers:
         spectrum = np.mean(powers, axis=0)
         shares = np.mean([shares for part in parts for shares in part.shares], axis=0)
-        pooled, alike = shares.mean(axis=0), min(len(powers), len(truth.spectrum_floors)) - 1
+        pooled = shares.mean(axis=0)
+        floor_index = min(len(powers), len(truth.spectrum_floors)) - 1  # for as many true runs
         distances = (
             spectra.spectrum_distance(spectrum, truth.spectrum),
-            truth.spectrum_floors[alike],
+            truth.spectrum_floors[floor_index],
             spectra.distribution_distance(shares, truth.shares),
-            truth.distribution_floors[alike],
+            truth.distribution_floors[floor_index],
         )
     fields = next(part.fields for part in parts if part.fields)
     counts = len(wanted.stable), len(powers)
@@ -143,11 +148,12 @@ def _combine(truth: Truth, wanted: Plan, parts: list[Replayed], requested: bool)
 
 
 def analyze_here(store: Store, points: Iterable[str], requested: Collection[str] = ()) -> None:
-    """In this process, for a folder that no sweep of ours has open."""
+    """Examine points in this process, for a folder that no sweep of ours has open."""
     if plans := outstanding(store, dict.fromkeys([*points, *requested])):
         evaluator = reopen(store)
         with threadpool_limits(1):  # as in the workers, so that the runs are the same ones
-            job, values = examine(store, plans), None
+            job = examine(store, plans)
+            values = None
             with contextlib.suppress(StopIteration):
                 while True:
                     values = evaluator.call(cast(list[Call], job.send(values)))
