@@ -1,4 +1,4 @@
-"""Further tables: how near each winner is to instability, and whether its climate is right."""
+"""Tabulate how near each winner is to instability, and whether its climate is right."""
 
 import math
 
@@ -80,12 +80,18 @@ def _margin(row: Row, rows: list[Row]) -> str:
     if row["stable"] < row["climate_runs"]:
         return "partly unstable itself" if row["stable"] else "unstable itself"
     fixed = ["family", *(key for key in PARAMETERS if key not in BETAS)]
-    alike = [r for r in rows if r is not row and all(r[key] == row[key] for key in fixed)]
+    alike = [
+        other for other in rows if other is not row and all(other[key] == row[key] for key in fixed)
+    ]
     if not alike:
         return "no other βs tried"
     unstable = [other for other in alike if other["stable"] < other["climate_runs"]]
     # A point that was dropped before it failed might still have done so.
-    untried = [r for r in alike if not r["complete"] and r["stable"] == r["climate_runs"]]
+    untried = [
+        other
+        for other in alike
+        if not other["complete"] and other["stable"] == other["climate_runs"]
+    ]
     if not unstable:
         if not any(other["climate_runs"] for other in alike):
             return "not measured"
@@ -100,7 +106,7 @@ def _margin(row: Row, rows: list[Row]) -> str:
         if nearest["stable_fraction"] is not None
         else f"{failures} unstable run{'s' * (failures > 1)} seen"
     )
-    return f"{distance * math.isfinite(decades)}{nearest['label']} ({count})"
+    return f"{distance if math.isfinite(decades) else ''}{nearest['label']} ({count})"
 
 
 def _decades(one: Row, other: Row) -> float:

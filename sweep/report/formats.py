@@ -1,4 +1,4 @@
-"""A table as text. Every cell may hold a user's words, and stays text in every format."""
+"""Write a table as text. Any cell may hold a user's words, and stays text in every format."""
 
 import csv
 import io
@@ -35,13 +35,14 @@ _LATEX = {
 
 
 def render(store: Store, rows: list[Row], form: str = "text", width: int = 200) -> str:
-    """The winners and their checks, as text, markdown, latex or csv."""
+    """Write the winners and their checks as text, markdown, latex or csv."""
     if form == "csv":
         return as_csv(leaders(store, rows))
     tables = all_tables(store, rows)
     if form == "text":
         return "\n\n".join(as_text(table, width).rstrip() for table in tables)
-    return "\n\n".join(map({"markdown": as_markdown, "latex": as_latex}[form], tables))
+    write = {"markdown": as_markdown, "latex": as_latex}[form]
+    return "\n\n".join(map(write, tables))
 
 
 def as_text(table: Table, width: int = 200) -> str:
@@ -56,7 +57,7 @@ def as_text(table: Table, width: int = 200) -> str:
 
 
 def as_csv(rows: list[Row]) -> str:
-    """Summary rows at full precision."""
+    """Write summary rows at full precision."""
 
     def cell(value: object) -> object:
         return inert(value) if isinstance(value, str) else value
@@ -64,7 +65,8 @@ def as_csv(rows: list[Row]) -> str:
     out = io.StringIO()
     # Quoted, since a spreadsheet that splits at semicolons would find a formula inside a name.
     writer = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([SCHEMA.names, *([cell(row[key]) for key in SCHEMA.names] for row in rows)])
+    writer.writerow(SCHEMA.names)
+    writer.writerows([cell(row[key]) for key in SCHEMA.names] for row in rows)
     return out.getvalue().rstrip("\n")
 
 
@@ -78,13 +80,13 @@ def as_markdown(table: Table) -> str:
 
 
 def _markdown(text: str) -> str:
-    """Character references, which unlike backslashes mean the same in every dialect."""
+    """Escape with character references, which unlike backslashes mean the same in any dialect."""
     markup = r"[\\`*_<>&|~$#@]|\](?=[(\[:])|:(?=\S)|(?<=www)\.|^[-+](?= )|^\s"
     return re.sub(markup, lambda found: f"&#{ord(found[0])};", text)
 
 
 def as_latex(table: Table) -> str:
-    """Needs no package. The notes follow as comments."""
+    """Write a table that needs no LaTeX package. The notes follow as comments."""
 
     def line(cells: list[str]) -> str:
         return " & ".join(map(_latex, cells)) + r" \\"
@@ -109,6 +111,6 @@ def _latex(text: str) -> str:
         return r"$\infty$"
     pieces = re.split(r"(?<= )10\^(-?\d+(?:\.\d+)?)", text)  # odd ones are exponents
     return "".join(
-        f"$10^{{{piece}}}$" if index % 2 else "".join(_LATEX.get(c, c) for c in piece)
+        f"$10^{{{piece}}}$" if index % 2 else "".join(_LATEX.get(sign, sign) for sign in piece)
         for index, piece in enumerate(pieces)
     )

@@ -1,4 +1,4 @@
-"""Stable fraction and valid time over a family's grid."""
+"""Draw the stable fraction and the valid time over a family's grid."""
 
 import math
 from typing import Any
@@ -31,24 +31,24 @@ _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
 
 
 def scales(rows: list[Row]) -> list[Scale]:
-    """Of the parameters that vary."""
+    """Give a scale for each parameter that varies."""
     found = (Scale(key, (row[key] for row in rows)) for key in PARAMETERS)
     return [scale for scale in found if len(scale.values) > 1]
 
 
 def has_failed(row: Row) -> bool:
-    """Whether it had an unstable run, on members from which no fraction can be estimated."""
+    """Say whether a point had an unstable run, on members that give no estimate of a fraction."""
     is_estimated = row["stable_fraction"] is not None or row[_SURVEY] is not None
     return not is_estimated and row["stable"] < row["climate_runs"]
 
 
 def is_measured(row: Row) -> bool:
-    """Whether a survey's estimate rests on runs of its own, and not on its neighbours' alone."""
+    """Say whether a survey's estimate rests on the point's own runs, not just its neighbours'."""
     return row[_SURVEY] is not None and (row["survey_members"] or row["complete"])
 
 
 def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
-    """A map for two swept parameters; otherwise a line through the leader along each."""
+    """Draw a map for two swept parameters, or else a line through the leader along each."""
     if not (swept := scales(rows)):
         return None
     measures = {"stable_fraction": "stable fraction", "valid_time": f"median valid time, {unit}"}
@@ -63,8 +63,10 @@ def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
     else:
         figure = _lines(rows, leader, swept, measures)
         caption = "Bars are 95% intervals; a dotted one has no upper end."
-        caption += " The shaded curve is the survey's estimate." * (leader[_SURVEY] is not None)
-        caption += " The other parameters are held at the starred point's." * (len(swept) > 1)
+        if leader[_SURVEY] is not None:
+            caption += " The shaded curve is the survey's estimate."
+        if len(swept) > 1:
+            caption += " The other parameters are held at the starred point's."
     title(figure, f"{leader['family']}: {leader['label']}")
     return picture(figure, f"grid-{slug(leader['family'])}", caption)
 
@@ -84,7 +86,7 @@ def legend(figure: Figure, rows: list[Row], leader: Row, partial: dict[str, Any]
 
 
 def _map(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, str]) -> Figure:
-    """After a survey every cell is filled, and the few complete points are marked instead."""
+    """Draw a cell for each point. After a survey all are filled, and complete ones are marked."""
     figure, (panels,) = canvas(1, 2, 4.4)
     is_filled = leader[_SURVEY] is not None
 
@@ -136,11 +138,14 @@ def _lines(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str,
         others = [other.key for other in swept if other is not scale]
         line = [row for row in rows if all(row[key] == leader[key] for key in others)]
         for axes, (key, name) in zip(panels, measures.items(), strict=True):
-            for row in (row for row in line if row[key] is not None):
-                place, face = scale.place(row[scale.key]), BLUE if row["complete"] else "white"
+            known = [row for row in line if row[key] is not None]
+            for row in known:
+                place = scale.place(row[scale.key])
+                face = BLUE if row["complete"] else "white"
                 low, high = row[f"{key}_low"], row[f"{key}_high"]
                 if high == math.inf:
-                    axes.vlines(place, low, 1.1 * max(r[key] or 0 for r in line), BLUE, ":", lw=1)
+                    top = 1.1 * max(other[key] or 0 for other in line)
+                    axes.vlines(place, low, top, BLUE, ":", lw=1)
                 elif low is not None:
                     axes.vlines(place, low, high, BLUE, lw=1)
                 style = STAR if row is leader else {"marker": "o", "mec": BLUE, "mfc": face}
@@ -163,7 +168,8 @@ def _lines(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str,
 def _draw_survey(axes: Any, scale: Scale, line: list[Row]) -> None:
     line = sorted(line, key=lambda row: scale.place(row[scale.key]))
     places = np.array([scale.place(row[scale.key]) for row in line])
-    middle, *ends = (np.array([r[_SURVEY + end] for r in line]) for end in ("", "_low", "_high"))
+    middle = np.array([row[_SURVEY] for row in line])
+    ends = [np.array([row[_SURVEY + end] for row in line]) for end in ("_low", "_high")]
     axes.fill_between(places, *ends, color=BLUE, alpha=0.2, lw=0)
     axes.plot(places, middle, color=BLUE, lw=1)
     measured = [bool(is_measured(row)) for row in line]

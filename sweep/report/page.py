@@ -1,4 +1,4 @@
-"""`report.html`, and the same figures as files in `figures/`."""
+"""Write `report.html`, and the same figures as files in `figures/`."""
 
 import base64
 import logging
@@ -60,7 +60,10 @@ def write_report(
     check: Callable[[], None] = lambda: None,
     into: Path | None = None,
 ) -> Path:
-    """`check` is called between figures, and may raise. `into` replaces the run folder."""
+    """Write the report and its figures to the run folder, or to `into` if that is given.
+
+    `check` is called between figures, and may raise.
+    """
     into = into or store.folder
     sections: dict[str, list[Picture]] = {}
     with matplotlib.rc_context(STYLE):
@@ -69,7 +72,8 @@ def write_report(
             if drawn is not None:
                 sections.setdefault(heading, []).append(drawn)
     folder = into / "figures"
-    wanted = {folder / f"{p.name}.png": p.png for drawn in sections.values() for p in drawn}
+    pictures = [picture for section in sections.values() for picture in section]
+    wanted = {folder / f"{picture.name}.png": picture.png for picture in pictures}
     for path in set(folder.glob("*.png")) - wanted.keys():
         path.unlink()
     for path, png in wanted.items():
@@ -94,11 +98,12 @@ def _pictures(store: Store, rows: list[Row]) -> Iterator[tuple[str, Picture | No
     yield from presentation_of(store).pictures(store, rows)
     leading = leaders(store, rows)
     analyses = stored_analyses(store.folder)
-    examined = [
-        predictions.Examined(row["family"] + f" {row['point']}" * (row not in leading), row, found)
-        for row in rows
-        if (found := analyses.get(row["point"])) and (row in leading or found.requested)
-    ]
+    examined = []
+    for row in rows:
+        analysis = analyses.get(row["point"])
+        if analysis and (row in leading or analysis.requested):
+            name = row["family"] if row in leading else f"{row['family']} {row['point']}"
+            examined.append(predictions.Examined(name, row, analysis))
     yield "Stability", predictions.error_histogram(store, leading)
     yield "Stability", predictions.error_in_time(store, examined)
     if truth := Truth.load(store.folder, TRUTH):

@@ -1,4 +1,4 @@
-"""Figures of the examined points' predictions: an example forecast, map errors and climate."""
+"""Draw the examined points' predictions: an example forecast, map errors and the climate."""
 
 import math
 from typing import Any, NamedTuple
@@ -28,7 +28,8 @@ class Examined(NamedTuple):
 def forecast(store: Store, examined: Examined) -> Picture:
     name, row, analysis = examined
     step = store.manifest.time_per_step
-    times, truth = analysis.steps * step, analysis.truth
+    times = analysis.steps * step
+    truth = analysis.truth
     limit = float(np.nanmax(np.abs(truth))) or 1.0
     # An overflow is drawn at the end of the scale.
     predicted = np.nan_to_num(np.clip(analysis.prediction, -3 * limit, 3 * limit), nan=3 * limit)
@@ -63,7 +64,7 @@ def error_histogram(store: Store, rows: list[Row]) -> Picture | None:
     if not rows:
         return None
     scores = [store.scores[row["point"]] for row in rows]
-    errors = [np.maximum(s.map_error_mean[s.done[CLIMATE]].ravel(), 1e-16) for s in scores]
+    errors = [np.maximum(own.map_error_mean[own.done[CLIMATE]].ravel(), 1e-16) for own in scores]
     low = math.floor(math.log10(min(0.1, *(values.min() for values in errors))))
     edges = np.logspace(low, math.log10(_LARGEST_ERROR), 90)
     figure, grid = canvas(len(rows), 1, 0.9 + 0.85 * len(rows), sharex=True)
@@ -89,12 +90,15 @@ def error_in_time(store: Store, points: list[Examined]) -> Picture | None:
     if not any(point.analysis.map_error.size for point in points):
         return None
     figure, (panels,) = canvas(1, 2, 3.6, sharey=True, width_ratios=(1, 2))
-    step, least = store.manifest.time_per_step, 0.1
+    step = store.manifest.time_per_step
+    least = 0.1
     for index, (_, _, analysis) in enumerate(points):
         errors = np.nan_to_num(analysis.map_error.astype(float), nan=np.inf, posinf=np.inf)
         errors = np.clip(errors, 1e-16, 10 * _LARGEST_ERROR)
-        times, width = step * np.arange(1, len(errors) + 1), max(1, len(errors) // 400)
-        first, whole = slice(max(20, len(errors) // 40)), len(errors) // width * width
+        times = step * np.arange(1, len(errors) + 1)
+        width = max(1, len(errors) // 400)
+        first = slice(max(20, len(errors) // 40))
+        whole = len(errors) // width * width  # the steps that fill whole windows of the smoothing
         means = (values[:whole].reshape(-1, width).mean(axis=1) for values in (times, errors))
         panels[0].plot(times[first], errors[first], lw=1, **drawing.line_style(index))
         panels[1].plot(*means, lw=1, **drawing.line_style(index))
@@ -115,8 +119,10 @@ def climate(store: Store, truth: Truth, points: list[Examined]) -> Picture | Non
     figure, ((power, density),) = canvas(1, 2, 4, width_ratios=(3, 2))
     step = store.manifest.time_per_step
     frequencies = np.fft.rfftfreq(truth.window, step)[1:]
-    centres, width = (spectra.EDGES[1:] + spectra.EDGES[:-1]) / 2, np.diff(spectra.EDGES)
-    pooled, names = truth.shares.mean(axis=0), ["truth"]
+    centres = (spectra.EDGES[1:] + spectra.EDGES[:-1]) / 2
+    width = np.diff(spectra.EDGES)
+    pooled = truth.shares.mean(axis=0)
+    names = ["truth"]
     power.plot(frequencies, truth.spectrum[1:] * step, color=GREY, lw=4, alpha=0.6)
     density.plot(centres, pooled / width, color=GREY, lw=4, alpha=0.6)
     for index, (name, _, analysis) in enumerate(points):

@@ -1,4 +1,4 @@
-"""An Optuna study: its history, its parameters' importance, and where its trials fell."""
+"""Draw an Optuna study: its history, its parameters' importance, and where its trials fell."""
 
 import math
 import warnings
@@ -25,7 +25,9 @@ def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]
     if not trials:
         return
     trials.sort(key=lambda row: row["trial"])
-    swept, name, measure = scales(trials), slug(leader["family"]), f"median valid time,\n{unit}"
+    swept = scales(trials)
+    name = slug(leader["family"])
+    measure = f"median valid time,\n{unit}"
 
     figure, ((history, bars),) = canvas(1, 2, 3.6, width_ratios=(2, 1))
     dots = _scatter(history, trials, leader, [row["trial"] for row in trials])
@@ -81,7 +83,8 @@ def _finish(figure: Figure, trials: list[Row], leader: Row, name: str, caption: 
 
 def _scatter(axes: Any, trials: list[Row], leader: Row, places: list[float]) -> Any:
     times = np.array([row["valid_time"] for row in trials])
-    failed, capped = (np.array([is_so(row) for row in trials]) for is_so in (has_failed, is_capped))
+    failed = np.array([has_failed(row) for row in trials])
+    capped = np.array([is_capped(row) for row in trials])
     dots = axes.scatter(
         places,
         times,
@@ -102,17 +105,17 @@ def _scatter(axes: Any, trials: list[Row], leader: Row, places: list[float]) -> 
 
 
 def _records(trials: list[Row]) -> list[Row]:
-    """The complete trials that beat all before them, by the selection rule."""
+    """List the complete trials that beat all before them, by the selection rule."""
     merit = ValidTime().row_merit
     records: list[Row] = []
-    for row in (row for row in trials if row["complete"]):
-        if not records or merit(row) > merit(records[-1]):
+    for row in trials:
+        if row["complete"] and (not records or merit(row) > merit(records[-1])):
             records.append(row)
     return records
 
 
 def _importance(trials: list[Row], leader: Row, swept: list[Scale]) -> dict[str, float]:
-    """From a study of our own making, since Optuna would leave out the pruned trials: most."""
+    """Weigh the parameters in a new study, since Optuna would ignore the many pruned trials."""
 
     def failures(row: Row) -> int:
         return row["climate_runs"] - row["stable"]
@@ -127,8 +130,10 @@ def _importance(trials: list[Row], leader: Row, swept: list[Scale]) -> dict[str,
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     study = optuna.create_study(direction="maximize")
     ranges: dict[str, Any] = {
-        s.key: optuna.distributions.FloatDistribution(s.place(s.values[0]), s.place(s.values[-1]))
-        for s in swept
+        scale.key: optuna.distributions.FloatDistribution(
+            scale.place(scale.values[0]), scale.place(scale.values[-1])
+        )
+        for scale in swept
     }
     for row, value in zip(trials, values, strict=True):
         places = {scale.key: scale.place(row[scale.key]) for scale in swept}

@@ -1,4 +1,4 @@
-"""The winners' table as cells of text, and what a reader should know about it."""
+"""Build the winners' table as cells of text, with notes on what a reader should know."""
 
 import math
 from typing import NamedTuple
@@ -25,7 +25,7 @@ def number(value: float | None) -> str:
 
 
 def valid_time_table(store: Store, rows: list[Row]) -> Table:
-    """Give a row a family, followed by its confirmation and its published figures, if any."""
+    """Give each family a row, followed by its confirmation and its published figures, if any."""
     header = [*_FIRST_COLUMNS, "mean map error", "max map error"]
     cells = []
     notes = [_unit_note(store), *_status_notes(store)]
@@ -145,12 +145,12 @@ def _limits(store: Store, row: Row) -> list[str]:
     if not row["forecasts"]:
         return []
     capped = max(row[f"{prefix}capped_fraction"] for prefix in prefixes)
-    lacking = any(row[f"{prefix}valid_time_low"] is None for prefix in prefixes)
+    lacks_interval = any(row[f"{prefix}valid_time_low"] is None for prefix in prefixes)
     bound = any(is_capped(row, prefix) for prefix in prefixes)
-    endless = any(row[f"{prefix}valid_time_high"] == math.inf for prefix in prefixes)
-    lone = ensemble.members * ensemble.forecasts == 1
-    hidden = lacking and capped > 0 and not lone
-    if capped and (bound or endless or hidden):
+    lacks_upper_end = any(row[f"{prefix}valid_time_high"] == math.inf for prefix in prefixes)
+    is_one_forecast = ensemble.members * ensemble.forecasts == 1
+    hidden = lacks_interval and capped > 0 and not is_one_forecast
+    if capped and (bound or lacks_upper_end or hidden):
         effect = "the valid time is a lower bound" if bound else "the cap hides how long they last"
         notes.append(
             f"{name}: {100 * capped:.3g}% of the forecasts were still valid after "
@@ -161,7 +161,7 @@ def _limits(store: Store, row: Row) -> list[str]:
             f" Until then, equally stable points are ranked by error ({row['capped_error']:.3g} "
             "here, `capped_error` in the summary)."
         )
-    if lacking:
+    if lacks_interval:
         notes.append(
             f"{name}: there is no interval, since "
             + (
@@ -179,7 +179,8 @@ def _scarce_factors(store: Store) -> list[str]:
     notes = []
     counts = ensemble.reservoirs, ensemble.training_sets, ensemble.forecasts
     factors = dict(zip(("reservoir", "training set", "forecast"), counts, strict=True))
-    if 0 < len(fixed := [name for name, count in factors.items() if count == 1]) < len(factors):
+    fixed = [name for name, count in factors.items() if count == 1]
+    if 0 < len(fixed) < len(factors):
         notes.append(f"Intervals leave out the choice of {' and '.join(fixed)}: there is only one.")
     if few := [f"{count} {name}s" for name, count in factors.items() if count in (2, 3)]:
         notes.append(f"With only {' and '.join(few)}, intervals are wide; five narrow them a lot.")
