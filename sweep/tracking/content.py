@@ -1,4 +1,4 @@
-"""What each MLflow run should hold."""
+"""Describe what each MLflow run should hold."""
 
 import math
 import tempfile
@@ -57,9 +57,10 @@ def parent_content(store: Store, rows: list[Row] | None) -> Content:
     if rows is None:
         return content
     content.metrics["progress"] = manifest.progress
-    for row in (row for row in leaders(store, rows) if row["best"]):
+    winners = [row for row in leaders(store, rows) if row["best"]]
+    for row in winners:
         figures = _finite({key: row[key] for key in _WINNER_METRICS})
-        content.metrics |= {f"{slug(row['family'])}/{key}": v for key, v in figures.items()}
+        content.metrics |= {f"{slug(row['family'])}/{key}": value for key, value in figures.items()}
     presentation = presentation_of(store)
     tracked = presentation.tracked(store)
     content.metrics |= _finite(tracked.metrics)
@@ -103,4 +104,6 @@ def child_content(store: Store, row: Row, parent: str) -> Content:
 
 def _finite(figures: Row) -> dict[str, float]:
     """Leave out infinities, which MLflow would store as 1.8e308, ruining every chart."""
-    return {k: value for k, value in figures.items() if value is not None and math.isfinite(value)}
+    return {
+        key: value for key, value in figures.items() if value is not None and math.isfinite(value)
+    }

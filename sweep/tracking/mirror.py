@@ -1,4 +1,4 @@
-"""Brings MLflow level with a summary: a parent run for the sweep, and a child run a point.
+"""Bring MLflow up to date with a summary: a parent run for the sweep, a child for each point.
 
 Runs are found again by their tags and only differences are sent, so a pass can be repeated, or
 cut short at any place, without making duplicates.
@@ -33,7 +33,8 @@ class Mirror:
     """After any exception, make a new one: a request may have landed without its answer."""
 
     def __init__(self, store: Store, uri: str) -> None:
-        self._store, self._client = store, open_client(uri)
+        self._store = store
+        self._client = open_client(uri)
         self._step: Callable[[], None] = lambda: None
         self.done = 0  # runs looked at, in the present pass
         home = artifact_home(uri, store.folder, store.manifest.id)
@@ -48,8 +49,9 @@ class Mirror:
             self._runs[data.tags.get("point", _PARENT)] = run.info.run_id, logged
 
     def update(self, rows: list[Row], step: Callable[[], None] = lambda: None) -> None:
-        """`step` is called before each run and each retry, and may raise to end the pass."""
-        self._step, self.done = step, 0
+        """Send what has changed. `step` precedes each run and retry, and may raise to stop."""
+        self._step = step
+        self.done = 0
         running = self._store.manifest.status == "running"
         self._put(_PARENT, parent_content(self._store, rows))
         parent = self._runs[_PARENT][0]
@@ -77,6 +79,7 @@ class Mirror:
         return all(now <= 2 * then for now, then in counts)
 
     def _put(self, point: str, wanted: Content) -> None:
+        """Make a point's run hold what is wanted, sending only the differences."""
         tags = wanted.tags | ({"mlflow.runName": wanted.name} if wanted.name else {})
         if point not in self._runs:
             tags |= {"sweep_id": self._store.manifest.id} | ({"point": point} if point else {})
@@ -113,7 +116,7 @@ class Mirror:
             logged.status = wanted.status
 
     def _create(self, tags: dict[str, str], name: str) -> str:
-        """A request that failed may still have made the run."""
+        """Create a run once. A request that failed may still have made it, so a retry looks."""
         marks: dict[str, str] = {
             key: tags[key] for key in ("sweep_id", "point", "role") if key in tags
         }
@@ -144,18 +147,19 @@ class Mirror:
         logged.tags[_DIGEST] = digest
 
     def _has_artifacts(self, run_id: str, files: dict[Path, str | None]) -> bool:
-        """They may have been deleted, or left behind in a move."""
+        """Say whether the files are there. They may have been deleted, or left in a move."""
         found = {
             (Path(artifact.path).name, place)
             for place in set(files.values())
             for artifact in self._ask("list_artifacts", run_id, place)
         }
         return found >= {
-            (_DESCRIPTION if p == MODEL else path.name, p) for path, p in files.items()
+            (_DESCRIPTION if place == MODEL else path.name, place) for path, place in files.items()
         }
 
     def _search(self, tags: dict[str, str]) -> Iterator[Any]:
-        query, token = " AND ".join(f"tags.{key} = '{value}'" for key, value in tags.items()), None
+        query = " AND ".join(f"tags.{key} = '{value}'" for key, value in tags.items())
+        token = None
         while True:
             page = self._ask("search_runs", [self._experiment], query, page_token=token)
             yield from page
@@ -163,5 +167,5 @@ class Mirror:
                 return
 
     def _ask(self, method: str, *arguments: Any, **options: Any) -> Any:
-        """For calls that are safe to repeat."""
+        """Call a method of the client, with retries. The call must be safe to repeat."""
         return patiently(lambda: getattr(self._client, method)(*arguments, **options), self._step)

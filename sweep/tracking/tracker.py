@@ -1,4 +1,4 @@
-"""Keeps MLflow up to date from a thread of its own, so that the sweep never waits for it."""
+"""Keep MLflow up to date from a thread of its own, so that the sweep never waits for it."""
 
 import logging
 import shlex
@@ -16,7 +16,7 @@ from sweep.tracking.mirror import Mirror
 from sweep.waiting import doing
 
 _PAUSE_SECONDS = 10.0
-_DUTY = 0.03  # the share of a core that tracking may take from the workers
+_CORE_SHARE = 0.03  # the share of a core that tracking may take from the workers
 _PATIENCE_SECONDS = 45.0  # at the end of a sweep, without a sign of life from MLflow
 
 logger = logging.getLogger("sweep")
@@ -28,13 +28,15 @@ class _Superseded(Exception):
 
 class Tracker:
     def __init__(self, store: Store, summarizer: Summarizer, uri: str) -> None:
-        self._store, self._summarizer, self._uri = store, summarizer, uri
+        self._store = store
+        self._summarizer = summarizer
+        self._uri = uri
         self._thread = threading.Thread(target=self._follow, name="mlflow", daemon=True)
         self._ended = threading.Event()
         self._final_rows: list[Row] | None = None
         self._mirror: Mirror | None = None
         self._alive_at = time.monotonic()
-        self._level = False
+        self._is_up_to_date = False
         self._cause: str | None = None  # of the latest failure
 
     def start(self) -> None:
@@ -43,14 +45,15 @@ class Tracker:
 
     def finish(self, rows: list[Row], check: Callable[[], None]) -> None:
         """Wait for the last pass for as long as it advances. `check` may raise to stop waiting."""
-        self._final_rows, self._alive_at = rows, time.monotonic()
+        self._final_rows = rows
+        self._alive_at = time.monotonic()
         self._ended.set()
         self.start()
         with doing(lambda: progress_line(self._mirror, len(rows))):
             while self._thread.is_alive() and time.monotonic() - self._alive_at < _PATIENCE_SECONDS:
                 self._thread.join(0.2)
                 check()
-        if not self._level:
+        if not self._is_up_to_date:
             self._store.untracked = self._cause or "it does not answer"
             logger.warning(
                 "MLflow at %s is not up to date: %s. The results are safe. To catch up, run: %s",
@@ -69,14 +72,16 @@ class Tracker:
         while not self._ended.is_set():
             before = time.thread_time()
             first = self._mirror is None
-            self._attempt(lambda m: m.update(self._summarizer.rows(quick=True), self._interim_step))
+            self._attempt(
+                lambda mirror: mirror.update(self._summarizer.rows(quick=True), self._interim_step)
+            )
             spent = 0.0 if first else time.thread_time() - before
-            self._ended.wait(max(_PAUSE_SECONDS, spent / _DUTY))
+            self._ended.wait(max(_PAUSE_SECONDS, spent / _CORE_SHARE))
         if (rows := self._final_rows) is not None:
-            self._level = self._attempt(lambda mirror: mirror.update(rows, self._step))
+            self._is_up_to_date = self._attempt(lambda mirror: mirror.update(rows, self._step))
         elif self._mirror:
-            self._attempt(lambda m: m.update_status())
-            self._attempt(lambda m: m.update(self._summarizer.rows(quick=True)))
+            self._attempt(lambda mirror: mirror.update_status())
+            self._attempt(lambda mirror: mirror.update(self._summarizer.rows(quick=True)))
 
     def _attempt(self, action: Callable[[Mirror], None]) -> bool:
         try:
@@ -99,7 +104,8 @@ class Tracker:
             raise _Superseded
 
     def _warn(self, cause: str) -> None:
-        first, self._cause = self._cause is None, cause
+        first = self._cause is None
+        self._cause = cause
         if first and not self._ended.is_set():
             logger.warning(
                 "MLflow at %s is unavailable: %s. The sweep goes on, and its results are safe in "
@@ -114,6 +120,6 @@ def progress_line(mirror: Mirror | None, points: int) -> str:
 
 
 def sync_command(folder: Path, uri: str) -> str:
-    """A run folder knows its URI, unless that holds credentials."""
+    """Write the command that catches up. A folder knows its URI, unless that has credentials."""
     where = [] if storable(uri) else ["--tracking-uri", printable(uri)]
     return shlex.join(["sweep", "sync", str(folder), *where])
