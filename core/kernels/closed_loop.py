@@ -1,4 +1,4 @@
-"""The reservoir on its own output, GROUP trajectories at a time.
+"""Run the reservoir on its own output, GROUP trajectories at a time.
 
 A group's feature vectors [1, u, r, r²] are interleaved, as (features, GROUP). One vector load
 then fetches a node for the whole group, and tanh sees one contiguous run of N·GROUP values.
@@ -20,7 +20,7 @@ SLACK = 2 * LANES  # whole vectors are loaded and stored past the last value
 
 
 class Packed(NamedTuple):
-    """A trained reservoir, and the scratch arrays of its loop."""
+    """This holds a trained reservoir, and the scratch arrays of its loop."""
 
     row_ends: NDArray[np.uint32]  # CSR of [B A], whose columns are offsets into `features`
     sources: NDArray[np.uint32]
@@ -36,7 +36,7 @@ class Packed(NamedTuple):
 
 @kernel
 def _feed_back(model: Packed, dimension: int) -> None:
-    """u ← outputs, and then r ← (1 − α) r + α tanh(A r + B u + C)."""
+    """Set u to the outputs, and then r to (1 − α) r + α tanh(A r + B u + C)."""
     row_ends, sources, weights, bias, leak_rate, _, features, arguments, outputs, bounds = model
     u, r, squares, _ = offsets(dimension, bias.size)
     for m in range(bounds.shape[1]):
@@ -68,7 +68,8 @@ def _feed_back(model: Packed, dimension: int) -> None:
 
 
 @inlined
-def _seat(features: Floats, slot: int, state: Floats, last_input: Floats) -> None:
+def _fill_slot(features: Floats, slot: int, state: Floats, last_input: Floats) -> None:
+    """Write one run's features [1, u, r, r²] into its slot of the group."""
     u, r, squares, _ = offsets(last_input.size, state.size)
     features[slot] = 1.0
     for m in range(last_input.size):
@@ -86,11 +87,12 @@ def advance(model: Packed, states: Floats, inputs: Floats, kicks: Floats, out: F
     """
     steps, runs, dimension = out.shape
     u, r, _, _ = offsets(dimension, states.shape[1])
-    features, outputs = model.features, model.outputs
+    features = model.features
+    outputs = model.outputs
     for first in range(0, runs, GROUP):
         rows = min(GROUP, runs - first)
         for slot in range(rows):
-            _seat(features, slot, states[first + slot], inputs[first + slot])
+            _fill_slot(features, slot, states[first + slot], inputs[first + slot])
         for step in range(steps):
             multiply(model.panels, features, rows, outputs)
             for m in range(kicks.shape[2]):
@@ -128,33 +130,34 @@ def count_valid_steps(
     threshold: float,
     valid: Ints,
 ) -> None:
-    """Steps before each run's first error above `threshold`; `valid` starts at zero.
+    """Count the steps before each run's first error above `threshold`. `valid` starts at zero.
 
     `truth` is (runs, steps, M) in physical units. A run that misses hands its slot to the next
     one waiting, so that the tile stays full.
     """
     runs, steps, dimension = truth.shape
-    features, outputs = model.features, model.outputs
-    seated = np.arange(GROUP)
+    features = model.features
+    outputs = model.outputs
+    run_in_slot = np.arange(GROUP)
     rows = waiting = min(GROUP, runs)
     for slot in range(rows):
-        _seat(features, slot, states[slot], inputs[slot])
+        _fill_slot(features, slot, states[slot], inputs[slot])
     while rows:
         multiply(model.panels, features, rows, outputs)
         _feed_back(model, dimension)
         for slot in range(rows - 1, -1, -1):
-            run = seated[slot]
+            run = run_in_slot[slot]
             error = _squared_error(outputs[slot], truth[run, valid[run]], mean, inverse_scale)
             if error <= threshold * threshold:  # false for NaN
                 valid[run] += 1
                 if valid[run] < steps:
                     continue
             if waiting < runs:
-                _seat(features, slot, states[waiting], inputs[waiting])
-                seated[slot] = waiting
+                _fill_slot(features, slot, states[waiting], inputs[waiting])
+                run_in_slot[slot] = waiting
                 waiting += 1
             else:
                 rows -= 1
-                seated[slot] = seated[rows]
+                run_in_slot[slot] = run_in_slot[rows]
                 for at in range(0, features.size - SLACK, GROUP):
                     features[at + slot] = features[at + rows]

@@ -1,4 +1,4 @@
-"""Sums over samples of a symmetric matrix P that a signal-flow graph gives column by column.
+"""Sum over samples a symmetric matrix P that a signal-flow graph gives column by column.
 
 A signal of the graph is a weighted sum of earlier signals, times a slope that changes with the
 sample. The first N signals are inputs: set to column a of the identity, they give column a of P.
@@ -38,7 +38,8 @@ def _places(graph: SignalGraph, first: int, last: int) -> Ints:
     live = np.zeros(signals, np.bool_)
     places = np.zeros(signals, np.int64)
     for signal in range(first, last):
-        live[signal], places[signal] = True, 1 + signal - first
+        live[signal] = True
+        places[signal] = 1 + signal - first
     for signal in range(nodes, signals):
         for edge in range(starts[signal], starts[signal + 1]):
             live[signal] |= live[sources[edge]]
@@ -76,15 +77,18 @@ def add_tile(
     last = min(first + TILE, outputs.size)
     width = slopes.shape[1]
     places = _places(graph, first, last)
-    target_at, slope_at = np.empty(places.size, np.int32), np.empty(places.size, np.int32)
-    source_at, weight = np.empty(sources.size, np.int32), np.empty(sources.size)
+    target_at = np.empty(places.size, np.int32)
+    slope_at = np.empty(places.size, np.int32)
+    source_at = np.empty(sources.size, np.int32)
+    weight = np.empty(sources.size)
     goes_on = np.ones(sources.size, np.bool_)  # with a count instead, LLVM unrolls loops of three
     count = edges = 0
     for signal in range(outputs.size, places.size):
         if places[signal]:
             for edge in range(starts[signal], starts[signal + 1]):
                 if places[sources[edge]]:
-                    source_at[edges], weight[edges] = places[sources[edge]] * TILE, weights[edge]
+                    source_at[edges] = places[sources[edge]] * TILE
+                    weight[edges] = weights[edge]
                     edges += 1
             goes_on[edges - 1] = False
             target_at[count] = places[signal] * TILE
@@ -101,23 +105,28 @@ def add_tile(
             a = b = c = d = splat(0.0)
             more = True
             while more:
-                factor, at, more = weight[step], source_at[step], goes_on[step]
+                factor = weight[step]
+                at = source_at[step]
+                more = goes_on[step]
                 a = fma(factor, load(values, at), a)
                 b = fma(factor, load(values, at + LANES), b)
                 c = fma(factor, load(values, at + 2 * LANES), c)
                 d = fma(factor, load(values, at + 3 * LANES), d)
                 step += np.uint64(1)
-            slope, at = flat_slopes[np.uint64(time * width + slope_at[i])], target_at[i]
+            slope = flat_slopes[np.uint64(time * width + slope_at[i])]
+            at = target_at[i]
             store(values, at, a * slope)
             store(values, at + LANES, b * slope)
             store(values, at + 2 * LANES, c * slope)
             store(values, at + 3 * LANES, d * slope)
         for row in range(last):
-            of_row, output = 2.0 * states[time, row], places[outputs[row]] * TILE
+            twice_state = 2.0 * states[time, row]
+            output = places[outputs[row]] * TILE
             for lane in range(0, TILE, LANES):
-                plain, at = load(values, output + lane), 4 * row * TILE + lane
+                plain = load(values, output + lane)
+                at = 4 * row * TILE + lane
                 squared = plain * load(states, time * width + first + lane) * 2.0
                 store(sums, at, load(sums, at) + plain)
                 store(sums, at + TILE, load(sums, at + TILE) + squared)
-                store(sums, at + 2 * TILE, fma(of_row, plain, load(sums, at + 2 * TILE)))
-                store(sums, at + 3 * TILE, fma(of_row, squared, load(sums, at + 3 * TILE)))
+                store(sums, at + 2 * TILE, fma(twice_state, plain, load(sums, at + 2 * TILE)))
+                store(sums, at + 3 * TILE, fma(twice_state, squared, load(sums, at + 3 * TILE)))

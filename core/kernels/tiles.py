@@ -1,4 +1,4 @@
-"""Local reservoirs on their own output, with the tiles of all runs across the vector lanes.
+"""Run local reservoirs on their own output, with the tiles of all runs across the vector lanes.
 
 A tile has few outputs, so lanes over outputs would stand empty. Here a block of WIDTH tiles that
 share their weights goes through at once, and each weight is broadcast. Every loop keeps at least
@@ -41,7 +41,7 @@ class Packed(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """Places in a row of `fields`, whose last two hold a zero and take what is not wanted."""
+    """These index a row of `fields`, whose last two places hold a zero and take unwanted output."""
 
     reservoirs: Indices  # (blocks,)
     readouts: Indices
@@ -53,7 +53,7 @@ class Blocks(NamedTuple):
 def _feed(
     ends: Indices, sources: Indices, feed: Floats, bias: Floats, inputs: Floats, out: Floats
 ) -> None:
-    """out = B u + C."""
+    """Set `out` to B u + C."""
     entry = np.uint64(0)
     for quad in range(ends.size):
         node = np.uint64(quad * QUAD)
@@ -84,6 +84,7 @@ def _put(out: Floats, at: int, low: Floats, high: Floats) -> None:
 
 @kernel
 def _add_links(ends: Indices, sources: Indices, links: Floats, state: Floats, out: Floats) -> None:
+    """Add A r to `out`."""
     entry = np.uint64(0)
     for node in range(ends.size):
         low, high = load(out, node * WIDTH), load(out, node * WIDTH + LANES)
@@ -109,7 +110,7 @@ def _leak(new: Floats, leak_rate: float, state: Floats) -> None:
 
 @kernel
 def _read(linear: Floats, nonlinear: Floats, inputs: Floats, state: Floats, out: Floats) -> None:
-    """Two outputs. w r + w' r² is taken as (w + w' r) r, so that r² is never formed."""
+    """Read out two outputs. w r + w' r² is taken as (w + w' r) r, so that r² is never formed."""
     a0 = a1 = splat(linear[0])
     b0 = b1 = splat(linear[1])
     for m in range(inputs.size // WIDTH):
@@ -136,29 +137,36 @@ def advance(
     (2, a field's values), or (2, 0) for none. `kicks` has a row for each step, which is added to
     the first values of the new field.
     """
-    inputs, arguments, outputs = model.inputs, model.arguments, model.outputs
+    inputs = model.inputs
+    arguments = model.arguments
+    outputs = model.outputs
     steps = len(fields) - 1
     remembers = len(states) > 0
     for step in range(steps + remembers):
         field = fields[step]
         for block in range(len(blocks.sources)):
-            sources, own = blocks.sources[block], blocks.reservoirs[block]
+            sources = blocks.sources[block]
+            reservoir = blocks.reservoirs[block]
             for i in range(inputs.size):
                 inputs[i] = field[sources[i]]
             state = states[block] if remembers else arguments
             if step or not remembers:
-                feed, bias = model.feeds[own], model.biases[own]
+                feed = model.feeds[reservoir]
+                bias = model.biases[reservoir]
                 _feed(model.quad_ends, model.quad_inputs, feed, bias, inputs, arguments)
                 if model.links.size:
-                    ends, links = model.link_ends[own], model.links[own]
-                    _add_links(ends, model.link_sources[own], links, state, arguments)
+                    ends = model.link_ends[reservoir]
+                    links = model.links[reservoir]
+                    _add_links(ends, model.link_sources[reservoir], links, state, arguments)
                 _activate(arguments)
                 if remembers:
                     _leak(arguments, model.leak_rate, state)
             if step < steps:
-                after, readout = fields[step + 1], blocks.readouts[block]
+                after = fields[step + 1]
+                readout = blocks.readouts[block]
                 for pair in range(model.linear.shape[1]):
-                    linear, nonlinear = model.linear[readout, pair], model.nonlinear[readout, pair]
+                    linear = model.linear[readout, pair]
+                    nonlinear = model.nonlinear[readout, pair]
                     _read(linear, nonlinear, inputs, state, outputs)
                     targets = blocks.targets[block, pair]
                     for i in range(outputs.size):
