@@ -1,4 +1,4 @@
-"""The climate check: stability judged from the training data, where there is no map error.
+"""The climate check judges stability from the training data, where there is no map error.
 
 A run is stable if it stays bounded, and if its last stretch looks like stretches of the training
 series: as wide, as central and as fast, in every channel, no more jagged, and no more repetitive.
@@ -39,7 +39,7 @@ _ROUNDING = 1e-9  # all that a constant channel may show
 
 
 class Statistics(NamedTuple):
-    """They describe one standardized stretch. Plain numbers are root mean squares over channels."""
+    """These describe one standardized stretch. Scalars are root mean squares over channels."""
 
     spread: float  # about the stretch's own mean
     offset: float  # of that mean from the training mean
@@ -53,8 +53,9 @@ class Statistics(NamedTuple):
 
 
 def statistics(stretch: Floats, lags: Ints) -> Statistics:
-    """White noise adds the same to the squared change over any lag, so a difference is free of it.
+    """Measure a stretch's spread, offset and speed of change.
 
+    White noise adds the same to the squared change over any lag, so a difference is free of it.
     A channel's pace is its change over its lag, less that over one step; or that step, at lag 1.
     A channel with the lag 0 has neither a pace nor a spread of its own.
     """
@@ -67,7 +68,8 @@ def statistics(stretch: Floats, lags: Ints) -> Statistics:
     paces = steps * (lags > 0)
     strides = steps.copy()
     for lag in np.unique(lags[lags > 1]).tolist():
-        channels = stretch[:, (own := lags == lag)]
+        own = lags == lag
+        channels = stretch[:, own]
         signals[own] = np.maximum(variances[own] - steps[own] / 2, 0.0)
         paces[own] = np.maximum(_changes(channels, lag) - steps[own], 0.0)
         strides[own] = _changes(channels, max(lag // 4, 1))
@@ -103,7 +105,8 @@ def _closest_return(series: Floats) -> Floats:
     length = len(series) // 4
     if not length:
         return series[:0]
-    earlier, last = series[:-length], series[-length:]
+    earlier = series[:-length]
+    last = series[-length:]
     size = fft.next_fast_len(len(earlier), real=True)
     spectrum = (fft.rfft(earlier, size, axis=0) * fft.rfft(last, size, axis=0).conj()).sum(axis=1)
     energy = np.concatenate([[0.0], np.cumsum((earlier**2).sum(axis=1))])
@@ -120,7 +123,7 @@ def _is_noisy_cycle(series: Floats) -> bool:
 
 
 class Yardstick:
-    """What a training set allows of runs of `steps` steps."""
+    """This holds the limits that a training set puts on runs of `steps` steps."""
 
     def __init__(self, training: Recording, steps: int) -> None:
         series = training.series
@@ -138,17 +141,20 @@ class Yardstick:
         self._lags = _lags(sample[: 2 * longest], length // 4, _MOVED_IN_CYCLE if cycle else _MOVED)
         # Short stretches differ more from one another, and cost less.
         count = min(_STRETCHES * longest // length, _MOST_STRETCHES)
-        starts = np.concatenate([np.arange(a, b - length + 1) for a, b in pairwise(ends)])
+        starts = np.concatenate(
+            [np.arange(first, end - length + 1) for first, end in pairwise(ends)]
+        )
         firsts = starts[np.linspace(0, len(starts) - 1, count).astype(int)]
         seen = [statistics(series[first : first + length], self._lags) for first in firsts]
-        self._least, self._most = (
-            Statistics(*(end(values, axis=0) for values in zip(*seen, strict=True)))
-            for end in (np.min, np.max)
-        )
+        by_statistic = list(zip(*seen, strict=True))
+        self._least = Statistics(*(np.min(values, axis=0) for values in by_statistic))
+        self._most = Statistics(*(np.max(values, axis=0) for values in by_statistic))
         self._may_repeat = self._least.closest_return <= APERIODIC or cycle
 
     def accepts(self, stretch: Floats) -> bool:
-        own, least, most = statistics(stretch, self._lags), self._least, self._most
+        own = statistics(stretch, self._lags)
+        least = self._least
+        most = self._most
         return bool(
             least.spread / FACTOR <= own.spread <= FACTOR * most.spread
             and own.offset <= FACTOR * max(most.offset, 1 / FACTOR**2)
@@ -163,7 +169,7 @@ class Yardstick:
 
 
 def climate(loop: Loop, start: Start, yardstick: Yardstick) -> Climate:
-    """The map errors are NaN. A run ends as soon as it leaves the bounds."""
+    """Judge each run's stability, ending it if it leaves the bounds. The map errors are NaN."""
     runs, dimension = start.inputs.shape
     stable = np.zeros(runs, bool)
     lead = yardstick.steps - yardstick.length
@@ -179,7 +185,8 @@ def climate(loop: Loop, start: Start, yardstick: Yardstick) -> Climate:
             inside = (outputs.min(axis=0) >= yardstick.low) & (
                 outputs.max(axis=0) <= yardstick.high
             )
-            running, now = running[inside.all(axis=1)], now.select(inside.all(axis=1))
+            running = running[inside.all(axis=1)]
+            now = now.select(inside.all(axis=1))
             if not len(running):
                 break
         stable[group + running] = [yardstick.accepts(last[run]) for run in running]

@@ -1,4 +1,4 @@
-"""The paper's scores: valid time, map error and stability."""
+"""Compute the paper's scores: valid time, map error and stability."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,10 @@ _BLOCK = 128  # steps of a run that are held at once
 
 
 class Climate(NamedTuple):
-    """One value a run. The map errors are infinite after an overflow, and NaN where undefined."""
+    """Each array has a value for each run.
+
+    The map errors are infinite after an overflow, and NaN where they are undefined.
+    """
 
     map_error_mean: Floats
     map_error_max: Floats
@@ -46,7 +49,8 @@ def capped_errors(
     loop: Loop, start: Start, truth: Floats, training: TrainingSet, valid: Ints
 ) -> Floats | None:
     """Give the errors of runs that were valid to the end, NaN for others, or None if none was."""
-    if not (capped := np.flatnonzero(valid == truth.shape[1])).size:
+    capped = np.flatnonzero(valid == truth.shape[1])
+    if not capped.size:
         return None
     errors = np.full(len(valid), np.nan)
     own = truth if len(capped) == len(truth) else truth[capped]
@@ -83,7 +87,8 @@ def climate(loop: Loop, start: Start, steps: int, system: System, training: Trai
         total[running] += errors.sum(axis=0)
         peak[running] = np.maximum(peak[running], errors.max(axis=0))
         finite = np.isfinite(total[running])
-        running, start = running[finite], end.select(finite)
+        running = running[finite]
+        start = end.select(finite)
         if not len(running):
             break
     return Climate(total / steps, peak, total / steps <= STABLE_MAP_ERROR)
