@@ -1,4 +1,4 @@
-"""LMNT's lags beyond 0, for where one input reaches much of the reservoir.
+"""Add LMNT's lags beyond 0, where one input reaches much of the reservoir.
 
 With J = ∂r(j)/∂r(j − 1) and G_l = ∂r(j)/∂u(j − l), all that is needed of a sample is
 P = Σ_l G_l G_lᵀ, because ∂r² = 2r ∂r. A column of P takes one pass back through the sparse Js,
@@ -19,7 +19,8 @@ from core.kernels.simd import LANES, aligned_zeros
 
 def states_and_slopes(reservoir: Reservoir, window: Window) -> tuple[Floats, Floats]:
     """Give r, and α sech² of its argument, (times, N + TILE). The slack holds zeros and ones."""
-    nodes, leak_rate = reservoir.nodes, reservoir.leak_rate
+    nodes = reservoir.nodes
+    leak_rate = reservoir.leak_rate
     stride = window.stride
     states = np.zeros((window.states.shape[1] - LANES, nodes + TILE))
     states[:, :nodes] = window.states[:, :-LANES].T
@@ -50,17 +51,18 @@ def add_deep_lags(reservoir: Reservoir, graph: SignalGraph, window: Window, tota
 
 def deep_lag_graph(reservoir: Reservoir, steps: int) -> SignalGraph:
     """Build the graph that gives P for the lags 1 to K − 1."""
-    adjacency, feed = reservoir.adjacency, reservoir.input_matrix
-    same = sparse.eye_array(reservoir.nodes)
+    adjacency = reservoir.adjacency
+    feed = reservoir.input_matrix
+    identity = sparse.eye_array(reservoir.nodes)
     retention = 1 - reservoir.leak_rate
     layers = _Layers(reservoir.nodes)
     back = 0  # the layer of the graph's inputs
-    sloped = layers.add((same, back), lag=0)
+    sloped = layers.add((identity, back), lag=0)
     rows_of_g = {}
     for lag in range(1, steps):
         if retention:
-            back = layers.add((retention * same, back), (adjacency.T, sloped))
-            sloped = layers.add((same, back), lag=lag)
+            back = layers.add((retention * identity, back), (adjacency.T, sloped))
+            sloped = layers.add((identity, back), lag=lag)
         else:
             sloped = layers.add((adjacency.T, sloped), lag=lag)
         rows_of_g[lag] = layers.add((feed.T, sloped))
@@ -68,12 +70,12 @@ def deep_lag_graph(reservoir: Reservoir, steps: int) -> SignalGraph:
     for lag in reversed(range(steps - 1)):
         fed = [(feed, rows_of_g[lag])] if lag else []
         new = layers.add((adjacency, column), *fed, lag=lag)
-        column = layers.add((same, new), (retention * same, column)) if retention else new
+        column = layers.add((identity, new), (retention * identity, column)) if retention else new
     return layers.graph()
 
 
 class _Layers:
-    """A signal graph, built a layer of signals at a time. A layer has its first signal's number."""
+    """This builds a signal graph a layer at a time. A layer has its first signal's number."""
 
     def __init__(self, nodes: int) -> None:
         self._nodes = self._size = nodes

@@ -1,4 +1,4 @@
-"""The fast path to the LMNT matrix, for the paper's features.
+"""Compute the LMNT matrix by a fast path, for the paper's features.
 
 For input m and lag l, the nonzero rows of ∇u(j, j − l) are the same for every j: the nodes that
 lie l hops from those that m feeds (up to l hops, when α < 1). Those rows are gathered over
@@ -44,10 +44,12 @@ def lmnt_matrix(
     size = paper_offsets(reservoir)[-1]
     nodes = reservoir.nodes
     leak_rate = float(reservoir.leak_rate)
-    lags = range(reservoir.window > 1, 1 if reservoir.forgets else steps)
+    first_lag = 1 if reservoir.window > 1 else 0  # with input windows, lag 0 has a shortcut
+    lags = range(first_lag, 1 if reservoir.forgets else steps)
     terms = list(_terms(reservoir, lags))
     deep = _cheaper_way(reservoir, lags.stop, terms, sample_count(training, steps, samples))
-    terms = [term for term in terms if not (deep and term[1])]
+    if deep:
+        terms = [(paths, lag, features) for paths, lag, features in terms if lag == 0]
     total = np.zeros((size, size))
     hops = aligned_zeros(2 * nodes * WIDTH).reshape(2, -1)
     buffer = aligned_zeros((2 * nodes + 1 + SLACK_ROWS) * WIDTH)
@@ -106,7 +108,7 @@ def _cheaper_way(
 
 
 def _terms(reservoir: Reservoir, lags: range) -> Iterator[tuple[Paths, int, Ints]]:
-    """For each input and lag, give the features that the input reaches."""
+    """Give the features that each input reaches at each lag."""
     u, r, squares, _ = paper_offsets(reservoir)
     for channel in range(reservoir.dimension if lags else 0):
         paths = _paths(reservoir, channel, lags.stop)
@@ -118,6 +120,7 @@ def _terms(reservoir: Reservoir, lags: range) -> Iterator[tuple[Paths, int, Ints
 
 
 def _paths(reservoir: Reservoir, channel: int, steps: int) -> Paths:
+    """Follow one input through the links, and list the nodes that it reaches at each lag."""
     adjacency = reservoir.adjacency
     targets = np.repeat(np.arange(reservoir.nodes), np.diff(adjacency.indptr))
     fed, places = np.nonzero(reservoir.input_index == channel)
@@ -181,6 +184,7 @@ def _chosen_windows(
 
 
 def _by_node(states: Floats) -> Floats:
+    """Transpose the states to (N, times), with LANES columns of slack."""
     out = np.zeros((states.shape[1], len(states) + LANES))
     for first in range(0, len(states), 64):  # in pieces that transpose within the cache
         part = states[first : first + 64]
