@@ -36,7 +36,8 @@ class Run:
     """
 
     def __init__(self, store: Store) -> None:
-        self._store, self._rows = store, read_summary(store)
+        self._store = store
+        self._rows = read_summary(store)
 
     @property
     def path(self) -> Path:
@@ -202,7 +203,8 @@ def auto(
             object, or a list of trajectories.
         horizon: How far you will forecast, in samples. By default, as far as the data suggests.
         trials: How many reservoirs to try; by default 60 to 280, by the data's size.
-        seconds: Ends the search after so long. Refitting the best takes a little more.
+        seconds: How long the whole call may take. It keeps that within a half more, or warns at
+            its start.
         seed: Draws the trials and their reservoirs.
         out: A run folder, to resume from, with a report and MLflow. Without one nothing is written.
         workers: How many processes; by default this one for small data, and otherwise one a core.

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 from sweep.experiment.points import Design, Point
 from sweep.experiment.work import FORECASTS
@@ -12,6 +13,16 @@ _USUAL_SIZE = 15
 _FEWEST = 3  # committee members, whose spread the band needs
 _FAMILY_SHARE = 0.5  # of the committee, at the most: like models make like mistakes
 _LEAST_WEIGHT = 0.1  # of the best committee member's
+
+
+class CommitteeLimits(NamedTuple):
+    """How large a committee there is time for. None is no limit."""
+
+    size: int | None = None
+    rows: int | None = None  # the latest, that it is trained on
+
+
+NO_LIMITS = CommitteeLimits()
 
 
 def committee_points(store: Store) -> dict[Point, float]:

@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from core.models.trained import committee_of
 from sweep.automatic import judging
-from sweep.automatic.choosing import committee_points
+from sweep.automatic.choosing import NO_LIMITS, CommitteeLimits, committee_points
 from sweep.automatic.climate import check_climate, climate_sentence
+from sweep.automatic.row_choice import choose_rows
 from sweep.automatic.verdict import Verdict
 from sweep.config.schema import Config
 from sweep.errors import RunError
@@ -23,37 +24,55 @@ from sweep.worker.evaluator import Evaluator
 
 Caller = Callable[[list[Call]], list[Any]]
 
+_NOTHING_VALIDATED = "no model has been validated yet; give the search more time"
 _CUT_SHORT = "The search stopped about {:.0%} of the way, so this is its best so far.\n"
 
 
-def build_committee(store: Store, call: Caller) -> tuple[StoredModel, Verdict]:
+def build_committee(
+    store: Store, call: Caller, limits: CommitteeLimits = NO_LIMITS
+) -> tuple[StoredModel, Verdict]:
     """Train and judge the committee of a search's best points."""
     progress = store.manifest.progress
     preface = "" if progress == 1 else _CUT_SHORT.format(progress)
+    wanted = committee_points(store)
+    errors = dict(list(wanted.items())[: limits.size])
+    if len(errors) < len(wanted):
+        preface += f"There was time for {len(errors)} of {len(wanted)} committee members.\n"
+    if limits.rows:
+        preface += f"There was time to train on the latest {limits.rows:,} rows only.\n"
     config = store.config
-    return train_committee(committee_points(store), config, config.search.blend, call, preface)
+    return train_committee(errors, config, config.search.blend, call, preface, limits.rows)
 
 
 def train_committee(
-    errors: dict[Point, float], config: Config, blend: float, call: Caller, preface: str
+    errors: dict[Point, float],
+    config: Config,
+    blend: float,
+    call: Caller,
+    preface: str,
+    most_rows: int | None = None,
 ) -> tuple[StoredModel, Verdict]:
     """Train a committee, and judge it. A point's weight is one over its error in validation.
 
     `preface` leads the verdict's text.
     """
+    if not errors:
+        raise RunError(_NOTHING_VALIDATED)
+    (choice,) = call([Call(choose_rows, (next(iter(errors)), most_rows))])
     ranges = RowRange.BEFORE_HELD_OUT, RowRange.ALL
     orders = [(Member(point.design, 0, rows), point) for point in errors for rows in ranges]
-    trained = call([Call(judging.train, order) for order in orders])
+    trained = call(choice.applied_to([Call(judging.train, order) for order in orders]))
     pairs = zip(errors, trained[::2], trained[1::2], strict=True)
     found = {point: (early, final) for point, early, final in pairs if early and final}
     if not found:
-        raise RunError("no model has been validated yet; give the search more time")
+        raise RunError(_NOTHING_VALIDATED)
     weights = np.array([1 / errors[point] for point in found])
     judged, delivered = (
         committee_of([one.trained for one in each], weights / weights.sum(), blend)
         for each in zip(*found.values(), strict=True)
     )
-    (band, verdict), keepers = call([Call(judging.judge, judged), Call(check_climate, delivered)])
+    checks = [Call(judging.judge, judged), Call(check_climate, delivered)]
+    (band, verdict), keepers = call(choice.applied_to(checks))
     verdict = replace(verdict, climate=climate_sentence(keepers))
     committee = replace(delivered.forecaster, band=band, path_members=tuple(keepers.width_errors))
     _, best = next(iter(found.values()))
@@ -63,7 +82,7 @@ def train_committee(
             {"family": point.family, "error": errors[point]} | dict(point.changes)
             for point in found
         ],
-        "verdict": f"{preface}{verdict}",
+        "verdict": f"{preface}{choice.remarks}{verdict}",
         "held_out_errors": verdict.table,
     }
     model = replace(delivered, forecaster=committee)

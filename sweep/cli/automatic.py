@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -30,7 +31,7 @@ def auto(
         int | None, typer.Option(metavar="N", min=1, help="How many reservoirs to try.")
     ] = None,
     seconds: Annotated[
-        float | None, typer.Option(metavar="S", help="End the search after so long.")
+        float | None, typer.Option(metavar="S", help="About how long all of it may take.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0)] = 0,
     out: Annotated[
@@ -46,6 +47,7 @@ def auto(
     ] = None,
 ) -> None:
     """Find settings for a data file, and write a forecaster with an honest verdict."""
+    started = time.monotonic()
     with doing("loading libraries"):
         from sweep.driver.automatic import run_auto
         from sweep.files.writing import WriteError
@@ -67,6 +69,7 @@ def auto(
         workers=workers,
         address=address,
         quiet=False,
+        started=started,
     )
     with contextlib.suppress(OSError):  # the terminal may be gone
         print(found)

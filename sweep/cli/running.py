@@ -35,7 +35,8 @@ def run(
     """Run a sweep. The same command again resumes it."""
     from sweep.config.loading import load_config
 
-    started, checked = time.monotonic(), load_config(config, overrides(assignments))
+    started = time.monotonic()
+    checked = load_config(config, overrides(assignments))
     with doing("loading libraries"):
         from sweep.cluster.jobs.submission import REQUEST
         from sweep.driver.run import run_sweep
@@ -47,7 +48,12 @@ def run(
     folder = out or default_folder(checked.name)
     try:
         store = run_sweep(
-            checked, folder.absolute(), workers=workers, address=address, tracking_uri=tracking_uri
+            checked,
+            folder.absolute(),
+            workers=workers,
+            address=address,
+            tracking_uri=tracking_uri,
+            started=started,
         )
     except KeyboardInterrupt as interruption:
         again = shlex.join(["sweep", *sys.argv[1:]])

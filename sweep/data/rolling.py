@@ -11,7 +11,7 @@ Several trajectories are each cut at the same shares of their lengths.
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,10 +45,21 @@ class _Place(NamedTuple):
     end: int  # and the first that may not be looked at
 
 
+class RefitRows(NamedTuple):
+    """What the named ranges leave out. By default, that is nothing."""
+
+    most: int | None = None  # of the latest rows, that are trained on
+    with_held_out: bool = True  # whether ALL has those
+
+
+_EVERY_ROW = RefitRows()
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Rolling(Source):
     trajectories: tuple[Series, ...]
     held_share: float
+    refit_rows: RefitRows = _EVERY_ROW
 
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         return np.concatenate(self._trained(index))
@@ -96,13 +107,29 @@ class Rolling(Source):
             len(s.values) - self._cut(s, RowRange.BEFORE_HELD_OUT) for s in self.trajectories
         )
 
+    def train_steps(self, index: TrainingRows) -> int:
+        """Count the rows that a training set, or a named range, is fitted to."""
+        lost = self.ensemble.sync_steps + 1
+        rows = sum(self._cut(self.trajectories[n], index) - lost for n in self._usable(index))
+        return int(min(rows, self._most_rows(index)))
+
+    def until_tests_of(self, training_set: int) -> "Rolling":
+        """Give a source that ends where this training set does."""
+        parts = (s.part(slice(self._cut(s, training_set))) for s in self.trajectories)
+        return replace(self, trajectories=tuple(parts))
+
+    def _most_rows(self, index: TrainingRows) -> float:
+        if isinstance(index, RowRange):
+            return self.refit_rows.most or math.inf
+        return self.ensemble.train_steps
+
     def _cut(self, series: Series, index: TrainingRows) -> int:
         """Find the first row that a training set, or a named range, does not have."""
         rows = len(series.values)
-        if index is RowRange.ALL:
+        if index is RowRange.ALL and self.refit_rows.with_held_out:
             return rows
         before_held_out = rows - max(1, round(self.held_share * rows))
-        if index is RowRange.BEFORE_HELD_OUT:
+        if isinstance(index, RowRange):
             return before_held_out
         share = _FIRST_SHARE + (1 - _FIRST_SHARE) * index / self.ensemble.training_sets
         return math.ceil(before_held_out * share - 1e-9)
@@ -115,10 +142,10 @@ class Rolling(Source):
         ]
 
     def _trained(self, index: TrainingRows) -> list[Floats]:
-        """Take each trajectory's training rows: all of a named range, and otherwise the latest."""
+        """Take each trajectory's training rows, the latest first if there are too many."""
         found = []
         sync = self.ensemble.sync_steps
-        wanted = math.inf if isinstance(index, RowRange) else self.ensemble.train_steps
+        wanted = self._most_rows(index)
         for number in reversed(self._usable(index)):
             series = self.trajectories[number]
             cut = self._cut(series, index)

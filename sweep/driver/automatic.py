@@ -1,6 +1,7 @@
 """`sweep auto`: from data to a config, through the sweep, to its committee."""
 
 import logging
+import math
 import numbers
 import os
 import time
@@ -20,7 +21,7 @@ from sweep.config.writing import as_toml
 from sweep.data.rolling import HELD_SHARE, check_length
 from sweep.data.source import Source
 from sweep.driver.conclusions import conclusion_of
-from sweep.driver.run import run_sweep
+from sweep.driver.run import CHILD_START_SECONDS, run_sweep
 from sweep.errors import InputError
 from sweep.files.writing import WriteError
 from sweep.models.model import Model
@@ -33,6 +34,7 @@ from sweep.waiting import doing, narrated
 from sweep.worker.evaluator import Evaluator
 
 _EXAMPLE_PATH = "data.npz"  # what the printed config says of data that has no file
+_WORTH_CHILDREN = 4 * CHILD_START_SECONDS  # seconds, from which child processes repay their start
 
 logger = logging.getLogger("sweep")
 
@@ -69,9 +71,13 @@ def run_auto(
     workers: int | None,
     address: str | None,
     quiet: bool,
+    started: float | None = None,
 ) -> Found:
-    """Do what `sweep.auto` describes. `reading` has `outliers` and the options of `read`."""
-    started = time.monotonic()
+    """Do what `sweep.auto` describes. `reading` has `outliers` and the options of `read`.
+
+    `started` is the `time.monotonic()` from which `seconds` count; by default, now.
+    """
+    started = time.monotonic() if started is None else started
     horizon = _checked_count("horizon", horizon)
     trials = _checked_count("trials", trials)
     workers = _checked_count("workers", workers)
@@ -92,7 +98,8 @@ def run_auto(
         config = load_config(table, data=None if is_path(data) else data)
         assert isinstance(config.system, FilesSection)
         _warn_of_shortened_horizon(horizon, config)
-        if address is None and workers is None and character.is_small:
+        is_brief = (config.search.seconds or math.inf) < _WORTH_CHILDREN
+        if address is None and workers is None and (character.is_small or is_brief):
             workers = 1
         best = _BestSoFar()
         try:

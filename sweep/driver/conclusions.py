@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Protocol
 
-from sweep.automatic.choosing import committee_points
 from sweep.automatic.committee import best_so_far, build_committee
 from sweep.automatic.verdict import VERDICT
 from sweep.cluster.scheduler import Scheduler
 from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
+from sweep.driver.budget import Budget
 from sweep.experiment.points import Point
 from sweep.experiment.work import Job
 from sweep.models.examination import examine, measure_truth, outstanding
@@ -30,10 +30,7 @@ class Conclusion(Protocol):
     def next_jobs(self, ended: Job, new_winners: list[Point], workers: int) -> Iterator[Job]:
         """Give the jobs that can start since `ended` has ended, and has settled `new_winners`."""
 
-    def can_end_early(self) -> bool:
-        """Say whether there would be a model if the search ended here."""
-
-    def finish(self, scheduler: Scheduler, watch: Callable[[], None]) -> None:
+    def finish(self, scheduler: Scheduler, watch: Callable[[], None], budget: Budget) -> None:
         """Do what is left after the search, and put the results in the store."""
 
     def model(self, family: str | None = None, reservoir: int = 0, training_set: int = 0) -> Model:
@@ -63,10 +60,7 @@ class ExamineWinners:
             self._unexamined = []
             yield examine(self._store, plans, workers)
 
-    def can_end_early(self) -> bool:
-        return False
-
-    def finish(self, scheduler: Scheduler, watch: Callable[[], None]) -> None:
+    def finish(self, scheduler: Scheduler, watch: Callable[[], None], budget: Budget) -> None:
         with doing("examining the winners"):
             scheduler.run([], tick=watch)  # waits for the jobs that have begun
 
@@ -91,18 +85,18 @@ class BuildCommittee:
     def next_jobs(self, ended: Job, new_winners: list[Point], workers: int) -> Iterator[Job]:
         return iter(())
 
-    def can_end_early(self) -> bool:
-        return bool(committee_points(self._store))
-
-    def finish(self, scheduler: Scheduler, watch: Callable[[], None]) -> None:
+    def finish(self, scheduler: Scheduler, watch: Callable[[], None], budget: Budget) -> None:
         store = self._store
         with doing("refitting the best, and judging them on the held-out rows"):
-            committee, verdict = build_committee(store, partial(scheduler.call, tick=watch))
+            call = partial(scheduler.call, tick=watch)
+            committee, verdict = build_committee(store, call, budget.committee_limits())
         store.keep_model(COMMITTEE, committee)
         store.keep_record(VERDICT, verdict)
-        plans = outstanding(store, [point.id for point in winners(store).values()])
-        with doing("examining the winners"):
-            scheduler.run([examine(store, plans)], tick=watch)
+        best = list(winners(store).values())
+        plans = outstanding(store, [point.id for point in best])
+        if plans and budget.allows_examining(best):  # or else `sweep report` does it
+            with doing("examining the winners"):
+                scheduler.run([examine(store, plans)], tick=watch)
 
     def model(self, family: str | None = None, reservoir: int = 0, training_set: int = 0) -> Model:
         store = self._store

@@ -20,6 +20,9 @@ from sweep.tracking.location import resolve_uri, storable
 from sweep.tracking.tracker import Tracker
 from sweep.waiting import doing
 
+_CLOSING_SECONDS = 6.0  # to draw the report, and to open MLflow and store the model there
+_POINT_SECONDS = 0.012  # to summarize a point, and to make its run in MLflow
+
 logger = logging.getLogger("sweep")
 
 
@@ -37,6 +40,10 @@ class Outputs:
 
     def show_note(self, note: str) -> None:
         """Tell the user of something that the run has decided, and that its report repeats."""
+
+    def closing_seconds(self, points: int) -> float:
+        """Estimate how long summarizing and publishing take, with so many points scored."""
+        return 0.0
 
     def start_tracking(self) -> None:
         """Keep MLflow up to date from here on. A second call does nothing."""
@@ -73,6 +80,9 @@ class FolderOutputs(Outputs):
 
     def show_note(self, note: str) -> None:
         print(f"note: {note}", file=sys.stderr)
+
+    def closing_seconds(self, points: int) -> float:
+        return _CLOSING_SECONDS + _POINT_SECONDS * points
 
     def start_tracking(self) -> None:
         self._tracker.start()

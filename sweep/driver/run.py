@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import math
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,6 +15,7 @@ from sweep.config.schema import Config
 from sweep.data.opening import open_source
 from sweep.data.source import Source
 from sweep.data.splitting import Inputs, read_inputs
+from sweep.driver.budget import Budget, TimeBudget
 from sweep.driver.conclusions import conclusion_of
 from sweep.driver.follow_up import FollowUp
 from sweep.driver.interrupts import Interrupts
@@ -31,16 +31,20 @@ from sweep.search.base import Strategy
 from sweep.search.registry import open_strategy
 from sweep.waiting import narrated
 from sweep.worker import machine
+from sweep.worker.compiling import kernel_seconds
 
 FLUSH_SECONDS = 5.0
+CHILD_START_SECONDS = 2.5
+_RAY_START_SECONDS = 8.0
 _REFRESH_SECONDS = 0.5
+_NO_LIMIT = Budget()
 _PREPARING = "preparing the data (a first run compiles)"
 
 logger = logging.getLogger("sweep")
 
 
 class _OutOfTime(Exception):
-    """The search has had its `seconds`."""
+    """The search has had its share of `seconds`."""
 
 
 def run_sweep(
@@ -85,6 +89,7 @@ def run_sweep(
             elif not quiet:
                 outputs.show_note(note)
         on_open(store, source)
+        budget = _budget(store, source, outputs, started, address, workers)
         try:
             strategy = open_strategy(store)
             store.flush()
@@ -106,6 +111,7 @@ def run_sweep(
                         quiet=quiet,
                         started=started,
                         summarizer=outputs.summarizer,
+                        budget=budget,
                     )
                 finally:
                     store.flush()  # before Ray's slow shutdown: a SIGKILL may follow a SIGTERM
@@ -118,6 +124,37 @@ def run_sweep(
             raise
         outputs.publish(interrupts.check)
     return store
+
+
+def _budget(
+    store: Store,
+    source: Source,
+    outputs: Outputs,
+    started: float,
+    address: str | None,
+    workers: int | None,
+) -> Budget:
+    """Make the call's budget, and warn if its `seconds` cannot be kept."""
+    if store.config.search.seconds is None:
+        return _NO_LIMIT
+    budget = TimeBudget(
+        store,
+        source,
+        started=started,
+        workers=workers or 1,
+        closing=outputs.closing_seconds,
+    )
+    before_search = kernel_seconds()
+    if not _is_local(store.config, address):
+        before_search["starting Ray's workers"] = _RAY_START_SECONDS
+    elif workers != 1:
+        before_search["starting the workers"] = CHILD_START_SECONDS
+    budget.warn_if_too_short(before_search)
+    return budget
+
+
+def _is_local(config: Config, address: str | None) -> bool:
+    return address is None and config.resources.executor == "local"
 
 
 def new_manifest(config: Config, source: Source) -> Manifest:
@@ -141,6 +178,7 @@ def search(
     quiet: bool,
     started: float,
     summarizer: Summarizer | None = None,
+    budget: Budget = _NO_LIMIT,
 ) -> None:
     """Search, confirm the winners and conclude, on a pool that is open.
 
@@ -159,7 +197,6 @@ def search(
     )
     flushed_at = refreshed_at = pool.clock()
     earlier = manifest.effort.model_copy()  # of the invocations before this one
-    allowed_seconds = store.config.search.seconds or math.inf
 
     def carry_out(
         title: str, progress: Callable[[], float], new: list[Job], awaited: list[Job]
@@ -180,7 +217,7 @@ def search(
             if now - flushed_at > FLUSH_SECONDS:
                 store.flush()
                 flushed_at = pool.clock()
-            if now - started > allowed_seconds and conclusion.can_end_early():
+            if awaited and budget.ends_search():
                 raise _OutOfTime
 
         with ProgressDisplay(title, progress(), quiet=quiet) as display:
@@ -198,7 +235,7 @@ def search(
         manifest.out_of_time = True
         scheduler.abandon()
     store.flush()
-    conclusion.finish(scheduler, watch)
+    conclusion.finish(scheduler, watch, budget)
     manifest.effort.wall_seconds = earlier.wall_seconds + pool.clock() - started
 
 
@@ -206,7 +243,7 @@ def search(
 def open_pool(
     store: Store, source: Source, address: str | None, workers: int | None
 ) -> Iterator[Executor]:
-    if address is None and store.config.resources.executor == "local":
+    if _is_local(store.config, address):
         with local_pool(store.config, source, workers or 1) as local:
             yield local
         return

@@ -22,6 +22,7 @@ from sweep.config.schema import Config
 from sweep.config.systems import LOCATIONS
 from sweep.data.source import Source
 from sweep.experiment.points import Point
+from sweep.experiment.row_ranges import RowRange
 from sweep.experiment.seeds import Role, noise_stream, stream
 from sweep.experiment.work import (
     CLIMATE,
@@ -71,6 +72,7 @@ class Evaluator:
         # It gives each copy of a cached file that those peers have.
         self.fetch: Callable[[str, Sequence[Any]], Iterable[bytes]] = lambda name, peers: ()
         self._matrices = 0
+        self._variants: dict[Hashable, Evaluator] = {}  # one at the most
         self._disk: DiskCache | None = None
         resources = config.resources
         if run_id is not None:
@@ -86,6 +88,13 @@ class Evaluator:
 
     def call(self, calls: list[Call]) -> list[Any]:
         return [call.function(self, call.argument) for call in calls]
+
+    def variant(self, name: Hashable, source: Source) -> "Evaluator":
+        """Give an evaluator of another source, which is kept until one of another name is asked."""
+        if name not in self._variants:
+            self.make_room(self._memory)
+            self._variants = {name: Evaluator(self.config, source, memory=self._cache.budget)}
+        return self._variants[name]
 
     def turn_to(self, member: Member, keep: bool) -> None:
         """Get ready for a member. Unless members are kept, forget the one before."""
@@ -226,7 +235,8 @@ class Evaluator:
             clean = self.source.training_series(*index)
             seen = self.source.observe(clean, Role.TRAINING_SET, *index)
             joins = self.source.joins(member.training_set)
-            made = training_set(seen, sync_steps, None if seen is clean else clean, joins)
+            scored = not isinstance(member.training_set, RowRange)
+            made = training_set(seen, sync_steps, None if seen is clean else clean, joins, scored)
             errors = np.array([made.mean_distance, made.mean_step])
             return made.series, made.scaling.mean, made.scaling.scale, errors, np.array(joins, int)
 
