@@ -165,7 +165,8 @@ def _describe_cell(record: _Record, row: int, channel: int) -> str:
     number = int(np.searchsorted(record.starts, row, "right")) - 1
     series = record.trajectories[number]
     own_row = row - record.starts[number]
-    time = "" if series.times is None else f" (at {series.times[own_row]})"
+    label = own_row if series.times is None else series.times[own_row]
+    time = "" if str(label) == str(own_row) else f" (at {label})"
     column = series.positions[channel] if series.positions else channel
     name = f" ({quote(series.columns[channel])})" * series.named
     is_ambiguous = sum(other.origin == series.origin for other in record.trajectories) > 1
