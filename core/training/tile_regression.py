@@ -49,12 +49,13 @@ class TileRegression:
                 yield block, targets[:, centre]
             return
         every_row, every_read = self._single_rows(recording)
-        targets = self._targets(recording)
+        wanted = [self.target.wanted(rows, self.lags.stride) for rows in recording.trajectories]
         for first in range(0, len(every_row), BLOCK):
-            rows, reads = every_row[first : first + BLOCK], every_read[first : first + BLOCK]
+            rows = every_row[first : first + BLOCK]
+            reads = every_read[first : first + BLOCK]
             inputs = perturb(self._delayed_inputs(recording, rows, reads))
             values = self.features.values(inputs, self.features.drive(inputs))
-            yield values, targets[rows[:, None], reads[:, centre]]
+            yield values, _picked(wanted, recording.joins, rows, reads[:, centre])
 
     def sensitivity(self, recording: Recording, steps: int, samples: Samples) -> Floats:
         if self.features.forgets:  # so the rows need not follow one another, and K is 1
@@ -98,12 +99,6 @@ class TileRegression:
         inputs = _gathered(recording.series, past_rows[:, :, None], reads[:, None])
         return inputs.reshape(len(rows), -1)
 
-    def _targets(self, recording: Recording) -> Floats:
-        """Give the readout's target at each row. A trajectory's last rows have none, and hold 0."""
-        stride = self.lags.stride
-        each = [self.target.wanted(series, stride) for series in recording.trajectories]
-        return np.concatenate([np.pad(targets, ((0, stride), (0, 0))) for targets in each])
-
     def _sync_steps(self, recording: Recording) -> int:
         """Count the rows before the first sample. Its target is the same row at any stride."""
         return recording.sync_steps + 1 - self.lags.stride
@@ -132,6 +127,17 @@ def _take_turns(count: int, passes: int, positions: int) -> Ints:
 def _gathered(series: Floats, rows: Ints, channels: Ints) -> Floats:
     """Give the values there, and zero past an open end."""
     return np.where(channels < 0, 0.0, series[rows, channels])
+
+
+def _picked(each: list[Floats], joins: tuple[int, ...], rows: Ints, channels: Ints) -> Floats:
+    """Pick from an array for each trajectory, by the recording's rows, without joining them."""
+    begins = np.array([0, *joins])
+    numbers = np.searchsorted(begins, rows, "right") - 1
+    out = np.empty(channels.shape)
+    for number in np.unique(numbers):
+        own = numbers == number
+        out[own] = each[number][rows[own, None] - begins[number], channels[own]]
+    return out
 
 
 def _at_most(samples: Samples, available: int) -> Samples:

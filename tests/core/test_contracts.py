@@ -340,6 +340,15 @@ def test_its_arrays_give_it_back(model, start):
     np.testing.assert_array_equal(*(one.loop().advance(start, 5)[0] for one in (model, again)))
 
 
+def test_tiles_that_the_kernel_cannot_pack_together_run_in_the_general_loop(training, histories):
+    values = VALUES | CASES["own tiles"]
+    model = train(training, SPACE, values, np.random.default_rng(0), np.random.default_rng)
+    edited = storage.from_arrays(storage.to_arrays(model) | {"leak_rate": np.array([1.0, 0.5])})
+    before, after = (m.loop().advance(m.start(histories[0]), 1)[0][0, 0] for m in (model, edited))
+    np.testing.assert_allclose(after[:3], before[:3], atol=1e-13)
+    assert np.abs(after[3:] - before[3:]).min() > 1e-6
+
+
 def test_the_tangent_is_the_steps_derivative(network, readout, start):
     tangent, inputs, state, _ = linearized(network, readout, start)
     stepper = running._stepper(network, readout, None)

@@ -29,12 +29,13 @@ class TileKernelLoop(Stepper):
 
     @classmethod
     def runs(cls, network: Network) -> bool:
-        return has_paper_step(network) and isinstance(network.arrangement.sites, Tiling)
+        if not (has_paper_step(network) and isinstance(network.arrangement.sites, Tiling)):
+            return False
+        reservoirs = map(reservoir_of, network.features)
+        return len({(one.nodes, one.adjacency.nnz, one.leak_rate) for one in reservoirs}) == 1
 
     def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None:
         reservoirs = [reservoir_of(features) for features in network.features]
-        if len({(one.nodes, one.adjacency.nnz, one.leak_rate) for one in reservoirs}) > 1:
-            raise ValueError("the tiles' reservoirs differ in their nodes, links or leak rate")
         self._sites = network.arrangement.delayed_sites
         self._bounds = delayed_bounds(network, bounds)
         self._remembered = 0 if reservoirs[0].forgets else reservoirs[0].nodes  # of each tile
