@@ -12,6 +12,7 @@ from sweep.cluster.executors.inline import InlinePool
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
 from sweep.driver import run as driver
+from sweep.driver.outputs import Outputs
 from sweep.experiment.costs import Costs
 from sweep.results.folder import write_store
 from sweep.results.summary import Summarizer, write_summary
@@ -77,7 +78,11 @@ def run_inline(table, folder, *, workers=1, memory=1e9, watch=lambda: None):
                 driver.open_strategy(store),
                 Costs(config, source.space),
             )
-            driver.search(store, strategy, pool, costs, watch, quiet=True, started=pool.clock())
+            started = pool.clock()
+            budget = driver.new_budget(store, source, Outputs(), started, workers)
+            driver.search(
+                store, strategy, pool, costs, watch, quiet=True, started=started, budget=budget
+            )
             write_summary(store, Summarizer(store).rows())
             store.manifest.status = "finished"
         finally:

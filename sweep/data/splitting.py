@@ -144,7 +144,7 @@ def _overlap_error(train: str, test: str) -> InputError:
 
 
 def _divided(config: Config, section: FilesSection, inputs: Inputs) -> _Split:
-    """The last trajectories are for tests; or, if there are few, the last rows of each."""
+    """Set the last trajectories aside for tests; or, if there are few, the last rows of each."""
     data = next(iter(inputs.values()))
     share = section.test_fraction or windows.TEST_FRACTION
     every = [series for path in section.paths for series in inputs[path].trajectories]

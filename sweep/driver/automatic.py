@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sweep.automatic.character import character_of
+from sweep.automatic.character import Character, character_of
 from sweep.automatic.choosing import committee_points
 from sweep.automatic.committee import best_so_far
 from sweep.automatic.resuming import stored_search
@@ -26,7 +26,7 @@ from sweep.errors import InputError
 from sweep.files.writing import WriteError
 from sweep.models.model import Model
 from sweep.models.rescue import rescued
-from sweep.readers.dataset import read_data
+from sweep.readers.dataset import Dataset, read_data
 from sweep.readers.mending import without_outliers
 from sweep.readers.objects import is_path
 from sweep.results.folder import Store
@@ -87,13 +87,7 @@ def run_auto(
         dataset = read_data(data, read_options(options))
         check_length(dataset, os.fspath(data) if is_path(data) else "data")
         keeps_outliers = reading.get("outliers") == "keep"
-        mended = dataset if keeps_outliers else without_outliers(dataset, HELD_SHARE)
-        character = character_of(mended)
-        plan = None if folder is None else stored_search(folder, dataset, horizon)
-        if plan is None:
-            plan = plan_search(character, horizon)
-            if mended is not dataset:
-                plan["system"]["outliers"] = "replace"
+        plan, character = _plan(dataset, folder, horizon, keeps_outliers=keeps_outliers)
         table = _config_table(plan, data, reading, seed=seed, trials=trials, seconds=seconds)
         config = load_config(table, data=None if is_path(data) else data)
         assert isinstance(config.system, FilesSection)
@@ -143,6 +137,22 @@ class _BestSoFar:
         logger.warning("%s; refitting the best so far. Interrupt to give that up too.", cause)
         with doing("refitting the best so far"):
             return Model(best_so_far(store, Evaluator(store.config, source)))
+
+
+def _plan(
+    data: Dataset, folder: Path | None, horizon: int | None, *, keeps_outliers: bool
+) -> tuple[Table, Character]:
+    """Take the folder's search, or else plan one from the data without its outliers."""
+    mended = data if keeps_outliers else without_outliers(data, HELD_SHARE)
+    character = character_of(mended)
+    if folder is not None and (stored := stored_search(folder, data, horizon)):
+        if mended is not data and "outliers" not in stored["system"]:
+            logger.warning("%s began with the outliers in place; a new folder would not", folder)
+        return stored, character
+    plan = plan_search(character, horizon)
+    if mended is not data:
+        plan["system"]["outliers"] = "replace"
+    return plan, character
 
 
 def _config_table(

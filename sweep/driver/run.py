@@ -89,7 +89,7 @@ def run_sweep(
             elif not quiet:
                 outputs.show_note(note)
         on_open(store, source)
-        budget = _budget(store, source, outputs, started, address, workers)
+        budget = new_budget(store, source, outputs, started, workers, address)
         try:
             strategy = open_strategy(store)
             store.flush()
@@ -126,13 +126,13 @@ def run_sweep(
     return store
 
 
-def _budget(
+def new_budget(
     store: Store,
     source: Source,
     outputs: Outputs,
     started: float,
-    address: str | None,
     workers: int | None,
+    address: str | None = None,
 ) -> Budget:
     """Make the call's budget, and warn if its `seconds` cannot be kept."""
     if store.config.search.seconds is None:
@@ -183,6 +183,7 @@ def search(
     """Search, confirm the winners and conclude, on a pool that is open.
 
     `watch` is called several times a second. `started` is a reading of the pool's clock.
+    Only a `budget` from `new_budget` keeps to the config's `seconds`.
     """
     manifest = store.manifest
     conclusion = conclusion_of(store)

@@ -136,3 +136,15 @@ def test_a_single_spike_in_a_short_history_stays_if_the_model_knows_spikes(caplo
     for bounds in (0, 0.1):
         sweep.fit(series, bounds=bounds, **SMALL_FIT).forecast(series[-100:], 5)
     assert not named(caplog)
+
+
+def test_a_folder_resumes_with_its_outliers_as_it_began(tmp_path, monkeypatch):
+    monkeypatch.setattr("sweep.tracking.tracker.Tracker.start", lambda self: None)
+    monkeypatch.setattr("sweep.driver.outputs.FolderOutputs.publish", lambda self, check: None)
+    series = spoilt({(300, 1): 1e6})
+    for name, options in (("replaced", {}), ("kept", {"outliers": "keep"})):
+        first = auto(series, trials=1, out=tmp_path / name, **options)
+        again = auto(series, trials=1, out=tmp_path / name)
+        assert np.array_equal(again.forecast(KNOWN, 5), first.forecast(KNOWN, 5))
+    with pytest.raises(sweep.InputError, match=r"system\.outliers was 'keep'"):
+        auto(series, out=tmp_path / "kept", outliers="replace")
