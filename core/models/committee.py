@@ -5,7 +5,7 @@ the former, where a mean would be dragged along by the latter. On noisy data non
 mean of the middle ones does better.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -16,10 +16,11 @@ from core.arrays import Bounds, Floats
 from core.models.band import Band
 from core.models.closed_loop import Linearized
 from core.models.forecaster import TrainedNetwork
-from core.models.loops.base import Loop, Start
+from core.models.loops.base import Loop, Start, step_blocks
 from core.transforms.scaling import Scaling
 
 _FADING = 0.95  # a step, of an earlier spread: forecasts that cross do not thereby agree
+_FADED_AT_ONCE = 64  # steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,24 +80,43 @@ class CommitteeLoop(Loop):
     loops: list[Loop]
 
     def advance(self, start: Start, steps: int) -> tuple[Floats, Start]:
-        _, median, end = self._run(start, steps)
-        return median, end
+        forecast = np.empty((steps, *start.inputs.shape))
+        starts = self.committee.starts(start)
+        for block, outputs in self._blocks(starts, steps):
+            forecast[block] = self._median(outputs)
+        return forecast, _joined(starts, forecast[-1].copy())
 
     def with_spread(self, start: Start, steps: int) -> tuple[Floats, Floats]:
         """Give the forecast, and the networks' weighted mean distance from it, which only fades."""
-        outputs, median, _ = self._run(start, steps)
-        with np.errstate(invalid="ignore"):
-            spreads = np.average(np.abs(outputs - median), axis=0, weights=self.committee.weights)
-        for step in range(1, steps):
-            spreads[step] = np.maximum(spreads[step], _FADING * spreads[step - 1])
-        return median, spreads
+        forecast = np.empty((steps, *start.inputs.shape))
+        spreads = np.empty_like(forecast)
+        for block, outputs in self._blocks(self.committee.starts(start), steps):
+            forecast[block] = self._median(outputs)
+            with np.errstate(invalid="ignore", over="ignore"):  # an unstable run overflows
+                distances = np.abs(outputs - forecast[block])
+                spreads[block] = np.average(distances, axis=0, weights=self.committee.weights)
+        _fade(spreads)
+        return forecast, spreads
 
-    def _run(self, start: Start, steps: int) -> tuple[Floats, Floats, Start]:
-        pairs = zip(self.loops, self.committee.starts(start), strict=True)
-        each, ends = zip(*(loop.advance(own, steps) for loop, own in pairs), strict=True)
-        outputs = np.array(each)
-        median = weighted_median(outputs, self.committee.weights, self.committee.blend)
-        return outputs, median, _joined(ends, median[-1])
+    def _blocks(self, starts: list[Start], steps: int) -> Iterator[tuple[slice, Floats]]:
+        """Give every network's outputs, a stretch of steps at a time, and move `starts` along."""
+        for block in step_blocks(steps, len(starts) * starts[0].inputs.size):
+            outputs = np.empty((len(starts), block.stop - block.start, *starts[0].inputs.shape))
+            for number, loop in enumerate(self.loops):
+                outputs[number], starts[number] = loop.advance(starts[number], outputs.shape[1])
+            yield block, outputs
+
+    def _median(self, outputs: Floats) -> Floats:
+        return weighted_median(outputs, self.committee.weights, self.committee.blend)
+
+
+def _fade(spreads: Floats) -> None:
+    """Raise each spread, in place, to what is left of the earlier ones."""
+    left = _FADING ** np.arange(_FADED_AT_ONCE + 1)[:, None, None]
+    for first in range(0, len(spreads), _FADED_AT_ONCE):
+        part = spreads[first : first + _FADED_AT_ONCE + 1]  # its last step begins the next part
+        with np.errstate(over="ignore"):
+            part[:] = np.maximum.accumulate(part / left[: len(part)]) * left[: len(part)]
 
 
 def _joined(starts: Sequence[Start], inputs: Floats) -> Start:

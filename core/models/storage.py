@@ -54,14 +54,15 @@ COMPOSED = "composed"
 
 def to_arrays(model: TrainedModel) -> Arrays:
     """Give all of a model but its mask, which a file keeps with how the data was read."""
-    bounds = {} if model.bounds is None else {"bounds": model.bounds}
+    ranges = {"bounds": model.bounds, "training_range": model.seen, "limits": model.limits}
+    known = {key: ends for key, ends in ranges.items() if ends is not None}
     if isinstance(model.forecaster, Committee):
         own = _committee_arrays(model.forecaster)
     else:
         assert isinstance(model.forecaster, TrainedNetwork)
         name, own = _network_arrays(model.forecaster)
         own |= {"architecture": np.array(name), "readout": model.forecaster.readout}
-    return own | model.scaling.arrays() | bounds
+    return own | model.scaling.arrays() | known
 
 
 def from_arrays(arrays: Named) -> TrainedModel:
@@ -73,8 +74,19 @@ def from_arrays(arrays: Named) -> TrainedModel:
     else:
         network = _read_network(name, arrays, scaling.dimension)
         forecaster = _trained(network, checked(arrays, "readout", *network.readout_shape), arrays)
-    bounds = checked(arrays, "bounds", 2, scaling.dimension) if "bounds" in arrays else None
-    return TrainedModel(forecaster, scaling, bounds)
+    bounds, seen = (
+        checked(arrays, key, 2, scaling.dimension) if key in arrays else None
+        for key in ("bounds", "training_range")
+    )
+    limits = _read_limits(arrays["limits"], scaling.dimension) if "limits" in arrays else None
+    return TrainedModel(forecaster, scaling, bounds, seen=seen, limits=limits)
+
+
+def _read_limits(stored: np.ndarray, dimension: int) -> Floats:
+    limits = np.asarray(stored, np.float64)
+    if limits.shape != (2, dimension) or not (limits[0] < limits[1]).all():
+        raise ValueError(f"`limits` must be a lower and an upper one for {dimension} channel(s)")
+    return limits
 
 
 def _network_arrays(trained: TrainedNetwork) -> tuple[str, Arrays]:

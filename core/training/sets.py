@@ -1,11 +1,13 @@
 """A standardized training series, and the two error scales that belong to it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from core.arrays import Bounds, Floats
 from core.kernels.distances import sum_of_distances
+from core.models.limits import natural_limits
 from core.recording import Recording
 from core.transforms.scaling import Scaling
 
@@ -21,12 +23,21 @@ class TrainingSet(Recording):
     def standardize(self, rows: Floats) -> Floats:
         return self.scaling.forward(rows)
 
+    @cached_property
+    def seen(self) -> Floats:
+        """Each channel's least and greatest value, (2, M), standardized."""
+        return np.array([self.series.min(axis=0), self.series.max(axis=0)])
+
+    @cached_property
+    def limits(self) -> Floats:
+        """The values that the data cannot pass, (2, M), in its own units."""
+        return natural_limits(self.scaling.backward(self.series))
+
     def bounds(self, margin: float) -> Bounds:
         """Give its range, widened by that share on both sides, or None for no margin."""
         if not margin:
             return None
-        ends = np.array([self.series.min(axis=0), self.series.max(axis=0)])
-        return ends + margin * (ends - ends[::-1])
+        return self.seen + margin * (self.seen - self.seen[::-1])
 
 
 def training_set(

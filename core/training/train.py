@@ -91,7 +91,9 @@ def assemble(
     bounds = training.bounds(values["bounds"])
     longest = max(training.trajectories, key=len)
     trained = TrainedNetwork(network, readout).with_residuals(longest, training.sync_steps)
-    return TrainedModel(trained, training.scaling, bounds)
+    return TrainedModel(
+        trained, training.scaling, bounds, seen=training.seen, limits=training.limits
+    )
 
 
 def regressions(network: Network) -> list[Regression]:

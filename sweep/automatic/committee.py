@@ -74,6 +74,7 @@ def train_committee(
     checks = [Call(judging.judge, judged), Call(check_climate, delivered)]
     (band, verdict), keepers = call(choice.applied_to(checks))
     verdict = replace(verdict, climate=climate_sentence(keepers))
+    band = band.rescaled(judged.scaling.scale / delivered.scaling.scale)
     committee = replace(delivered.forecaster, band=band, path_members=tuple(keepers.width_errors))
     _, best = next(iter(found.values()))
     settings = {key: best.settings[key] for key in ("seed", "sync_steps", "train_steps")} | {

@@ -1,14 +1,18 @@
 """A committee on the held-out rows: its band is calibrated, and it meets the simple forecasts."""
 
+from collections import defaultdict
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from core.arrays import Floats
+from core.models.adapting import adapted
 from core.models.band import Band
 from core.models.committee import Committee
 from core.models.trained import TrainedModel
 from core.scoring import baselines
+from core.scoring.hindcasts import record_band
 from core.scoring.measured import WORST, known_steps
 from sweep.automatic.verdict import MODEL, Verdict
 from sweep.data.rolling import Rolling
@@ -19,7 +23,9 @@ from sweep.experiment.work import Member
 from sweep.results.archive import StoredModel
 from sweep.worker.evaluator import Evaluator
 
-_SHOWN_FORECASTS, _SHOWN_CHANNELS, _SHOWN_LEVEL = 3, 3, 0.9
+_SHOWN_FORECASTS = 3
+_SHOWN_CHANNELS = 3
+_SHOWN_LEVEL = 0.9
 
 
 def train(evaluator: Evaluator, order: tuple[Member, Point]) -> StoredModel | None:
@@ -30,39 +36,84 @@ def train(evaluator: Evaluator, order: tuple[Member, Point]) -> StoredModel | No
 def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, Verdict]:
     """Judge a committee that was trained on all but the held-out rows, and fit its band."""
     source = cast(Rolling, evaluator.source)
-    committee = model.forecaster
-    training = evaluator.training(Member(Design(()), 0, RowRange.BEFORE_HELD_OUT))
-    histories, truth = map(
-        training.standardize, source.test_series(False, RowRange.BEFORE_HELD_OUT)
-    )
-    if not (steps := known_steps(truth)):
+    histories, futures = source.test_series(False, RowRange.BEFORE_HELD_OUT)
+    if not (steps := known_steps(futures)):
         raise InputError("the held-out rows are all gaps; remove them from the end of the data")
-    truth = truth[:, :steps]
-    loop = committee.loop(model.bounds)
-    outputs, spreads = loop.with_spread(committee.synchronize(histories), steps)
-    outputs, spreads = (
-        np.clip(np.nan_to_num(v, nan=WORST), -WORST, WORST) for v in (outputs, spreads)
-    )
-    band = Band.fit(outputs - truth.transpose(1, 0, 2), spreads, source.held_rows / steps)
-    forecasts = {MODEL: outputs.transpose(1, 0, 2)}
-    forecasts |= baselines.forecasts(training.trajectories, histories, steps)
-    squares = [np.ma.masked_invalid((each - truth) ** 2) for each in forecasts.values()]
+    training = evaluator.training(Member(Design(()), 0, RowRange.BEFORE_HELD_OUT))
+    models = adapted(model, histories)
+    outputs, spreads = _forecasts(model, models, histories, steps)
 
-    starts = np.unique(np.arange(_SHOWN_FORECASTS) * len(truth) // (_SHOWN_FORECASTS + 1))
+    # From here on, arrays are (steps, runs, M) and standardized.
+    truth = training.standardize(futures[:, :steps]).transpose(1, 0, 2)
+    simple = baselines.forecasts(training.trajectories, training.standardize(histories), steps)
+    errors = {MODEL: outputs - truth}
+    errors |= {name: simple.pop(name).transpose(1, 0, 2) - truth for name in list(simple)}
+    horizons = min(max(source.held_rows / steps, 1), len(histories))
+    longest = max(source.trajectories, key=lambda series: len(series.values))
+    record = record_band(
+        training.standardize(longest.values),
+        longest.measured,
+        errors[MODEL],
+        errors,
+        horizons=horizons,
+        reach=histories.shape[1],
+    )
+    band = replace(Band.fit(errors[MODEL], spreads, horizons), record=record)
+
+    starts = np.unique(np.arange(_SHOWN_FORECASTS) * len(histories) // (_SHOWN_FORECASTS + 1))
     channels = np.unique(np.arange(_SHOWN_CHANNELS) * source.dimension // _SHOWN_CHANNELS)
+    low, high = band.about(outputs[:, starts], spreads[:, starts], _SHOWN_LEVEL)
 
     def shown(values: Floats) -> Floats:
-        return training.scaling.backward(values[starts])[..., channels]
+        """Give the chosen runs in the data's units, each within its own limits."""
+        own = (replace(model, limits=models[run].limits) for run in starts)
+        rows = [one.to_rows(values[:, place]) for place, one in enumerate(own)]
+        return np.array(rows)[..., channels]
 
-    low, high = (end.transpose(1, 0, 2) for end in band.about(outputs, spreads, _SHOWN_LEVEL))
+    squares = [np.ma.masked_invalid(each**2) for each in errors.values()]
     return band, Verdict(
-        np.array(list(forecasts)),
-        np.sqrt([each.mean() for each in squares]),
-        np.sqrt([each.mean(axis=(0, 2)).filled(np.nan) for each in squares]),
-        source.held_rows,
-        len(truth),
-        len(committee.networks),
-        np.array(source.columns)[channels],
-        starts,
-        *map(shown, (truth, forecasts[MODEL], low, high)),
+        names=np.array(list(errors)),
+        errors=np.sqrt([each.mean() for each in squares]),
+        by_lead=np.sqrt([each.mean(axis=(1, 2)).filled(np.nan) for each in squares]),
+        by_horizon=np.array([_by_horizon(each, int(horizons)) for each in squares]),
+        rows=source.held_rows,
+        forecasts=len(histories),
+        members=len(model.forecaster.networks),
+        channels=np.array(source.columns)[channels],
+        starts=starts,
+        truth=futures[starts, :steps][..., channels],
+        prediction=shown(outputs[:, starts]),
+        low=shown(low),
+        high=shown(high),
     )
+
+
+def _forecasts(
+    model: TrainedModel[Committee],
+    models: list[TrainedModel[Committee]],
+    histories: Floats,
+    steps: int,
+) -> tuple[Floats, Floats]:
+    """Continue each history with its own of `models`, as a user's forecast would.
+
+    The forecasts and spreads are (steps, runs, M), in the standardized units of `model`.
+    """
+    committee = model.forecaster
+    runs_by_bounds = defaultdict(list)
+    for run, own in enumerate(models):
+        runs_by_bounds[np.asarray(own.bounds, float).tobytes()].append(run)
+    outputs, spreads = both = np.empty((2, steps, len(histories), committee.dimension))
+    for runs in runs_by_bounds.values():
+        standardized = np.array([models[run].standardize(histories[run]) for run in runs])
+        loop = committee.loop(models[runs[0]].bounds)
+        both[:, :, runs] = loop.with_spread(committee.synchronize(standardized), steps)
+    for run, own in enumerate(models):
+        outputs[:, run] = model.standardize(own.to_rows(outputs[:, run]))
+    np.clip(np.nan_to_num(both, copy=False, nan=WORST), -WORST, WORST, out=both)
+    return outputs, spreads
+
+
+def _by_horizon(squares: np.ma.MaskedArray, horizons: int) -> Floats:
+    """Give the root mean square error of the runs that start in each horizon, if any is known."""
+    parts = np.array_split(squares, horizons, axis=1)
+    return np.sqrt([part.mean() for part in parts if np.ma.count(part)])

@@ -1,10 +1,11 @@
 """How a committee did on the held-out rows, beside simple forecasts: `analysis/verdict.npz`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.scoring.comparison import surest_factor
 from sweep.results.analyses import Record
 from sweep.results.folder import Store
 
@@ -13,6 +14,8 @@ MODEL = "this model"
 
 _SKILL = 0.9  # of the mean's error: above that, a model has shown nothing
 _ALIKE = 1.1  # errors within this factor of each other
+_SURE = 0.95  # the confidence of a claim
+_SOME_SKILL = 1.5  # a lead over the mean that "no skill" must rule out, as a factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,8 @@ class Verdict(Record):
     low: Floats
     high: Floats
     climate: str = ""  # a sentence on whether long runs keep the data's climate
+    # The errors again, (names, independent horizons). An earlier version stored none.
+    by_horizon: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def table(self) -> dict[str, float]:
@@ -40,33 +45,66 @@ class Verdict(Record):
         return dict(zip(map(str, self.names), map(float, self.errors), strict=True))
 
     @property
+    def horizons(self) -> int:
+        """How many forecasts fit into the held-out rows without overlapping."""
+        fitting = min(self.rows // self.by_lead.shape[1], self.forecasts)
+        return self.by_horizon.shape[1] or max(fitting, 1)
+
+    @property
     def basis(self) -> str:
         """The sentences that say what the errors were measured on."""
         return (
             f"Root mean square errors in standard deviations, of {self.forecasts} overlapping "
-            f"forecasts of up to {self.by_lead.shape[1]} steps\nin the last {self.rows:,} rows. "
-            "Those chose nothing, and the committee was only afterwards refitted on every row."
+            f"forecasts of up to {self.by_lead.shape[1]} steps\nin the last {self.rows:,} rows, "
+            f"which hold {self._counted_horizons}.\n"
+            "Those rows chose nothing, and the committee was only afterwards refitted on every row."
         )
 
     @property
     def conclusion(self) -> str:
-        """The sentence that says whether the model is worth using."""
+        """The sentence that says whether the model is worth using, and how sure that is."""
         errors = self.table
         own = errors.pop(MODEL)
         name = min(errors, key=errors.__getitem__)
         best = errors[name]
         skilful = _SKILL * errors["the mean"]
         if not (own < skilful or best < skilful):
-            return (
-                "No skill: neither this model nor a simple forecast did clearly better than the "
-                "mean. Either the data has no structure to find, or the horizon is too long."
-            )
+            return self._no_skill
         figures = f"{own:.3g} against {best:.3g}"
+        luck = f"over {self._counted_horizons} that may be luck"
         if not own <= best:
-            return f"This model lost to a simple forecast, {figures}: use {name}."
+            if self._shows(name, MODEL):
+                return f"This model lost to a simple forecast, {figures}: use {name}."
+            return f"This model was behind {name}, {figures}, but {luck}. The simpler one will do."
         if best < _ALIKE * own:
             return f"This model was hardly better than {name}, {figures}; that is simpler to use."
-        return f"This model beat every simple forecast: {figures} for {name}."
+        if all(self._shows(MODEL, other) for other in errors):
+            return f"This model beat every simple forecast: {figures} for {name}."
+        return (
+            f"This model had the least error, {figures} for {name}, but {luck}. "
+            "More rows or a shorter horizon would tell."
+        )
+
+    @property
+    def _no_skill(self) -> str:
+        finding = "neither this model nor a simple forecast did clearly better than the mean"
+        if all(self._shows("the mean", name, 1 / _SOME_SKILL) for name in self.table):
+            return (
+                f"No skill: {finding}. "
+                "Either the data has no structure to find, or the horizon is too long."
+            )
+        return f"No skill was shown: {finding}. But {self._counted_horizons} cannot rule skill out."
+
+    @property
+    def _counted_horizons(self) -> str:
+        return f"{self.horizons} independent horizon{'s' * (self.horizons > 1)}"
+
+    def _shows(self, better: str, worse: str, factor: float = 1) -> bool:
+        """Say whether the horizons show that one error is more than `factor` times another."""
+        if better == worse or not self.by_horizon.size:  # an earlier verdict stands as it was given
+            return True
+        errors = dict(zip(self.table, self.by_horizon, strict=True))
+        return surest_factor(errors[better], errors[worse], _SURE) > factor
 
     @property
     def findings(self) -> list[str]:

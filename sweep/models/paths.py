@@ -10,6 +10,7 @@ from core.models.forecaster import TrainedNetwork
 from core.recording import Recording
 from core.scoring.climate_keeping import climate_keepers
 from sweep.experiment.seeds import Role, stream
+from sweep.models.forecasting import model_for
 from sweep.results.archive import StoredModel
 
 _FAR = 3  # validated horizons
@@ -20,15 +21,14 @@ logger = logging.getLogger("sweep")
 
 def paths(stored: StoredModel, history: Floats, steps: int, count: int, seed: int) -> Floats:
     """Give (count, steps, channels). The networks take turns, and each path has its own stream."""
-    model = stored.trained
+    model = model_for(stored, history)
     rows = model.standardize(history)
-    bounds = model.bounds_for(history)
     networks = _path_networks(stored, rows, steps)[:count]
     out = np.empty((count, steps, len(stored.columns)))
     for turn, network in enumerate(networks):
         streams = [stream(seed, Role.PATH, path) for path in range(turn, count, len(networks))]
         out[turn :: len(networks)] = model.to_rows(
-            network.paths(rows[None], steps, streams, bounds)
+            network.paths(rows[None], steps, streams, model.bounds)
         )
     if overflows := np.count_nonzero(~np.isfinite(model.mask.forward(out)).all(axis=(1, 2))):
         logger.warning("the model is unstable: %d of its %d path(s) overflow", overflows, count)

@@ -1,6 +1,6 @@
 """What an analysis leaves in the run folder: `analysis/truth.npz` and `analysis/<point>.npz`."""
 
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, Field, dataclass, fields
 from pathlib import Path
 from typing import Self
 
@@ -34,7 +34,7 @@ class Record:
         """
         try:
             stored = read_arrays(folder / FOLDER / f"{name}.npz")
-            keys = [f.name for f in fields(cls) if f.name in stored or f.default is MISSING]
+            keys = [f.name for f in fields(cls) if f.name in stored or not _has_default(f)]
             arrays = {key: stored[key] for key in keys}
         except (OSError, DamagedError, KeyError):
             return None
@@ -82,6 +82,10 @@ class Analysis(Record):
     truth: Floats  # (T, C)
     prediction: Floats  # (T, C)
     map_error: Floats  # a value a step, as the forecast runs on; empty without a known map
+
+
+def _has_default(field: Field) -> bool:
+    return field.default is not MISSING or field.default_factory is not MISSING
 
 
 def stored_analyses(folder: Path) -> dict[str, Analysis]:

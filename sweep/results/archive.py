@@ -82,7 +82,13 @@ def write_to(model: StoredModel, file: IO[bytes]) -> None:
 
 
 def _lowest_format(model: StoredModel, arrays: Named) -> int:
-    """Format 1 is the paper's model on a flat state, and 3 has parts that it lists by name."""
+    """Format 1 is the paper's model on a flat state, and 3 has parts that it lists by name.
+
+    A committee also needs 3 if a reader that knows only 2 would give another forecast or band.
+    """
+    has_limits = np.isfinite(arrays.get("limits", np.inf)).any()
+    if arrays["architecture"] == storage.COMMITTEE and (has_limits or "record_weights" in arrays):
+        return 3
     if storage.COMPOSED in [arrays["architecture"], *arrays.get("member_kinds", [])]:
         return 3
     later_keys = (key for key in RESERVOIR_PARAMETERS if key not in POSITIONAL)
@@ -123,12 +129,22 @@ def _from_arrays(arrays: Named) -> StoredModel:
         raise ValueError(f"`layout` has {len(layout.positions)} positions for {dimension} channels")
     if max(layout.blank, default=0) >= dimension:
         raise ValueError("`layout` has an empty site outside the field")
+    settings = dict(json.loads(str(arrays.get("settings", "{}"))))
     return StoredModel(
-        trained=replace(trained, mask=Mask(layout.blank)),
+        trained=replace(trained, mask=Mask(layout.blank), seen=_training_range(trained, settings)),
         columns=columns,
         shape=shape,
         layout=layout,
         dt=float(arrays.get("dt", 1.0)),
         sync_steps=int(arrays.get("sync_steps", 1)),
-        settings=dict(json.loads(str(arrays.get("settings", "{}")))),
+        settings=settings,
     )
+
+
+def _training_range(trained: TrainedModel, settings: dict[str, Any]) -> Floats | None:
+    """A file of an earlier version does not hold it, but its bounds are that range and a margin."""
+    if trained.seen is not None or trained.bounds is None:
+        return trained.seen
+    members = settings.get("committee") or [settings]
+    margin = max(max(float(dict(member).get("bounds", 0)), 0) for member in members)
+    return trained.bounds - margin / (1 + 2 * margin) * (trained.bounds - trained.bounds[::-1])

@@ -1,6 +1,6 @@
 """What scoring and forecasting ask of a model that runs on its own output."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,6 +13,13 @@ from core.transforms.scaling import Scaling
 Tangent = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
 
 _BLOCK = 24  # steps
+_BLOCK_VALUES = 2**16  # that a long run holds at a time, besides its result
+
+
+def step_blocks(steps: int, values_a_step: int) -> Iterator[slice]:
+    """Cut a run into stretches whose working arrays are small. They begin alike for any length."""
+    size = max(_BLOCK, _BLOCK_VALUES // values_a_step)
+    return (slice(first, min(first + size, steps)) for first in range(0, steps, size))
 
 
 class Start(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.models.arrangement.lags import Lags
-from core.models.loops.base import Loop, Start
+from core.models.loops.base import Loop, Start, step_blocks
 
 
 def synchronize_phases(
@@ -56,7 +56,11 @@ class PhaseLoop(Loop):
         runs, count, _ = phases.shape
         flat = phases.reshape(runs * count, -1)
         size = self.lags.delays * dimension
-        out, end = self.inner.advance(Start(flat[:, size:], flat[:, :size]), rounds)
-        phases[:] = np.hstack([end.inputs, end.states]).reshape(phases.shape)
-        newest = out[..., :dimension].reshape(rounds, runs, count, dimension)
-        return newest.transpose(0, 2, 1, 3).reshape(rounds * count, runs, dimension)
+        start = Start(flat[:, size:], flat[:, :size])
+        out = np.empty((rounds, count, runs, dimension))
+        for block in step_blocks(rounds, start.inputs.size):
+            delayed, start = self.inner.advance(start, block.stop - block.start)
+            newest = delayed[..., :dimension].reshape(-1, runs, count, dimension)
+            out[block] = newest.transpose(0, 2, 1, 3)
+        phases[:] = np.hstack([start.inputs, start.states]).reshape(phases.shape)
+        return out.reshape(rounds * count, runs, dimension)

@@ -54,9 +54,16 @@ def assert_is_as_recorded(model, path):
 
 
 def assert_same_committee(model, path):
-    """For a committee that was trained again, whose errors another CPU rounds differently."""
-    assert_forecasts_as_recorded(model, path)
-    settings = json.loads(str(np.load(path)["facts"]))["settings"]
+    """For a committee that was trained again, whose errors another CPU rounds differently.
+
+    Its band is calibrated anew, on more than the release used, and so is only of the same size.
+    """
+    recorded = np.load(path)
+    assert_close(model.forecast(recorded["history"], STEPS), recorded["forecast"])
+    bands = model.band(recorded["history"], 4 * STEPS), recorded["band"]
+    width, recorded_width = (np.mean(high - low) for low, high in bands)
+    assert 0.5 < width / recorded_width < 2
+    settings = json.loads(str(recorded["facts"]))["settings"]
     for found, wanted in zip(model.settings["committee"], settings["committee"], strict=True):
         assert holds(found, wanted | {"error": pytest.approx(wanted["error"], rel=1e-6)})
     assert model.settings["held_out_errors"] == pytest.approx(settings["held_out_errors"], rel=1e-6)

@@ -125,7 +125,7 @@ def test_on_white_noise_it_claims_no_skill_and_its_band_holds_its_share():
 def test_it_names_a_simple_forecast_that_did_better():
     cycle = np.resize(np.random.default_rng(0).normal(size=37), 500)
     assert "lost to a simple forecast" in (verdict := auto(cycle, trials=3).verdict)
-    assert verdict.endswith("use a seasonal repeat.")
+    assert "use a seasonal repeat." in verdict
 
 
 def test_bounds_keep_a_forecast_in_range():

@@ -1,0 +1,102 @@
+"""What a user must be told about a forecast, since its numbers do not show it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from core.arrays import Bools, Floats
+from core.models.loops.base import step_blocks
+from core.models.trained import RECENT_ROWS, TrainedModel
+from sweep.results.archive import StoredModel
+
+_STRAY = 0.1  # of the training range: a single row that is further outside is named
+_FAR = 5  # standard deviations from the mean, for a model that does not know its training range
+_ROUNDING = 1e-9  # standard deviations
+_PAST_LIMIT = 0.5  # standard deviations: less is the usual error of a forecast near a limit
+
+
+def about_history(stored: StoredModel, model: TrainedModel, history: Floats) -> list[str]:
+    """Say if the history ends outside the training data. `model` is the one that continues it."""
+    trained = stored.trained
+    recent = history[-max(stored.sync_steps, RECENT_ROWS) :]
+    if trained.seen is None:
+        standardized = trained.standardize(recent[-RECENT_ROWS:])
+        distances = np.abs(np.median(standardized, axis=0))
+        if distances.max() <= _FAR:
+            return []
+        return [
+            f"the history's {stored.columns[distances.argmax()]} ends {distances.max():.3g} "
+            "standard deviations from the training data's mean, so the forecast may be far off"
+        ]
+    low, high = trained.seen
+    standardized = trained.standardize(recent)
+    excess = np.maximum(low - standardized, standardized - high)
+    is_stray = excess.max(axis=0) > _STRAY * (high - low) + _ROUNDING
+    if not (outside := is_stray | trained.has_left(history)).any():
+        return []
+    channel = int(np.where(outside, excess.max(axis=0), -np.inf).argmax())
+    least, most = trained.scaling.backward(trained.seen)[:, channel]
+    others = f", as do {outside.sum() - 1} more channel(s)" if outside.sum() > 1 else ""
+    is_moved = not np.array_equal(model.scaling.mean, trained.scaling.mean)
+    outcome = (
+        "The forecast assumes that the series behaves at its new level as it did at the old"
+        if is_moved
+        else "The forecast may be far off"
+    )
+    return [
+        f"the history's {stored.columns[channel]} reaches "
+        f"{recent[excess[:, channel].argmax(), channel]:.6g}, and so lies outside the training "
+        f"range of {least:.6g} to {most:.6g}{others}. {outcome}; refit the model on data that "
+        "includes such values."
+    ]
+
+
+def about_forecast(stored: StoredModel, model: TrainedModel, outputs: Floats) -> list[str]:
+    """Say if a standardized forecast, (steps, M), overflows, or is held at a bound or a limit."""
+    limits = np.outer([-np.inf, np.inf], np.ones(outputs.shape[1]))
+    if model.limits is not None:
+        limits = model.scaling.forward(model.limits)
+
+    def overflows(part: Floats) -> Bools:
+        return ~np.isfinite(model.mask.forward(model.to_rows(part)))
+
+    def is_past_limit(part: Floats) -> Bools:
+        return np.maximum(limits[0] - part, part - limits[1]) > _PAST_LIMIT
+
+    def is_at_bound(part: Floats) -> Bools:
+        if model.bounds is None:
+            return np.zeros(part.shape, bool)
+        low, high = model.bounds
+        # A bound that lies past a limit never shows, and a constant channel is always at its own.
+        at_low = (part <= low + _ROUNDING) & (low > limits[0])
+        at_high = (part >= high - _ROUNDING) & (high < limits[1])
+        return (at_low | at_high) & (low < high)
+
+    def value_at(step: int, channel: int) -> float:
+        return model.to_rows(outputs[step])[channel]
+
+    if place := _first(overflows, outputs):
+        return [f"the model is unstable: it overflows at step {place[0] + 1}"]
+    messages = []
+    if place := _first(is_at_bound, outputs):
+        messages.append(
+            f"the forecast of {stored.columns[place[1]]} is held at its bound of "
+            f"{value_at(*place):.6g}, first at step {place[0] + 1}; do not rely on it from there on"
+        )
+    if place := _first(is_past_limit, outputs):
+        messages.append(
+            f"the forecast of {stored.columns[place[1]]} is held at {value_at(*place):g}, which "
+            f"the data never passes, first at step {place[0] + 1}"
+        )
+    return messages
+
+
+def _first(holds: Callable[[Floats], Bools], outputs: Floats) -> tuple[int, int] | None:
+    """Find the first step, and the channel, at which something holds."""
+    for block in step_blocks(*outputs.shape):
+        with np.errstate(all="ignore"):  # an unstable run overflows
+            found = holds(outputs[block])
+        if found.any():
+            step, channel = divmod(int(found.argmax()), outputs.shape[1])
+            return block.start + step, channel
+    return None
