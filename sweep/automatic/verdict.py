@@ -57,7 +57,7 @@ class Verdict(Record):
             f"Root mean square errors in standard deviations, of {self.forecasts} overlapping "
             f"forecasts of up to {self.by_lead.shape[1]} steps\nin the last {self.rows:,} rows, "
             f"which hold {self._counted_horizons}.\n"
-            "Those rows chose nothing, and the committee was only afterwards refitted on every row."
+            "Those rows chose no setting, and the committee was judged before any training on them."
         )
 
     @property

@@ -18,7 +18,10 @@ _PAIR_CHANNEL_SECONDS = 5e-11  # and for each channel of those
 _BASELINE_VALUES = 2e6  # that the simple forecasts are fitted to, at the most
 _BASELINE_VALUE_SECONDS = 2.8e-6
 _BASELINE_ROW_SECONDS = 8e-6
-_JUDGING_SECONDS = 0.1  # whatever the size
+_HINDCAST_ROWS = 6000  # from which a band's simple forecasts are made, at the most
+_HINDCAST_VALUES = 200_000  # in those rows, at the most
+_HINDCAST_VALUE_SECONDS = 1e-5
+_JUDGING_SECONDS = 0.2  # whatever the size
 _CLIMATE_SECONDS = 0.01  # for each committee member, whatever its size
 _JUDGED_FORECASTS = 60
 _CLIMATE_STEPS = 30_000  # of a committee member's free runs, at the most
@@ -58,7 +61,7 @@ class CommitteeCosts:
         )
         trainings = [2 * self._training(point, rows) for point in points]
         training = max(sum(trainings) / workers, max(trainings) / 2)
-        judging = self._baselines(rows) + sum(map(self._judged, points))
+        judging = self._baselines(rows) + self._hindcasts() + sum(map(self._judged, points))
         climate = 4 * self._pass(rows) + sum(map(self._climate, points))
         return choosing + training + (judging + climate if workers == 1 else max(judging, climate))
 
@@ -93,6 +96,10 @@ class CommitteeCosts:
         return _JUDGING_SECONDS + values * (
             _BASELINE_VALUE_SECONDS + _BASELINE_ROW_SECONDS / channels
         )
+
+    def _hindcasts(self) -> float:
+        values = min(self.all_rows, _HINDCAST_ROWS) * self._source.dimension
+        return _HINDCAST_VALUE_SECONDS * min(values, _HINDCAST_VALUES)
 
     def _pass(self, rows: int) -> float:
         return _PASS_SECONDS * rows * self._source.dimension

@@ -25,6 +25,8 @@ CONFIGURED = ["median", "blended", "tiles", "surveyed", "defined"]
 COMMITTEES = ["median", "blended", "auto"]
 STOPPED = {"stopped-file": {"trials": 12, "seed": 2}, "stopped-array": {"trials": 8, "seed": 3}}
 TILINGS = [f"{ends}-{links}" for ends in ("periodic", "open") for links in ("memory", "memoryless")]
+# The release judged these after training on `train_steps` rows, and not on all that it could.
+JUDGED_ON_TOO_FEW_ROWS = "median", "blended"
 MODELS = [
     *("window", "open-window", "whole-window", "bounds", "mirror", "pooled"),
     *("delays", "stride", "delays-stride", "delays-window"),
@@ -66,7 +68,10 @@ def assert_same_committee(model, path):
     settings = json.loads(str(recorded["facts"]))["settings"]
     for found, wanted in zip(model.settings["committee"], settings["committee"], strict=True):
         assert holds(found, wanted | {"error": pytest.approx(wanted["error"], rel=1e-6)})
-    assert model.settings["held_out_errors"] == pytest.approx(settings["held_out_errors"], rel=1e-6)
+    errors = model.settings["held_out_errors"]
+    assert errors.keys() == settings["held_out_errors"].keys()
+    if path.parent.name not in JUDGED_ON_TOO_FEW_ROWS:
+        assert errors == pytest.approx(settings["held_out_errors"], rel=1e-6)
 
 
 @pytest.mark.parametrize("name", [*CONFIGURED, "auto", *STOPPED])
