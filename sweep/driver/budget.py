@@ -24,6 +24,7 @@ _USEFUL_SIZE = 3  # committee members, whose spread the band needs
 _LEAST_ROWS = 2500  # to which a committee's training may be cut
 _MOST_COMPARED = 500  # points, for the cheapest
 _PRIOR_SLOWNESS = 1.2  # against the arithmetic, until the search has measured it
+_CROWDING_SECONDS = 0.05  # of work, by which the machine's load is measured
 _LEAST_MODELLED = 0.02  # seconds of work, from which a measurement of that counts
 
 logger = logging.getLogger("sweep")
@@ -72,6 +73,7 @@ class TimeBudget(Budget):
         self._closing_seconds = closing(0)
         self._usual_rows = min(self._costs.all_rows, store.config.ensemble.train_steps)
         self._least_rows = min(self._usual_rows, _LEAST_ROWS)
+        self._prior_slowness = _PRIOR_SLOWNESS * _crowding()
         self._slownesses: list[float] = []
         self._measured_at: tuple[float, float] | None = None  # real and modelled seconds of work
         self._earlier_work = store.manifest.effort.compute_seconds
@@ -86,8 +88,8 @@ class TimeBudget(Budget):
         parts = {
             "loading, and reading the data": self._elapsed(),
             **before_search,
-            "one trial": _PRIOR_SLOWNESS * trial,
-            "refitting and judging one model": _PRIOR_SLOWNESS * committee,
+            "one trial": self._slowness() * trial,
+            "refitting and judging one model": self._slowness() * committee,
             "the report and MLflow": self._closing_seconds,
         }
         least = sum(parts.values())
@@ -186,7 +188,7 @@ class TimeBudget(Budget):
 
     def _slowness(self) -> float:
         """Take the median, since a kernel may be compiled in the middle of the search."""
-        return statistics.median(self._slownesses or [_PRIOR_SLOWNESS])
+        return statistics.median(self._slownesses or [self._prior_slowness])
 
     def _committee_seconds(self, points: Sequence[Point], rows: int) -> float:
         return self._slowness() * self._costs.committee(points, rows, self._workers)
@@ -196,6 +198,15 @@ class TimeBudget(Budget):
 
     def _elapsed(self) -> float:
         return time.monotonic() - self._started
+
+
+def _crowding() -> float:
+    """Measure by what factor other processes slow this one down."""
+    started = time.monotonic()
+    until = time.thread_time() + _CROWDING_SECONDS
+    while time.thread_time() < until:
+        pass
+    return max(1.0, (time.monotonic() - started) / _CROWDING_SECONDS)
 
 
 def _smallest_points(store: Store) -> list[Point]:
