@@ -41,7 +41,8 @@ def continued(dates: pd.DatetimeIndex, rule: Any, count: int) -> pd.DatetimeInde
     # The last date may be off its usual hour, if the clocks skipped that.
     known = dates[-2:] if follows(dates[-2:], rule) else dates[-1:]
     found = _generate(known[0], rule, len(known) + count)
-    return found[found > dates[-1]][:count].rename(dates.name)
+    # Without its `freq`, as pandas 2.2 then loses dates when it joins several such indexes.
+    return pd.DatetimeIndex(found[found > dates[-1]][:count], freq=None, name=dates.name)
 
 
 def rule_name(rule: Any) -> str | None:
