@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Protocol
 
+from sweep.automatic.budget import Budget
 from sweep.automatic.committee import best_so_far, build_committee
 from sweep.automatic.verdict import VERDICT
 from sweep.cluster.scheduler import Scheduler
 from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
-from sweep.driver.budget import Budget
 from sweep.experiment.points import Point
 from sweep.experiment.work import Job
 from sweep.models.examination import examine, measure_truth, outstanding

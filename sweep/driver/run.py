@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from sweep.automatic.budget import Budget, TimeBudget
 from sweep.cluster.connection import check_address, connect
 from sweep.cluster.executors.base import Executor
 from sweep.cluster.executors.processes import local_pool
@@ -15,7 +16,6 @@ from sweep.config.schema import Config
 from sweep.data.opening import open_source
 from sweep.data.source import Source
 from sweep.data.splitting import Inputs, read_inputs
-from sweep.driver.budget import Budget, TimeBudget
 from sweep.driver.conclusions import conclusion_of
 from sweep.driver.follow_up import FollowUp
 from sweep.driver.interrupts import Interrupts

@@ -1,9 +1,12 @@
-"""The order in which searches meet the members, and those on which a winner is confirmed."""
+"""The order in which searches meet the members, and those that confirm and examine a winner."""
 
+import math
 from functools import lru_cache
 
 from sweep.config.schema import Config, Ensemble
 from sweep.experiment.seeds import Role, stream
+
+_MOST_EXAMINED = 3  # members of a point; one with exact LMNT takes seconds to rebuild
 
 
 @lru_cache(maxsize=4)
@@ -30,3 +33,8 @@ def confirming_members(config: Config) -> list[int]:
     sets = ensemble.training_sets
     laps = max(-(-sets // 2), sets - ensemble.reservoirs + 1, min(sets, 2))
     return sorted(member_order(config.seed, ensemble)[: laps * ensemble.reservoirs])
+
+
+def examined_members(ensemble: Ensemble) -> int:
+    """Count the members to examine: at most half, so that a small sweep is not done twice."""
+    return min(_MOST_EXAMINED, math.ceil(ensemble.members / 2))

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from core.scoring import spectra
 from sweep.config.schema import Ensemble
+from sweep.experiment.members import examined_members
 from sweep.experiment.points import Design
 from sweep.experiment.work import CLIMATE, FORECASTS, Call, Job, Member
 from sweep.models.winners import reopen
@@ -21,7 +22,6 @@ from sweep.results.folder import Store, model_path
 from sweep.worker import replay
 from sweep.worker.replay import Replayed
 
-MEMBERS = 3  # for each point; one with exact LMNT takes seconds to rebuild
 RUNS = 5  # for each member
 STEPS = 2**15  # in each run
 
@@ -50,11 +50,6 @@ def plan(store: Store, point: str) -> Plan | None:
         {number: np.flatnonzero(stable[number])[:RUNS].tolist() for number in among},
         (among[place], test, int(scores.valid_steps[among[place], test])),
     )
-
-
-def examined_members(ensemble: Ensemble) -> int:
-    """Count the members to examine: at most half, so that a small sweep is not done twice."""
-    return min(MEMBERS, math.ceil(ensemble.members / 2))
 
 
 def _member_order(ensemble: Ensemble) -> list[int]:

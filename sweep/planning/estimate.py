@@ -19,10 +19,10 @@ from sweep.config.parameters import BETAS
 from sweep.config.schema import Config, Family
 from sweep.data.source import Source
 from sweep.experiment.costs import Costs
-from sweep.experiment.members import confirming_members
+from sweep.experiment.members import confirming_members, examined_members
 from sweep.experiment.points import Point, grid_points
 from sweep.experiment.work import BOTH, FORECASTS, Member, Task, Unit
-from sweep.models.examination import STEPS, examined_members
+from sweep.models.examination import STEPS
 from sweep.search.evidence import FIRST_ROUND
 from sweep.search.evolution import GENERATIONS
 from sweep.search.survey import survey_size

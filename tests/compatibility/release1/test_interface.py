@@ -229,7 +229,7 @@ def test_show_prints_every_format(project, cli):
     ],
 )
 def test_forecast_reads_by_its_options_and_writes_every_format(cli, suffix, read):
-    history = pd.DataFrame(PAST, columns=["a", "b"])
+    history = pd.DataFrame(PAST.copy(), columns=["a", "b"])
     sweep.fit(history, **FIT).save("model.npz")
     history.loc[100, "a"] = np.nan
     history[["b", "a"]].to_csv("history.csv", index=False, sep=";")

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import cast
 
 from sweep.automatic.choosing import NO_LIMITS, CommitteeLimits, committee_points
+from sweep.automatic.committee_costs import CommitteeCosts
 from sweep.data.rolling import Rolling
 from sweep.data.source import Source
 from sweep.experiment.points import Design, Point, extremes
 from sweep.experiment.work import FORECASTS
-from sweep.planning.committee_costs import CommitteeCosts
 from sweep.results.folder import Store
 
 _PROMISED = 1.5  # times the seconds that were given: no call should take longer without saying so

@@ -6,10 +6,10 @@ from functools import cache
 from sweep.config.schema import Config
 from sweep.data.rolling import Rolling
 from sweep.experiment.costs import Costs
+from sweep.experiment.members import examined_members
 from sweep.experiment.points import Point
 from sweep.experiment.row_ranges import RowRange
 from sweep.experiment.work import BOTH, CLIMATE, FORECASTS
-from sweep.models.examination import examined_members
 
 _TRAINING_FACTOR = 0.5  # `Costs` gives about twice the time that small reservoirs take to train
 _PASS_SECONDS = 2e-8  # a value, to copy and standardize a training set
