@@ -32,7 +32,9 @@ class Committee:
     dimension: int  # M
     blend: float = 0.0  # the share of the weight, about the median, that is averaged
     band: Band = field(default_factory=Band)
-    path_members: tuple[int, ...] | None = None  # those that keep the climate, if that was tried
+    # The networks that paths come from: all if it is empty, and None if they were never tried.
+    path_members: tuple[int, ...] | None = None
+    keeps_climate: bool = False  # whether those do
 
     def synchronize(self, histories: Floats) -> Start:
         starts = [network.synchronize(histories) for network in self.networks]
@@ -47,7 +49,7 @@ class Committee:
         return CommitteeLoop(self, [network.loop(bounds) for network in self.networks])
 
     def linearizations(self, start: Start) -> list[Linearized]:
-        """Take the networks that keep the climate. All together would repeat each exponent."""
+        """Take the networks that paths come from. All together would repeat each exponent."""
         starts = self.starts(start)
         numbers = self.path_members or (0,)
         return [one for n in numbers for one in self.networks[n].linearizations(starts[n])]

@@ -69,7 +69,7 @@ def model_exponents(model: Linearized, count: int, steps: int) -> Exponents:
         for batch in np.repeat(np.arange(len(totals)), rounds):
             for _ in range(_INTERVAL):
                 inputs, state, frame = model.tangent(inputs, state, frame)
-            if not np.isfinite(frame).all():
+            if not (np.isfinite(frame).all() and np.isfinite(inputs).all()):
                 return _averaged(totals * np.nan)
             rows, growth = _orthonormal(frame.T)
             frame = np.ascontiguousarray(rows.T)

@@ -174,6 +174,7 @@ def _committee_arrays(committee: Committee) -> Arrays:
     }
     if committee.path_members is not None:
         arrays["path_members"] = np.array(committee.path_members, int)
+        arrays["keeps_climate"] = np.array(committee.keeps_climate)
     for number, own in enumerate(each):
         arrays |= {f"member{number}_{key}": array for key, array in own.items()}
     return arrays | committee.band.arrays()
@@ -202,7 +203,8 @@ def _read_committee(arrays: Named, dimension: int) -> Committee:
     path_members = tuple(map(int, arrays["path_members"])) if "path_members" in arrays else None
     if not set(path_members or ()) <= set(range(len(networks))):
         raise ValueError("`path_members` names a committee member that is not there")
-    return Committee(trained, weights, dimension, blend, band, path_members)
+    keeps_climate = bool(arrays.get("keeps_climate", False))
+    return Committee(trained, weights, dimension, blend, band, path_members, keeps_climate)
 
 
 def _trained(network: Network, readout: Floats, arrays: Named) -> TrainedNetwork:

@@ -3,17 +3,21 @@
 They do if they pass the climate check without any bounds, and are as wide as the data.
 """
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Floats
+from core.models.committee import Committee
 from core.models.forecaster import TrainedNetwork
+from core.models.trained import TrainedModel
 from core.recording import Recording
 from core.scoring.climate_check import Yardstick
 
 _WIDTH_TOLERANCE = 0.04  # of a standard deviation, unless the data knows its own less well
+_LARGEST_TOLERANCE = 0.1
+_DRIFT = 1 / 3  # the share of the variance in the blocks' means, from which the data drifts
 _ENOUGH = 5  # networks that keep the climate
 _RUNS = 5
 _STEPS = 6000
@@ -24,25 +28,39 @@ _HISTORY_SYNCS = 3
 
 
 class ClimateKeepers(NamedTuple):
-    width_errors: dict[int, float]  # of the networks that keep the climate, by their number
-    tried: int  # networks
+    """The outcome for a committee, whose members go by their numbers."""
+
+    width_errors: dict[int, float]  # of those that keep the climate
+    stable: list[int]
+    tried: int  # none, if the data drifts
     steps: int  # of each run
 
+    def applied_to(self, committee: Committee) -> Committee:
+        """Let paths come from those that keep the climate, or else from the stable ones."""
+        members = tuple(self.width_errors or self.stable)
+        return replace(committee, path_members=members, keeps_climate=bool(self.width_errors))
 
-def climate_keepers(networks: Sequence[TrainedNetwork], recording: Recording) -> ClimateKeepers:
-    """Try the networks in turn against standardized trajectories, until enough keep the climate."""
-    test = _ClimateTest(recording)
-    errors = {}
-    for number, network in enumerate(networks):
-        if (error := test.width_error(network)) <= test.tolerance:
-            errors[number] = error
+
+def climate_keepers(model: TrainedModel[Committee], recording: Recording) -> ClimateKeepers:
+    """Try the members in turn against standardized trajectories, until enough keep the climate."""
+    test = _ClimateTest(model, recording)
+    errors: dict[int, float] = {}
+    stable = []
+    tried = 0
+    for number, network in enumerate(() if test.drifts else model.forecaster.networks):
+        tried += 1
+        if (error := test.width_error(network)) is not None:
+            stable.append(number)
+            if error <= test.tolerance:
+                errors[number] = error
         if len(errors) == _ENOUGH:
-            return ClimateKeepers(errors, number + 1, test.steps)
-    return ClimateKeepers(errors, len(networks), test.steps)
+            break
+    return ClimateKeepers(errors, stable, tried, test.steps)
 
 
 class _ClimateTest:
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, model: TrainedModel, recording: Recording) -> None:
+        self._model = model
         series = recording.series
         self.steps = int(np.clip(_VALUES // (_RUNS * series.shape[1]), _FEWEST_STEPS, _STEPS))
         self._yardstick = Yardstick(recording, self.steps)
@@ -53,22 +71,27 @@ class _ClimateTest:
         self._moves = np.ptp(series, axis=0) > 0
         moving = series[:, self._moves]
         self._widths = moving.std(axis=0)
-        squares = ((moving - moving.mean(axis=0)) / self._widths) ** 2
-        blocks = np.array_split(squares, min(_BLOCKS, len(squares)))
-        variances = np.array([block.mean(axis=0) for block in blocks])
+        centred = (moving - moving.mean(axis=0)) / self._widths
+        blocks = np.array_split(centred, min(_BLOCKS, len(centred)))
+        means = np.array([block.mean(axis=0) for block in blocks])
+        self.drifts = _root_mean_square(means) ** 2 > _DRIFT
+        variances = np.array([np.mean(block**2, axis=0) for block in blocks])
         width_error = _root_mean_square(variances.std(axis=0)) / (2 * np.sqrt(len(blocks)))
-        self.tolerance = max(_WIDTH_TOLERANCE, 2 * width_error)
+        self.tolerance = float(np.clip(2 * width_error, _WIDTH_TOLERANCE, _LARGEST_TOLERANCE))
 
-    def width_error(self, network: TrainedNetwork) -> float:
-        """Say by what share its paths' standard deviations are off, or infinity if any is unstable.
+    def width_error(self, network: TrainedNetwork) -> float | None:
+        """Say by what share its paths' standard deviations are off, as a root mean square.
 
-        The share is a root mean square over the channels.
+        It is None if a path runs away, and infinite if one fails the climate check otherwise.
         """
         streams = np.random.default_rng(0).spawn(_RUNS)
         paths = network.paths(self._histories, self.steps, streams)
         yardstick = self._yardstick
-        is_inside = ((yardstick.low <= paths) & (paths <= yardstick.high)).all()
-        if not (is_inside and all(yardstick.accepts(path[-yardstick.length :]) for path in paths)):
+        if not ((yardstick.low <= paths) & (paths <= yardstick.high)).all():
+            return None
+        if self._model.limits is not None:  # as the user gets them
+            np.clip(paths, *self._model.scaling.forward(self._model.limits), out=paths)
+        if not all(yardstick.accepts(path[-yardstick.length :]) for path in paths):
             return np.inf
         return _root_mean_square(paths.std(axis=(0, 1))[self._moves] / self._widths - 1)
 

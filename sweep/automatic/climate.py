@@ -12,15 +12,17 @@ from sweep.worker.evaluator import Evaluator
 def check_climate(evaluator: Evaluator, model: TrainedModel[Committee]) -> ClimateKeepers:
     """Try the members of a committee that was trained on all rows, against those rows."""
     training = evaluator.training(Member(Design(()), 0, RowRange.ALL))
-    return climate_keepers(model.forecaster.networks, training)
+    return climate_keepers(model, training)
 
 
 def climate_sentence(keepers: ClimateKeepers) -> str:
     runs = f"in free runs of {keepers.steps:,} steps"
+    if not keepers.tried:
+        return "There is no climate to keep: the data's level drifts over the whole record."
     if not keepers.width_errors:
         return (
-            f"The climate is not kept: {runs}, no committee member was stable and looked like "
-            "the data. Data that drifts has no climate to keep."
+            f"The climate is not kept: {runs}, {len(keepers.stable)} of the {keepers.tried} "
+            "committee members were stable, but none had the data's spread and pace."
         )
     return (
         f"The climate is kept: {runs}, {len(keepers.width_errors)} of the {keepers.tried} "

@@ -75,7 +75,7 @@ def train_committee(
     (band, verdict), keepers = call(choice.applied_to(checks))
     verdict = replace(verdict, climate=climate_sentence(keepers))
     band = band.rescaled(judged.scaling.scale / delivered.scaling.scale)
-    committee = replace(delivered.forecaster, band=band, path_members=tuple(keepers.width_errors))
+    committee = keepers.applied_to(replace(delivered.forecaster, band=band))
     _, best = next(iter(found.values()))
     settings = {key: best.settings[key] for key in ("seed", "sync_steps", "train_steps")} | {
         "horizon": config.ensemble.forecast_steps,

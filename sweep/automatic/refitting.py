@@ -12,7 +12,8 @@ from sweep.automatic.search_plan import Table, plan_search
 from sweep.config.loading import load_config
 from sweep.config.parameters import FAMILY_PARAMETERS, RESERVOIR_PARAMETERS
 from sweep.data.opening import open_source
-from sweep.data.rolling import HELD_SHARE, check_length
+from sweep.data.rolling import HELD_SHARE, LEAST_ROWS
+from sweep.errors import InputError
 from sweep.experiment.points import grid_points
 from sweep.readers.dataset import Dataset
 from sweep.readers.mending import without_outliers
@@ -22,6 +23,7 @@ from sweep.worker.evaluator import Evaluator
 _NOT_SEARCHED = (
     "The settings were chosen on earlier data. Held-out rows that it had too are no fair test.\n"
 )
+_ROWS_A_SYNC = 3  # the first training set has about half of the rows
 _SAMPLED_SHARE = 8  # LMNT takes at most one row in so many, as `auto` plans it
 
 logger = logging.getLogger("sweep")
@@ -31,7 +33,7 @@ def refit_committee(
     data: Dataset, settings: dict[str, Any], blend: float, horizon: int | None
 ) -> StoredModel:
     """`settings` are a committee's. Its members keep their weights, and get a new band."""
-    check_length(data, "data")
+    _check_room(data, settings["sync_steps"])
     character = character_of(without_outliers(data, HELD_SHARE))
     plan = plan_search(character, horizon)
     entries = settings["committee"]
@@ -53,6 +55,15 @@ def refit_committee(
     with threadpool_limits(1):
         call = Evaluator(config, source).call
         return train_committee(errors, config, blend, call, _NOT_SEARCHED)[0]
+
+
+def _check_room(data: Dataset, sync_steps: int) -> None:
+    longest = max(len(series.values) for series in data.trajectories)
+    if longest < (needed := max(_ROWS_A_SYNC * sync_steps, LEAST_ROWS)):
+        raise InputError(
+            f"data: too few rows. The committee starts from {sync_steps} rows, so training and "
+            f"judging it take {needed} in one trajectory, and there are {longest}. Use sweep.auto."
+        )
 
 
 def _family(number: int, entry: dict[str, Any], rows: int) -> Table:

@@ -93,7 +93,10 @@ class Verdict(Record):
                 f"No skill: {finding}. "
                 "Either the data has no structure to find, or the horizon is too long."
             )
-        return f"No skill was shown: {finding}. But {self._counted_horizons} cannot rule skill out."
+        return (
+            f"No skill was shown: {finding}. But {self._counted_horizons} cannot rule skill out, "
+            "and a shorter horizon may show some."
+        )
 
     @property
     def _counted_horizons(self) -> str:

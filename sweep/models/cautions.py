@@ -1,6 +1,7 @@
 """What a user must be told about a forecast, since its numbers do not show it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sweep.results.archive import StoredModel
 
 _STRAY = 0.1  # of the training range: a single row that is further outside is named
 _FAR = 5  # standard deviations from the mean, for a model that does not know its training range
+_HELD_SHARE = 0.02  # of a path's steps
 _ROUNDING = 1e-9  # standard deviations
 _PAST_LIMIT = 0.5  # standard deviations: less is the usual error of a forecast near a limit
 
@@ -53,9 +55,7 @@ def about_history(stored: StoredModel, model: TrainedModel, history: Floats) -> 
 
 def about_forecast(stored: StoredModel, model: TrainedModel, outputs: Floats) -> list[str]:
     """Say if a standardized forecast, (steps, M), overflows, or is held at a bound or a limit."""
-    limits = np.outer([-np.inf, np.inf], np.ones(outputs.shape[1]))
-    if model.limits is not None:
-        limits = model.scaling.forward(model.limits)
+    limits = _standardized_limits(model)
 
     def overflows(part: Floats) -> Bools:
         return ~np.isfinite(model.mask.forward(model.to_rows(part)))
@@ -63,22 +63,13 @@ def about_forecast(stored: StoredModel, model: TrainedModel, outputs: Floats) ->
     def is_past_limit(part: Floats) -> Bools:
         return np.maximum(limits[0] - part, part - limits[1]) > _PAST_LIMIT
 
-    def is_at_bound(part: Floats) -> Bools:
-        if model.bounds is None:
-            return np.zeros(part.shape, bool)
-        low, high = model.bounds
-        # A bound that lies past a limit never shows, and a constant channel is always at its own.
-        at_low = (part <= low + _ROUNDING) & (low > limits[0])
-        at_high = (part >= high - _ROUNDING) & (high < limits[1])
-        return (at_low | at_high) & (low < high)
-
     def value_at(step: int, channel: int) -> float:
         return model.to_rows(outputs[step])[channel]
 
     if place := _first(overflows, outputs):
         return [f"the model is unstable: it overflows at step {place[0] + 1}"]
     messages = []
-    if place := _first(is_at_bound, outputs):
+    if place := _first(partial(_is_at_bound, model), outputs):
         messages.append(
             f"the forecast of {stored.columns[place[1]]} is held at its bound of "
             f"{value_at(*place):.6g}, first at step {place[0] + 1}; do not rely on it from there on"
@@ -89,6 +80,40 @@ def about_forecast(stored: StoredModel, model: TrainedModel, outputs: Floats) ->
             f"the data never passes, first at step {place[0] + 1}"
         )
     return messages
+
+
+def about_path(stored: StoredModel, model: TrainedModel, path: Floats) -> str | None:
+    """Say how a standardized path, (steps, M), runs away, if it does.
+
+    Noise may touch a bound now and then, so only a path that keeps coming back to one counts.
+    """
+    if not (is_finite := np.isfinite(path).all(axis=1)).all():
+        return f"the model is unstable, and overflows at step {is_finite.argmin() + 1}"
+    if model.bounds is None:
+        return None
+    is_held = _is_at_bound(model, path)
+    if (is_held.sum(axis=0) < max(2, _HELD_SHARE * len(path))).all():
+        return None
+    channel = int(is_held.sum(axis=0).argmax())
+    step = int(is_held[:, channel].argmax())
+    return f"{stored.columns[channel]} is held at a bound, first at step {step + 1}"
+
+
+def _standardized_limits(model: TrainedModel) -> Floats:
+    if model.limits is None:
+        return np.outer([-np.inf, np.inf], np.ones(model.scaling.dimension))
+    return model.scaling.forward(model.limits)
+
+
+def _is_at_bound(model: TrainedModel, outputs: Floats) -> Bools:
+    if model.bounds is None:
+        return np.zeros(outputs.shape, bool)
+    low, high = model.bounds
+    limits = _standardized_limits(model)
+    # A bound that lies past a limit never shows, and a constant channel is always at its own.
+    at_low = (outputs <= low + _ROUNDING) & (low > limits[0])
+    at_high = (outputs >= high - _ROUNDING) & (high < limits[1])
+    return (at_low | at_high) & (low < high)
 
 
 def _first(holds: Callable[[Floats], Bools], outputs: Floats) -> tuple[int, int] | None:

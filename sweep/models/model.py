@@ -209,12 +209,15 @@ class Model:
         starts = self._starts(History.of(history, {}))
         stored = starts.model
         _check_count("steps", steps, MAX_FORECAST_VALUES)
-        model = stored.trained
-        choices = model.forecaster.linearizations(model.start(starts.trajectories[0].values))
+        rows = starts.trajectories[0].values
+        model = forecasting.model_for(stored, rows)
+        choices = model.forecaster.linearizations(model.start(rows))
         _check_count("count", count, len(choices[0].state) or len(choices[0].inputs))
         with threadpool_limits(1):
             linearized = lyapunov.least_hidden(choices, count, steps)
             values, errors = lyapunov.model_exponents(linearized, count, steps).per(stored.dt)
+        if np.isnan(values).any():
+            logger.warning("the model is unstable: its run overflows, so it has no exponents")
         return values, errors
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -1,15 +1,18 @@
 """A stored model's paths: which of its networks give them, and from which random streams."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.models.committee import Committee
 from core.models.forecaster import TrainedNetwork
+from core.models.trained import TrainedModel
 from core.recording import Recording
 from core.scoring.climate_keeping import climate_keepers
 from sweep.experiment.seeds import Role, stream
+from sweep.models import cautions
 from sweep.models.forecasting import model_for
 from sweep.results.archive import StoredModel
 
@@ -20,19 +23,40 @@ logger = logging.getLogger("sweep")
 
 
 def paths(stored: StoredModel, history: Floats, steps: int, count: int, seed: int) -> Floats:
-    """Give (count, steps, channels). The networks take turns, and each path has its own stream."""
+    """Give (count, steps, channels). Each path has its own random stream."""
     model = model_for(stored, history)
     rows = model.standardize(history)
-    networks = _path_networks(stored, rows, steps)[:count]
+    networks, weights = _path_networks(stored, model, rows, steps)
+    sources = _shared_out(weights, count)
     out = np.empty((count, steps, len(stored.columns)))
-    for turn, network in enumerate(networks):
-        streams = [stream(seed, Role.PATH, path) for path in range(turn, count, len(networks))]
-        out[turn :: len(networks)] = model.to_rows(
-            network.paths(rows[None], steps, streams, model.bounds)
+    doubts: dict[int, str] = {}
+    for source in np.unique(sources):
+        numbers = np.flatnonzero(sources == source).tolist()
+        streams = [stream(seed, Role.PATH, number) for number in numbers]
+        found = networks[source].paths(rows[None], steps, streams, model.bounds)
+        for number, path in zip(numbers, found, strict=True):
+            out[number] = model.to_rows(path)
+            if said := cautions.about_path(stored, model, path):
+                doubts[number] = said
+    if doubts:
+        first = min(doubts)
+        logger.warning(
+            "%d of the %d path(s) run away. In path %d, %s",
+            len(doubts),
+            count,
+            first,
+            doubts[first],
         )
-    if overflows := np.count_nonzero(~np.isfinite(model.mask.forward(out)).all(axis=(1, 2))):
-        logger.warning("the model is unstable: %d of its %d path(s) overflow", overflows, count)
     return out
+
+
+def _shared_out(weights: Floats, count: int) -> Ints:
+    """Give each path a network, in proportion to the weights, by Sainte-Laguë's method.
+
+    That hands them out one by one, so the first paths do not depend on `count`.
+    """
+    claims = weights / (2 * np.arange(count)[:, None] + 1)
+    return np.argsort(-claims.ravel(), kind="stable")[:count] % len(weights)
 
 
 def point_to_paths(stored: StoredModel, steps: int) -> None:
@@ -60,12 +84,14 @@ def _is_far(stored: StoredModel, steps: int) -> bool:
     return horizon is not None and steps > _FAR * horizon
 
 
-def _path_networks(stored: StoredModel, history: Floats, steps: int) -> list[TrainedNetwork]:
-    """Give those that keep the climate, or all if none is known to.
+def _path_networks(
+    stored: StoredModel, model: TrainedModel, history: Floats, steps: int
+) -> tuple[list[TrainedNetwork], Floats]:
+    """Give the networks that paths come from, and their weights.
 
     Whatever the model's file does not say is measured on the standardized `history`.
     """
-    forecaster = stored.trained.forecaster
+    forecaster = model.forecaster
     every = forecaster.networks if isinstance(forecaster, Committee) else [forecaster]
     networks = [
         network if len(network.residuals) else network.with_residuals(history, stored.sync_steps)
@@ -77,16 +103,17 @@ def _path_networks(stored: StoredModel, history: Floats, steps: int) -> list[Tra
             "any, so paths get no noise. Give a longer history, or use model.refit."
         )
     if not isinstance(forecaster, Committee):
-        return networks
-    chosen = forecaster.path_members
-    if chosen is None and len(history) >= stored.sync_steps + _CLIMATE_ROWS:
-        chosen = tuple(
-            climate_keepers(networks, Recording(history, stored.sync_steps)).width_errors
-        )
-    if not chosen and _is_far(stored, steps):
+        return networks, np.ones(1)
+    committee = replace(forecaster, networks=tuple(networks))
+    if committee.path_members is None and len(history) >= stored.sync_steps + _CLIMATE_ROWS:
+        recording = Recording(history, stored.sync_steps)
+        keepers = climate_keepers(replace(model, forecaster=committee), recording)
+        committee = keepers.applied_to(committee)
+    if not committee.keeps_climate and _is_far(stored, steps):
         logger.warning(
             "no committee member is known to keep the data's climate, so paths of %d steps may "
             "not look like the data.",
             steps,
         )
-    return [networks[number] for number in chosen] if chosen else networks
+    chosen = list(committee.path_members or range(len(networks)))
+    return [networks[number] for number in chosen], committee.weights[chosen]

@@ -58,7 +58,7 @@ def test_an_exported_model_repeats_the_sweeps_forecasts_in_a_new_process(tmp_pat
     np.savetxt(tmp_path / "history.txt", histories[3])
     done = command("forecast", "m.npz", "history.txt", "--steps=300", "-o", "out.csv", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    forecast = pd.read_csv(tmp_path / "out.csv", float_precision="round_trip").to_numpy()
+    forecast = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)
     errors = np.linalg.norm((forecast - futures[3]) / training.scaling.scale, axis=1)
     stored = store.scores[entry.point.id].valid_steps[2 * 2 + 1, 3]
     assert 20 < stored == np.argmax(errors > 0.2 * training.mean_distance)

@@ -95,12 +95,48 @@ def test_paths_of_a_linear_process_have_its_variance_its_memory_and_its_spread()
     np.testing.assert_allclose(spreads, [1, 1.64**0.5], rtol=0.07)
 
 
-def test_data_that_drifts_is_said_to_have_no_climate_kept(caplog):
+def test_data_that_drifts_is_said_to_have_no_climate(caplog):
     trend = 0.5 * np.arange(300) + np.random.default_rng(0).normal(size=300)
     model = auto(trend, horizon=10)
-    assert "The climate is not kept" in model.verdict
+    assert "There is no climate to keep" in model.verdict
     assert np.isfinite(model.paths(trend, 100, count=3)).all()
     assert "no committee member is known to keep the data's climate" in caplog.text
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_random_walk_has_no_climate(seed):
+    walk = np.random.default_rng(seed).standard_normal(400).cumsum()
+    assert "There is no climate to keep" in auto(walk, trials=3, horizon=10).verdict
+
+
+def test_the_verdict_measures_the_paths_within_their_limits():
+    counts = np.random.default_rng(0).poisson(1 + np.sin(np.arange(1000) / 4))
+    model = auto(counts, horizon=20)
+    is_as_wide = abs(model.paths(counts, 5000, 5).std() / counts.std() - 1) < 0.05
+    assert ("The climate is kept" in model.verdict) == is_as_wide
+
+
+def test_paths_are_shared_out_by_weight(clean, tmp_path):
+    """Without any residuals to part them, each path is the forecast of one member."""
+    clean.save(tmp_path / "model.npz")
+    with np.load(tmp_path / "model.npz") as file:
+        arrays = {key: 0 * file[key] if key.endswith("residuals") else file[key] for key in file}
+    arrays["weights"][:2] = 0.9, 0.1
+    np.savez(tmp_path / "two.npz", **arrays | {"path_members": [0, 1]})
+    paths = sweep.load_model(tmp_path / "two.npz").paths(LORENZ, 50, count=20)
+    assert sum(np.array_equal(path, paths[0]) for path in paths) == 18
+
+
+def test_paths_and_exponents_that_run_away_are_named(caplog):
+    growth = np.exp(np.arange(300) / 30)
+    bounded = sweep.fit(growth, nodes=3, tikhonov=1e-12, bounds=0.1)
+    assert np.isfinite(bounded.paths(growth, 50, count=2)).all()
+    assert "2 of the 2 path(s) run away. In path 0, x0 is held at a bound" in caplog.text
+    free = sweep.fit(growth, nodes=3, tikhonov=1e-12)
+    free.paths(growth, 40_000)
+    assert "overflows at step" in caplog.text
+    assert np.isnan(free.lyapunov_exponents(growth, 1, 40_000)[0]).all()
+    assert "it has no exponents" in caplog.text
 
 
 def test_paths_of_a_field_keep_its_shape_and_its_mask():
@@ -114,8 +150,9 @@ def test_a_file_without_residuals_takes_them_and_its_path_members_from_the_histo
     noisy, tmp_path, caplog
 ):
     noisy.save(tmp_path / "model.npz")
+    added = "residuals", "path_members", "keeps_climate"
     with np.load(tmp_path / "model.npz") as file:
-        kept = {key: file[key] for key in file if not key.endswith(("residuals", "path_members"))}
+        kept = {key: file[key] for key in file if not key.endswith(added)}
     np.savez(tmp_path / "earlier.npz", **kept)
     earlier = sweep.load_model(tmp_path / "earlier.npz")
     np.testing.assert_allclose(earlier.paths(NOISY, 30, 3), noisy.paths(NOISY, 30, 3), atol=1e-6)
