@@ -10,8 +10,9 @@ import pandas as pd
 from core.arrays import Floats
 from sweep.config.reading import ReadOptions
 from sweep.lazy import deferred
+from sweep.readers.arranging import find_places
 from sweep.readers.formats import coordinates
-from sweep.readers.formats.labelled import Selection, select
+from sweep.readers.formats.labelled import Selection, select, state_coordinates
 from sweep.readers.series import Series
 
 xarray = deferred("xarray")
@@ -66,10 +67,14 @@ def _with_states(chosen: Selection, series: Series, values: Floats, leading: lis
                 for place, source in enumerate(sources)
             }
         )
-    # The reader has put a field's axes in the model's order, and may have picked channels.
+    # The reader has put the axes and sites in the model's order, and may have picked channels.
     dimensions = list(first.dims[1:]) if chosen.time is None else list(series.dimensions)
     if chosen.time is not None:
         dimensions = [next(d for d in chosen.state if str(d) == name) for name in dimensions]
+        own = dict(zip(chosen.state, state_coordinates(chosen), strict=True))
+        for name, coordinate in zip(dimensions, series.coordinates, strict=False):
+            if coordinate != own[name]:
+                first = first.isel({name: find_places(coordinate, own[name])})
     if len(dimensions) == 1 and max(series.positions) < first.sizes[dimensions[0]]:
         first = first.isel({dimensions[0]: list(series.positions)})
     shape = [first.sizes[name] for name in dimensions]

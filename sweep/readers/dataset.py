@@ -12,15 +12,10 @@ from core.arrays import standard_deviations
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers import snapshot
+from sweep.readers.arranging import arranged
 from sweep.readers.axes import field_shape
 from sweep.readers.layout import Layout
-from sweep.readers.matching import (
-    KnownChannels,
-    has_names,
-    match_channels,
-    with_axes_in_order,
-    with_note,
-)
+from sweep.readers.matching import KnownChannels, has_names, match_channels, with_note
 from sweep.readers.objects import is_path, list_items, tables_of
 from sweep.readers.series import Series, to_series
 from sweep.readers.table import Table, listing, quote
@@ -126,8 +121,11 @@ def read_data(
 def _read(
     table: Table, options: ReadOptions, first: Series | None, earlier: ReadOptions
 ) -> list[Series]:
-    if first is None or not first.named or has_names(table):
+    if first is None:
         return to_series(table, options)
+    if not first.named or has_names(table):
+        layout = Layout(dimensions=first.dimensions, coordinates=first.coordinates)
+        return to_series(arranged(table, layout), options)
     # Options that name a column were meant for the data that has names.
     named = [
         key for key in ("time_column", "trajectories") if isinstance(getattr(options, key), str)
@@ -145,7 +143,6 @@ def _read(
 
 def _aligned(series: Series, first: Series) -> Series:
     """Give a series the channels of `first`, in their order, or refuse it if it has others."""
-    series = with_axes_in_order(series, Layout(dimensions=first.dimensions))
     if series.named and first.named and sorted(series.columns) == sorted(first.columns):
         places = {name: place for place, name in enumerate(series.columns)}
         if series.columns != first.columns:

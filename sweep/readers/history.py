@@ -11,6 +11,7 @@ import numpy as np
 from core.arrays import Floats
 from sweep.config.reading import ReadOptions, read_options
 from sweep.errors import InputError
+from sweep.readers.arranging import arranged
 from sweep.readers.axes import field_shape
 from sweep.readers.dataset import condensed_notes
 from sweep.readers.layout import Layout
@@ -66,7 +67,7 @@ class History:
         for default in ({}, {"transpose": False}):
             try:
                 options = read_options(default | layout.options | self._given)
-                table = self._tables(options, channels)[-1]
+                table = arranged(self._tables(options, channels)[-1], layout)
             except InputError:
                 continue
             try:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 from sweep.config.reading import ReadOptions
 from sweep.readers.axes import field_names
 from sweep.readers.series import Series
+from sweep.readers.table import Coordinate
 from sweep.readers.times import rules
 
 
@@ -21,6 +22,7 @@ class Layout(BaseModel):
     positions: tuple[NonNegativeInt, ...] = ()  # of the channels, among `width` columns
     width: int | None = None
     dimensions: tuple[str, ...] = ()  # the names of a state's axes, where they had any
+    coordinates: tuple[Coordinate, ...] = ()  # of those axes, before any channels were chosen
     blank: tuple[NonNegativeInt, ...] = ()  # a field's sites that never have a value
     step: float | None = Field(default=None, gt=0)  # as the data's own times gave it
     unit: str | None = None
@@ -34,6 +36,7 @@ class Layout(BaseModel):
             positions=series.positions,
             width=series.width,
             dimensions=series.dimensions,
+            coordinates=series.coordinates,
             blank=series.blank,
             step=series.dt,
             unit=series.time_unit,
@@ -58,5 +61,6 @@ class Layout(BaseModel):
     def resized(self, shape: tuple[int, ...]) -> tuple[tuple[str, ...], Self]:
         """Give the channels' names and the layout of the same data on a domain of this shape."""
         names = field_names(shape) if len(shape) > 1 else [f"x{i}" for i in range(shape[0])]
-        kept = self.model_dump(include={"options", "step", "unit", "rule", "dimensions"})
+        keys = {"options", "step", "unit", "rule", "dimensions", "coordinates"}
+        kept = self.model_dump(include=keys)
         return tuple(names), self.guessed(tuple(names)).model_copy(update=kept)

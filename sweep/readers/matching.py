@@ -9,7 +9,7 @@ import numpy as np
 from core.arrays import Floats
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
-from sweep.readers.axes import field_names, field_shape
+from sweep.readers.arranging import arranged, find_places
 from sweep.readers.layout import Layout
 from sweep.readers.series import Series, to_series
 from sweep.readers.table import Table, listing, quote
@@ -39,24 +39,37 @@ class KnownChannels(NamedTuple):
 
 
 def match_channels(table: Table, options: ReadOptions, known: KnownChannels) -> list[Series]:
-    """Read the known channels by name, or else by position with a note if that is in doubt."""
+    """Read the known channels by name or coordinate, or else by position, noting any doubt."""
     count = len(known.columns)
     layout = known.layout
+    width = len(table.columns) - len(table.index)
 
     def read(columns: tuple[int, ...] | None = None) -> list[Series]:
         chosen = options.model_copy(update={"columns": columns}) if columns else options
         return to_series(table, chosen, min_rows=1, channels=count)
 
+    if options.columns and list(options.columns) != layout.options.get("columns"):
+        if arranged(table, layout).is_rearranged:
+            return with_note(
+                read(),
+                "its sites lie in another order than the training data's. `columns` "
+                "counted them as they lie.",
+            )
+        return read()
+    if places := _by_coordinate(table, layout):
+        if places in (layout.positions, tuple(range(width))):
+            return read(places)
+        return with_note(read(places), f"took the columns {list(places)}, by their coordinates.")
+    table = arranged(table, layout)
     if options.columns:
         return read()
     if places := _by_name(table, known):
-        return [with_axes_in_order(series, layout) for series in read(places)]
-    width = len(table.columns) - len(table.index)
+        return read(places)
     if not has_names(table) and "columns" in layout.options and count != width == layout.width:
         return with_note(
             read(layout.positions), f"took the columns {list(layout.positions)}, as before."
         )
-    found = [with_axes_in_order(series, layout) for series in read()]
+    found = read()
     names = found[0].columns
     if has_names(table) and layout.named:
         taken = f"{listing(list(map(quote, names)))} for {listing(list(map(quote, known.columns)))}"
@@ -93,16 +106,18 @@ def with_note(found: list[Series], note: str) -> list[Series]:
     return [dataclasses.replace(first, notes=(*first.notes, f"{first.origin}: {note}")), *rest]
 
 
-def with_axes_in_order(series: Series, layout: Layout) -> Series:
-    """Put a field's named axes in the order that the layout has."""
-    own = series.dimensions
-    wanted = layout.dimensions
-    shape = field_shape(series.columns)
-    if own == wanted or sorted(own) != sorted(wanted) or len(shape) != len(own):
-        return series
-    sites = np.arange(len(series.columns)).reshape(shape).transpose([own.index(d) for d in wanted])
-    moved = series.select(sites.ravel().tolist())
-    return dataclasses.replace(moved, columns=tuple(field_names(sites.shape)), dimensions=wanted)
+def _by_coordinate(table: Table, layout: Layout) -> tuple[int, ...] | None:
+    """Find the sites that `columns` once chose along a state's only axis."""
+    if (
+        "columns" not in layout.options
+        or not len(table.coordinates) == len(layout.coordinates) == 1
+    ):
+        return None
+    (earlier,) = layout.coordinates
+    if not table.coordinates[0] or len(earlier) <= max(layout.positions, default=len(earlier)):
+        return None
+    places = find_places(tuple(earlier[place] for place in layout.positions), table.coordinates[0])
+    return None if places is None else tuple(places)
 
 
 def _by_name(table: Table, known: KnownChannels) -> tuple[int, ...] | None:

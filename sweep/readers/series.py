@@ -13,7 +13,7 @@ from sweep.errors import InputError
 from sweep.readers import gaps, trajectories
 from sweep.readers.axes import field_shape
 from sweep.readers.cells import is_boolean, is_label, numbers
-from sweep.readers.table import Column, Table, TrajectoryId, listing
+from sweep.readers.table import Column, Coordinate, Table, TrajectoryId, listing
 from sweep.readers.times.sampling import Clock, find_sampling, resample, trend
 from sweep.readers.times.stamps import as_index, following
 from sweep.readers.times.timeline import Timeline, find_timeline
@@ -30,6 +30,7 @@ class Series:
     positions: tuple[int, ...] = ()  # of the channels, among the table's `width` columns
     width: int = 0
     dimensions: tuple[str, ...] = ()  # the names of a state's axes, where they have any
+    coordinates: tuple[Coordinate, ...] = ()  # of those axes, before any channels were chosen
     blank: tuple[int, ...] = ()  # a field's sites that never have a value, as land; they hold 0
     dt: float | None = None  # the sampling step, if the times give one
     time_unit: str | None = None
@@ -102,6 +103,7 @@ def to_series(
             width=width,
             blank=_zero_blank_sites(columns, values, notes),
             dimensions=table.dimensions[1:],
+            coordinates=table.coordinates,
             sets_dt=table.sets_dt or not is_indexed,
             is_indexed=table.in_memory and is_indexed,
             id=table.id,

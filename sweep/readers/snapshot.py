@@ -75,6 +75,7 @@ def read(path: Path, options: ReadOptions) -> list[Series] | None:
         positions=layout.positions,
         width=layout.width or 0,
         dimensions=layout.dimensions,
+        coordinates=layout.coordinates,
         blank=layout.blank,
         dt=layout.step,
         time_unit=layout.unit,

@@ -37,6 +37,10 @@ class TrajectoryId(NamedTuple):
     value: Any
 
 
+# These are the values that label the sites along an axis. It is empty if the axis has none.
+Coordinate = tuple[float | str, ...]
+
+
 @dataclass(frozen=True)
 class Table:
     """A table is columns of equal length, with what their format says about them."""
@@ -49,6 +53,8 @@ class Table:
     line_word: str = "row"  # what `lines` counts
     index: tuple[Column, ...] = ()  # those of `columns` that label the rows, and are no channels
     dimensions: tuple[str, ...] = ()  # the names of the time axis, and of a state's axes
+    coordinates: tuple[Coordinate, ...] = ()  # one for each of a state's named axes
+    is_rearranged: bool = False  # its columns lie as those of earlier data, and not as they came
     in_memory: bool = False  # a program chose these columns, so fewer of them are guessed away
     is_bare: bool = False  # everything but `index` is a channel
     sets_dt: bool = True  # whether the step of `index` becomes the unit of results
@@ -100,7 +106,8 @@ class Table:
         return dataclasses.replace(self, columns=(dataclasses.replace(first, name=name), *rest))
 
     def place(self, row: int, column: Column) -> str:
-        return f"{self.path}, {self.row_name(row)}, {column}"
+        order = " in the training data's order" if self.is_rearranged else ""
+        return f"{self.path}, {self.row_name(row)}, {column}{order}"
 
     def find(self, key: str | int, option: str) -> Column:
         """Find the column that `key`, a value of the option `option`, means."""

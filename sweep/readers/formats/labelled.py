@@ -14,7 +14,7 @@ from sweep.readers.axes import array_tables, state_table
 from sweep.readers.formats import coordinates
 from sweep.readers.formats.conventions import decoded
 from sweep.readers.formats.variables import choose
-from sweep.readers.table import Table, TrajectoryId, listing, quote
+from sweep.readers.table import Coordinate, Table, TrajectoryId, listing, quote
 from sweep.readers.trajectories import TRAJECTORY
 
 xarray = deferred("xarray")
@@ -105,16 +105,33 @@ def _timed_tables(
         labels = first[chosen.trajectory].to_numpy()
         ids = [TrajectoryId(str(chosen.trajectory), label) for label in labels]
     is_ancillary = [variable.name in chosen.ancillary for variable in chosen.variables]
+    along = state_coordinates(chosen) if names is None else ()
     return [
         dataclasses.replace(
             state_table(path, states, in_memory=in_memory, names=names, times=times),
             dimensions=tuple(map(str, (time_name, *chosen.state))),
+            coordinates=along,
             is_bare=True,
             id=own_id,
             ancillary=() if all(is_ancillary) else tuple(np.flatnonzero(is_ancillary).tolist()),
         )
         for states, own_id in zip(stack, ids, strict=True)
     ]
+
+
+def state_coordinates(chosen: Selection) -> tuple[Coordinate, ...]:
+    """Give the values along each of a state's axes, as numbers or else as text."""
+    labels = chosen.variables[0].coords
+    return tuple(_values(labels[name]) if name in labels else () for name in chosen.state)
+
+
+def _values(coordinate: Any) -> Coordinate:
+    if coordinate.dtype.kind == "S":
+        return tuple(word.decode(errors="replace") for word in coordinate.to_numpy())
+    if coordinate.dtype.kind not in "iuf":
+        return tuple(map(str, coordinate.to_index()))
+    numbers = decoded(coordinate.variable.to_base_variable(), "", []).to_numpy().astype(float)
+    return tuple(numbers.tolist()) if np.isfinite(numbers).all() else ()
 
 
 def _channel_names(data: Any, chosen: Selection) -> list[str] | None:
