@@ -126,4 +126,6 @@ def _by_tile(network: Network, inputs: Floats) -> Iterator[tuple[Features, Float
     """Give each tile's features, and what it reads of the delayed states along the last axis."""
     for number, group in enumerate(network.arrangement.delayed_sites.groups):
         for reads in group:
-            yield network.features_of(number), np.where(reads < 0, 0.0, inputs[..., reads])
+            seen = inputs.take(reads, axis=-1)
+            seen[..., reads < 0] = 0.0  # past an open end
+            yield network.features_of(number), seen

@@ -35,7 +35,8 @@ def network_cost(space: Space, values: Values) -> Cost:
     block_flops = sum(kind.step_flops(inputs, values) for kind in kinds)
     sensitivity = partial(general_flops, inputs.dimension, features)
     if kinds == PAPER_BLOCKS:
-        sensitivity = partial(lmnt_flops, inputs, values)
+        window = inputs.windows(1, values["input_window"]).size
+        sensitivity = partial(lmnt_flops, inputs.dimension, window, values)
     has_many_positions = values["tile"] > 0 and sites.shared
     return Cost(
         features=features,

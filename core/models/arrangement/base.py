@@ -44,7 +44,7 @@ class Arrangement:
         """The number of values that one tile reads."""
         return self.delayed_sites.groups[0].shape[1]
 
-    @property
+    @cached_property
     def outputs(self) -> int:
         """The number of values that one tile forecasts."""
         return len(self.sites.centre)

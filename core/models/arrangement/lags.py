@@ -50,7 +50,7 @@ class Lags(NamedTuple):
         The first row stands for those before it.
         """
         rows = np.arange(series.shape[-2])[:, None] - self.stride * np.arange(self.delays)
-        stacked = series[..., np.maximum(rows, 0), :]
+        stacked = series.take(np.maximum(rows, 0), axis=-2)
         return stacked.reshape(*series.shape[:-1], self.delays * series.shape[-1])
 
     def arrays(self) -> dict[str, np.ndarray]:

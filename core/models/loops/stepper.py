@@ -65,15 +65,21 @@ def shifting_readouts(network: Network, readout: Floats) -> Floats:
     """
     arrangement = network.arrangement
     readouts = readout.reshape(arrangement.sites.group_count, arrangement.outputs, -1)
-    moved = arrangement.delayed_sites.centre[: -arrangement.outputs]
-    shifts = np.zeros((len(readouts), len(moved), readouts.shape[2]))
-    shifts[:, np.arange(len(moved)), 1 + moved] = 1.0  # u follows the constant among the features
-    return np.concatenate([readouts, shifts], axis=1)
+    if arrangement.lags.delays == 1:
+        return readouts
+    groups, outputs, features = readouts.shape
+    moved = arrangement.delayed_sites.centre[:-outputs]
+    shifting = np.zeros((groups, outputs + len(moved), features))
+    shifting[:, :outputs] = readouts
+    shifting[:, outputs + np.arange(len(moved)), 1 + moved] = 1.0  # u follows the constant in s
+    return shifting
 
 
 def delayed_bounds(network: Network, bounds: Bounds) -> Floats:
     """Give bounds as the kernels take them. The past is not clipped again."""
     if bounds is None:
         return np.empty((2, 0))
-    past = network.arrangement.delayed_sites.dimension - bounds.shape[1]
-    return np.hstack([bounds, np.outer([-np.inf, np.inf], np.ones(past))])
+    delayed = np.empty((2, network.arrangement.delayed_sites.dimension))
+    delayed[0], delayed[1] = -np.inf, np.inf
+    delayed[:, : bounds.shape[1]] = bounds
+    return delayed

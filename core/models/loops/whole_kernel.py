@@ -32,7 +32,7 @@ class WholeKernelLoop(Stepper):
     def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None:
         self._features = network.features[0]
         self._reservoir = reservoir = reservoir_of(self._features)
-        self._readout = shifting_readouts(network, readout)[0]
+        self._readout = np.ascontiguousarray(shifting_readouts(network, readout)[0])
         self._order, rows = reservoir.by_degree
         u, r, squares, _ = paper_offsets(reservoir)
         columns = np.concatenate([np.arange(r), r + self._order, squares + self._order])
@@ -42,11 +42,11 @@ class WholeKernelLoop(Stepper):
             weights=rows.data,
             bias=reservoir.bias[self._order],
             leak_rate=float(reservoir.leak_rate),
-            panels=pack(self._readout[:, columns]),
+            panels=pack(self._readout.take(columns, axis=1)),
             features=aligned_zeros(len(columns) * GROUP + closed_loop.SLACK),
             arguments=aligned_zeros(reservoir.nodes * GROUP + closed_loop.SLACK),
             outputs=aligned_zeros(GROUP * padded(reservoir.dimension)).reshape(GROUP, -1),
-            bounds=writable(delayed_bounds(network, bounds)),
+            bounds=delayed_bounds(network, bounds),
         )
 
     def advance(
@@ -96,5 +96,6 @@ class WholeKernelLoop(Stepper):
         if start.inputs.shape != (len(start.states), dimension):
             raise ValueError(f"the inputs are {start.inputs.shape}, not (runs, {dimension})")
         return Start(
-            writable(start.states[:, self._order]), np.array(start.inputs, np.float64, order="C")
+            writable(start.states.take(self._order, axis=1)),
+            np.array(start.inputs, np.float64, order="C"),
         )

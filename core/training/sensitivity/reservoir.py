@@ -23,7 +23,6 @@ from core.kernels.sensitivity import WIDTH, Paths, Window, add_lag
 from core.kernels.simd import LANES, aligned_zeros
 from core.parameters import Values
 from core.recording import Recording
-from core.space import Space
 from core.training.sensitivity.deep_lags import add_deep_lags, deep_lag_graph
 from core.training.sensitivity.sampling import Samples, chosen_samples, resting_steps, sample_count
 from core.training.sensitivity.wide_inputs import add_estimated_lags, add_first_lag
@@ -68,10 +67,8 @@ def lmnt_matrix(
     return packed / seen
 
 
-def lmnt_flops(inputs: Space, values: Values, steps: int, samples: int) -> float:
+def lmnt_flops(dimension: int, window: int, values: Values, steps: int, samples: int) -> float:
     """Estimate the arithmetic from the nodes that an input is expected to reach at each lag."""
-    dimension = inputs.dimension
-    window = inputs.windows(1, values["input_window"]).size
     nodes = values["nodes"]
     degree = values["degree"] * bool(values["spectral_radius"])
     reached = nodes * window / dimension
