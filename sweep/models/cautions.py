@@ -12,7 +12,8 @@ from sweep.results.archive import StoredModel
 
 _STRAY = 0.1  # of the training range: a single row that is further outside is named
 _FAR = 5  # standard deviations from the mean, for a model that does not know its training range
-_HELD_SHARE = 0.02  # of a path's steps
+_TOUCHES = 4  # of a bound, within so many steps, by a path that has run away:
+_TOUCHING_STEPS = 10
 _ROUNDING = 1e-9  # standard deviations
 _PAST_LIMIT = 0.5  # standard deviations: less is the usual error of a forecast near a limit
 
@@ -82,21 +83,18 @@ def about_forecast(stored: StoredModel, model: TrainedModel, outputs: Floats) ->
     return messages
 
 
-def about_path(stored: StoredModel, model: TrainedModel, path: Floats) -> str | None:
-    """Say how a standardized path, (steps, M), runs away, if it does.
+def runaway_step(model: TrainedModel, path: Floats) -> int | None:
+    """Find the step at which a standardized path, (steps, M), overflows or sticks to a bound.
 
-    Noise may touch a bound now and then, so only a path that keeps coming back to one counts.
+    Noise may touch a bound now and then, so only a channel that soon comes back to one counts.
     """
-    if not (is_finite := np.isfinite(path).all(axis=1)).all():
-        return f"the model is unstable, and overflows at step {is_finite.argmin() + 1}"
-    if model.bounds is None:
-        return None
-    is_held = _is_at_bound(model, path)
-    if (is_held.sum(axis=0) < max(2, _HELD_SHARE * len(path))).all():
-        return None
-    channel = int(is_held.sum(axis=0).argmax())
-    step = int(is_held[:, channel].argmax())
-    return f"{stored.columns[channel]} is held at a bound, first at step {step + 1}"
+    is_lost = np.asarray(~np.isfinite(path).all(axis=1))
+    steps, channels = np.nonzero(_is_at_bound(model, path).T)[::-1]
+    later = slice(_TOUCHES - 1, None)
+    earlier = slice(max(len(steps) - _TOUCHES + 1, 0))
+    is_soon = steps[later] - steps[earlier] < _TOUCHING_STEPS
+    is_lost[steps[earlier][is_soon & (channels[later] == channels[earlier])]] = True
+    return int(is_lost.argmax()) if is_lost.any() else None
 
 
 def _standardized_limits(model: TrainedModel) -> Floats:

@@ -1,5 +1,6 @@
 """A stored model's paths: which of its networks give them, and from which random streams."""
 
+import itertools
 import logging
 from dataclasses import replace
 
@@ -12,12 +13,15 @@ from core.models.trained import TrainedModel
 from core.recording import Recording
 from core.scoring.climate_keeping import climate_keepers
 from sweep.experiment.seeds import Role, stream
-from sweep.models import cautions
+from sweep.models.cautions import runaway_step
 from sweep.models.forecasting import model_for
 from sweep.results.archive import StoredModel
 
 _FAR = 3  # validated horizons
 _CLIMATE_ROWS = 500  # of a history, for it to stand in for the training data
+_MOST_REDRAWS = 20  # of one path
+_BACK_STEPS = 200  # before a path has run away, from where it is drawn again
+_PAST_ROWS = 5000  # that synchronize a network for that
 
 logger = logging.getLogger("sweep")
 
@@ -26,28 +30,49 @@ def paths(stored: StoredModel, history: Floats, steps: int, count: int, seed: in
     """Give (count, steps, channels). Each path has its own random stream."""
     model = model_for(stored, history)
     rows = model.standardize(history)
-    networks, weights = _path_networks(stored, model, rows, steps)
+    networks, weights, are_stable = _path_networks(stored, model, rows, steps)
     sources = _shared_out(weights, count)
     out = np.empty((count, steps, len(stored.columns)))
-    doubts: dict[int, str] = {}
-    for source in np.unique(sources):
+    runaways: dict[int, int] = {}
+    for source in np.unique(sources).tolist():
         numbers = np.flatnonzero(sources == source).tolist()
         streams = [stream(seed, Role.PATH, number) for number in numbers]
         found = networks[source].paths(rows[None], steps, streams, model.bounds)
-        for number, path in zip(numbers, found, strict=True):
+        others = networks[source + 1 :] + networks[: source + 1] if are_stable else []
+        for number, path, rng in zip(numbers, found, streams, strict=True):
+            if (step := _redraw_runaways(model, others, rows, path, rng)) is not None:
+                runaways[number] = step
             out[number] = model.to_rows(path)
-            if said := cautions.about_path(stored, model, path):
-                doubts[number] = said
-    if doubts:
-        first = min(doubts)
+    if runaways:
+        number, step = min(runaways.items())
         logger.warning(
-            "%d of the %d path(s) run away. In path %d, %s",
-            len(doubts),
-            count,
-            first,
-            doubts[first],
+            "%d of the %d path(s) run away: path %d overflows or sticks to a bound from step %d",
+            *(len(runaways), count, number, step + 1),
         )
     return out
+
+
+def _redraw_runaways(
+    model: TrainedModel,
+    networks: list[TrainedNetwork],
+    history: Floats,
+    path: Floats,
+    rng: np.random.Generator,
+) -> int | None:
+    """Mend a standardized path in place, and give the step at which it still runs away, if any.
+
+    Even a stable network can be thrown off the attractor, once in a very long run. The next of
+    `networks` then takes the path up again from a little earlier.
+    """
+    step = runaway_step(model, path)
+    for network in itertools.islice(itertools.cycle(networks), _MOST_REDRAWS):
+        if step is None:
+            break
+        kept = max(step - _BACK_STEPS, 0)
+        past = np.vstack([history, path[:kept]])[-_PAST_ROWS:]
+        path[kept:] = network.paths(past[None], len(path) - kept, [rng], model.bounds)[0]
+        step = runaway_step(model, path)
+    return step
 
 
 def _shared_out(weights: Floats, count: int) -> Ints:
@@ -86,8 +111,8 @@ def _is_far(stored: StoredModel, steps: int) -> bool:
 
 def _path_networks(
     stored: StoredModel, model: TrainedModel, history: Floats, steps: int
-) -> tuple[list[TrainedNetwork], Floats]:
-    """Give the networks that paths come from, and their weights.
+) -> tuple[list[TrainedNetwork], Floats, bool]:
+    """Give the networks that paths come from, their weights, and whether they were seen stable.
 
     Whatever the model's file does not say is measured on the standardized `history`.
     """
@@ -103,7 +128,7 @@ def _path_networks(
             "any, so paths get no noise. Give a longer history, or use model.refit."
         )
     if not isinstance(forecaster, Committee):
-        return networks, np.ones(1)
+        return networks, np.ones(1), False
     committee = replace(forecaster, networks=tuple(networks))
     if committee.path_members is None and len(history) >= stored.sync_steps + _CLIMATE_ROWS:
         recording = Recording(history, stored.sync_steps)
@@ -116,4 +141,5 @@ def _path_networks(
             steps,
         )
     chosen = list(committee.path_members or range(len(networks)))
-    return [networks[number] for number in chosen], committee.weights[chosen]
+    are_stable = bool(committee.path_members)
+    return [networks[number] for number in chosen], committee.weights[chosen], are_stable

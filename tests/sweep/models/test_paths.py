@@ -127,14 +127,31 @@ def test_paths_are_shared_out_by_weight(clean, tmp_path):
     assert sum(np.array_equal(path, paths[0]) for path in paths) == 18
 
 
+def test_a_path_that_runs_away_is_taken_up_by_another_member(noisy, tmp_path, caplog):
+    noisy.save(tmp_path / "model.npz")
+    with np.load(tmp_path / "model.npz") as file:
+        arrays = dict(file)
+    arrays["readout"][:3, 0] += 100  # so the first member runs to its bounds at once
+    np.savez(tmp_path / "faulty.npz", **arrays | {"path_members": [0, *arrays["path_members"][1:]]})
+    paths = sweep.load_model(tmp_path / "faulty.npz").paths(NOISY, 10_000, count=4)
+    np.testing.assert_allclose(paths.std(axis=1) / NOISY.std(axis=0), 1, atol=0.05)
+    assert not caplog.records
+    np.savez(tmp_path / "alone.npz", **arrays | {"path_members": [0]})
+    sweep.load_model(tmp_path / "alone.npz").paths(NOISY, 100)
+    assert "sticks to a bound from step 1" in caplog.text
+
+
 def test_paths_and_exponents_that_run_away_are_named(caplog):
     growth = np.exp(np.arange(300) / 30)
     bounded = sweep.fit(growth, nodes=3, tikhonov=1e-12, bounds=0.1)
     assert np.isfinite(bounded.paths(growth, 50, count=2)).all()
-    assert "2 of the 2 path(s) run away. In path 0, x0 is held at a bound" in caplog.text
+    assert (
+        "2 of the 2 path(s) run away: path 0 overflows or sticks to a bound from step 3"
+        in caplog.text
+    )
     free = sweep.fit(growth, nodes=3, tikhonov=1e-12)
     free.paths(growth, 40_000)
-    assert "overflows at step" in caplog.text
+    assert "1 of the 1 path(s) run away" in caplog.text
     assert np.isnan(free.lyapunov_exponents(growth, 1, 40_000)[0]).all()
     assert "it has no exponents" in caplog.text
 
