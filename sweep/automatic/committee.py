@@ -11,6 +11,7 @@ from core.models.trained import committee_of
 from sweep.automatic import judging
 from sweep.automatic.choosing import NO_LIMITS, CommitteeLimits, committee_points
 from sweep.automatic.climate import check_climate, climate_sentence
+from sweep.automatic.retraining import retrain
 from sweep.automatic.row_choice import choose_rows
 from sweep.automatic.verdict import Verdict
 from sweep.config.schema import Config
@@ -61,9 +62,11 @@ def train_committee(
     (choice,) = call([Call(choose_rows, (next(iter(errors)), most_rows))])
     ranges = RowRange.BEFORE_HELD_OUT, RowRange.ALL
     orders = [(Member(point.design, 0, rows), point) for point in errors for rows in ranges]
-    trained = call(choice.applied_to([Call(judging.train, order) for order in orders]))
+    trained = call(choice.applied_to([Call(retrain, order) for order in orders]))
     pairs = zip(errors, trained[::2], trained[1::2], strict=True)
-    found = {point: (early, final) for point, early, final in pairs if early and final}
+    solved = {point: (early, final) for point, early, final in pairs if early and final}
+    alike = {point: pair for point, pair in solved.items() if pair[0].is_like(pair[1])} or solved
+    found = {point: (early.model, final.model) for point, (early, final) in alike.items()}
     if not found:
         raise RunError(_NOTHING_VALIDATED)
     weights = np.array([1 / errors[point] for point in found])

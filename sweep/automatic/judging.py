@@ -17,20 +17,14 @@ from core.scoring.measured import WORST, known_steps
 from sweep.automatic.verdict import MODEL, Verdict
 from sweep.data.rolling import Rolling
 from sweep.errors import InputError
-from sweep.experiment.points import Design, Point
+from sweep.experiment.points import Design
 from sweep.experiment.row_ranges import RowRange
 from sweep.experiment.work import Member
-from sweep.results.archive import StoredModel
 from sweep.worker.evaluator import Evaluator
 
 _SHOWN_FORECASTS = 3
 _SHOWN_CHANNELS = 3
 _SHOWN_LEVEL = 0.9
-
-
-def train(evaluator: Evaluator, order: tuple[Member, Point]) -> StoredModel | None:
-    evaluator.make_room(0)
-    return evaluator.model(*order)
 
 
 def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, Verdict]:

@@ -78,20 +78,22 @@ def _error_ratio(
     model: StoredModel | None, reference: StoredModel | None, histories: Floats, truth: Floats
 ) -> float:
     """Take the geometric mean over the forecasts, with errors in the reference's units."""
-    is_known = ~np.isnan(truth)
-    if model is None or reference is None or not is_known.any():
+    if model is None or reference is None or np.isnan(truth).all():
         return 1.0
     scale = reference.trained.scaling.scale
+    own, theirs = (forecast_errors(one, histories, truth, scale) for one in (model, reference))
+    return float(np.exp(np.log(own / theirs).mean()))
 
-    def errors(stored: StoredModel) -> Floats:
-        trained = stored.trained
-        start = trained.forecaster.synchronize(trained.scaling.forward(histories))
-        outputs = trained.loop().advance(start, truth.shape[1])[0].transpose(1, 0, 2)
-        with np.errstate(all="ignore"):  # an unstable run overflows
-            misses = np.fmin(np.abs(trained.scaling.backward(outputs) - truth) / scale, WORST)
-        return np.maximum(np.ma.array(misses, mask=~is_known).mean(axis=(1, 2)), _NEGLIGIBLE)
 
-    return float(np.exp(np.log(errors(model) / errors(reference)).mean()))
+def forecast_errors(stored: StoredModel, histories: Floats, truth: Floats, scale: Floats) -> Floats:
+    """Give the mean error, in units of `scale`, of each forecast of which any truth is known."""
+    trained = stored.trained
+    start = trained.forecaster.synchronize(trained.scaling.forward(histories))
+    outputs = trained.loop().advance(start, truth.shape[1])[0].transpose(1, 0, 2)
+    with np.errstate(all="ignore"):  # an unstable run overflows
+        misses = np.fmin(np.abs(trained.scaling.backward(outputs) - truth) / scale, WORST)
+    means = np.ma.array(misses, mask=np.isnan(truth)).mean(axis=(1, 2))
+    return np.maximum(means.compressed(), _NEGLIGIBLE)
 
 
 def _call_on_rows(evaluator: Evaluator, order: tuple[RefitRows, Call]) -> Any:

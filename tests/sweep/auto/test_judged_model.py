@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 import sweep
+from core.systems.base import simulate
+from core.systems.lorenz63 import Lorenz63
 from sweep.automatic import search_plan
+from sweep.experiment.row_ranges import RowRange
+from sweep.worker.evaluator import Evaluator
 
 HORIZON = 10
 
@@ -67,3 +71,20 @@ def test_a_fault_in_the_held_out_rows_does_not_reach_the_model():
     judged, true = judged_and_true_errors(model, fresh)
     assert true < 0.01 and true < 3 * judged
     assert "The held-out rows are not trained on" in model.verdict
+
+
+@pytest.mark.parametrize(("rows", "place"), [(RowRange.BEFORE_HELD_OUT, 0), (RowRange.ALL, 1)])
+def test_a_committee_member_is_left_out_if_one_of_its_trainings_fails(rows, place, monkeypatch):
+    series = simulate(Lorenz63(), [np.random.default_rng(0)], 800)[0]
+    options = {"trials": 8, "horizon": 20, "workers": 1, "quiet": True}
+    whole = sweep.auto(series, **options).settings["committee"]
+    readout = Evaluator.readout
+
+    def failing(self, member, point):
+        fails = member.training_set is rows and dict(point.changes).items() <= whole[place].items()
+        return readout(self, member, point) + fails
+
+    monkeypatch.setattr(Evaluator, "readout", failing)
+    model = sweep.auto(series, **options)
+    assert model.settings["committee"] == whole[:place] + whole[place + 1 :]
+    assert model.settings["held_out_errors"]["this model"] < 0.1

@@ -1,0 +1,40 @@
+"""Training a committee member twice: to be judged, and to be handed over.
+
+The best points lie at the edge of stability, so on other rows a training can fail outright. The
+verdict would then say nothing of the model that is handed over, and such a point is left out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.automatic.row_choice import forecast_errors
+from sweep.experiment.points import Point
+from sweep.experiment.work import Member
+from sweep.results.archive import StoredModel
+from sweep.worker.evaluator import Evaluator
+
+_FORECASTS = 4
+_UNLIKE = 100  # the factor between the errors of two trainings, from which one has failed
+_SMALL = 0.1  # standard deviations: a training with a smaller error has not
+
+
+class Retrained(NamedTuple):
+    model: StoredModel
+    error: float  # of a few forecasts of the last validation, so of no held-out row
+
+    def is_like(self, other: "Retrained") -> bool:
+        least, most = sorted([self.error, other.error])
+        return most < max(_SMALL, _UNLIKE * least)
+
+
+def retrain(evaluator: Evaluator, order: tuple[Member, Point]) -> Retrained | None:
+    """A singular system gives None."""
+    evaluator.make_room(0)
+    member, point = order
+    if (model := evaluator.model(member, point)) is None:
+        return None
+    last_validation = member._replace(training_set=evaluator.source.ensemble.training_sets - 1)
+    histories, truth = (values[:_FORECASTS] for values in evaluator.tests(last_validation))
+    errors = forecast_errors(model, histories, truth, model.trained.scaling.scale)
+    return Retrained(model, float(np.exp(np.log(errors).mean())) if errors.size else 0.0)
