@@ -65,8 +65,8 @@ def train_committee(
     trained = call(choice.applied_to([Call(retrain, order) for order in orders]))
     pairs = zip(errors, trained[::2], trained[1::2], strict=True)
     solved = {point: (early, final) for point, early, final in pairs if early and final}
-    alike = {point: pair for point, pair in solved.items() if pair[0].is_like(pair[1])} or solved
-    found = {point: (early.model, final.model) for point, (early, final) in alike.items()}
+    sound = {p: pair for p, pair in solved.items() if not pair[0].has_failed(errors[p])} or solved
+    found = {point: (early.model, final.model) for point, (early, final) in sound.items()}
     if not found:
         raise RunError(_NOTHING_VALIDATED)
     weights = np.array([1 / errors[point] for point in found])

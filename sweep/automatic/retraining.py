@@ -1,7 +1,8 @@
 """Training a committee member twice: to be judged, and to be handed over.
 
-The best points lie at the edge of stability, so on other rows a training can fail outright. The
-verdict would then say nothing of the model that is handed over, and such a point is left out.
+The best points lie at the edge of stability, so on other rows a training can fail outright. If the
+one to be judged does, the verdict would say nothing of the other, and the point is left out. The
+other has seen the held-out rows, so it has no say in that.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from sweep.results.archive import StoredModel
 from sweep.worker.evaluator import Evaluator
 
 _FORECASTS = 4
-_UNLIKE = 100  # the factor between the errors of two trainings, from which one has failed
+_FAILING = 100  # times the search's error, from which a training has failed
 _SMALL = 0.1  # standard deviations: a training with a smaller error has not
 
 
@@ -23,9 +24,8 @@ class Retrained(NamedTuple):
     model: StoredModel
     error: float  # of a few forecasts of the last validation, so of no held-out row
 
-    def is_like(self, other: "Retrained") -> bool:
-        least, most = sorted([self.error, other.error])
-        return most < max(_SMALL, _UNLIKE * least)
+    def has_failed(self, searched_error: float) -> bool:
+        return self.error > max(_SMALL, _FAILING * searched_error)
 
 
 def retrain(evaluator: Evaluator, order: tuple[Member, Point]) -> Retrained | None:

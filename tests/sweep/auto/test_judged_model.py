@@ -73,15 +73,16 @@ def test_a_fault_in_the_held_out_rows_does_not_reach_the_model():
     assert "The held-out rows are not trained on" in model.verdict
 
 
-@pytest.mark.parametrize(("rows", "place"), [(RowRange.BEFORE_HELD_OUT, 0), (RowRange.ALL, 1)])
-def test_a_committee_member_is_left_out_if_one_of_its_trainings_fails(rows, place, monkeypatch):
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_committee_member_is_left_out_if_its_judged_training_fails(place, monkeypatch):
     series = simulate(Lorenz63(), [np.random.default_rng(0)], 800)[0]
     options = {"trials": 8, "horizon": 20, "workers": 1, "quiet": True}
     whole = sweep.auto(series, **options).settings["committee"]
     readout = Evaluator.readout
 
     def failing(self, member, point):
-        fails = member.training_set is rows and dict(point.changes).items() <= whole[place].items()
+        is_judged = member.training_set is RowRange.BEFORE_HELD_OUT
+        fails = is_judged and dict(point.changes).items() <= whole[place].items()
         return readout(self, member, point) + fails
 
     monkeypatch.setattr(Evaluator, "readout", failing)
