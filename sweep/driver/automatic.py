@@ -24,6 +24,7 @@ from sweep.driver.conclusions import conclusion_of
 from sweep.driver.run import CHILD_START_SECONDS, run_sweep
 from sweep.errors import InputError
 from sweep.files.writing import WriteError
+from sweep.models.arguments import plain
 from sweep.models.model import Model
 from sweep.models.rescue import rescued
 from sweep.readers.dataset import Dataset, read_data
@@ -161,8 +162,8 @@ def _config_table(
     """Complete a planned search with what the call gives."""
     stem = "".join(filter(str.isprintable, Path(data).stem[:90])) if is_path(data) else ""
     location = {"kind": "files", "path": os.fspath(data) if is_path(data) else _EXAMPLE_PATH}
-    limits = {"trials": trials, "seconds": _plain(seconds)}
-    table = {"name": f"auto-{stem}".rstrip("-"), "seed": _plain(seed)} | plan
+    limits = {"trials": trials, "seconds": plain(seconds)}
+    table = {"name": f"auto-{stem}".rstrip("-"), "seed": plain(seed)} | plan
     table["system"] = location | plan["system"] | reading
     table["search"] = plan["search"] | {k: v for k, v in limits.items() if v is not None}
     return table
@@ -179,11 +180,6 @@ def _as_python(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.3g}"
     return {"true": "True", "false": "False"}.get(value, repr(value))
-
-
-def _plain(value: Any) -> Any:
-    """Turn a NumPy scalar into Python's own, which a config takes."""
-    return value.item() if hasattr(value, "item") else value
 
 
 def _checked_count(name: str, value: Any) -> int | None:

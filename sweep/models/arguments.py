@@ -19,7 +19,7 @@ def single_axes(given: Mapping[str, Any]) -> dict[str, Axis]:
     axes = {}
     for key, parameter in PARAMETERS.items():
         try:
-            axes[key] = parse_axis(_plain(given.get(key, parameter.default)), parameter.domain)
+            axes[key] = parse_axis(plain(given.get(key, parameter.default)), parameter.domain)
         except ValueError as error:
             section = "reservoir." if key in RESERVOIR_PARAMETERS else ""
             raise InputError(f"fit: {section}{key}: {error}") from None
@@ -30,11 +30,11 @@ def single_axes(given: Mapping[str, Any]) -> dict[str, Axis]:
 
 def whole_number(name: str, value: Any, domain: Domain) -> int:
     try:
-        return int(domain.check(_plain(value)))
+        return int(domain.check(plain(value)))
     except ValueError as error:
         raise InputError(f"fit: {name}: {error}") from None
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Turn a NumPy scalar into Python's."""
     return value.item() if hasattr(value, "item") else value

@@ -12,9 +12,8 @@ from sweep.models.arguments import single_axes
 from sweep.models.paths import validated_horizon
 from sweep.models.training import train_on
 from sweep.readers.dataset import Dataset, read_data
+from sweep.readers.history import POLICIES
 from sweep.results.archive import StoredModel
-
-_POLICIES = "gaps", "uneven"  # options that hold for any data, and not for one file's layout
 
 
 def refit(stored: StoredModel, data: Any, options: Mapping[str, Any]) -> StoredModel:
@@ -42,7 +41,7 @@ def refit(stored: StoredModel, data: Any, options: Mapping[str, Any]) -> StoredM
 def _read_like(stored: StoredModel, data: Any, given: Mapping[str, Any]) -> Dataset:
     """Read the data plainly, unless only the model's own options give the model's channels."""
     remembered = stored.layout.options
-    policies = {key: remembered[key] for key in _POLICIES if key in remembered}
+    policies = {key: value for key, value in remembered.items() if key in POLICIES}
     attempts = [policies] if policies == remembered else [policies, remembered]
     readings: list[Dataset] = []
     errors: list[InputError] = []

@@ -25,7 +25,7 @@ from sweep.readers.times.stamps import describe_step, same_step
 logger = logging.getLogger("sweep")
 
 # These options hold for any data. The others describe the layout of one file.
-_POLICIES = {"gaps", "uneven"}
+POLICIES = {"gaps", "uneven"}
 # These options play no part in splitting text or a sheet into cells.
 _NOT_FOR_TEXT = {"time_column", "trajectories", "array"}
 _ROUNDED_ROWS = 10  # in fewer rows, rounded times say little about the step
@@ -126,7 +126,7 @@ class History:
     def _best_reading(self, known: KnownChannels) -> list[Series]:
         """Read with and without the options that the model remembers, and keep what fits."""
         remembered = {key: value for key, value in known.layout.options.items() if key != "columns"}
-        policies = {key: value for key, value in remembered.items() if key in _POLICIES}
+        policies = {key: value for key, value in remembered.items() if key in POLICIES}
         attempts = [read_options(policies | self._given)]
         if (full := read_options(remembered | self._given)) != attempts[0]:
             attempts.append(full)
@@ -172,7 +172,7 @@ class History:
         """Parse the data, unless it has been parsed with options that come to the same."""
         for earlier, tables in self._parsed:
             is_text = tables[0].lines is not None and not tables[0].index
-            unused = _POLICIES | _NOT_FOR_TEXT if is_text else _POLICIES
+            unused = POLICIES | _NOT_FOR_TEXT if is_text else POLICIES
             if earlier.model_dump(exclude=unused) == options.model_dump(exclude=unused):
                 return tables
         items = {"history": self.data}
