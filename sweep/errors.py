@@ -6,7 +6,7 @@ class InputError(ValueError):
 
     Examples:
         >>> try:
-        ...     sweep.run("quickstart", overrides={"reservoir.nodes": 0})
+        ...     sweep.run("quickstart", overrides={"reservoir.nodes": -1})
         ... except sweep.InputError as error:
         ...     print(error)
     """

@@ -8,5 +8,6 @@ _NAMES = [
     "core.features.constant:Constant",
     "core.features.linear:Linear",
     "core.features.reservoir:Reservoir",
+    "core.features.polynomial:Polynomial",
 ]
 BLOCKS: list[type[Block]] = [resolve_name(name) for name in _NAMES]

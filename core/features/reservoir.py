@@ -16,7 +16,9 @@ from core.parameters import Domain, Parameter, Values
 from core.space import Space
 
 _PARAMETERS = (
-    Parameter("nodes", 500, "N, the reservoir's size.", Domain(1, 20_000, integer=True)),
+    Parameter(
+        "nodes", 500, "N, the reservoir's size; 0 for none.", Domain(0, 20_000, integer=True)
+    ),
     Parameter("degree", 3, "The mean number of links into a node."),
     Parameter("spectral_radius", 0.6, "ρ, the largest eigenvalue's modulus of the links, A."),
     Parameter("input_scale", 0.1, "σ: input weights lie within ±σ, for standardized inputs."),

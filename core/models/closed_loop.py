@@ -14,6 +14,7 @@ from core.features.stack import Features
 from core.models.loops.base import Loop, Start, Tangent
 from core.models.loops.general import GeneralLoop
 from core.models.loops.phases import PhaseLoop, newest_phase, synchronize_phases
+from core.models.loops.stage_kernel import StageKernelLoop
 from core.models.loops.stepper import Stepper
 from core.models.loops.tile_kernel import TileKernelLoop
 from core.models.loops.transformed import TransformedLoop
@@ -21,7 +22,7 @@ from core.models.loops.whole_kernel import WholeKernelLoop
 from core.models.network import Network
 
 # The first that can run a network is taken.
-STEPPERS: list[type[Stepper]] = [WholeKernelLoop, TileKernelLoop, GeneralLoop]
+STEPPERS: list[type[Stepper]] = [WholeKernelLoop, TileKernelLoop, StageKernelLoop, GeneralLoop]
 
 _HELD_STATES = 2**23  # values
 

@@ -14,7 +14,7 @@ import numpy as np
 from core.features.stack import Features, wanted_blocks
 from core.models.arrangement.base import Arrangement
 from core.models.arrangement.tiling import Tiling
-from core.models.targets import NextState, Target
+from core.models.targets import TARGETS, NextState, Target
 from core.parameters import Values
 from core.space import Space
 from core.transforms.chain import Chain, state_space
@@ -56,12 +56,15 @@ class Network:
 
     def __str__(self) -> str:
         text = " and ".join(filter(None, (block.summary for block in self.features[0].blocks)))
+        text = text or "linear features"
         sites = self.arrangement.sites
         if isinstance(sites, Tiling):
             ends = "periodic" if all(sites.space.periodic) else "with open ends"
             text = f"{sites.count}{' shared' * sites.shared} tiles of {text}, {ends}"
         if self.arrangement.lags.are_used:
             text += ", {} delay(s), stride {}".format(*self.arrangement.lags)
+        if not isinstance(self.target, NextState):
+            text += f", for the {self.target.kind}"
         return text
 
 
@@ -76,7 +79,10 @@ def draw_network(rng: np.random.Generator, space: Space, values: Values) -> Netw
         for kind in wanted_blocks(inputs, values)
     ]
     features = tuple(Features(blocks, inputs.dimension) for blocks in zip(*drawn, strict=True))
-    return Network(arrangement, features)
+    target = TARGETS[values["target"]]
+    if arrangement.lags.delays > 1 or not features[0].forgets:
+        target = target.at_rows_only
+    return Network(arrangement, features, target)
 
 
 def network_problems(space: Space, values: Values) -> list[str]:

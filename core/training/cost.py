@@ -7,6 +7,7 @@ from typing import NamedTuple
 from core.features.paper import PAPER_BLOCKS
 from core.features.stack import wanted_blocks
 from core.models.arrangement.base import Arrangement
+from core.models.targets import TARGETS
 from core.parameters import Values
 from core.space import Space
 from core.training.sensitivity.general import general_flops
@@ -37,10 +38,11 @@ def network_cost(space: Space, values: Values) -> Cost:
     if kinds == PAPER_BLOCKS:
         window = inputs.windows(1, values["input_window"]).size
         sensitivity = partial(lmnt_flops, inputs.dimension, window, values)
+    stages = len(TARGETS[values["target"]].scheme.weights)
     has_many_positions = values["tile"] > 0 and sites.shared
     return Cost(
         features=features,
-        step_flops=sites.count * (2 * len(sites.centre) * features + block_flops),
+        step_flops=stages * sites.count * (2 * len(sites.centre) * features + block_flops),
         sensitivity_flops=sensitivity,
         regressions=sites.group_count,
         least_samples=SAMPLES_PER_FEATURE * features * has_many_positions,

@@ -2,9 +2,11 @@
 
 from core.features.registry import BLOCKS
 from core.models.arrangement import base as arrangement
+from core.models.targets import TARGET
 from core.parameters import Domain, Parameter
 from core.training.penalties.registry import PENALTIES
 from core.training.solvers.base import TIKHONOV
+from core.training.solvers.registry import SOLVER
 from core.transforms.registry import TRANSFORMS
 
 _NOISE = Parameter(
@@ -30,4 +32,5 @@ DESIGN = (
     *(own for kind in BLOCKS for own in kind.parameters),
     *(arrangement.PERIODIC, _BOUNDS, _MIRROR, *arrangement.PARAMETERS),
     *(own for kind in TRANSFORMS for own in kind.parameters),
+    *(TARGET, SOLVER),
 )

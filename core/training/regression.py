@@ -1,6 +1,6 @@
 """The samples from which one readout is solved, for features that follow one series."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -31,6 +31,16 @@ class Regression(Protocol):
 
     def sensitivity(self, recording: Recording, steps: int, samples: Samples) -> Floats:
         """Give the mean of Σ G Gᵀ, packed. G is ∂features/∂input, for the last `steps` inputs."""
+
+
+def with_known_targets(blocks: Iterable[tuple[Floats, Floats]]) -> Iterator[tuple[Floats, Floats]]:
+    """Leave out the samples whose target is NaN, as a slope is at the end of a trajectory."""
+    for features, targets in blocks:
+        known = ~np.isnan(targets).any(axis=1)
+        if known.all():
+            yield features, targets
+        elif known.any():
+            yield features[known], targets[known]
 
 
 def series_regression(features: Features, lags: Lags, target: Target) -> Regression:

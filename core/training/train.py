@@ -16,10 +16,10 @@ from core.recording import Recording
 from core.space import Space
 from core.training.penalties.base import Penalty
 from core.training.penalties.registry import active_penalties
-from core.training.regression import Perturb, Regression, series_regression
+from core.training.regression import Perturb, Regression, series_regression, with_known_targets
 from core.training.sets import TrainingSet
 from core.training.solvers.base import Sums
-from core.training.solvers.registry import DEFAULT_SOLVER
+from core.training.solvers.registry import SOLVERS
 from core.training.tile_regression import TileRegression
 from core.transforms.chain import Chain
 
@@ -57,13 +57,14 @@ def solve_readouts(
     which: slice = slice(None),
 ) -> list[Floats | None]:
     """Solve each of the network's regressions, or those in `which`. A singular one gives None."""
-    solver = DEFAULT_SOLVER
+    solver = SOLVERS[values["solver"]]
     penalties = active_penalties(values)
     recording = cache(partial(_trained_on, network, training, values))  # only where one is missed
 
     def sums(number: int, regression: Regression) -> Sums:
         perturb = _adding_noise(values["noise"], noise_streams(number))
-        return solver.sums(regression.samples(recording(), perturb), regression.readout_shape)
+        samples = with_known_targets(regression.samples(recording(), perturb))
+        return solver.sums(samples, regression.readout_shape)
 
     def matrix(penalty: Penalty, regression: Regression) -> Sums:
         return (solver.prepared(penalty.matrix(regression, recording())),)

@@ -1,9 +1,16 @@
 """Limits that involve several parameters of a model. They hold for sweeps and for `fit` alike."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from core.models.targets import Slope, slope_reach
 from sweep.config.axis import Axis
 from sweep.config.parameters import DEFAULTS
+
+_NO_SLOPES = (
+    "reservoir.target: the last {} rows of a trajectory have no slope, which leaves none to train "
+    'on; lower sync_steps, or choose "increment"'
+)
 
 
 def combination_problems(
@@ -14,9 +21,12 @@ def combination_problems(
     if _largest(axes["halo"]) and not has_tiles:
         yield "reservoir.halo: only tiles have one; set `tile` too"
     degree = _largest(axes["degree"])
-    nodes = min(axes["nodes"].values)
-    if degree > float(nodes):
+    nodes = _fewest_nodes(axes["nodes"])
+    if degree > nodes:
         yield f"reservoir.degree: {degree:g} is more than nodes = {nodes}; lower it"
+    rows = sync_steps + train_steps + 1
+    if Slope.kind in axes["target"].values and train_steps < slope_reach(rows):
+        yield _NO_SLOPES.format(slope_reach(rows))
     reach = _largest(axes["delays"]) * _largest(axes["stride"])
     if has_tiles and reach > sync_steps + 1:
         yield (
@@ -38,8 +48,13 @@ def combination_problems(
         )
 
 
-def pooled_problems(axes: Mapping[str, Axis], trained_rows: Sequence[int]) -> Iterator[str]:
-    """LMNT loses its first K samples in each trajectory, which have so many `trained_rows`."""
+def pooled_problems(
+    axes: Mapping[str, Axis], sync_steps: int, trained_rows: Sequence[int]
+) -> Iterator[str]:
+    """LMNT and slopes lose some samples in each trajectory, which have so many `trained_rows`."""
+    reach = slope_reach(sync_steps + max(trained_rows) + 1)
+    if Slope.kind in axes["target"].values and max(trained_rows) < reach:
+        yield _NO_SLOPES.format(reach)
     steps = _largest(axes["lmnt_steps"])
     available = sum(max(0, rows - steps) for rows in trained_rows)
     wanted = _largest(axes["lmnt_samples"])
@@ -48,6 +63,14 @@ def pooled_problems(axes: Mapping[str, Axis], trained_rows: Sequence[int]) -> It
             f"lmnt_samples: the trajectories leave {available} samples for lmnt_steps = "
             f"{steps}, and {wanted} are needed; lower one of those, or sync_steps"
         )
+
+
+def _fewest_nodes(axis: Axis) -> float:
+    """Give the size of the smallest reservoir. With no nodes there is none."""
+    sizes = [int(value) for value in axis.values]
+    if axis.continuous:
+        return max(min(sizes), 1)
+    return min(filter(None, sizes), default=math.inf)
 
 
 def _largest(axis: Axis) -> float:

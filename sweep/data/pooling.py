@@ -61,8 +61,8 @@ def taken(ensemble: Ensemble, lengths: Sequence[int], pool: Sequence[int]) -> di
 
 
 def check_samples(config: Config, lengths: Sequence[int]) -> None:
-    """Refuse a config whose LMNT needs more samples than trajectories of these lengths have."""
+    """Refuse a config that needs more samples than trajectories of these lengths have."""
     rows = [trained_rows(length, config.ensemble.sync_steps) for length in lengths]
     for family in config.family:
-        for problem in pooled_problems(config.axes(family), rows):
+        for problem in pooled_problems(config.axes(family), config.ensemble.sync_steps, rows):
             raise InputError(problem)

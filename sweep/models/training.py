@@ -23,7 +23,7 @@ from sweep.readers.dataset import Dataset
 from sweep.readers.mending import outlier_notes
 from sweep.results.archive import StoredModel
 
-SINGULAR = "the normal equations are singular; raise `tikhonov`"
+SINGULAR = "the readout's equations are singular; raise `tikhonov`"
 
 logger = logging.getLogger("sweep")
 
@@ -41,7 +41,7 @@ def train_on(
     recording = _usable_recording(data, sync_steps)
     refuse("fit", combination_problems(axes, sync_steps, recording.train_steps))
     lengths = [trained_rows(len(rows), sync_steps) for rows in recording.trajectories]
-    refuse("fit", pooled_problems(axes, lengths))
+    refuse("fit", pooled_problems(axes, sync_steps, lengths))
     values = {key: axis.values[0] for key, axis in axes.items()}
     if not any(values[key] for key in BETAS):
         logger.warning(

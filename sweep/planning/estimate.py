@@ -200,8 +200,10 @@ class _Trial:
     def __init__(self, config: Config, source: Source, point: Point) -> None:
         self._evaluator = Evaluator(config, source, memory=2e9)
         self.preparing_seconds = 0.0
-        # A tiny reservoir first, so that no kernel is compiled on the clock.
-        tiny = Point.of("", point.parameters | {"nodes": 8, "degree": 1, "jacobian": 1.0})
+        # A tiny model first, so that no kernel is compiled on the clock.
+        values = point.parameters
+        sizes = {"nodes": min(values["nodes"], 8), "polynomial": min(values["polynomial"], 2)}
+        tiny = Point.of("", values | sizes | {"degree": 1, "jacobian": 1.0})
         self._evaluator.evaluate(Member(tiny.design, 0, 0, fresh=True), tiny, BOTH)
         started = time.perf_counter()
         self._evaluator.training(Member(point.design, 0, 0))

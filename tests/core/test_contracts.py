@@ -7,7 +7,6 @@ import pytest
 
 from core import symmetric
 from core.features import registry as block_registry
-from core.features.paper import has_paper_blocks
 from core.models import closed_loop as running
 from core.models import storage
 from core.models.closed_loop import closed_loop, linearized, one_phase, one_step_errors, synchronize
@@ -20,6 +19,7 @@ from core.recording import Recording
 from core.space import Space
 from core.training.cost import network_cost
 from core.training.penalties.registry import PENALTIES
+from core.training.regression import with_known_targets
 from core.training.sensitivity import matrix
 from core.training.sensitivity.general import general_sensitivity
 from core.training.sets import training_set
@@ -44,6 +44,8 @@ VALUES = (
 )
 # These values ask for every block and every transform.
 EVERYTHING = VALUES | {"squares": 4, "squash": 2.0, "tile": 2, "leak_rate": 0.7}
+EVERYTHING |= {"polynomial": 2}
+POLYNOMIAL = {"nodes": 0, "polynomial": 3, "tikhonov": 1000.0}
 CASES = {
     "reservoir": {"leak_rate": 0.7},
     "window": {"input_window": 3, "spectral_radius": 0},
@@ -55,6 +57,17 @@ CASES = {
     "tiles with delays": {"tile": 2, "halo": 1, "delays": 3, "spectral_radius": 0},
     "open tiles with a stride": {"tile": 1, "halo": 1, "delays": 2, "stride": 2, "periodic": "y"},
     "own tiles with delays": {"tile": 3, "halo": 1, "delays": 2, "shared": "false"},
+    "increment": {"target": "increment", "solver": "qr"},
+    "increment of tiles with delays": {"tile": 2, "halo": 1, "delays": 2, "target": "increment"},
+    "linear": {"nodes": 0, "delays": 2},
+    "polynomial": POLYNOMIAL,
+    "polynomial with delays": POLYNOMIAL | {"delays": 2, "stride": 2, "target": "increment"},
+    "polynomial beside a memory": {"polynomial": 2, "leak_rate": 0.7, "solver": "qr"},
+    "own tiles with both": {"polynomial": 2, "tile": 3, "halo": 1, "delays": 2, "shared": "false"},
+    "slope": {"spectral_radius": 0, "target": "slope", "stride": 2},
+    "slope of tiles": POLYNOMIAL | {"tile": 1, "halo": 1, "target": "slope"},
+    "slope of open tiles": {"tile": 2, "halo": 1, "periodic": "false", "target": "slope"}
+    | {"polynomial": 2, "spectral_radius": 0},
     "toy block": {"squares": 4, "spectral_radius": 0},
     "toy transform": {"squash": 2.0},
     "everything": EVERYTHING | {"halo": 1, "delays": 2, "stride": 2, "periodic": "false"},
@@ -248,7 +261,7 @@ def test_a_fast_path_equals_the_general_loop(network, readout, histories, monkey
 
     fast, _ = run()
     is_general = running._stepper_kind(network) is GeneralLoop
-    assert is_general != has_paper_blocks(network.features[0])
+    assert is_general == any(isinstance(b, FadingSquares) for b in network.features[0].blocks)
     monkeypatch.setattr(running, "STEPPERS", [GeneralLoop])
     np.testing.assert_allclose(fast, run()[0], atol=1e-13)
 
@@ -282,7 +295,7 @@ def test_the_loop_reads_the_features_that_training_did(network, training):
     """With a random readout, a forecast of one row is that readout of one of the samples."""
     readout = noise(*network.readout_shape)
     rows = training.series[:30]
-    plain = replace(network, transforms=type(network.transforms)())
+    plain = replace(network, target=TARGETS["state"], transforms=type(network.transforms)())
     stride = network.arrangement.lags.stride
     step = closed_loop(plain, readout).advance(synchronize(plain, rows[None, :-stride]), stride)[0]
     pairs = zip(regressions(plain), np.split(readout, len(regressions(plain))), strict=True)
@@ -304,7 +317,7 @@ def test_valid_steps_count_up_to_the_first_miss(model, start):
 
 
 def test_bounds_clip_what_is_fed_back(network, readout, histories):
-    history, bounds = histories[:1] / 100, np.outer([-0.03, 0.04], np.ones(DIMENSION))
+    history, bounds = histories[:1] / 100, np.outer([-3e-4, 4e-4], np.ones(DIMENSION))
     bounded = closed_loop(network, 3 * readout, bounds)
     outputs = bounded.advance(synchronize(network, history), 8)[0][:, 0]
     driven = synchronize(network, np.r_[history[0], outputs[:7]][None])
@@ -379,7 +392,8 @@ def test_no_sample_steps_across_a_join(network):
     regression = regressions(network)[-1]
 
     def samples(recording):
-        rows = np.vstack([np.hstack(block) for block in regression.samples(recording, np.asarray)])
+        blocks = with_known_targets(regression.samples(recording, np.asarray))
+        rows = np.vstack([np.hstack(block) for block in blocks])
         return np.unique(rows.round(5), axis=0)
 
     pooled = samples(Recording(levels, 60, joins=(120,)))

@@ -1,1 +1,1 @@
-"""Closed loops: a general one for any model, and compiled ones for the paper's features."""
+"""Closed loops: a general one for any model, and compiled ones for the built-in features."""

@@ -9,7 +9,6 @@ from core.arrays import Bounds, Floats, writable
 from core.features.paper import has_paper_blocks
 from core.models.loops.base import Loop, Start
 from core.models.network import Network
-from core.models.targets import NextState
 
 
 class Stepper(Loop):
@@ -53,26 +52,24 @@ def checked_kicks(kicks: Floats | None, start: Start, steps: int) -> Floats:
 
 
 def has_paper_step(network: Network) -> bool:
-    """Say whether a step is u ← W [1, u, r, r²], which is what the kernels compute."""
-    return has_paper_blocks(network.features[0]) and isinstance(network.target, NextState)
+    """Say whether a step can be written as u ← W [1, u, r, r²], which the tuned kernels compute."""
+    return has_paper_blocks(network.features[0]) and len(network.target.scheme.weights) == 1
 
 
-def shifting_readouts(network: Network, readout: Floats) -> Floats:
-    """Give each group's readout further rows, which move each delayed state one place back.
+def paper_readouts(network: Network, readout: Floats) -> Floats:
+    """Give that W for each group, (groups, outputs, features).
 
-    A kernel then runs a model with delays as it does any other. The result is
-    (groups, outputs, features).
+    It adds the present state to an increment, and has further rows that move each delayed state
+    one place back. A kernel then runs such a model as it does the paper's.
     """
     arrangement = network.arrangement
-    readouts = readout.reshape(arrangement.sites.group_count, arrangement.outputs, -1)
-    if arrangement.lags.delays == 1:
-        return readouts
-    groups, outputs, features = readouts.shape
-    moved = arrangement.delayed_sites.centre[:-outputs]
-    shifting = np.zeros((groups, outputs + len(moved), features))
-    shifting[:, :outputs] = readouts
-    shifting[:, outputs + np.arange(len(moved)), 1 + moved] = 1.0  # u follows the constant in s
-    return shifting
+    groups, outputs = arrangement.sites.group_count, arrangement.outputs
+    places = 1 + arrangement.delayed_sites.centre  # u follows the constant in s
+    whole = np.zeros((groups, len(places), readout.shape[1]))
+    whole[:, :outputs] = readout.reshape(groups, outputs, -1)
+    whole[:, np.arange(outputs), places[:outputs]] += network.target.scheme.kept
+    whole[:, np.arange(outputs, len(places)), places[:-outputs]] = 1.0
+    return whole
 
 
 def delayed_bounds(network: Network, bounds: Bounds) -> Floats:

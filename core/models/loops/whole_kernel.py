@@ -14,7 +14,7 @@ from core.models.loops.stepper import (
     checked_kicks,
     delayed_bounds,
     has_paper_step,
-    shifting_readouts,
+    paper_readouts,
 )
 from core.models.network import Network
 from core.transforms.scaling import Scaling
@@ -32,7 +32,7 @@ class WholeKernelLoop(Stepper):
     def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None:
         self._features = network.features[0]
         self._reservoir = reservoir = reservoir_of(self._features)
-        self._readout = np.ascontiguousarray(shifting_readouts(network, readout)[0])
+        self._readout = np.ascontiguousarray(paper_readouts(network, readout)[0])
         self._order, rows = reservoir.by_degree
         u, r, squares, _ = paper_offsets(reservoir)
         columns = np.concatenate([np.arange(r), r + self._order, squares + self._order])

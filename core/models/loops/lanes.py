@@ -1,0 +1,113 @@
+"""What the loops share whose kernels put one tile of one run in each vector lane."""
+
+import numpy as np
+
+from core.arrays import Bounds, Floats, Ints
+from core.features.reservoir import Reservoir
+from core.kernels.lane_reservoirs import QUAD, WIDTH, Indices, Reservoirs
+from core.kernels.simd import aligned_zeros
+from core.models.loops.base import Start
+from core.models.loops.stepper import Stepper
+from core.models.network import Network
+
+_NUDGE = 1e-4  # of a central difference, in standardized units
+
+
+def reservoirs_of(network: Network) -> list[Reservoir]:
+    blocks = (block for features in network.features for block in features.blocks)
+    return [block for block in blocks if isinstance(block, Reservoir)]
+
+
+def can_share_lanes(network: Network) -> bool:
+    """Say whether all its reservoirs are alike enough to be packed together."""
+    kinds = {(one.nodes, one.adjacency.nnz, one.leak_rate) for one in reservoirs_of(network)}
+    return len(kinds) <= 1
+
+
+class LaneLoop(Stepper):
+    """It holds scratch arrays, so each thread needs its own."""
+
+    def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None:
+        features = network.features[0]
+        self._sites = network.arrangement.delayed_sites
+        self._remembered = 0 if features.forgets else features.state_size  # nodes of each tile
+
+    def tangent(
+        self, inputs: Floats, state: Floats, frame: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Central differences fill the kernel's lanes, and so cost less than NumPy's derivative."""
+        size = len(inputs)
+        lengths = np.linalg.norm(frame, axis=0) / _NUDGE
+        nudges = (frame / np.maximum(lengths, 1e-300)).T
+        rows = np.concatenate([inputs, state]) + np.vstack([0 * nudges[0], nudges, -nudges])
+        _, after = self.advance(Start(rows[:, size:], rows[:, :size]), 1)
+        above, below = np.split(np.hstack([after.inputs, after.states])[1:], 2)
+        return after.inputs[0], after.states[0], (above - below).T * lengths / 2
+
+    def _checked_runs(self, start: Start) -> int:
+        """Count the runs. The kernels check no index, so the shapes are checked here."""
+        runs = len(start.inputs)
+        expected = self._sites.dimension, (runs, self._sites.count * self._remembered)
+        if (start.inputs.shape[1], start.states.shape) != expected:
+            raise ValueError(f"{start.inputs.shape} and {start.states.shape} do not fit the model")
+        return runs
+
+    def _lanes(self, runs: int, *, by_run: bool) -> tuple[Ints, Indices]:
+        """Give the lane of each tile of each run, and the group of each block of lanes.
+
+        Within a group, the lanes go run by run, or else tile by tile.
+        """
+        counts = np.array([len(reads) for reads in self._sites.groups])  # of tiles
+        block_counts = -(-runs * counts // WIDTH)
+        group = np.repeat(np.arange(len(counts)), counts)  # of each tile
+        tile = np.arange(self._sites.count) - (np.cumsum(counts) - counts)[group]  # in its group
+        run = np.arange(runs)[:, None]
+        first_lanes = WIDTH * (np.cumsum(block_counts) - block_counts)
+        lanes = first_lanes[group] + (run * counts[group] + tile if by_run else tile * runs + run)
+        return lanes.ravel(), np.repeat(np.arange(len(counts), dtype=np.uint32), block_counts)
+
+    def _states_in_lanes(self, start: Start, lanes: Ints, blocks: int) -> Floats:
+        """Give the states as (blocks, N · WIDTH), or with no rows if there is nothing to keep."""
+        if not (nodes := self._remembered):
+            return np.empty((0, 0))
+        states = aligned_zeros(blocks * (nodes + -nodes % QUAD) * WIDTH).reshape(blocks, -1, WIDTH)
+        states[lanes // WIDTH, :nodes, lanes % WIDTH] = start.states.reshape(-1, nodes)
+        return states.reshape(blocks, -1)
+
+    def _states_by_run(self, states: Floats, lanes: Ints, runs: int) -> Floats:
+        """Undo `_states_in_lanes`."""
+        if not (nodes := self._remembered):
+            return np.empty((runs, 0))
+        by_lane = states.reshape(len(states), -1, WIDTH)
+        return by_lane[lanes // WIDTH, :nodes, lanes % WIDTH].reshape(runs, -1)
+
+
+def by_block(places: Ints) -> Indices:
+    """Turn (lanes, values) into (blocks, values · WIDTH), where a value's lanes lie together."""
+    across = places.reshape(-1, WIDTH, places.shape[1]).transpose(0, 2, 1)
+    return np.ascontiguousarray(across.reshape(len(across), -1), np.uint32)
+
+
+def pack_reservoirs(reservoirs: list[Reservoir]) -> Reservoirs:
+    """Nodes are padded to whole quads, with weights of zero."""
+    if not reservoirs:
+        row, table = np.empty(0, np.uint32), np.empty((0, 0), np.uint32)
+        weights = np.empty((0, 0))
+        return Reservoirs(row, row, weights, weights, table, table, weights, 1.0, np.empty(0))
+    first = reservoirs[0]
+    spare = (0, -first.nodes % QUAD)
+    feeds = np.array([np.pad(one.input_matrix.toarray(), (spare, (0, 0))) for one in reservoirs])
+    feeds = feeds.reshape(len(reservoirs), -1, QUAD, first.dimension).transpose(0, 1, 3, 2)
+    used = feeds.any(axis=(0, 3))
+    links = [one.adjacency for one in reservoirs]
+    return Reservoirs(
+        quad_ends=np.cumsum(used.sum(axis=1), dtype=np.uint32),
+        quad_inputs=(WIDTH * np.nonzero(used)[1]).astype(np.uint32),
+        feeds=np.ascontiguousarray(feeds[:, used].reshape(len(reservoirs), -1)),
+        biases=np.array([np.pad(one.bias, spare) for one in reservoirs]),
+        link_ends=np.array([np.pad(a.indptr, spare, "edge")[1:] for a in links], np.uint32),
+        link_sources=np.array([WIDTH * a.indices for a in links], np.uint32),
+        links=np.array([a.data for a in links], np.float64),
+        leak_rate=float(first.leak_rate),
+        activations=aligned_zeros((first.nodes + spare[1]) * WIDTH),
+    )
