@@ -45,7 +45,7 @@ VALUES = (
 # These values ask for every block and every transform.
 EVERYTHING = VALUES | {"squares": 4, "squash": 2.0, "tile": 2, "leak_rate": 0.7}
 EVERYTHING |= {"polynomial": 2}
-POLYNOMIAL = {"nodes": 0, "polynomial": 3, "tikhonov": 1000.0}
+POLYNOMIAL = {"nodes": 0, "polynomial": 3, "tikhonov": 100.0}
 CASES = {
     "reservoir": {"leak_rate": 0.7},
     "window": {"input_window": 3, "spectral_radius": 0},
