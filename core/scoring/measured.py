@@ -8,7 +8,7 @@ from core.scoring import metrics
 from core.training.sets import TrainingSet
 
 WORST = 1e3  # standard deviations: what an overflow counts as
-_LEAST = 1e-12
+_LEAST = 1e-16  # rounding, so that the logarithm of an error is finite
 
 
 def scores(

@@ -10,11 +10,13 @@ import numpy as np
 
 from core.arrays import Floats, in_unit, safe_unit
 from core.space import Space
+from sweep.automatic.pilot import Pilot, run_pilot
 from sweep.data.rolling import HELD_SHARE
 from sweep.readers.dataset import Dataset
 
 _MOST_SAMPLED = 4_000_000  # values, from which the traits are read
 _NOISY = 0.01  # standard deviations of what no smooth curve explains
+_EXPLAINED = 0.03  # the share of a step that a model may miss, and still be said to explain it
 _TRENDING = 0.8  # a correlation with time
 _SMALL_JOB = 2500  # rows times channels, up to which a second process would not pay for its start
 
@@ -28,10 +30,22 @@ class Character(NamedTuple):
     unevenness: float  # by how much the sites' means or scales differ, in standard deviations
     is_trending: bool  # whether some channel mostly follows a straight line
     is_signed: bool  # whether every channel takes both signs
+    pilot: Pilot
 
     @property
     def is_noisy(self) -> bool:
-        return self.roughness > _NOISY
+        """Coarse samples of clean data are rough too, but a small model explains them."""
+        return min(self.roughness, self.pilot.error) > _NOISY
+
+    @property
+    def is_whole_state(self) -> bool:
+        """Whether the present row alone determines the next one."""
+        return self.pilot.present_error < min(_EXPLAINED / self.pace, _NOISY)
+
+    @property
+    def has_local_slope(self) -> bool:
+        """Whether each site's slope is close to a polynomial of its neighbours."""
+        return self.pilot.local_error < min(_EXPLAINED / self.pace, _NOISY)
 
     @property
     def is_small(self) -> bool:
@@ -51,16 +65,17 @@ def character_of(data: Dataset) -> Character:
     standardized = (moderate - mean) / np.where(scale > 0, scale, 1)
     usual_step = max(float(np.diff(standardized, axis=0).std()), 1e-9)
     standardized_times = math.sqrt(3) * np.linspace(-1, 1, len(rows))
-    space = Space.of(data.shape)
+    space = Space.of(data.shape).seen_in(rows)
     return Character(
         rows=sum(lengths),
         longest=max(lengths),
-        space=space.seen_in(rows),
+        space=space,
         pace=min(1 / usual_step, len(rows) / 20),
         roughness=_roughness(standardized),
         unevenness=_unevenness(mean * unit, scale * unit, space),
         is_trending=bool(np.abs(standardized_times @ standardized).max() / len(rows) > _TRENDING),
         is_signed=bool(((rows.min(axis=0) < 0) & (rows.max(axis=0) > 0)).all()),
+        pilot=run_pilot(rows, space),
     )
 
 

@@ -3,7 +3,8 @@
 import logging
 from pathlib import Path
 
-from sweep.automatic.search_plan import STRATEGY, Table
+from sweep.automatic.families import Table
+from sweep.automatic.search_plan import STRATEGY
 from sweep.config.reading import ReadOptions
 from sweep.config.schema import Config
 from sweep.config.systems import LOCATIONS

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 from sweep.automatic.character import Character, character_of
 from sweep.automatic.choosing import committee_points
 from sweep.automatic.committee import best_so_far
+from sweep.automatic.families import Table
 from sweep.automatic.resuming import stored_search
-from sweep.automatic.search_plan import Table, plan_search
+from sweep.automatic.search_plan import plan_search
 from sweep.config.loading import load_config
 from sweep.config.reading import read_options
 from sweep.config.schema import Config

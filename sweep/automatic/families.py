@@ -1,0 +1,217 @@
+"""The families of models that `auto` searches, and their βs, as the tables of a sweep's config."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from core.features.polynomial import highest_degree
+from sweep.automatic.character import Character
+from sweep.automatic.pilot import LEAST_SITES, MOST_DENSE
+from sweep.config.parameters import DEFAULTS
+
+Table = dict[str, Any]
+
+_MOST_MONOMIALS = 1000
+_HIGHEST_DEGREE = 14
+_ROWS_A_MONOMIAL = 3
+# With these at their defaults, two trials of the same monomials are one design.
+_NO_RESERVOIR = {"nodes": 0} | {key: DEFAULTS[key] for key in ("input_scale", "bias_scale")}
+_UNEVEN = 0.35  # the unevenness from which tiles get their own readouts
+
+
+class _Reach(NamedTuple):
+    """How much of the field a family's tiles see, in sites."""
+
+    halo: int
+    tiles: list[int]
+    input_windows: list[int]
+
+
+_LINE_REACHES = {"near": _Reach(4, [2, 4], [3, 4, 5, 6, 7]), "far": _Reach(14, [8], [7, 9, 11, 13])}
+_PLANE_REACHES = {"near": _Reach(2, [2], [1, 2, 3])}
+_LEAST_FAR_HALO = 8
+
+
+class _Betas(NamedTuple):
+    """Powers of ten: the range that Tikhonov's β is drawn from, and each of LMNT's."""
+
+    solver: str
+    tikhonov: list[int]
+    lmnt: list[int]
+
+
+_NOISY = _Betas("normal", [-15, -4], [-11, -7, -5, -3, -1])
+_CLEAN_TILES = _Betas("normal", [-15, -11], [-14, -10, -7, -4])  # their size limits them
+_CLEAN = _Betas("qr", [-21, -11], [-14, -10, -7, -5, -3])
+_EXACT = _Betas("qr", [-31, -20], [-28, -21, -16, -11])
+
+
+def plan_families(data: Character, sync_steps: int) -> list[Table]:
+    """The first family has a reservoir, since the search's generations climb its sizes."""
+    tiled = _tiled_families(data) if has_tiles(data) else []
+    whole = [] if tiled and is_wide(data) else _whole_families(data, sync_steps)
+    if data.is_noisy:
+        groups = [(tiled + whole, _NOISY)]
+    else:
+        groups = [(tiled, _CLEAN_TILES), (whole, _CLEAN)]
+        if data.is_whole_state:
+            groups.append((_families_of_the_state(data), _EXACT))
+        elif whole:
+            groups.append((_delayed_polynomials(data, sync_steps), _CLEAN))
+        if data.has_local_slope:
+            groups.append(([_local_slope(data)], _EXACT))
+    return [_with_betas(data, family, betas) for group, betas in groups for family in group]
+
+
+def has_tiles(data: Character) -> bool:
+    return min(data.space.sites) >= LEAST_SITES
+
+
+def is_wide(data: Character) -> bool:
+    return data.space.dimension > MOST_DENSE
+
+
+def _with_betas(data: Character, family: Table, betas: _Betas) -> Table:
+    """Make a config's family of a name and the keys of its reservoir."""
+    reservoir = {key: value for key, value in family.items() if key != "name"}
+    return {
+        "name": family["name"],
+        "tikhonov": {"log10": betas.tikhonov},
+        "lmnt": [float(f"1e{exponent}") for exponent in betas.lmnt],
+        "lmnt_samples": min(data.longest // 8, 400 if "tile" in family else 100),
+        "lmnt_steps": 4,
+        "reservoir": reservoir | {"solver": betas.solver},
+    }
+
+
+def _families_of_the_state(data: Character) -> list[Table]:
+    """Plan models that read the present row alone, where that is all that there is to know."""
+    highest = _highest_degree(data, data.space.dimension)
+    degrees = {"linear": [max(highest // 2, 1), highest]}
+    return [
+        {"name": "present", "spectral_radius": 0, "target": "increment", **_mirror(data)},
+        {"name": "polynomial", **_polynomial(data), "polynomial": degrees, "target": "increment"},
+        {
+            "name": "slope",
+            **_polynomial(data),
+            "polynomial": log_range(2, max(highest, 2)),
+            "target": "slope",
+        },
+    ]
+
+
+def _delayed_polynomials(data: Character, sync_steps: int) -> list[Table]:
+    channels = data.space.dimension
+    most_delays = max(2, 6 // channels)
+    if (highest := _highest_degree(data, most_delays * channels)) < 2:
+        return []
+    return [
+        {
+            "name": "polynomial",
+            **_polynomial(data),
+            "polynomial": log_range(2, highest),
+            "delays": log_range(max(1, 3 // channels), most_delays),
+            "stride": log_range(*_strides(data, sync_steps)),
+        }
+    ]
+
+
+def _local_slope(data: Character) -> Table:
+    space = data.space
+    halo = min(4, (min(space.sites) - 1) // 2) if len(space.sites) == 1 else 1
+    inputs = space.variables * (1 + 2 * halo) ** len(space.sites)
+    return {
+        "name": "tiles-slope",
+        **_NO_RESERVOIR,
+        "polynomial": [2, 3] if highest_degree(inputs, _MOST_MONOMIALS) > 2 else 2,
+        "target": "slope",
+        "tile": 1,
+        "halo": list(range(min(halo, 2), halo + 1)),
+        **_tile_layout(data),
+    }
+
+
+def _polynomial(data: Character) -> Table:
+    return _NO_RESERVOIR | _mirror(data)
+
+
+def _highest_degree(data: Character, inputs: int) -> int:
+    most = min(data.rows // _ROWS_A_MONOMIAL, _MOST_MONOMIALS)
+    return min(highest_degree(inputs, most), _HIGHEST_DEGREE)
+
+
+def _mirror(data: Character) -> Table:
+    return {"mirror": [False, False, True]} if data.is_signed else {}
+
+
+def _strides(data: Character, sync_steps: int) -> tuple[int, int]:
+    """Give the shortest and the longest stride that suit the data's pace."""
+    longest = int(min(0.7 * data.pace, sync_steps / 4))
+    return max(1, round(longest / 6)), max(1, longest)
+
+
+def _tile_layout(data: Character) -> Table:
+    sharing = {"shared": False} if data.unevenness > _UNEVEN else {}
+    return sharing | {"periodic": True if all(data.space.periodic) else [True, False]}
+
+
+def _whole_families(data: Character, sync_steps: int) -> list[Table]:
+    """Plan single reservoirs: with a memory, with delays, and with a memory over strides."""
+    channels = data.space.dimension
+    mirror = _mirror(data)
+    links = {"spectral_radius": {"linear": [0.1, 1.15]}} | mirror
+    least_leak = float(np.clip(1 / data.pace, 0.03, 0.5))
+    shortest_stride, longest_stride = _strides(data, sync_steps)
+    most_delays = max(2, min(sync_steps, 60) if data.is_noisy else 10) // channels
+    families = [
+        {"name": "memory", **links, "leak_rate": log_range(least_leak, 1)},
+        {
+            "name": "delays",
+            "spectral_radius": 0,
+            **mirror,
+            "delays": log_range(max(1, 4 // channels), max(most_delays, 2)),
+            "stride": log_range(shortest_stride, longest_stride),
+        },
+    ]
+    if longest_stride >= 3:
+        stride = log_range(max(2, shortest_stride), longest_stride)
+        leak_rate = log_range(0.3, 1)
+        families.append({"name": "strides", **links, "stride": stride, "leak_rate": leak_rate})
+    return families
+
+
+def _tiled_families(data: Character) -> list[Table]:
+    """Plan tiles that see a few neighbours, and on a long line also tiles that see many."""
+    sites = data.space.sites
+    shortest = min(sites)
+    divisors = [n for n in range(1, 12) if math.gcd(*sites) % n == 0 and n < shortest / 2]
+    families = []
+    for name, reach in (_LINE_REACHES if len(sites) == 1 else _PLANE_REACHES).items():
+        tiles = sorted({_nearest(divisors, tile) for tile in reach.tiles})
+        halo = min(reach.halo, (shortest - tiles[-1]) // 2)
+        if name == "far" and halo < _LEAST_FAR_HALO:
+            continue
+        families.append(
+            {
+                "name": f"tiles-{name}",
+                "tile": tiles,
+                "halo": halo,
+                **_tile_layout(data),
+                "spectral_radius": 0,
+                "input_window": [w for w in reach.input_windows if w <= tiles[0] + 2 * halo],
+            }
+        )
+    # Where part of the state is hidden or noisy, tiles need a memory too.
+    memory = {"spectral_radius": {"linear": [0.05, 0.9]}, "leak_rate": log_range(0.4, 1)}
+    return [*families, families[0] | {"name": "tiles-memory"} | memory]
+
+
+def _nearest(sizes: list[int], wanted: int) -> int:
+    """Pick the size that differs from `wanted` by the smallest factor."""
+    return min(sizes, key=lambda size: abs(math.log(size / wanted)))
+
+
+def log_range(low: float, high: float) -> Any:
+    """Write a range on a logarithmic scale as a config does, or one value if it has no width."""
+    return low if low >= high else {"log10": [round(math.log10(end), 2) for end in (low, high)]}
