@@ -12,6 +12,7 @@ from benchmarks.climate_check import agreement
 from benchmarks.deciding import deciding
 from benchmarks.formats import formats
 from benchmarks.growth import growth
+from benchmarks.precision import precision
 from benchmarks.resizing import resizing
 from benchmarks.service import service
 from benchmarks.steps import steps
@@ -38,6 +39,7 @@ PARTS = {
     "point": lambda: kernels.one_point(kernels.PaperMember(), baselines=False),
     "avx2": avx2,
     "steps": steps,
+    "precision": precision,
     "resizing": resizing,
     "growth": growth,
     "formats": formats,

@@ -20,6 +20,7 @@ from core.models.loops.base import Loop, Start, step_blocks
 from core.transforms.scaling import Scaling
 
 _FADING = 0.95  # a step, of an earlier spread: forecasts that cross do not thereby agree
+_LOST_TRACK = 0.25  # a spread, in standard deviations
 _FADED_AT_ONCE = 64  # steps
 
 
@@ -96,7 +97,7 @@ class CommitteeLoop(Loop):
             forecast[block] = self._median(outputs)
             with np.errstate(invalid="ignore", over="ignore"):  # an unstable run overflows
                 distances = np.abs(outputs - forecast[block])
-                spreads[block] = np.average(distances, axis=0, weights=self.committee.weights)
+                spreads[block] = _spread(distances, self.committee.weights)
         _fade(spreads)
         return forecast, spreads
 
@@ -110,6 +111,21 @@ class CommitteeLoop(Loop):
 
     def _median(self, outputs: Floats) -> Floats:
         return weighted_median(outputs, self.committee.weights, self.committee.blend)
+
+
+def _spread(distances: Floats, weights: Floats) -> Floats:
+    """Take the weighted mean of the members' distances from the forecast, along the first axis.
+
+    A member that has nearly all the weight is the forecast, so that mean stays small for ever.
+    But once the others have lost track, nothing vouches for it, and their distance counts in full.
+    """
+    spread = np.average(distances, axis=0, weights=weights)
+    shares = weights / weights.sum()
+    variety = 2 * (shares * (1 - shares)).sum()  # 1 for two members of equal weight
+    if not 0 < variety < 1:
+        return spread
+    in_full = spread / variety
+    return spread + (in_full - spread) * np.minimum(in_full / _LOST_TRACK, 1) ** 4
 
 
 def _fade(spreads: Floats) -> None:

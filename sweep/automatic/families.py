@@ -17,6 +17,10 @@ _HIGHEST_DEGREE = 14
 _ROWS_A_MONOMIAL = 3
 # With these at their defaults, two trials of the same monomials are one design.
 _NO_RESERVOIR = {"nodes": 0} | {key: DEFAULTS[key] for key in ("input_scale", "bias_scale")}
+# A nearly exact model holds beyond the training range, a slope most of all. Tight bounds would
+# clip its true course.
+_STEP_BOUNDS = 1.0
+_SLOPE = _NO_RESERVOIR | {"target": "slope", "bounds": 3.0}
 _UNEVEN = 0.35  # the unevenness from which tiles get their own readouts
 
 
@@ -89,15 +93,11 @@ def _families_of_the_state(data: Character) -> list[Table]:
     """Plan models that read the present row alone, where that is all that there is to know."""
     highest = _highest_degree(data, data.space.dimension)
     degrees = {"linear": [max(highest // 2, 1), highest]}
+    step = {"target": "increment", "bounds": _STEP_BOUNDS, **_mirror(data)}
     return [
-        {"name": "present", "spectral_radius": 0, "target": "increment", **_mirror(data)},
-        {"name": "polynomial", **_polynomial(data), "polynomial": degrees, "target": "increment"},
-        {
-            "name": "slope",
-            **_polynomial(data),
-            "polynomial": log_range(2, max(highest, 2)),
-            "target": "slope",
-        },
+        {"name": "present", "spectral_radius": 0, **step},
+        {"name": "polynomial", **_NO_RESERVOIR, "polynomial": degrees, **step},
+        {"name": "slope", **_SLOPE, "polynomial": log_range(2, max(highest, 2)), **_mirror(data)},
     ]
 
 
@@ -109,7 +109,8 @@ def _delayed_polynomials(data: Character, sync_steps: int) -> list[Table]:
     return [
         {
             "name": "polynomial",
-            **_polynomial(data),
+            **_NO_RESERVOIR,
+            **_mirror(data),
             "polynomial": log_range(2, highest),
             "delays": log_range(max(1, 3 // channels), most_delays),
             "stride": log_range(*_strides(data, sync_steps)),
@@ -123,17 +124,14 @@ def _local_slope(data: Character) -> Table:
     inputs = space.variables * (1 + 2 * halo) ** len(space.sites)
     return {
         "name": "tiles-slope",
-        **_NO_RESERVOIR,
+        **_SLOPE,
         "polynomial": [2, 3] if highest_degree(inputs, _MOST_MONOMIALS) > 2 else 2,
-        "target": "slope",
         "tile": 1,
         "halo": list(range(min(halo, 2), halo + 1)),
         **_tile_layout(data),
+        # A short record looks uneven by chance.
+        "shared": [True, False] if data.unevenness > _UNEVEN else True,
     }
-
-
-def _polynomial(data: Character) -> Table:
-    return _NO_RESERVOIR | _mirror(data)
 
 
 def _highest_degree(data: Character, inputs: int) -> int:

@@ -1,0 +1,70 @@
+"""What `auto` makes of clean data."""
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.automatic.character import character_of
+from sweep.automatic.search_plan import plan_search
+from sweep.config.reading import read_options
+from sweep.readers.dataset import read_data
+from tests.flows import FineLorenz63, FineLorenz96, trajectories, valid_steps
+
+
+@pytest.fixture(scope="module")
+def series():
+    return trajectories(FineLorenz63(), 1, 6000)[0]
+
+
+def character(rows):
+    return character_of(read_data(rows, read_options({})))
+
+
+def families(rows):
+    return {family["name"] for family in plan_search(character(rows), None)["family"]}
+
+
+def test_it_forecasts_lorenz_63_for_22_lyapunov_times_with_a_band_and_paths(series):
+    model = sweep.auto(series[:3000], trials=24, workers=1, quiet=True)
+    tests = trajectories(FineLorenz63(), 9, 2500, seed=1)
+    assert valid_steps(model, tests, 100) * 0.02 * 0.906 > 22
+    low, high = np.stack([model.band(rows[:100], 2400) for rows in tests], axis=1)
+    assert (high - low)[:, :200].max() < 1e-4
+    inside = (low <= tests[:, 100:]) & (tests[:, 100:] <= high)
+    assert inside.reshape(9, 4, -1).mean(axis=(0, 2)).min() > 0.75  # also once all track is lost
+    paths = model.paths(series, 20_000, count=2)[:, 5000:]
+    np.testing.assert_allclose(paths.std(axis=1), [series.std(axis=0)] * 2, rtol=0.05)
+    assert np.abs(paths[0] - paths[1]).mean() > 1
+
+
+def test_it_finds_the_local_slope_of_lorenz_96():
+    system = FineLorenz96(sites=26, dt=0.01)
+    model = sweep.auto(trajectories(system, 1, 600)[0], trials=6, workers=1, quiet=True)
+    assert model.settings["committee"][0]["family"] == "tiles-slope"
+    assert valid_steps(model, trajectories(system, 3, 1000, seed=1), 100) * 0.01 * 1.67 > 11
+
+
+def test_it_validates_further_ahead_only_where_forecasts_are_nearly_perfect(series):
+    def steps(rows, horizon=None):
+        return plan_search(character(rows), horizon)["ensemble"]["forecast_steps"]
+
+    noisy = series + 1e-3 * np.random.default_rng(0).normal(size=series.shape)
+    assert steps(series) == 700 and steps(noisy) < 500
+    assert steps(series, horizon=50) == 50
+
+
+def test_coarse_samples_of_clean_data_are_not_taken_for_noise(series):
+    coarse = character(series[::6])
+    assert coarse.roughness > 0.01 and not coarse.is_noisy
+    assert character(series + 0.5 * np.random.default_rng(0).normal(size=series.shape)).is_noisy
+
+
+def test_models_of_the_present_row_are_tried_only_where_that_is_the_whole_state(series):
+    assert {"present", "polynomial", "slope"} <= families(series)
+    assert {"present", "polynomial", "slope"} & families(series[:, 0]) == {"polynomial"}
+
+
+def test_the_pilot_sees_no_held_out_row(series):
+    changed = series.copy()
+    changed[5280:] = 0.0
+    assert character(changed).pilot == character(series).pilot
