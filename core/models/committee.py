@@ -20,7 +20,8 @@ from core.models.loops.base import Loop, Start, step_blocks
 from core.transforms.scaling import Scaling
 
 _FADING = 0.95  # a step, of an earlier spread: forecasts that cross do not thereby agree
-_LOST_TRACK = 0.25  # a spread, in standard deviations
+_OUTWEIGHED = 0.25  # the share of the weight below which all but the best member count for little
+_LOST_TRACK = 0.5  # a spread, in standard deviations
 _FADED_AT_ONCE = 64  # steps
 
 
@@ -120,11 +121,10 @@ def _spread(distances: Floats, weights: Floats) -> Floats:
     But once the others have lost track, nothing vouches for it, and their distance counts in full.
     """
     spread = np.average(distances, axis=0, weights=weights)
-    shares = weights / weights.sum()
-    variety = 2 * (shares * (1 - shares)).sum()  # 1 for two members of equal weight
-    if not 0 < variety < 1:
+    others = 1 - weights.max() / weights.sum()
+    if not 0 < others < _OUTWEIGHED:
         return spread
-    in_full = spread / variety
+    in_full = spread / others
     return spread + (in_full - spread) * np.minimum(in_full / _LOST_TRACK, 1) ** 4
 
 
