@@ -18,6 +18,7 @@ from core.models.closed_loop import one_phase, one_step_errors, synchronize
 from core.models.network import Network
 
 _DETERMINISTIC = 0.01  # the largest residuals of deterministic data, in standard deviations
+_LEAST_KICK = 1e-13  # since the residuals of an exact model would be lost in rounding
 _MOST_RESIDUALS = 2000  # rows
 _FEWEST_RESIDUALS = 64
 _RESIDUAL_VALUES = 2**14
@@ -90,8 +91,10 @@ def _kicks(
         return residuals[picks.T]
     # A random mix of the residuals, which is as large as one, and never the same for two paths.
     kicks = np.zeros((count, len(streams), residuals.shape[1]))
-    kicks[0] = [rng.standard_normal(len(residuals)) @ residuals for rng in streams]
-    return kicks / np.sqrt(len(residuals))
+    for kick, rng in zip(kicks[0], streams, strict=True):
+        kick += rng.standard_normal(len(residuals)) @ residuals / np.sqrt(len(residuals))
+        kick += _LEAST_KICK * rng.standard_normal(len(kick))
+    return kicks
 
 
 def _filled_in(histories: Floats, strides: Floats, stride: int, steps: int) -> Floats:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from sweep.config.combinations import combination_problems
 from sweep.config.objectives import objective_problems
-from sweep.config.parameters import BETAS
+from sweep.config.parameters import BETAS, SYSTEM_NOISES
 from sweep.config.schema import Config, Family
 from sweep.config.systems import FilesSection
 
@@ -88,4 +88,9 @@ def _family_problems(config: Config, family: Family) -> Iterator[str]:
         package = _SAMPLER_PACKAGES.get(sampler)
         if package and importlib.util.find_spec(package) is None:
             yield f'sampler: "{sampler}" needs a package; run `pip install {package}`'
+    for key in (parameter.name for parameter in SYSTEM_NOISES):
+        if any(axes[key].values) and isinstance(config.system, FilesSection):
+            yield f"{key}: only a simulated system has a true state to add noise to; remove it"
+    if any(axes["measurement_noise"].values) and config.system.observation_noise:
+        yield "measurement_noise: system.observation_noise sets that too; remove one of them"
     yield from combination_problems(axes, ensemble.sync_steps, ensemble.train_steps)

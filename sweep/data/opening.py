@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Callable
 
-from core.arrays import standard_deviations
 from sweep.config.checks import problems, size_problems
 from sweep.config.loading import refuse
 from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
@@ -14,7 +13,7 @@ from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
 from sweep.data.splitting import Inputs, open_recorded, read_inputs
 from sweep.data.user_systems.sampled_steps import SampledSteps
-from sweep.experiment.points import misfits
+from sweep.experiment.points import SystemNoise, misfits
 
 # How each objective divides a user's data into training sets and tests.
 DIVISIONS: dict[str, Callable[[Config, FilesSection, Inputs], tuple[Config, Source]]] = {
@@ -38,7 +37,4 @@ def open_source(config: Config, inputs: Inputs | None = None) -> tuple[Config, S
     if config.resources.cache_dir and isinstance(config.system, CustomSection) and source.equations:
         source = dataclasses.replace(source, cache_key=SampledSteps.of(source.equations).digest)
     refuse(config.name, misfits(config, source.space))
-    if level := config.system.observation_noise:
-        spread = standard_deviations(source.training_series(0, fresh=False))
-        source = dataclasses.replace(source, noise=level * spread)
-    return config, source
+    return config, source.with_noise(SystemNoise(config.system.observation_noise or 0.0))

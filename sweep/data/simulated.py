@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, standard_deviations
 from core.models.lyapunov import system_exponents
 from core.space import Space
 from core.systems.base import System, simulate
 from core.systems.ginzburg_landau import GinzburgLandau
+from core.systems.kicked import simulate_kicked
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from core.systems.lorenz63 import Lorenz63
 from core.systems.lorenz96 import Lorenz96
@@ -20,6 +21,7 @@ from sweep.config.systems import CustomSection, SimulatedSection
 from sweep.data.source import Source
 from sweep.data.user_systems.packing import load_system
 from sweep.errors import InputError
+from sweep.experiment.points import SystemNoise
 from sweep.experiment.row_ranges import TrainingRows, set_number
 from sweep.experiment.seeds import Role, stream
 
@@ -32,6 +34,7 @@ BUILT_IN: dict[str, type[System]] = {
 }
 _PAPER_LENGTH = 22.0
 _PAPER_LYAPUNOV_TIME = 20.83
+_KICKED_AWAY = "dynamics_noise: it threw the true trajectory off to infinity; lower it"
 _BENETTIN_RUNS = 16
 _BENETTIN_STEPS = 10_000
 _LEAST_GROWTH = 5.0  # e-foldings in a run; a cycle's shear gives fewer
@@ -42,6 +45,7 @@ class Simulated(Source):
     system: System
     observed: list[int] | None  # None for the whole state
     confirms_lean: bool = False  # each fresh training set then has test trajectories of its own
+    kick_sizes: Floats | None = None  # the standard deviation of each variable's dynamics noise
 
     @property
     def equations(self) -> System:
@@ -71,6 +75,15 @@ class Simulated(Source):
             note = f"The Lyapunov time is {time:g} ± {error / rate:.1%}, by Benettin's method."
         return dataclasses.replace(self, lyapunov_time=time, notes=(*self.notes, note))
 
+    def with_noise(self, levels: SystemNoise) -> Source:
+        source = self
+        if levels.dynamics:
+            whole = dataclasses.replace(self, observed=None).training_series(0, fresh=False)
+            source = dataclasses.replace(
+                self, kick_sizes=levels.dynamics * standard_deviations(whole)
+            )
+        return Source.with_noise(source, levels._replace(dynamics=0.0))
+
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         length = self.ensemble.sync_steps + self.ensemble.train_steps + 1
         number = set_number(index)
@@ -90,9 +103,12 @@ class Simulated(Source):
 
     def _simulate(self, role: Role, indices: range, fresh: bool, length: int) -> Floats:
         streams = [stream(self.seed, role, index, fresh=fresh) for index in indices]
-        series = simulate(self.system, streams, length)
+        if self.kick_sizes is None:
+            series = simulate(self.system, streams, length)
+        else:
+            series = simulate_kicked(self.system, streams, length, self.kick_sizes)
         if not np.isfinite(series).all():
-            raise _overflow()
+            raise _overflow() if self.kick_sizes is None else InputError(_KICKED_AWAY)
         return series if self.observed is None else np.ascontiguousarray(series[..., self.observed])
 
 

@@ -1,13 +1,15 @@
 """A source gives the workers and the driver their training and test series."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from core.arrays import Bools, Floats
+from core.arrays import Bools, Floats, standard_deviations
 from core.space import Space
 from core.systems.base import System
 from sweep.config.schema import Ensemble
+from sweep.errors import InputError
+from sweep.experiment.points import SystemNoise
 from sweep.experiment.row_ranges import TrainingRows
 from sweep.experiment.seeds import Role, stream
 from sweep.readers.layout import Layout
@@ -76,6 +78,15 @@ class Source(ABC):
     @abstractmethod
     def reference_runs(self, index: int, runs: int, steps: int) -> list[Floats]:
         """Give the true climate, as at most `runs` series of at most `steps`. `index` is 0 or 1."""
+
+    def with_noise(self, levels: SystemNoise) -> "Source":
+        """Give the source with that noise, as shares of its first training set's spread."""
+        if levels.dynamics:
+            raise InputError("dynamics_noise needs the system's equations; give the system again")
+        if not levels.measurement:
+            return self
+        spread = standard_deviations(self.training_series(0, fresh=False))
+        return replace(self, noise=levels.measurement * spread)
 
     def observe(self, series: Floats, role: Role, index: TrainingRows, fresh: bool) -> Floats:
         if self.noise is None:

@@ -15,10 +15,19 @@ from core.space import Space
 from core.training.penalties.base import Penalty
 from core.training.penalties.registry import active_penalties
 from sweep.config.checks import MAX_POINTS
-from sweep.config.parameters import BETAS, DEFAULTS, PARAMETERS, POSITIONAL, RESERVOIR_PARAMETERS
+from sweep.config.parameters import (
+    BETAS,
+    DEFAULTS,
+    MODEL_PARAMETERS,
+    PARAMETERS,
+    POSITIONAL,
+    RESERVOIR_PARAMETERS,
+    SYSTEM_NOISES,
+)
 from sweep.config.schema import Config, Family
 
 _MOST_TRIED = 40  # whole numbers of a range
+_OF_DESIGNS = {*RESERVOIR_PARAMETERS, *(parameter.name for parameter in SYSTEM_NOISES)}
 
 Changes = tuple[tuple[str, Any], ...]  # the values that are not their defaults, sorted by key
 
@@ -27,14 +36,29 @@ def _changes(values: Values) -> Changes:
     return tuple(sorted((key, value) for key, value in values.items() if value != DEFAULTS[key]))
 
 
+class SystemNoise(NamedTuple):
+    """The noise that a sweep adds to a simulated system, in standard deviations."""
+
+    measurement: float = 0.0
+    dynamics: float = 0.0
+
+
 class Design(NamedTuple):
-    """The values under `[reservoir]`. Points that share them share their members' matrices."""
+    """The values under `[reservoir]`, and the system's noise.
+
+    Points that share them share their members' matrices.
+    """
 
     changes: Changes
 
     @property
     def values(self) -> dict[str, Any]:
         return {key: DEFAULTS[key] for key in RESERVOIR_PARAMETERS} | dict(self.changes)
+
+    @property
+    def system_noise(self) -> SystemNoise:
+        changes = dict(self.changes)
+        return SystemNoise(*(changes.get(parameter.name, 0.0) for parameter in SYSTEM_NOISES))
 
 
 @dataclass(frozen=True)
@@ -51,6 +75,11 @@ class Point:
     def parameters(self) -> dict[str, Any]:
         return DEFAULTS | dict(self.changes)
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a model of this point records: its parameters, and any noise of the system."""
+        return {key: DEFAULTS[key] for key in MODEL_PARAMETERS} | dict(self.changes)
+
     @cached_property
     def id(self) -> str:
         """It is the same in every run. Twelve digits count, as 10**x varies between C libraries."""
@@ -61,7 +90,7 @@ class Point:
 
     @cached_property
     def design(self) -> Design:
-        return Design(tuple(item for item in self.changes if item[0] in RESERVOIR_PARAMETERS))
+        return Design(tuple(item for item in self.changes if item[0] in _OF_DESIGNS))
 
     @cached_property
     def noise(self) -> float:

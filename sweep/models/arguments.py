@@ -5,19 +5,19 @@ from typing import Any
 
 from core.parameters import Domain
 from sweep.config.axis import Axis, parse_axis
-from sweep.config.parameters import PARAMETERS, RESERVOIR_PARAMETERS
+from sweep.config.parameters import MODEL_PARAMETERS, RESERVOIR_PARAMETERS
 from sweep.errors import InputError
 
 
 def single_axes(given: Mapping[str, Any]) -> dict[str, Axis]:
     """Check the parameters, which may be written as in a config, and fill in the defaults."""
-    if unknown := sorted(given.keys() - PARAMETERS.keys()):
+    if unknown := sorted(given.keys() - MODEL_PARAMETERS.keys()):
         raise InputError(
-            f"fit has no parameter `{unknown[0]}`; it takes {', '.join(PARAMETERS)}, "
+            f"fit has no parameter `{unknown[0]}`; it takes {', '.join(MODEL_PARAMETERS)}, "
             "and the options of `read`"
         )
     axes = {}
-    for key, parameter in PARAMETERS.items():
+    for key, parameter in MODEL_PARAMETERS.items():
         try:
             axes[key] = parse_axis(plain(given.get(key, parameter.default)), parameter.domain)
         except ValueError as error:

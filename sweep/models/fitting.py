@@ -3,7 +3,7 @@
 from typing import Any
 
 from core.parameters import Domain
-from sweep.config.parameters import PARAMETERS
+from sweep.config.parameters import MODEL_PARAMETERS
 from sweep.config.reading import ReadOptions, read_options
 from sweep.errors import InputError
 from sweep.models.arguments import single_axes, whole_number
@@ -15,7 +15,7 @@ from sweep.readers.dataset import read_data
 def _described(doc: str) -> str:
     """Give a line for each parameter, indented as its place in `doc` is."""
     indent = doc.partition("{parameters}")[0].rpartition("\n")[2]
-    lines = (f"{p.name}: {p.help} By default {p.default!r}." for p in PARAMETERS.values())
+    lines = (f"{p.name}: {p.help} By default {p.default!r}." for p in MODEL_PARAMETERS.values())
     return f"\n{indent}".join(lines)
 
 

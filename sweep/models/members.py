@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from core.models.committee import Committee
-from sweep.config.parameters import DEFAULTS
+from core.parameters import defaults
+from sweep.config.parameters import MODEL_PARAMETERS
 from sweep.results.archive import StoredModel
 
 _SHARED_SETTINGS = "seed", "sync_steps", "train_steps"
@@ -30,4 +31,4 @@ def _member_settings(settings: dict[str, Any], entry: dict[str, Any] | None) -> 
     if entry is None:
         return {}
     shared = {key: settings[key] for key in _SHARED_SETTINGS if key in settings}
-    return shared | {"reservoir": 0} | DEFAULTS | entry
+    return shared | {"reservoir": 0} | defaults(MODEL_PARAMETERS.values()) | entry

@@ -5,7 +5,7 @@ from typing import Any
 
 from core.models.committee import Committee
 from sweep.automatic.refitting import refit_committee
-from sweep.config.parameters import PARAMETERS
+from sweep.config.parameters import MODEL_PARAMETERS
 from sweep.config.reading import read_options
 from sweep.errors import InputError
 from sweep.models.arguments import single_axes
@@ -27,7 +27,7 @@ def refit(stored: StoredModel, data: Any, options: Mapping[str, Any]) -> StoredM
     if isinstance(committee, Committee):
         horizon = validated_horizon(stored)
         return refit_committee(dataset, settings, committee.blend, horizon)._replace(dt=dt)
-    axes = single_axes({key: settings[key] for key in PARAMETERS if key in settings})
+    axes = single_axes({key: settings[key] for key in MODEL_PARAMETERS if key in settings})
     return train_on(
         dataset,
         axes,

@@ -1,12 +1,10 @@
 """What a run folder keeps of a user's equations, to notice a change and to work without them."""
 
-import dataclasses
 import logging
 from pathlib import Path
 
 import numpy as np
 
-from core.arrays import standard_deviations
 from core.systems.base import System
 from sweep.config.inputs import anchored
 from sweep.config.loading import read_table, validate
@@ -15,10 +13,12 @@ from sweep.config.schema import Config
 from sweep.config.systems import CustomSection
 from sweep.data.opening import open_source
 from sweep.data.recorded import Recorded
+from sweep.data.source import Source
 from sweep.data.user_systems import source_code
 from sweep.data.user_systems.packing import load_system, session_object
 from sweep.data.user_systems.sampled_steps import SampledSteps
 from sweep.errors import InputError
+from sweep.experiment.points import SystemNoise
 from sweep.files.arrays import read_arrays
 from sweep.files.writing import replacing
 
@@ -103,7 +103,7 @@ def lacks_equations(folder: Path) -> bool:
     return (folder / FOLDER / _TRAINING).exists()
 
 
-def kept_training(config: Config, folder: Path) -> Recorded:
+def kept_training(config: Config, folder: Path) -> Source:
     """Open a source that can train any member again, and do nothing else."""
     path = folder / FOLDER / _TRAINING
     try:
@@ -124,7 +124,4 @@ def kept_training(config: Config, folder: Path) -> Recorded:
         seed=config.seed,
         ensemble=config.ensemble,
     )
-    level = config.system.observation_noise
-    return (
-        dataclasses.replace(source, noise=level * standard_deviations(sets[0])) if level else source
-    )
+    return source.with_noise(SystemNoise(config.system.observation_noise or 0.0))

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from importlib.metadata import version
 from typing import Any
 
@@ -48,6 +48,16 @@ def _bytes(arrays: Arrays) -> int:
     return sum(array.nbytes for array in arrays)
 
 
+def _noise_key(member: Member) -> tuple[float, ...]:
+    levels = member.design.system_noise
+    return tuple(levels) if any(levels) else ()
+
+
+def _data_key(member: Member) -> tuple[Hashable, ...]:
+    """Give a key that is equal for members of one training set."""
+    return member.training_set, member.fresh, *_noise_key(member)
+
+
 class Evaluator:
     """Each shared piece is computed on first use. Results never depend on what was cached."""
 
@@ -64,6 +74,7 @@ class Evaluator:
         self._objective = objective_of(config)
         self.config = config
         self.source = source
+        self._with_noise = lru_cache(source.with_noise)
         self._memory = memory
         self._cache = MemoryCache(memory)
         self._member: Member | None = None
@@ -102,7 +113,7 @@ class Evaluator:
         self._spills = keep or is_shared
         self._cache.budget = self._memory if keep else min(self._memory, _PASSING_BYTES)
         if not keep and member != self._member:
-            own = member.training_set, member.fresh
+            own = _data_key(member)
             shared = {("training", *own), ("yardstick", *own)}
             self._cache.release(lambda key: key in shared or key[0] in ("network", "tests"))
         self._member = member
@@ -167,12 +178,13 @@ class Evaluator:
         training = self.training(member)
         runs = self.start(member).select(slice(self.config.ensemble.climate_runs))
         if (system := self.source.true_map) is None:
-            key = "yardstick", member.training_set, member.fresh
+            key = "yardstick", *_data_key(member)
             made = self._cache.get(
                 key, lambda: climate_check.Yardstick(training, steps), lambda _: 0
             )
             return climate_check.climate(loop, runs, made)
-        if self.source.noise is not None:  # the first step's error would measure only that noise
+        # The first step's error would measure only the noise of the measurements.
+        if self._with_noise(member.design.system_noise).noise is not None:
             runs = loop.advance(runs, 1)[1]
         return metrics.climate(loop, runs, steps, system, training)
 
@@ -189,7 +201,7 @@ class Evaluator:
             "train_steps": training.train_steps,
             "reservoir": member.reservoir,
             "training_set": member.training_set,
-            **point.parameters,
+            **point.settings,
         }
         description = source.columns, source.shape, source.layout, source.dt
         return StoredModel.of(trained, *description, settings)
@@ -228,12 +240,13 @@ class Evaluator:
 
     def training(self, member: Member) -> TrainingSet:
         index = member.training_set, member.fresh
-        key = "training", *index
+        key = "training", *_data_key(member)
         sync_steps = self.config.ensemble.sync_steps
 
         def arrays() -> Arrays:
-            clean = self.source.training_series(*index)
-            seen = self.source.observe(clean, Role.TRAINING_SET, *index)
+            source = self._with_noise(member.design.system_noise)
+            clean = source.training_series(*index)
+            seen = source.observe(clean, Role.TRAINING_SET, *index)
             joins = self.source.joins(member.training_set)
             scored = not isinstance(member.training_set, RowRange)
             made = training_set(seen, sync_steps, None if seen is clean else clean, joins, scored)
@@ -253,8 +266,10 @@ class Evaluator:
         """Give the histories and what truly follows them, as `Source.test_series` does."""
         which = member.fresh, self.source.test_set(member.training_set, member.fresh)
         ensemble = self.config.ensemble
-        key = "tests", *which, ensemble.tests, ensemble.forecasts, ensemble.forecast_steps
-        make = partial(self._simulated, key, lambda: self.source.test_series(*which))
+        sizes = ensemble.tests, ensemble.forecasts, ensemble.forecast_steps
+        key = "tests", *which, *sizes, *_noise_key(member)
+        source = self._with_noise(member.design.system_noise)
+        make = partial(self._simulated, key, lambda: source.test_series(*which))
         return self._cache.get(key, make, _bytes)  # type: ignore[return-value]
 
     def start(self, member: Member) -> Start:
