@@ -41,14 +41,14 @@ def synchronize(network: Network, histories: Floats) -> Start:
     lags = network.arrangement.lags
     transformed = network.transforms.forward(histories)
     if lags.are_used:
-        states = synchronize_phases(lags, partial(_stepper_states, network), transformed)
+        states = synchronize_phases(lags, partial(stepper_states, network), transformed)
     else:
-        states = _stepper_states(network, transformed)
+        states = stepper_states(network, transformed)
     return Start(states, histories[:, -1].copy())
 
 
 def closed_loop(network: Network, readout: Floats, bounds: Bounds = None) -> Loop:
-    loop: Loop = _stepper(network, readout, network.transforms.state_bounds(bounds))
+    loop: Loop = stepper_of(network, readout, network.transforms.state_bounds(bounds))
     if network.arrangement.lags.are_used:
         loop = PhaseLoop(loop, network.arrangement.lags)
     if network.transforms.transforms:
@@ -62,7 +62,7 @@ def one_phase(
     """Give the stepper alone, and its start on the phase that each run's last row belongs to."""
     lags = network.arrangement.lags
     start = Start(start.states, network.transforms.forward(start.inputs))
-    stepper = _stepper(network, readout, network.transforms.state_bounds(bounds))
+    stepper = stepper_of(network, readout, network.transforms.state_bounds(bounds))
     return stepper, newest_phase(lags, start) if lags.are_used else start
 
 
@@ -96,7 +96,7 @@ def one_step_errors(
         driven = [
             features.drive(seen)[skipped:] for features, seen in _by_tile(network, phase[:-1])
         ]
-    predicted, _ = _stepper(network, readout, None).advance(Start(np.hstack(driven), inputs), 1)
+    predicted, _ = stepper_of(network, readout, None).advance(Start(np.hstack(driven), inputs), 1)
     return (phase[skipped + 1 :] - predicted[0])[:, : sites.dimension]
 
 
@@ -104,7 +104,7 @@ def _stepper_kind(network: Network) -> type[Stepper]:
     return next(kind for kind in STEPPERS if kind.runs(network))
 
 
-def _stepper(network: Network, readout: Floats, bounds: Bounds) -> Stepper:
+def stepper_of(network: Network, readout: Floats, bounds: Bounds) -> Stepper:
     if readout.shape != network.readout_shape:
         raise ValueError(f"the readout is {readout.shape}, not {network.readout_shape}")
     return _stepper_kind(network)(network, readout, bounds)
@@ -114,7 +114,7 @@ def _has_state(network: Network) -> bool:
     return not network.features[0].forgets or _stepper_kind(network).always_has_state
 
 
-def _stepper_states(network: Network, inputs: Floats) -> Floats:
+def stepper_states(network: Network, inputs: Floats) -> Floats:
     """Give each run's state for the stepper, after the delayed states `inputs`."""
     if not _has_state(network):
         return np.empty((len(inputs), 0))

@@ -15,10 +15,12 @@ import numpy as np
 from core.arrays import Bounds, Floats
 from core.models.band import Band
 from core.models.closed_loop import Linearized
-from core.models.forecaster import TrainedNetwork
+from core.models.denoising import Estimate
+from core.models.forecaster import Forecaster, TrainedNetwork
 from core.models.loops.base import Loop, Start, step_blocks
 from core.transforms.scaling import Scaling
 
+_DRAWS = 4  # of each network's start, for the spread
 _FADING = 0.95  # a step, of an earlier spread: forecasts that cross do not thereby agree
 _OUTWEIGHED = 0.25  # the share of the weight below which all but the best member count for little
 _LOST_TRACK = 0.5  # a spread, in standard deviations
@@ -26,7 +28,7 @@ _FADED_AT_ONCE = 64  # steps
 
 
 @dataclass(frozen=True, eq=False)
-class Committee:
+class Committee(Forecaster):
     """A run's state is each network's own input and state in turn."""
 
     networks: tuple[TrainedNetwork, ...]  # the committee members, the best first
@@ -38,9 +40,17 @@ class Committee:
     path_members: tuple[int, ...] | None = None
     keeps_climate: bool = False  # whether those do
 
-    def synchronize(self, histories: Floats) -> Start:
-        starts = [network.synchronize(histories) for network in self.networks]
-        return _joined(starts, histories[:, -1].copy())
+    @property
+    def filters(self) -> bool:
+        return any(network.filters for network in self.networks)
+
+    def estimates(self, histories: Floats) -> list[Estimate]:
+        return [network.estimate(histories) for network in self.networks]
+
+    def start_from(self, estimates: Sequence[Estimate]) -> Start:
+        pairs = zip(self.networks, estimates, strict=True)
+        starts = [network.start_from([estimate]) for network, estimate in pairs]
+        return _joined(starts, starts[0].inputs)
 
     def starts(self, start: Start) -> list[Start]:
         """Give each network's own share of a start."""
@@ -70,8 +80,8 @@ class Committee:
 
     @cached_property
     def _state_ends(self) -> list[int]:
-        one_row = np.zeros((1, 1, self.dimension))
-        sizes = [self.dimension + one.synchronize(one_row).states.size for one in self.networks]
+        one_row = [Estimate.as_measured(np.zeros((1, 1, self.dimension)))]
+        sizes = [self.dimension + one.start_from(one_row).states.size for one in self.networks]
         return np.cumsum(sizes[:-1], dtype=int).tolist()
 
     def __str__(self) -> str:
@@ -90,15 +100,27 @@ class CommitteeLoop(Loop):
             forecast[block] = self._median(outputs)
         return forecast, _joined(starts, forecast[-1].copy())
 
-    def with_spread(self, start: Start, steps: int) -> tuple[Floats, Floats]:
-        """Give the forecast, and the networks' weighted mean distance from it, which only fades."""
-        forecast = np.empty((steps, *start.inputs.shape))
+    def with_spread(self, estimates: Sequence[Estimate], steps: int) -> tuple[Floats, Floats]:
+        """Give the forecast, and the networks' weighted mean distance from it, which only fades.
+
+        For that distance, a network with a filter starts from several draws of its uncertainty.
+        """
+        committee = self.committee
+        draws = _DRAWS if committee.filters else 0
+        starts = [
+            _with_draws(network, estimate, draws, number)
+            for number, (network, estimate) in enumerate(
+                zip(committee.networks, estimates, strict=True)
+            )
+        ]
+        forecast = np.empty((steps, len(estimates[0].rows), committee.dimension))
         spreads = np.empty_like(forecast)
-        for block, outputs in self._blocks(self.committee.starts(start), steps):
-            forecast[block] = self._median(outputs)
+        for block, outputs in self._blocks(starts, steps):
+            by_draw = np.split(outputs, 1 + draws, axis=2)
+            forecast[block] = self._median(by_draw[0])
             with np.errstate(invalid="ignore", over="ignore"):  # an unstable run overflows
-                distances = np.abs(outputs - forecast[block])
-                spreads[block] = _spread(distances, self.committee.weights)
+                distances = np.abs(np.array(by_draw[1:] or by_draw) - forecast[block]).mean(axis=0)
+                spreads[block] = _spread(distances, committee.weights)
         _fade(spreads)
         return forecast, spreads
 
@@ -126,6 +148,20 @@ def _spread(distances: Floats, weights: Floats) -> Floats:
         return spread
     in_full = spread / others
     return spread + (in_full - spread) * np.minimum(in_full / _LOST_TRACK, 1) ** 4
+
+
+def _with_draws(network: TrainedNetwork, estimate: Estimate, draws: int, seed: int) -> Start:
+    """Start all runs from the estimate, and then all again from each draw about it."""
+    runs = range(len(estimate.rows))
+    starts = [network.start_from([estimate])]
+    for draw in range(draws):
+        if network.filter is None:
+            starts.append(starts[0])
+            continue
+        streams = (np.random.default_rng([seed, draw]) for _ in runs)
+        rows = [estimate.drawn(network.network, *pair) for pair in zip(runs, streams, strict=True)]
+        starts.append(network.start_from([estimate._replace(rows=np.array(rows))]))
+    return Start(*map(np.concatenate, zip(*starts, strict=True)))
 
 
 def _fade(spreads: Floats) -> None:

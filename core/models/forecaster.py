@@ -1,4 +1,7 @@
-"""Whatever forecasts in standardized units: a network with its readout, or a committee of those."""
+"""Whatever forecasts in standardized units: a network with its readout, or a committee of those.
+
+In a history or a series, NaN is a missing value.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -7,17 +10,31 @@ from typing import Protocol, Self
 import numpy as np
 
 from core.arrays import Bounds, Floats
+from core.filtering.extended import filled
 from core.models import closed_loop
 from core.models.closed_loop import Linearized
+from core.models.denoising import Estimate, Filter
 from core.models.loops.base import Loop, Start
 from core.models.network import Network
-from core.models.paths import network_paths, residuals_on
+from core.models.paths import Kicks, is_noisy, network_paths, residuals_on
 from core.transforms.scaling import Scaling
+
+_DRAWN_VALUES = 2**22  # in the histories that are drawn for paths at once
 
 
 class Forecaster(Protocol):
+    def estimates(self, histories: Floats) -> list[Estimate]:
+        """Give what each network makes of `histories`, (runs, rows, M)."""
+
+    def start_from(self, estimates: Sequence[Estimate]) -> Start:
+        """Drive each network from rest through its estimate."""
+
     def synchronize(self, histories: Floats) -> Start:
-        """Drive it from rest through each of `histories`, (runs, rows, M)."""
+        return self.start_from(self.estimates(histories))
+
+    @property
+    def filters(self) -> bool:
+        """Whether any of its networks has a filter."""
 
     def loop(self, bounds: Bounds = None) -> Loop: ...
 
@@ -32,15 +49,34 @@ class Forecaster(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class TrainedNetwork:
+class TrainedNetwork(Forecaster):
     network: Network
     readout: Floats
     # Some of its one-step errors, for paths. The file of an earlier release has none.
     residuals: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    filter: Filter | None = None  # None takes a history as it was measured
+
+    @property
+    def filters(self) -> bool:
+        return self.filter is not None
+
+    @property
+    def observation_noise(self) -> Floats | float:
+        """The standard deviation of each channel's measurements, or 0 if it has no filter."""
+        return 0.0 if self.filter is None else self.filter.deviations(self.network)[0]
 
     def with_residuals(self, series: Floats, sync_steps: int) -> Self:
         """Take the residuals from the end of a standardized trajectory."""
-        return replace(self, residuals=residuals_on(self.network, self.readout, series, sync_steps))
+        rows = filled(series[None])[0]
+        return replace(self, residuals=residuals_on(self.network, self.readout, rows, sync_steps))
+
+    def estimate(self, histories: Floats) -> Estimate:
+        if self.filter is None:
+            return Estimate.as_measured(histories)
+        return self.filter.estimate(self.network, self.readout, histories)
+
+    def estimates(self, histories: Floats) -> list[Estimate]:
+        return [self.estimate(histories)]
 
     def paths(
         self,
@@ -49,13 +85,30 @@ class TrainedNetwork:
         streams: Sequence[np.random.Generator],
         bounds: Bounds = None,
     ) -> Floats:
-        """Give a path for each random stream, as `network_paths` describes."""
-        return network_paths(
-            self.network, self.readout, self.residuals, histories, steps, streams, bounds
-        )
+        """Give a path for each random stream, (paths, steps, M), without measurement noise.
 
-    def synchronize(self, histories: Floats) -> Start:
-        return closed_loop.synchronize(self.network, histories)
+        `histories` is (paths, rows, M), or (1, rows, M) if all paths have the same past.
+        """
+        if self.filter is None:
+            kicks = Kicks(self.residuals, at_every_step=is_noisy(self.residuals))
+            rows = filled(histories)
+            return network_paths(self.network, self.readout, kicks, rows, steps, streams, bounds)
+        kicks = Kicks.of_variances(self.residuals, self.filter.noise.model)
+        estimate = self.estimate(histories)
+        at_once = max(1, _DRAWN_VALUES // estimate.rows[0].size)
+        parts = []
+        for first in range(0, len(streams), at_once):
+            some = streams[first : first + at_once]
+            runs = [(first + number) % len(histories) for number in range(len(some))]
+            pairs = zip(runs, some, strict=True)
+            rows = np.array([estimate.drawn(self.network, run, rng) for run, rng in pairs])
+            parts.append(
+                network_paths(self.network, self.readout, kicks, rows, steps, some, bounds)
+            )
+        return np.concatenate(parts)
+
+    def start_from(self, estimates: Sequence[Estimate]) -> Start:
+        return closed_loop.synchronize(self.network, estimates[0].rows)
 
     def loop(self, bounds: Bounds = None) -> Loop:
         return closed_loop.closed_loop(self.network, self.readout, bounds)
@@ -69,7 +122,11 @@ class TrainedNetwork:
 
     def resized(self, shape: tuple[int, ...], scaling: Scaling) -> tuple[Self, Scaling]:
         network, scaling = self.network.resized(shape, scaling)
-        return replace(self, network=network, residuals=np.empty((0, 0))), scaling
+        resized = self.filter and self.filter.resized(network)
+        return replace(self, network=network, residuals=np.empty((0, 0)), filter=resized), scaling
 
     def __str__(self) -> str:
-        return str(self.network)
+        if self.filter is None:
+            return str(self.network)
+        noise = np.sqrt(np.mean(np.square(self.observation_noise)))
+        return f"{self.network}, with a filter for noise of {noise:.2g}"

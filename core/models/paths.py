@@ -3,12 +3,14 @@
 Where the data is not deterministic, a network predicts only the mean of the next row, and a free
 run dies down. A path then adds one of the network's own one-step errors, its residuals, at every
 step. On deterministic data only the first step gets one, which is enough to make paths part.
+A network with a filter knows how much of its errors is its own, and adds that at every step.
 
 The phases of a stride run apart in time, so that their rows, taken in turn, are no trajectory. A
 path follows one phase, and a spline gives the rows between.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy  # which loads its slow `interpolate` on first use
@@ -45,10 +47,42 @@ def is_noisy(residuals: Floats) -> bool:
     return bool(residuals.size and np.sqrt(np.mean(residuals**2)) > _DETERMINISTIC)
 
 
+class Kicks(NamedTuple):
+    """What is added to the states of a path."""
+
+    residuals: Floats
+    at_every_step: bool  # or else only at the first
+
+    @classmethod
+    def of_variances(cls, residuals: Floats, variances: Floats) -> Self:
+        """Scale the residuals to a model's own noise, since they hold the measurements' too."""
+        if len(residuals):
+            sizes = np.sqrt(np.mean(residuals**2, axis=0))
+            residuals = residuals * np.sqrt(variances) / np.where(sizes > 0, sizes, 1.0)
+        return cls(residuals, at_every_step=True)
+
+    def drawn(
+        self, streams: Sequence[np.random.Generator], first: int, count: int
+    ) -> Floats | None:
+        """Draw those of `count` steps from the step `first` on, (steps, paths, size)."""
+        residuals = self.residuals
+        if not len(residuals) or (first and not self.at_every_step):
+            return None
+        if self.at_every_step:
+            picks = np.array([len(residuals) * rng.random(count) for rng in streams], int)
+            return residuals[picks.T]
+        # A random mix of the residuals, which is as large as one, and never the same for two paths.
+        kicks = np.zeros((count, len(streams), residuals.shape[1]))
+        for kick, rng in zip(kicks[0], streams, strict=True):
+            kick += rng.standard_normal(len(residuals)) @ residuals / np.sqrt(len(residuals))
+            kick += _LEAST_KICK * rng.standard_normal(len(kick))
+        return kicks
+
+
 def network_paths(
     network: Network,
     readout: Floats,
-    residuals: Floats,
+    kicks: Kicks,
     histories: Floats,
     steps: int,
     streams: Sequence[np.random.Generator],
@@ -69,32 +103,13 @@ def network_paths(
     with np.errstate(all="ignore"):  # an unstable path overflows
         for first in range(0, len(rows), block):
             count = min(block, len(rows) - first)
-            kicks = _kicks(residuals, streams, first, count)
-            states, start = stepper.advance(start, count, kicks)
+            states, start = stepper.advance(start, count, kicks.drawn(streams, first, count))
             rows[first : first + count] = network.transforms.backward(states[..., :dimension])
         if stride > 1:
             rows = _filled_in(histories[runs], rows, stride, steps)
     if bounds is not None:
         np.clip(rows, *bounds, out=rows)
     return rows.transpose(1, 0, 2)
-
-
-def _kicks(
-    residuals: Floats, streams: Sequence[np.random.Generator], first: int, count: int
-) -> Floats | None:
-    """Draw what is added at `count` steps from the step `first` on, (steps, paths, size)."""
-    noisy = is_noisy(residuals)
-    if not len(residuals) or (first and not noisy):
-        return None
-    if noisy:
-        picks = np.array([len(residuals) * rng.random(count) for rng in streams], int)
-        return residuals[picks.T]
-    # A random mix of the residuals, which is as large as one, and never the same for two paths.
-    kicks = np.zeros((count, len(streams), residuals.shape[1]))
-    for kick, rng in zip(kicks[0], streams, strict=True):
-        kick += rng.standard_normal(len(residuals)) @ residuals / np.sqrt(len(residuals))
-        kick += _LEAST_KICK * rng.standard_normal(len(kick))
-    return kicks
 
 
 def _filled_in(histories: Floats, strides: Floats, stride: int, steps: int) -> Floats:

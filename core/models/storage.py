@@ -5,6 +5,7 @@ everything, and raises a ValueError, or a KeyError for an array that is missing.
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from core.models.arrangement.sites import Sites, Whole
 from core.models.arrangement.tiling import Tiling
 from core.models.band import Band
 from core.models.committee import Committee
+from core.models.denoising import Filter
 from core.models.forecaster import Forecaster, TrainedNetwork
 from core.models.network import Network
 from core.models.targets import TARGETS
@@ -39,6 +41,7 @@ class _Contents(NamedTuple):
     blocks: tuple[str, ...] = ("constant", "linear", "reservoir")
     transforms: tuple[str, ...] = ()
     target: str = "state"
+    filtered: bool = False
 
 
 # A file's `architecture` is one of these names, COMMITTEE, or COMPOSED, which lists its contents.
@@ -107,12 +110,15 @@ def _network_arrays(trained: TrainedNetwork) -> tuple[str, Arrays]:
         arrays |= transform.arrays()
     if len(trained.residuals):
         arrays["residuals"] = trained.residuals
+    if trained.filter is not None:
+        arrays |= trained.filter.arrays()
     contents = _Contents(
         tiled=isinstance(sites, Tiling),
         lagged=lags.are_used,
         blocks=tuple(block.kind for block in network.features[0].blocks),
         transforms=tuple(transform.kind for transform in transforms),
         target=network.target.kind,
+        filtered=trained.filter is not None,
     )
     for name, named in _NAMED.items():
         if contents == named:
@@ -208,10 +214,13 @@ def _read_committee(arrays: Named, dimension: int) -> Committee:
 
 
 def _trained(network: Network, readout: Floats, arrays: Named) -> TrainedNetwork:
-    if "residuals" not in arrays:
-        return TrainedNetwork(network, readout)
-    shape = len(arrays["residuals"]), network.arrangement.sites.dimension
-    return TrainedNetwork(network, readout, checked(arrays, "residuals", *shape))
+    trained = TrainedNetwork(network, readout)
+    if "residuals" in arrays:
+        shape = len(arrays["residuals"]), network.arrangement.sites.dimension
+        trained = replace(trained, residuals=checked(arrays, "residuals", *shape))
+    if any(key in arrays for key in Filter.KEYS):
+        trained = replace(trained, filter=Filter.from_arrays(arrays, network))
+    return trained
 
 
 def _known(what: str, name: str, known: Mapping[str, T]) -> T:

@@ -5,6 +5,7 @@ from core.models.arrangement import base as arrangement
 from core.models.targets import TARGET
 from core.parameters import Domain, Parameter
 from core.training.penalties.registry import PENALTIES
+from core.training.refining import parameters as refining
 from core.training.solvers.base import TIKHONOV
 from core.training.solvers.registry import SOLVER
 from core.transforms.registry import TRANSFORMS
@@ -32,5 +33,5 @@ DESIGN = (
     *(own for kind in BLOCKS for own in kind.parameters),
     *(arrangement.PERIODIC, _BOUNDS, _MIRROR, *arrangement.PARAMETERS),
     *(own for kind in TRANSFORMS for own in kind.parameters),
-    *(TARGET, SOLVER),
+    *(TARGET, SOLVER, *refining.PARAMETERS),
 )

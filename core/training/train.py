@@ -6,16 +6,20 @@ from functools import cache, partial
 
 import numpy as np
 
+from core import symmetric
 from core.arrays import Floats
 from core.models.arrangement.tiling import Tiling
 from core.models.forecaster import TrainedNetwork
-from core.models.network import Network, draw_network
+from core.models.network import Network, draw_network, network_problems
 from core.models.trained import TrainedModel
 from core.parameters import Values
 from core.recording import Recording
 from core.space import Space
 from core.training.penalties.base import Penalty
 from core.training.penalties.registry import active_penalties
+from core.training.refining.cost import refining_problems
+from core.training.refining.parameters import asks_for_refining
+from core.training.refining.rounds import refined
 from core.training.regression import Perturb, Regression, series_regression, with_known_targets
 from core.training.sets import TrainingSet
 from core.training.solvers.base import Sums
@@ -39,7 +43,14 @@ def train(
     """Train the model that the values describe, drawn from `rng`. A singular system gives None."""
     network = fit_transforms(draw_network(rng, space, values), training, space, values)
     readout = stacked(solve_readouts(network, training, values, noise_streams))
-    return None if readout is None else assemble(network, readout, training, values)
+    if readout is None:
+        return None
+    return assemble(refine(network, readout, training, values), training, values)
+
+
+def problems(space: Space, values: Values) -> list[str]:
+    """Say why the values do not fit the data, each as "key: the cause; the values that would"."""
+    return network_problems(space, values) or list(refining_problems(space, values))
 
 
 def fit_transforms(
@@ -86,12 +97,21 @@ def stacked(readouts: Sequence[Floats | None]) -> Floats | None:
     return np.concatenate(found) if len(found) == len(readouts) else None
 
 
-def assemble(
+def refine(
     network: Network, readout: Floats, training: TrainingSet, values: Values
-) -> TrainedModel:
+) -> TrainedNetwork:
+    """Refine the readout and give the network a filter, as far as the values ask for those."""
+    if not asks_for_refining(values):
+        return TrainedNetwork(network, readout)
+    recording = _trained_on(network, training, values)
+    penalties = partial(_penalties, network, recording, values)
+    return refined(network, readout, recording, values, penalties)
+
+
+def assemble(trained: TrainedNetwork, training: TrainingSet, values: Values) -> TrainedModel:
     bounds = training.bounds(values["bounds"])
     longest = max(training.trajectories, key=len)
-    trained = TrainedNetwork(network, readout).with_residuals(longest, training.sync_steps)
+    trained = trained.with_residuals(longest, training.sync_steps)
     return TrainedModel(
         trained, training.scaling, bounds, seen=training.seen, limits=training.limits
     )
@@ -113,6 +133,16 @@ def _trained_on(network: Network, training: TrainingSet, values: Values) -> Reco
     if values["mirror"] == "true":
         recording = training.mirrored(training.standardize(np.zeros(training.scaling.dimension)))
     return recording.with_series(network.transforms.forward(recording.series))
+
+
+def _penalties(network: Network, recording: Recording, values: Values) -> Floats:
+    """Give β_T I + Σ β_i R_i for each regression, (regressions, features, features)."""
+    each = regressions(network)
+    totals = np.tile(values["tikhonov"] * np.eye(network.readout_shape[1]), (len(each), 1, 1))
+    for total, regression in zip(totals, each, strict=True):
+        for penalty in active_penalties(values):
+            total += penalty.beta * symmetric.unpack(penalty.matrix(regression, recording))
+    return totals
 
 
 def _adding_noise(variance: float, rng: np.random.Generator) -> Perturb:

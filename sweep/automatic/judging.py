@@ -100,7 +100,7 @@ def _forecasts(
     for runs in runs_by_bounds.values():
         standardized = np.array([models[run].standardize(histories[run]) for run in runs])
         loop = committee.loop(models[runs[0]].bounds)
-        both[:, :, runs] = loop.with_spread(committee.synchronize(standardized), steps)
+        both[:, :, runs] = loop.with_spread(committee.estimates(standardized), steps)
     for run, own in enumerate(models):
         outputs[:, run] = model.standardize(own.to_rows(outputs[:, run]))
     np.clip(np.nan_to_num(both, copy=False, nan=WORST), -WORST, WORST, out=both)

@@ -5,6 +5,8 @@ from functools import lru_cache
 from core.space import Space
 from core.training.cost import Cost, network_cost
 from core.training.penalties.base import Penalty
+from core.training.refining.cost import RefiningCost
+from core.training.refining.parameters import asks_for_refining
 from sweep.config.schema import Config
 from sweep.experiment.points import Design, Point, extremes
 from sweep.experiment.work import CLIMATE, FORECASTS, Stages
@@ -17,6 +19,13 @@ _TYPICAL_VALID_STEPS = 300
 @lru_cache(maxsize=1024)
 def _cost(design: Design, space: Space) -> Cost:
     return network_cost(space, design.values)
+
+
+@lru_cache(maxsize=1024)
+def _refining_cost(design: Design, space: Space) -> RefiningCost | None:
+    if not asks_for_refining(design.values):
+        return None
+    return RefiningCost.of(space, design.values, _cost(design, space))
 
 
 class Costs:
@@ -36,7 +45,11 @@ class Costs:
         steps = (CLIMATE in stages) * ensemble.climate_runs * ensemble.climate_steps
         if FORECASTS in stages:
             steps += ensemble.forecasts * min(ensemble.forecast_steps, _TYPICAL_VALID_STEPS)
-        return 1e-3 + (cost.regressions * cost.features**3 / 2 + steps * cost.step_flops) / _FLOPS
+        flops = cost.regressions * cost.features**3 / 2 + steps * cost.step_flops
+        if refining := _refining_cost(design, self._space):
+            flops += refining.training_flops(ensemble.train_steps)
+            flops += bool(stages) * ensemble.tests * refining.history_flops(ensemble.sync_steps)
+        return 1e-3 + flops / _FLOPS
 
     def moments_seconds(self, point: Point) -> float:
         cost = self._of(point)
@@ -64,7 +77,9 @@ class Costs:
 
     def _matrix_bytes(self, point: Point) -> float:
         cost = self._of(point)
-        return (6 + cost.regressions * (1 + len(point.penalties))) * 4.0 * cost.features**2
+        matrices = (6 + cost.regressions * (1 + len(point.penalties))) * 4.0 * cost.features**2
+        refining = _refining_cost(point.design, self._space)
+        return matrices + (refining.track_bytes(self._ensemble.train_steps) if refining else 0)
 
     def _samples(self, cost: Cost) -> int:
         return max(self._ensemble.train_steps, cost.least_samples)

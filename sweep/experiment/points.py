@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from core.models.network import network_problems
 from core.parameters import Values
 from core.space import Space
 from core.training.penalties.base import Penalty
 from core.training.penalties.registry import active_penalties
+from core.training.train import problems
 from sweep.config.checks import MAX_POINTS
 from sweep.config.parameters import (
     BETAS,
@@ -28,6 +28,7 @@ from sweep.config.schema import Config, Family
 
 _MOST_TRIED = 40  # whole numbers of a range
 _OF_DESIGNS = {*RESERVOIR_PARAMETERS, *(parameter.name for parameter in SYSTEM_NOISES)}
+_TINY = 1e-300  # a word, such as "auto", counts for more than 0 and less than any other number
 
 Changes = tuple[tuple[str, Any], ...]  # the values that are not their defaults, sorted by key
 
@@ -134,7 +135,7 @@ def extremes(config: Config) -> Iterator[Point]:
         for key, axis in config.axes(family).items():
             values: Any = axis.values
             if not PARAMETERS[key].geometric:
-                values = [max(values, key=lambda value: 0 if isinstance(value, str) else value)]
+                values = [max(values, key=lambda value: _TINY if isinstance(value, str) else value)]
             elif axis.continuous:
                 values = [*range(*values)[:_MOST_TRIED], values[1]]
             choices[key] = values
@@ -145,5 +146,5 @@ def extremes(config: Config) -> Iterator[Point]:
 def misfits(config: Config, space: Space) -> list[str]:
     """Say what of the config's geometry does not fit the data."""
     points = itertools.islice(extremes(config), MAX_POINTS)
-    found = (why for point in points for why in network_problems(space, point.design.values))
+    found = (why for point in points for why in problems(space, point.design.values))
     return [f"reservoir.{why}" for why in dict.fromkeys(found)]

@@ -42,7 +42,9 @@ def band(stored: StoredModel, history: Floats, steps: int, level: float) -> Floa
         raise InputError("only a committee has a band, and this is one model; see sweep.auto")
     share = _checked_level(level)
     model = model_for(stored, history)
-    outputs, spreads = committee.loop(model.bounds).with_spread(model.start(history), steps)
+    outputs, spreads = committee.loop(model.bounds).with_spread(
+        committee.estimates(model.standardize(history)[None]), steps
+    )
     _warn(cautions.about_forecast(stored, model, outputs[:, 0]))
     ends = np.empty((2, steps, committee.dimension))
     for block in step_blocks(steps, committee.dimension):

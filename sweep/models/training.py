@@ -7,11 +7,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from core.models.network import network_problems
 from core.recording import Recording
 from core.space import Space
 from core.training.sets import training_set
-from core.training.train import train
+from core.training.train import problems, train
 from sweep.config.axis import Axis
 from sweep.config.combinations import combination_problems, pooled_problems
 from sweep.config.loading import refuse
@@ -49,7 +48,7 @@ def train_on(
             "useless. Give one, as in tikhonov=1e-6 or lmnt=1e-8, or let sweep.auto(data) choose."
         )
     space = Space.of(data.shape).seen_in(recording.series)
-    refuse("fit", (f"reservoir.{problem}" for problem in network_problems(space, values)))
+    refuse("fit", (f"reservoir.{problem}" for problem in problems(space, values)))
     training = training_set(recording.series, sync_steps, joins=recording.joins, scored=False)
     rng = stream(seed, Role.RESERVOIR, reservoir)
     with threadpool_limits(1):  # as in the workers, so that the readout is the very same

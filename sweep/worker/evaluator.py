@@ -11,11 +11,14 @@ import numpy as np
 
 from core.arrays import Floats
 from core.kernels.jit import TARGET
-from core.models.closed_loop import closed_loop, synchronize
+from core.models.closed_loop import synchronize
+from core.models.denoising import Filter
+from core.models.forecaster import TrainedNetwork
 from core.models.loops.base import Loop, Start
 from core.models.network import Network, draw_network
 from core.scoring import climate_check, metrics
 from core.training import train
+from core.training.refining.parameters import asks_for_refining
 from core.training.sets import TrainingSet, training_set
 from core.transforms.scaling import Scaling
 from sweep.config.schema import Config
@@ -150,33 +153,32 @@ class Evaluator:
             return Result(None, None, readouts=self._readouts(member, point))
         _, truth = self.tests(member)
         training = self.training(member)
-        start = self.start(member)
-        readout = self.readout(member, point) if readout is None else readout
-        if readout is None:  # a singular system is a failed member
+        trained = self.trained(member, point, readout)
+        if trained is None:  # a singular system is a failed member
             overflow = np.full(ensemble.climate_runs, np.inf if self.source.true_map else np.nan)
             failure = Result(None, None)
             if FORECASTS in stages:
                 failure = self._objective.score_failure(ensemble.forecasts)
             climate = (overflow, overflow, overflow < 0) if CLIMATE in stages else None
             return failure._replace(climate=climate)
-        network = self.network(member)
+        start = self.start_of(member, point, trained)
         bounds = training.bounds(point.parameters["bounds"])
-        loop = closed_loop(network, readout, bounds)
+        loop = trained.loop(bounds)
         result = Result(None, None)
         if FORECASTS in stages:
             starts = start.select(slice(ensemble.forecasts))
             known = self.source.measured_futures()
             result = self._objective.score(loop, starts, truth, training, known)
         if CLIMATE in stages:  # a run that needs its bounds is not stable
-            unbounded = loop if bounds is None else closed_loop(network, readout)
-            mean, peak, stable = self._climate(member, unbounded)
+            unbounded = loop if bounds is None else trained.loop()
+            mean, peak, stable = self._climate(member, unbounded, start)
             result = result._replace(climate=(mean, peak, stable))
         return result
 
-    def _climate(self, member: Member, loop: Loop) -> metrics.Climate:
+    def _climate(self, member: Member, loop: Loop, start: Start) -> metrics.Climate:
         steps = self.config.ensemble.climate_steps
         training = self.training(member)
-        runs = self.start(member).select(slice(self.config.ensemble.climate_runs))
+        runs = start.select(slice(self.config.ensemble.climate_runs))
         if (system := self.source.true_map) is None:
             key = "yardstick", *_data_key(member)
             made = self._cache.get(
@@ -190,10 +192,10 @@ class Evaluator:
 
     def model(self, member: Member, point: Point) -> StoredModel | None:
         """Train the member at this point. A singular system gives None."""
-        if (readout := self.readout(member, point)) is None:
+        if (network := self.trained(member, point)) is None:
             return None
         training = self.training(member)
-        trained = train.assemble(self.network(member), readout, training, point.parameters)
+        trained = train.assemble(network, training, point.parameters)
         source = self.source
         settings = {
             "seed": source.seed,
@@ -206,7 +208,31 @@ class Evaluator:
         description = source.columns, source.shape, source.layout, source.dt
         return StoredModel.of(trained, *description, settings)
 
+    def trained(
+        self, member: Member, point: Point, readout: Floats | None = None
+    ) -> TrainedNetwork | None:
+        """Solve the regression, unless its `readout` is given, and refine it if the point asks.
+
+        A singular system gives None.
+        """
+        if (solved := self.readout(member, point) if readout is None else readout) is None:
+            return None
+        network = self.network(member)
+        if not asks_for_refining(point.parameters):
+            return TrainedNetwork(network, solved)
+
+        def refine() -> Arrays:
+            made = train.refine(network, solved, self.training(member), point.parameters)
+            return made.readout, *(made.filter.arrays().values() if made.filter else ())
+
+        key = "refined", member, point.changes
+        refined, *of_filter = self._cache.get(key, lambda: self._stored(key, refine), _bytes)
+        arrays = dict(zip(Filter.KEYS, of_filter, strict=False))
+        found = Filter.from_arrays(arrays, network) if arrays else None
+        return TrainedNetwork(network, refined, filter=found)
+
     def readout(self, member: Member, point: Point) -> Floats | None:
+        """Solve the regression. A singular system gives None."""
         return train.stacked(self._readouts(member, point))
 
     def _readouts(self, member: Member, point: Point) -> list[Floats | None]:
@@ -280,6 +306,16 @@ class Evaluator:
             return synchronize(self.network(member), histories)
 
         return self._cache.get(("start", member), make, _bytes)
+
+    def start_of(self, member: Member, point: Point, trained: TrainedNetwork) -> Start:
+        """Give each test's start at this point. With a filter, it depends on the readout."""
+        if not trained.filters:
+            return self.start(member)
+
+        def make() -> Start:
+            return trained.synchronize(self.training(member).standardize(self.tests(member)[0]))
+
+        return self._cache.get(("filtered start", member, point.changes), make, _bytes)
 
     def _matrix(self, member: Member, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
         key = "matrix", member, key

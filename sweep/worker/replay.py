@@ -8,7 +8,6 @@ import numpy as np
 
 from core.arrays import Floats
 from core.models import lyapunov
-from core.models.closed_loop import closed_loop, linearized
 from core.scoring import metrics, spectra
 from core.scoring.measured import known_steps
 from sweep.experiment.points import Point
@@ -103,10 +102,11 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
     member = order.member
     truth = order.truth
     training = evaluator.training(member)
-    start = evaluator.start(member)
-    network = evaluator.network(member)
-    readout = evaluator.readout(member, replay.point)
-    loop = None if readout is None else closed_loop(network, readout)
+    trained = evaluator.trained(member, replay.point)
+    if trained is None:
+        start, loop = evaluator.start(member), None
+    else:
+        start, loop = evaluator.start_of(member, replay.point, trained), trained.loop()
 
     def predict(tests: list[int], steps: int) -> Iterator[Floats]:
         """Give each test's run, computing as many at once as a modest array holds."""
@@ -142,9 +142,9 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
             before = start.inputs[test : test + 1]
             errors = metrics.map_errors(system, training, before, outputs[:, None])[:, 0]
         exponents = lyapunov.Exponents(np.empty(0), np.empty(0))
-        if readout is not None and replay.stable:
+        if trained is not None and replay.stable:
             run = start.select(slice(replay.stable[0], None))
-            model = linearized(network, readout, run)
+            (model,) = trained.linearizations(run)
             exponents = lyapunov.model_exponents(model, _EXPONENTS, order.steps)
         found.fields.update(
             exponents=exponents.values,

@@ -364,7 +364,7 @@ def test_tiles_that_the_kernel_cannot_pack_together_run_in_the_general_loop(trai
 
 def test_the_tangent_is_the_steps_derivative(network, readout, start):
     tangent, inputs, state, _ = linearized(network, readout, start)
-    stepper = running._stepper(network, readout, None)
+    stepper = running.stepper_of(network, readout, None)
 
     def step(vector):
         own = Start(vector[None, len(inputs) :], vector[None, : len(inputs)])

@@ -95,3 +95,35 @@ def test_a_replayed_run_that_overflows_after_its_last_whole_window_is_left_out(m
     monkeypatch.setattr(WholeKernelLoop, "advance", overflowing)
     (found,) = replay.replay_member(evaluator, order)
     assert len(found.shares) == len(found.spectra) == 1
+
+
+@pytest.mark.parametrize("observation_noise", [0, "auto"])
+def test_the_refined_model_that_is_handed_over_is_the_one_that_was_scored(
+    observation_noise, tmp_path
+):
+    table = small(
+        system={"kind": "lorenz63"},
+        reservoir={"nodes": 0, "polynomial": 2, "target": "increment", "refine": [0, 2]}
+        | {"observation_noise": observation_noise},
+        family=[{"tikhonov": 1e-6}],
+        resources={"cache_dir": str(tmp_path)},
+    )
+    config, source, points = opened(table)
+    readouts = []
+    for point in points:
+        member = Member(point.design, 0, 0)
+        evaluator = Evaluator(config, source, run_id="0")
+        (result,) = evaluator.run(task([point])).results
+        # Another worker finds the refined readout on the disk.
+        other = Evaluator(config, source, run_id="0")
+        other.turn_to(member, keep=False)
+        model = other.model(member, point).trained
+        assert model.forecaster.filters == bool(observation_noise)
+        histories, truth = evaluator.tests(member)
+        start = model.forecaster.synchronize(model.standardize(histories[: len(truth)]))
+        limit = 0.2 * evaluator.training(member).mean_distance
+        assert np.array_equal(
+            model.loop().valid_steps(start, truth, model.scaling, limit), result.valid_steps
+        )
+        readouts.append(model.forecaster.readout)
+    assert not np.array_equal(*readouts)

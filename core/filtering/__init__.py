@@ -1,0 +1,1 @@
+"""Kalman filters and smoothers, written against a step and knowing nothing else of a model."""

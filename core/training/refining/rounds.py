@@ -1,0 +1,122 @@
+"""Rounds that fit the noise and the readout in turn, and never end worse than they began."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats
+from core.filtering.dynamics import Noise
+from core.filtering.track import Track
+from core.models.forecaster import TrainedNetwork
+from core.models.network import Network
+from core.parameters import Values
+from core.recording import Recording
+from core.training.refining.criteria import Criterion, FilterErrors, FreeRunErrors
+from core.training.refining.gauss_newton import Directions, Quadratic
+
+# A step is damped by a ridge on its weights, which keeps the model tame away from the data too.
+_FIRST_DAMPING = 0.01
+_EASING = 8  # divides the damping after a round whose first step was taken
+_STIFFENING = 12  # multiplies it after a step that raised the cost
+_TRIES = 4  # of a step in one round
+_LEAST_GAIN = 1.0  # of the cost, summed over all values: less is no evidence of a better model
+_NOISE_FITS = 2  # before the first round, each along the track of the one before
+
+
+class _Fit(NamedTuple):
+    readout: Floats
+    noise: Noise
+    track: Track  # of that readout
+    cost: float  # along the track with that noise, and with the penalties
+
+
+def refined(
+    network: Network,
+    readout: Floats,
+    recording: Recording,
+    values: Values,
+    penalties: Callable[[], Floats],
+) -> TrainedNetwork:
+    """Improve on a regression's readout. `recording` holds the network's states.
+
+    `penalties` gives the matrix that each regression was penalized with, and still is here.
+    """
+    criterion: Criterion
+    if deviation := values["observation_noise"]:
+        criterion = FilterErrors(network, readout, recording, deviation)
+    else:
+        criterion = FreeRunErrors(network, readout, recording)
+    rounds = _Rounds(criterion, penalties() if values["refine"] else None)
+    fit = rounds.run(readout, values["refine"])
+    found = criterion.filter(fit.noise, fit.track.cost(fit.noise))
+    return TrainedNetwork(network, fit.readout, filter=found)
+
+
+class _Rounds:
+    def __init__(self, criterion: Criterion, penalties: Floats | None) -> None:
+        self._criterion = criterion
+        self._outputs = criterion.network.readout_shape[0]
+        self._damping = _FIRST_DAMPING
+        # The regression weighed its penalties against squared errors, and a cost has them over
+        # their variance.
+        variance = np.sum(criterion.first_noise, axis=0).mean()
+        self._penalties = None if penalties is None else penalties / (self._outputs * variance)
+
+    def run(self, readout: Floats, count: int) -> _Fit:
+        """Give the best fit that so many rounds have come by."""
+        best = self._followed(readout, self._criterion.first_noise)
+        for _ in range(_NOISE_FITS):
+            if (noise := self._criterion.fitted_noise(best.track, best.noise)) is not best.noise:
+                best = _better(best, self._followed(readout, noise))
+        if not count:
+            return best
+        directions = Directions.along(self._criterion.network, best.track)
+        shares = list(self._criterion.first_shares)
+        for _ in range(count):
+            damping, cost = self._damping, best.cost
+            if shares:
+                bold = self._stepped(self._with_fitted_noise(best, shares.pop(0)), directions)
+                best = _better(best, self._with_better_noise(bold))
+                if best.cost < cost:
+                    continue
+                shares, self._damping = [], damping
+            best = self._with_better_noise(self._stepped(best, directions))
+            if self._damping >= damping and (cost - best.cost) * best.track.measured < _LEAST_GAIN:
+                break
+        return best
+
+    def _stepped(self, fit: _Fit, directions: Directions) -> _Fit:
+        """Take a Gauss-Newton step that lowers the cost, or else none."""
+        quadratic = Quadratic.of_errors(directions, fit.track, fit.noise)
+        assert self._penalties is not None
+        quadratic = quadratic.penalized(directions, fit.readout, self._penalties)
+        for attempt in range(_TRIES):
+            step = quadratic.step(self._damping * directions.squared_lengths / self._outputs)
+            tried = self._followed(fit.readout + directions.change(step), fit.noise)
+            if tried.cost < fit.cost:
+                self._damping /= 1 if attempt else _EASING
+                return tried
+            self._damping *= _STIFFENING
+        return fit
+
+    def _with_better_noise(self, fit: _Fit) -> _Fit:
+        return _better(fit, self._with_fitted_noise(fit))
+
+    def _with_fitted_noise(self, fit: _Fit, share: float | None = None) -> _Fit:
+        noise = self._criterion.fitted_noise(fit.track, fit.noise, share)
+        return fit if noise is fit.noise else self._costed(fit.readout, noise, fit.track)
+
+    def _followed(self, readout: Floats, noise: Noise) -> _Fit:
+        return self._costed(readout, noise, self._criterion.track(readout, noise))
+
+    def _costed(self, readout: Floats, noise: Noise, track: Track) -> _Fit:
+        cost = track.cost(noise)
+        if self._penalties is not None:
+            by_group = readout.reshape(len(self._penalties), -1, readout.shape[1])
+            cost += np.sum((by_group @ self._penalties) * by_group)
+        return _Fit(readout, noise, track, cost)
+
+
+def _better(fit: _Fit, other: _Fit) -> _Fit:
+    return other if other.cost < fit.cost else fit
