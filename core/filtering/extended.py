@@ -99,6 +99,7 @@ def _first_belief(first_rows: Floats, record: Linear, observation: Floats, model
         means=first_rows[:, ::-1].copy(),
         covariances=writable(diagonals[..., None] * np.eye(diagonals.shape[2])),
         surprises=np.ones((runs, len(model))),
+        doubts=np.zeros((runs, len(model))),
         restarts=np.zeros((runs, len(model)), np.int64),
     )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Bools, Floats
+from core.arrays import Floats
 from core.filtering.dynamics import Dynamics, Noise
 from core.filtering.patches import Patches
 from core.kernels import kalman, kalman_derivatives
@@ -44,11 +44,11 @@ class Track:
         return self.systems.jacobians.shape[-1] // self.patches.size
 
     @property
-    def lost(self) -> Bools:
-        """The steps at which a patch had lost track and started again, (runs, steps)."""
-        lost = np.asarray(self.systems.doubts.any(axis=1))
-        lost[:, : self.depth] = False
-        return lost
+    def doubts(self) -> Floats:
+        """The largest variance that a patch added to the model's noise, (runs, steps)."""
+        doubts = self.systems.doubts.max(axis=1)
+        doubts[:, : self.depth] = 0.0
+        return doubts
 
     @property
     def measured(self) -> int:
@@ -90,7 +90,7 @@ class Track:
 
     def smoothed(self, noise: Noise) -> Floats:
         """Give the best estimate of each row from all of them, (runs, steps, M)."""
-        out = np.empty((*self.lost.shape, len(noise.model)))
+        out = np.empty((*self.outputs.shape[:2], len(noise.model)))
         for one in self.filtered(noise):
             own = self.patches.own[one.patch]
             out[one.run][:, self.patches.channels[one.patch, own]] = one.smoothed()[0][:, own]

@@ -1,6 +1,10 @@
 """One step of the extended Kalman filter, for many runs, patch by patch.
 
 The caller has stepped each run's mean and its nudged copies. Their differences are the Jacobian.
+
+A filter that trusts its model too much would never find back to the measurements. So while its
+errors are larger than it expects, it is in doubt: it adds the last error to the model's noise.
+Once that error is as large as the data, or a step blows up, it starts again from the next rows.
 """
 
 from typing import NamedTuple
@@ -34,7 +38,8 @@ class Belief(NamedTuple):
     means: Floats  # (runs, depth, M): the last rows, the newest first
     covariances: Floats  # (runs, patches, n, n)
     surprises: Floats  # (runs, patches): the fading mean of the squared errors, in variances
-    restarts: Ints  # (runs, patches): how many more rows a patch that was lost takes as they come
+    doubts: Floats  # (runs, patches): the variance that the next step adds to the model's noise
+    restarts: Ints  # (runs, patches): how many more rows are taken as they come
 
 
 @summing_kernel
@@ -52,7 +57,7 @@ def advance(
 
     The record's arrays begin with the axes (runs, patches). `stepped` is (runs, 1 + depth ·
     colours, M): the mean's next row, and then that with each colour nudged in each of its rows.
-    The two variances are (patches, m). A patch is lost once its surprise passes the most.
+    The two variances are (patches, m). A patch is in doubt while its surprise is above the most.
     """
     runs, depth, _ = belief.means.shape
     patches, m = layout.channels.shape
@@ -68,7 +73,8 @@ def advance(
             jacobian = record.jacobians[run, patch, step]
             offset = record.offsets[run, patch, step]
             _linearize(layout, channels, stepped[run], before, jacobian, offset)
-            carry(jacobian, model[patch], covariance)
+            record.doubts[run, patch, step] = belief.doubts[run, patch]
+            carry(jacobian, model[patch] + belief.doubts[run, patch], covariance)
             for i in range(m):
                 mean[i] = stepped[run, 0, channels[i]]
                 for lag in range(1, depth):
@@ -84,10 +90,7 @@ def advance(
                     covariance[i, :] = covariance[:, i] = 0.0
                     covariance[i, i] = UNKNOWN + model[patch, i]
             take_in(record.rows[run, patch, step], observation[patch], mean, covariance, found, 0)
-            belief.surprises[run, patch] = _surprise(belief.surprises[run, patch], found)
-            if belief.surprises[run, patch] > most_surprise:
-                belief.surprises[run, patch] = 1.0
-                belief.restarts[run, patch] = depth
+            _judge(found, most_surprise, belief, run, patch)
             for i in range(m):
                 if layout.own[patch, i]:
                     for lag in range(depth):
@@ -117,12 +120,23 @@ def _linearize(
 
 
 @inlined
-def _surprise(earlier: float, found: Innovations) -> float:
-    """Add a row's errors to the fading mean. One outlier alone must not pass for a lost track."""
-    total = 0.0
+def _judge(found: Innovations, most_surprise: float, belief: Belief, run: int, patch: int) -> None:
+    """Add a row's errors to the surprise, and set the doubt. One outlier alone raises none."""
+    squares = 0.0
+    surprise = 0.0
     count = 0
     for i in range(found.errors.shape[1]):
         if found.precisions[0, i]:
-            total += min(found.errors[0, i] ** 2 * found.precisions[0, i], OUTLIER)
+            squares += found.errors[0, i] ** 2
+            surprise += min(found.errors[0, i] ** 2 * found.precisions[0, i], OUTLIER)
             count += 1
-    return _FADING * earlier + (1 - _FADING) * total / count if count else earlier
+    belief.doubts[run, patch] = 0.0
+    if not count:
+        return
+    surprise = _FADING * belief.surprises[run, patch] + (1 - _FADING) * surprise / count
+    belief.surprises[run, patch] = surprise
+    if surprise > most_surprise and squares / count < UNKNOWN:
+        belief.doubts[run, patch] = squares / count
+    elif surprise > most_surprise:
+        belief.surprises[run, patch] = 1.0
+        belief.restarts[run, patch] = belief.means.shape[1]

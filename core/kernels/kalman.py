@@ -23,7 +23,7 @@ class Linear(NamedTuple):
 
     jacobians: Floats  # (T, m, n)
     offsets: Floats  # (T, m)
-    doubts: Floats  # (T,): a variance that is added to the model's noise where the filter starts
+    doubts: Floats  # (T,): a variance that is added to the model's noise
     rows: Floats  # (T, m), with NaN for what is missing
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from core.arrays import Bools, Floats, Named, checked
+from core.arrays import Floats, Named, checked
 from core.filtering.dynamics import Dynamics, Noise
 from core.filtering.extended import filled, follow
 from core.filtering.track import step_values
@@ -29,13 +29,13 @@ class Estimate(NamedTuple):
     """What a network takes to have truly happened in some runs."""
 
     rows: Floats  # (runs, rows, M)
-    lost: Bools  # (runs, rows): where the filter had lost track, and started again
+    doubts: Floats  # (runs, rows): what the filter added to the model's noise, to keep track
     # Of the last states of each phase of the stride, the newest first. None where none is known.
     uncertainties: tuple[Uncertainty | None, ...] = ()
 
     @classmethod
     def as_measured(cls, series: Floats) -> Self:
-        return cls(filled(series), np.zeros(series.shape[:2], bool))
+        return cls(filled(series), np.zeros(series.shape[:2]))
 
     def drawn(self, network: Network, run: int, rng: np.random.Generator) -> Floats:
         """Give a run's rows, (rows, M), with an error drawn for the last ones."""
@@ -100,14 +100,14 @@ class Filter:
         found = self._smoothed(dynamics, pieces)
         piece = np.arange(steps) // kept
         places = np.arange(runs)[:, None] * len(begins) + piece, np.arange(steps) - begins[piece]
-        return Estimate(found.rows[places], found.lost[places])
+        return Estimate(found.rows[places], found.doubts[places])
 
     def _smoothed(self, dynamics: Dynamics, states: Floats) -> Estimate:
         """Rows that are too few to filter, and those that warm a memory up, stay as they are."""
         runs, steps, _ = states.shape
-        rows, lost, _ = Estimate.as_measured(states.copy())
+        rows, doubts, _ = Estimate.as_measured(states.copy())
         if steps < dynamics.depth:
-            return Estimate(rows, lost)
+            return Estimate(rows, doubts)
         warm_up = min(self.warm_up, (steps - dynamics.depth) // 2)
         at_once = max(1, _HELD_VALUES // (steps * step_values(dynamics)))
         covariances = []
@@ -115,9 +115,9 @@ class Filter:
             some = slice(first, first + at_once)
             track = follow(dynamics, states[some], self.noise, warm_up)
             rows[some, warm_up:] = track.smoothed(self.noise)
-            lost[some, warm_up:] = track.lost
+            doubts[some, warm_up:] = track.doubts
             covariances.append(track.covariances)
-        return Estimate(rows, lost, (Uncertainty(dynamics.patches, np.concatenate(covariances)),))
+        return Estimate(rows, doubts, (Uncertainty(dynamics.patches, np.concatenate(covariances)),))
 
     def arrays(self) -> dict[str, np.ndarray]:
         return dict(
@@ -149,10 +149,10 @@ def _interleaved(network: Network, phases: list[Estimate]) -> Estimate:
     runs, _, dimension = phases[0].rows.shape
     length = sum(phase.rows.shape[1] for phase in phases)
     states = np.empty((runs, length, dimension))
-    lost = np.empty((runs, length), bool)
+    doubts = np.empty((runs, length))
     for back, phase in enumerate(phases):
         own = slice((length - 1 - back) % len(phases), None, len(phases))
         states[:, own] = phase.rows
-        lost[:, own] = phase.lost
+        doubts[:, own] = phase.doubts
     uncertainties = tuple(next(iter(phase.uncertainties), None) for phase in phases)
-    return Estimate(network.transforms.backward(states), lost, uncertainties)
+    return Estimate(network.transforms.backward(states), doubts, uncertainties)

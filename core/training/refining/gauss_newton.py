@@ -12,6 +12,7 @@ from core.arrays import Bools, Floats, Ints
 from core.filtering.dynamics import Noise
 from core.filtering.track import Filtered, Track
 from core.kernels import kalman_derivatives
+from core.kernels.extended_kalman import UNKNOWN
 from core.kernels.kalman import Innovations
 from core.models.dynamics import seen_by
 from core.models.network import Network
@@ -146,13 +147,13 @@ def _added_features(
     else:
         at_end = directions.features(tiles, track.outputs[one.run, steps], memories)
         features = np.stack([at_start, at_end], axis=1) / 2
-    features[one.system.doubts[steps] > 0] = 0.0  # the filter started again, and took no step
+    features[one.system.doubts[steps] >= UNKNOWN] = 0.0  # the filter started again, and took no step
     return features
 
 
 def _is_stepped(track: Track) -> Bools:
     """Mark the steps that the model took towards a row with a measured value, (runs, steps)."""
-    is_stepped = ~track.lost & ~np.isnan(track.systems.rows).all(axis=(1, 3))
+    is_stepped = (track.doubts < UNKNOWN) & ~np.isnan(track.systems.rows).all(axis=(1, 3))
     is_stepped[:, : track.depth] = False
     return is_stepped
 
