@@ -15,7 +15,7 @@ from core.filtering.extended import filled, follow
 from core.filtering.track import step_values
 from core.filtering.uncertainty import Uncertainty
 from core.models.arrangement.tiling import Tiling
-from core.models.dynamics import MOST_STATE, NetworkDynamics, patches_of
+from core.models.dynamics import NetworkDynamics, can_be_filtered
 from core.models.network import Network
 
 HISTORY_STEPS = 500  # the last of a history, which are filtered for a forecast
@@ -126,10 +126,9 @@ class Filter:
 
     @classmethod
     def from_arrays(cls, arrays: Named, network: Network) -> Self:
-        sites, lags = network.arrangement.sites, network.arrangement.lags
-        if patches_of(sites, reads_once=True).size * lags.delays > MOST_STATE:
+        if not can_be_filtered(network.arrangement):
             raise ValueError("it is too large to have a filter")
-        variances = checked(arrays, "noise_variances", 2, sites.dimension)
+        variances = checked(arrays, "noise_variances", 2, network.arrangement.sites.dimension)
         warm_up = int(checked(arrays, "filter_warm_up"))
         if not (variances > 0).all() or warm_up < 0:
             raise ValueError("`noise_variances` must be above 0, and `filter_warm_up` at least 0")

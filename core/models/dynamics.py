@@ -4,13 +4,14 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.filtering.patches import Patches
+from core.models.arrangement.base import Arrangement
 from core.models.arrangement.sites import Sites
 from core.models.arrangement.tiling import Tiling
 from core.models.closed_loop import stepper_of, stepper_states
 from core.models.loops.base import Start
 from core.models.network import Network
 
-MOST_STATE = 512  # the values that a step reads of one patch; the work grows with their cube
+MOST_FOLLOWED = 512  # values that a step reads of one patch: the work grows with their cube
 
 # A memory is followed back over about so many values, and at the most over so many rows.
 _REMEMBERED_VALUES = 24
@@ -71,6 +72,15 @@ def patches_of(sites: Sites, *, reads_once: bool) -> Patches:
         return Patches.whole(sites.dimension)
     halos = sites.halo * (1 if reads_once else _SPREAD)
     return Patches.local(sites.space, halos + sites.tile - 1)
+
+
+def followed_values(arrangement: Arrangement) -> int:
+    """Count the values that a step reads of one patch."""
+    return patches_of(arrangement.sites, reads_once=True).size * arrangement.lags.delays
+
+
+def can_be_filtered(arrangement: Arrangement) -> bool:
+    return followed_values(arrangement) <= MOST_FOLLOWED
 
 
 def depth_of(delays: int, patches: Patches, forgets: bool) -> int:

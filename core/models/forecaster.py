@@ -75,6 +75,18 @@ class TrainedNetwork(Forecaster):
             return Estimate.as_measured(histories)
         return self.filter.estimate(self.network, self.readout, histories)
 
+    def denoise(self, series: Floats) -> Estimate:
+        """Estimate all rows of `series`, (runs, rows, M), and not only the last ones."""
+        if self.filter is None:
+            return Estimate.as_measured(series)
+        return self.filter.denoise(self.network, self.readout, series)
+
+    def as_measured(self, rows: Floats, rng: np.random.Generator) -> Floats:
+        """Add the noise that its filter allows for."""
+        if self.filter is None:
+            return rows
+        return rows + self.observation_noise * rng.standard_normal(rows.shape)
+
     def estimates(self, histories: Floats) -> list[Estimate]:
         return [self.estimate(histories)]
 

@@ -84,8 +84,9 @@ class _ClimateTest:
 
         It is None if a path runs away, and infinite if one fails the climate check otherwise.
         """
-        streams = np.random.default_rng(0).spawn(_RUNS)
-        paths = network.paths(self._histories, self.steps, streams)
+        rng = np.random.default_rng(0)
+        paths = network.paths(self._histories, self.steps, rng.spawn(_RUNS))
+        paths = network.as_measured(paths, rng)
         yardstick = self._yardstick
         if not ((yardstick.low <= paths) & (paths <= yardstick.high)).all():
             return None

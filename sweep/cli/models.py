@@ -1,13 +1,21 @@
-"""Commands that hand back a trained model, and forecast with it."""
+"""Commands that hand back a trained model, and forecast or denoise with it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from sweep.cli.options import Folder, overrides
 
 app = typer.Typer()
+
+Output = Annotated[
+    Path, typer.Option("--output", "-o", metavar="OUT", help="CSV, TSV, TXT, NPY or Parquet.")
+]
+Reading = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="How to read it: --set gaps=interpolate."),
+]
 
 
 @app.command()
@@ -35,20 +43,15 @@ def forecast(
     model: Annotated[Path, typer.Argument(metavar="MODEL.npz")],
     history: Annotated[Path, typer.Argument(metavar="HISTORY", help="A data file.")],
     steps: Annotated[int, typer.Option(metavar="N", min=1)],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="OUT", help="CSV, TSV, TXT, NPY or Parquet.")
-    ],
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="How to read it: --set gaps=interpolate."),
-    ] = None,
+    output: Output,
+    assignments: Reading = None,
     times: Annotated[
         bool, typer.Option("--times", help="Write each state's time too, continuing HISTORY's.")
     ] = False,
     band: Annotated[
         float | None,
         typer.Option(
-            metavar="LEVEL", help="Also write a committee's band, such as 0.9, beside OUT."
+            metavar="LEVEL", help="Also write the band at a level such as 0.9, beside OUT."
         ),
     ] = None,
     paths: Annotated[
@@ -64,7 +67,6 @@ def forecast(
     ] = False,
 ) -> None:
     """Write the N states after HISTORY's last row, in its units."""
-    from sweep.config.reading import read_options
     from sweep.errors import InputError
     from sweep.models import tables
     from sweep.models.model import Model, load_model
@@ -78,9 +80,7 @@ def forecast(
         tables.check_output(path, tables.SUFFIXES, (model, history))
     if times and output.suffix.lower() == ".npy":
         raise InputError("an NPY file has no room for --times; write NPZ, CSV or Parquet")
-    options = {key.removeprefix("system."): v for key, v in overrides(assignments).items()}
-    read_options(options)
-    past = History(history, options, all_trajectories)
+    past = History(history, _read_options(assignments), all_trajectories)
     starts = load_model(model)._starts(past)
     loaded = Model(starts.model)
     ends = loaded.band(past, steps, band) if band is not None else ()
@@ -96,3 +96,32 @@ def forecast(
     if futures is not None:
         tables.write_paths(paths_output, futures, labels)
         print(f"Wrote {paths} path(s) to {paths_output}")
+
+
+@app.command()
+def denoise(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.npz")],
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A data file.")],
+    output: Output,
+    assignments: Reading = None,
+) -> None:
+    """Write DATA without its noise and with its gaps filled, in its units and with its times."""
+    from sweep.models import tables
+    from sweep.models.model import load_model
+
+    tables.check_output(output, tables.SUFFIXES, (model, data))
+    measured, results = load_model(model)._denoised(data, _read_options(assignments))
+    has_times = all(series.times is not None for series in measured.trajectories)
+    stored = measured.model
+    labels = tables.Labels(stored.columns, measured.times() if has_times else None, measured.ids)
+    tables.write_trajectories(output, [rows.reshape(-1, *stored.shape) for rows in results], labels)
+    print(f"Wrote {sum(map(len, results))} denoised rows to {output}")
+
+
+def _read_options(assignments: list[str] | None) -> dict[str, Any]:
+    """Check the options of `--set` before any file is opened."""
+    from sweep.config.reading import read_options
+
+    options = {key.removeprefix("system."): v for key, v in overrides(assignments).items()}
+    read_options(options)
+    return options

@@ -1,11 +1,12 @@
 """What a user must be told about a forecast, since its numbers do not show it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from core.arrays import Bools, Floats
+from core.models.denoising import Estimate
 from core.models.loops.base import step_blocks
 from core.models.trained import RECENT_ROWS, TrainedModel
 from sweep.results.archive import StoredModel
@@ -15,6 +16,9 @@ _FAR = 5  # standard deviations from the mean, for a model that does not know it
 _TOUCHES = 4  # of a bound, within so many steps, by a path that has run away:
 _TOUCHING_STEPS = 10
 _ROUNDING = 1e-9  # standard deviations
+_LOST = 0.5  # standard deviations: a filter that is in doubt by more has lost track
+_RECOVERY_ROWS = 20
+_OFTEN = 0.1  # the share of rows at which a filter is in doubt, if the data is not what it knows
 _PAST_LIMIT = 0.5  # standard deviations: less is the usual error of a forecast near a limit
 
 
@@ -79,6 +83,30 @@ def about_forecast(stored: StoredModel, model: TrainedModel, outputs: Floats) ->
         messages.append(
             f"the forecast of {stored.columns[place[1]]} is held at {value_at(*place):g}, which "
             f"the data never passes, first at step {place[0] + 1}"
+        )
+    return messages
+
+
+def about_filters(
+    estimates: Sequence[Estimate], weights: Floats, name: str, rows: int
+) -> list[str]:
+    """Say if most of the filters, by weight, lost track of a history or series of so many rows."""
+    length = min(one.doubts.shape[1] for one in estimates)
+    doubts = np.array([one.doubts[0, -length:] for one in estimates])
+    messages = []
+    lost = rows - length + np.flatnonzero(np.average(doubts > _LOST**2, 0, weights) > 0.5)
+    if len(lost):
+        where = f"row {lost[0]}" if len(lost) == 1 else f"rows {lost[0]} to {lost[-1]}"
+        is_recent = name == "history" and lost[-1] >= rows - _RECOVERY_ROWS
+        messages.append(
+            f"the filter lost track at {len(lost)} of the {name}'s {rows} rows ({where}, counted "
+            f"from 0), and {'the forecast may be far off' if is_recent else 'started again'}. "
+            f"The {name} jumps, has a long gap, or does what the model has not learnt."
+        )
+    if (share := np.average((doubts > 0).mean(axis=1), weights=weights)) > _OFTEN:
+        messages.append(
+            f"the filter's errors are larger than it expects in {share:.0%} of the {name}'s rows. "
+            f"The {name} is noisier than the training data, or unlike it; refit the model."
         )
     return messages
 

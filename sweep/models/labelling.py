@@ -47,9 +47,16 @@ class Starts:
         """Give the future times of each trajectory."""
         return [future_times(series, self.model.layout, steps) for series in self.trajectories]
 
+    @property
+    def rows(self) -> list[Floats]:
+        """The rows of each trajectory. For a filter, a value that was not measured is NaN."""
+        if not self.model.trained.forecaster.filters:
+            return [series.values for series in self.trajectories]
+        return [series.measured_values for series in self.trajectories]
+
     def continued(self, run: Callable[[Floats], Floats]) -> Floats:
         """Call `run` on the rows of each trajectory, and stack what it gives."""
-        results = [run(series.values) for series in self.trajectories]
+        results = [run(rows) for rows in self.rows]
         return results[0][None] if len(results) == 1 else np.stack(results)
 
     def as_array(self, results: Floats) -> Floats:

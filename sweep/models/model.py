@@ -15,6 +15,7 @@ from core.models import lyapunov
 from core.models.committee import Committee
 from sweep.errors import InputError
 from sweep.models import forecasting, paths
+from sweep.models.denoising import Measured, denoise
 from sweep.models.labelling import Starts
 from sweep.models.members import members_of
 from sweep.models.refitting import refit
@@ -87,7 +88,7 @@ class Model:
             history: An array of (time, channels), a frame, an xarray object or a data file,
                 sampled as the training data was. Every row drives the reservoir, so give at
                 least the `sync_steps` that it was trained with. Columns are matched by name
-                where they have names.
+                where they have names. A model with a filter passes over missing values.
             steps: How far to forecast, in samples.
             as_frame: Whether to give a frame instead, with the channels' names, and the future
                 times as its index. Where the history has no times, the index counts steps from 1.
@@ -122,7 +123,8 @@ class Model:
     ) -> tuple[Any, Any]:
         """The lower and upper ends of a band about the forecast, each shaped as that is.
 
-        Only a committee has one. It comes from the members' spread, calibrated on held-out rows.
+        A committee's comes from its members' spread, calibrated on held-out rows. That of one
+        model with a filter comes from the filter's uncertainty. Other models have none.
 
         Args:
             history: As for `forecast`.
@@ -157,6 +159,7 @@ class Model:
 
         A committee's come from the members that are stable and keep the data's climate. Where
         the data is not deterministic, every step gets noise that is drawn from the residuals.
+        A model with a filter draws each start from its uncertainty, and adds its own noise only.
 
         Args:
             history: As for `forecast`.
@@ -178,6 +181,25 @@ class Model:
             raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
         found = starts.continued(lambda rows: paths.paths(stored, rows, steps, count, int(seed)))
         return starts.labelled(found) if labelled else starts.as_array(found)
+
+    def denoise(self, series: Any, *, labelled: bool = False, **options: Any) -> Any:
+        """The series without its noise, in its own shape and units, and with its gaps filled.
+
+        Each row is estimated from all the others, by a Kalman smoother on the model's step. A
+        model that was trained with `observation_noise` knows the noise. Any other estimates it
+        from the series. Trajectories of unequal lengths give a list.
+
+        Args:
+            series: As the history of `forecast`. Every trajectory in it is denoised.
+            labelled: Whether to give an xarray object like the series, if that is one, and
+                otherwise a frame with its times.
+            **options: How to read it, as for `read`. By default, as the training data was.
+
+        Examples:
+            >>> model.denoise(series).shape == series.shape
+        """
+        measured, results = self._denoised(series, options)
+        return measured.with_labels(results) if labelled else measured.like_the_data(results)
 
     def refit(self, data: Any, **options: Any) -> "Model":
         """A new model with the same settings, trained on `data` without a search.
@@ -209,7 +231,7 @@ class Model:
         starts = self._starts(History.of(history, {}))
         stored = starts.model
         _check_count("steps", steps, MAX_FORECAST_VALUES)
-        rows = starts.trajectories[0].values
+        rows = starts.rows[0]
         model = forecasting.model_for(stored, rows)
         choices = model.forecaster.linearizations(model.start(rows))
         _check_count("count", count, len(choices[0].state) or len(choices[0].inputs))
@@ -231,12 +253,20 @@ class Model:
         """
         archive.write(self._stored, Path(path))
 
-    def _starts(self, history: History) -> Starts:
+    def _denoised(self, series: Any, options: dict[str, Any]) -> tuple[Measured, list[Floats]]:
+        is_one_field = isinstance(series, np.ndarray) and series.ndim <= 1 + len(self.shape)
+        starts = self._starts(History(series, options, not is_one_field), keeps_gaps=True)
+        rows = [one.measured_values for one in starts.trajectories]
+        measured = Measured(starts.model, starts.history, starts.trajectories)
+        return measured, denoise(starts.model, rows)
+
+    def _starts(self, history: History, *, keeps_gaps: bool = False) -> Starts:
         """Read the history, for this model as sized for its domain."""
         stored = _sized_for(self._stored, history)
         scaling = stored.trained.scaling
+        keeps_gaps = keeps_gaps or stored.trained.forecaster.filters
         trajectories = history.read(
-            KnownChannels(stored.columns, stored.layout, scaling.mean, scaling.scale),
+            KnownChannels(stored.columns, stored.layout, scaling.mean, scaling.scale, keeps_gaps),
             shape=stored.shape,
             dt=stored.dt,
             sync_steps=stored.sync_steps,

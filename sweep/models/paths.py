@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.filtering.extended import filled
 from core.models.committee import Committee
 from core.models.forecaster import TrainedNetwork
 from core.models.trained import TrainedModel
@@ -14,7 +15,7 @@ from core.recording import Recording
 from core.scoring.climate_keeping import climate_keepers
 from sweep.experiment.seeds import Role, stream
 from sweep.models.cautions import runaway_step
-from sweep.models.forecasting import model_for
+from sweep.models.forecasting import estimates_for, model_for
 from sweep.results.archive import StoredModel
 
 _FAR = 3  # validated horizons
@@ -29,6 +30,8 @@ logger = logging.getLogger("sweep")
 def paths(stored: StoredModel, history: Floats, steps: int, count: int, seed: int) -> Floats:
     """Give (count, steps, channels). Each path has its own random stream."""
     model = model_for(stored, history)
+    if model.forecaster.filters:
+        estimates_for(model, history)  # for its warnings
     rows = model.standardize(history)
     networks, weights, are_stable = _path_networks(stored, model, rows, steps)
     sources = _shared_out(weights, count)
@@ -131,7 +134,7 @@ def _path_networks(
         return networks, np.ones(1), False
     committee = replace(forecaster, networks=tuple(networks))
     if committee.path_members is None and len(history) >= stored.sync_steps + _CLIMATE_ROWS:
-        recording = Recording(history, stored.sync_steps)
+        recording = Recording(filled(history[None])[0], stored.sync_steps)
         keepers = climate_keepers(replace(model, forecaster=committee), recording)
         committee = keepers.applied_to(committee)
     if not committee.keeps_climate and _is_far(stored, steps):

@@ -1,4 +1,4 @@
-"""Write the files of `sweep forecast`."""
+"""Write the files of `sweep forecast` and `sweep denoise`."""
 
 import csv
 import io
@@ -54,6 +54,23 @@ def write_paths(path: Path, paths: Floats, labels: Labels) -> None:
     count, steps = paths.shape[:2] if labels.ids is None else paths.shape[1:3]
     rows = paths.reshape(-1, len(labels.columns))
     _write_table(path, _leading_columns(labels, count, steps), labels.columns, rows)
+
+
+def write_trajectories(path: Path, trajectories: list[Floats], labels: Labels) -> None:
+    """Write denoised trajectories. Only a table can hold them if their lengths differ."""
+    lengths = [len(rows) for rows in trajectories]
+    if path.suffix.lower() in (".npy", ".npz"):
+        if len(set(lengths)) > 1:
+            raise InputError(f"-o {path}: the trajectories differ in length; write CSV or Parquet")
+        values = trajectories[0] if labels.ids is None else np.stack(trajectories)
+        _write_array(path, "denoised", values, labels)
+        return
+    leading = [] if labels.ids is None else [labels.ids.repeat(lengths)]
+    if labels.times is not None:
+        first, *rest = labels.times
+        leading.append(first.append(rest).rename(first.name or "time"))
+    rows = np.concatenate(trajectories).reshape(-1, len(labels.columns))
+    _write_table(path, leading, labels.columns, rows)
 
 
 def _leading_columns(labels: Labels, paths: int | None, steps: int) -> list[pd.Index]:

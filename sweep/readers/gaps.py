@@ -59,6 +59,18 @@ def describe_gaps(table: Table, columns: list[Column], values: Floats) -> list[s
     return notes
 
 
+def describe_kept(table: Table, columns: list[Column], values: Floats) -> list[str]:
+    """Name the gaps that a model's filter passes over, and the columns that are all gap."""
+    missing = ~np.isfinite(values)
+    if not missing.any():
+        return []
+    note = f"{missing.sum()} missing value(s), which the filter passes over: "
+    empty = [columns[i] for i in np.flatnonzero(missing.all(axis=0))]
+    return [
+        note + f"{_rows_of(table, missing)}." + f" No values in {listing(empty)}." * bool(empty)
+    ]
+
+
 def _rows_of(table: Table, missing: Bools) -> str:
     rows = np.flatnonzero(missing.any(axis=1))
     return listing([table.row_name(row) for row in rows[:5]]) + " and more" * (len(rows) > 5)
@@ -70,11 +82,16 @@ def fill(times: Floats, values: Floats) -> tuple[slice, Floats]:
     if known.all():
         return slice(0, len(values)), values
     span = slice(known.argmax(axis=0).max(), len(values) - known[::-1].argmax(axis=0).max())
-    filled = [
-        np.where(good, channel, np.interp(times, times[good], channel[good]))
-        for channel, good in zip(values.T, known.T, strict=True)
-    ]
-    return span, np.column_stack(filled)
+    return span, fill_all(times, values)
+
+
+def fill_all(times: Floats, values: Floats) -> Floats:
+    """Interpolate every gap. One at an end holds the nearest value, and an empty channel 0."""
+    filled = np.where(np.isfinite(values), values, 0.0)
+    for channel, good in zip(filled.T, np.isfinite(values).T, strict=True):
+        if good.any():
+            channel[~good] = np.interp(times[~good], times[good], channel[good])
+    return filled
 
 
 def measured_near(times: Floats, known: Bools, grid: Floats, step: float) -> Bools:

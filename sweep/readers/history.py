@@ -62,7 +62,7 @@ class History:
         if "columns" in layout.options:
             return None
         if type(self.data) is np.ndarray and self.data.ndim > 1 and not self._given:
-            return self.data.shape[2 if self._is_stack() else 1 :]
+            return self.data.shape[2 if self.is_stack() else 1 :]
         # A short history of a larger domain can look transposed, and is then taken as it lies.
         for default in ({}, {"transpose": False}):
             try:
@@ -71,7 +71,9 @@ class History:
             except InputError:
                 continue
             try:
-                return field_shape(to_series(table, options, min_rows=1)[-1].columns)
+                return field_shape(
+                    to_series(table, options, min_rows=1, keeps_gaps=True)[-1].columns
+                )
             except InputError:
                 return None
         return None
@@ -92,6 +94,8 @@ class History:
         """
         if known.columns in self._read:
             return self._read[known.columns]
+        if "gaps" in self._given:
+            known = known._replace(keeps_gaps=False)
         if self._is_ready(known, shape):
             rows = np.ascontiguousarray(self.data, np.float64).reshape(len(self.data), -1)
             found = [Series("history", rows, known.columns)]
@@ -100,6 +104,7 @@ class History:
             for series in found:
                 _check_step(series, known.layout)
                 _clear_blank_sites(series, known)
+                _centre_empty_channels(series, known)
                 _check_shape(series, known, shape)
         found = [history_without_outliers(series, plausible) for series in found]
         notes = [note for series in found for note in series.notes]
@@ -109,7 +114,7 @@ class History:
         self._read[known.columns] = found
         return found
 
-    def _is_stack(self) -> bool:
+    def is_stack(self) -> bool:
         """Tell whether the history is a bare array whose first axis counts trajectories."""
         is_deep = isinstance(self.data, np.ndarray) and self.data.ndim > 2
         return self.all_trajectories and is_deep and "trajectories" not in self._given
@@ -117,7 +122,7 @@ class History:
     def _is_ready(self, known: KnownChannels, shape: tuple[int, ...]) -> bool:
         """Tell whether the history is an array of states about which nothing is left to decide."""
         data = self.data
-        if self._given or self._is_stack() or known.is_reordered or known.layout.blank:
+        if self._given or self.is_stack() or known.is_reordered or known.layout.blank:
             return False
         if type(data) is not np.ndarray or data.dtype.kind != "f" or data.size == 0:
             return False
@@ -179,8 +184,8 @@ class History:
         if self.all_trajectories:
             items = list_items(self.data, "history", options)
         own = options
-        if self._is_stack() or len(items) > 1:  # a list is itself the axis of trajectories
-            own = options.model_copy(update={"trajectories": self._is_stack() or None})
+        if self.is_stack() or len(items) > 1:  # a list is itself the axis of trajectories
+            own = options.model_copy(update={"trajectories": self.is_stack() or None})
         tables = [
             table for name, item in items.items() for table in tables_of(item, name, own, channels)
         ]
@@ -229,6 +234,13 @@ def _clear_blank_sites(series: Series, known: KnownChannels) -> None:
         raise InputError(f"{series.origin}: no values at {series.columns[lacking[0]]}, only gaps.")
     if known.layout.blank and len(series.columns) == len(known.columns):
         series.values[:, known.layout.blank] = 0.0
+
+
+def _centre_empty_channels(series: Series, known: KnownChannels) -> None:
+    """Put the training data's mean in each channel that was never measured."""
+    if known.keeps_gaps and series.measured is not None:
+        is_empty = ~series.measured.any(axis=0)
+        series.values[:, is_empty] = known.mean[is_empty]
 
 
 def _check_shape(series: Series, known: KnownChannels, shape: tuple[int, ...]) -> None:

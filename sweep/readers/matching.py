@@ -22,6 +22,7 @@ class KnownChannels(NamedTuple):
     layout: Layout
     mean: Floats
     scale: Floats
+    keeps_gaps: bool = False  # whether a model passes over missing values, so that none is refused
 
     def misfit(self, values: Floats) -> float:
         """Give the mean square of standardized values, which is about 1 for data like the known."""
@@ -46,7 +47,7 @@ def match_channels(table: Table, options: ReadOptions, known: KnownChannels) -> 
 
     def read(columns: tuple[int, ...] | None = None) -> list[Series]:
         chosen = options.model_copy(update={"columns": columns}) if columns else options
-        return to_series(table, chosen, min_rows=1, channels=count)
+        return to_series(table, chosen, min_rows=1, channels=count, keeps_gaps=known.keeps_gaps)
 
     if options.columns and list(options.columns) != layout.options.get("columns"):
         if arranged(table, layout).is_rearranged:

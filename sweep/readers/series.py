@@ -42,6 +42,13 @@ class Series:
     id: TrajectoryId | None = None  # what its data calls it, among others
     notes: tuple[str, ...] = ()  # every guess and change that the user should see
 
+    @property
+    def measured_values(self) -> Floats:
+        """The values, with NaN in place of those that were filled in."""
+        return (
+            self.values if self.measured is None else np.where(self.measured, self.values, np.nan)
+        )
+
     def part(self, rows: slice) -> "Series":
         return dataclasses.replace(
             self,
@@ -72,11 +79,17 @@ class Series:
 
 
 def to_series(
-    table: Table, options: ReadOptions, *, min_rows: int = 2, channels: int | None = None
+    table: Table,
+    options: ReadOptions,
+    *,
+    min_rows: int = 2,
+    channels: int | None = None,
+    keeps_gaps: bool = False,
 ) -> list[Series]:
     """Give the table's trajectories, or refuse it with the place and the option to set.
 
-    Give `channels` for a model's history, which must then have that many.
+    Give `channels` for a model's history, which must then have that many. If it `keeps_gaps`,
+    for a model that passes over them, no gap is refused and no row is dropped for one.
     """
     notes = list(table.notes)
     width = len(table.columns) - len(table.index)
@@ -118,7 +131,11 @@ def to_series(
                 taken = {column.position: column for column in part.columns}
                 own = [taken[column.position] for column in columns]
                 clock = clock and clock.part(rows, taken)
-            found.append(_evenly_sampled(whole.part(rows), part, own, clock, options, notes))
+            found.append(
+                _evenly_sampled(
+                    whole.part(rows), part, own, clock, options, notes, keeps_gaps=keeps_gaps
+                )
+            )
         if len(ids) == len(found):
             found = [dataclasses.replace(s, id=own) for s, own in zip(found, ids, strict=True)]
         if len(found) == 1:
@@ -152,16 +169,22 @@ def _evenly_sampled(
     clock: Clock | None,
     options: ReadOptions,
     notes: list[str],
+    *,
+    keeps_gaps: bool,
 ) -> Series:
     """Put one trajectory's rows oldest first, evenly spaced and without gaps."""
     if clock is None and options.time_column is None:
         clock = _row_numbers(table)
     sampling = find_sampling(table, clock, options.uneven, notes)
-    gaps.check_gaps(table, columns, series.values, options.gaps)
-    notes += gaps.describe_gaps(table, columns, series.values)
     oldest_first = slice(None, None, -1 if sampling.is_reversed else 1)
     raw = series.values[oldest_first]
-    span, values = gaps.fill(sampling.times, raw)
+    if keeps_gaps and np.isfinite(raw).any():
+        notes += gaps.describe_kept(table, columns, series.values)
+        span, values = slice(None), gaps.fill_all(sampling.times, raw)
+    else:
+        gaps.check_gaps(table, columns, series.values, options.gaps)
+        notes += gaps.describe_gaps(table, columns, series.values)
+        span, values = gaps.fill(sampling.times, raw)
     times = sampling.times[span]
     values = values[span]
     measured = np.isfinite(raw[span])

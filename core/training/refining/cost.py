@@ -6,7 +6,7 @@ from typing import Self
 
 from core.models.arrangement.base import Arrangement
 from core.models.denoising import HISTORY_STEPS
-from core.models.dynamics import MOST_STATE, depth_of, patches_of
+from core.models.dynamics import MOST_FOLLOWED, depth_of, followed_values, patches_of
 from core.models.targets import TARGETS
 from core.parameters import Values
 from core.space import Space
@@ -79,11 +79,10 @@ def refining_problems(space: Space, values: Values) -> Iterator[str]:
     if not asks_for_refining(values) or any(arrangement.sites.problems()):
         return
     key = "observation_noise" if values["observation_noise"] else "refine"
-    followed = patches_of(arrangement.sites, reads_once=True).size * arrangement.lags.delays
-    if followed > MOST_STATE:
+    if (followed := followed_values(arrangement)) > MOST_FOLLOWED:
         yield (
             f"{key}: it would follow the errors of {followed:,} values together, and can follow "
-            f"{MOST_STATE}; use tiles, or fewer channels or delays"
+            f"{MOST_FOLLOWED}; use tiles, or fewer channels or delays"
         )
     outputs = arrangement.sites.group_count * arrangement.outputs
     if values["refine"] and outputs > MOST_WEIGHTS:

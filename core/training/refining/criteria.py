@@ -23,6 +23,7 @@ NOISE_VALUES = 2**21  # of the part of a track from which the noise is estimated
 
 _LEAST_STEPS = 100  # of a piece, in a field so large that one piece fills the track
 _FORGOTTEN = 1e-4  # the root mean square by which a memory still shows how it began
+_MOST_PIECES = 2000
 _ERROR_ROWS = 2000
 _FEW_CHANNELS = 16  # up to which each has a model noise of its own
 
@@ -31,6 +32,7 @@ class Criterion(ABC):
     """It holds the training rows as pieces of equal length, which are followed side by side."""
 
     piece_steps: ClassVar[int]
+    overlapping: ClassVar[bool] = False  # whether a piece may begin at any row
     # The model's noise as a share of the measurements', in each of the first rounds.
     first_shares: ClassVar[tuple[float, ...]] = ()
 
@@ -46,7 +48,8 @@ class Criterion(ABC):
         self._step_values = step_values(dynamics)
         most_rows = TRACK_VALUES // self._step_values
         steps = min(self.piece_steps, max(most_rows, _LEAST_STEPS))
-        self._pieces = _pieces(phases, self._warm_up + dynamics.depth, steps, most_rows)
+        lead = self._warm_up + dynamics.depth
+        self._pieces = _pieces(phases, lead, steps, most_rows, overlapping=self.overlapping)
 
     @abstractmethod
     def track(self, readout: Floats, noise: Noise) -> Track: ...
@@ -62,6 +65,7 @@ class Criterion(ABC):
 
 class FreeRunErrors(Criterion):
     piece_steps = 8
+    overlapping = True  # or else the readout would learn the noise of a few starts
 
     def __init__(self, network: Network, readout: Floats, recording: Recording) -> None:
         super().__init__(network, readout, recording)
@@ -129,15 +133,18 @@ def _warm_up(dynamics: Dynamics, series: Floats, most: int) -> int:
     return most
 
 
-def _pieces(series: list[Floats], lead: int, steps: int, most_rows: int) -> Floats:
+def _pieces(
+    series: list[Floats], lead: int, steps: int, most_rows: int, *, overlapping: bool
+) -> Floats:
     """Cut each series into pieces of `lead` rows to start from and at most `steps` more.
 
-    They are (pieces, rows, M), padded with NaN. If they have too many rows, some are left out.
+    They are (pieces, rows, M), padded with NaN. Where there are too many, some are left out.
     """
     longest = max(1, max(map(len, series)) - lead)
     steps = -(-longest // -(-longest // steps))  # so that the longest needs next to no padding
-    places = [(rows, first) for rows in series for first in range(0, len(rows) - lead, steps)]
-    count = int(np.clip(most_rows // (lead + steps), 1, max(len(places), 1)))
+    hop = 1 if overlapping else steps
+    places = [(rows, first) for rows in series for first in range(0, len(rows) - lead, hop)]
+    count = max(1, min(most_rows // (lead + steps), len(places), _MOST_PIECES))
     pieces = np.full((count, lead + steps, series[0].shape[1]), np.nan)
     for number in range(min(count, len(places))):
         rows, first = places[number * len(places) // count]

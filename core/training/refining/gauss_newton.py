@@ -1,7 +1,9 @@
 """A Gauss-Newton step on the readout, towards smaller errors along a track."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -20,6 +22,7 @@ from core.models.network import Network
 MOST_WEIGHTS = 1024  # that a step changes; its cost grows with their square
 
 _HELD_VALUES = 2**20
+_BLOCK_ROWS = 256
 _FAINTEST = 1e-14  # the least variance of a combination of features, beside the greatest
 _GRAM_SAMPLES = 20  # for each feature
 
@@ -61,6 +64,22 @@ class Directions:
         lengths = np.sum(self.bases**2, axis=1).repeat(self.network.arrangement.outputs, axis=0)
         return np.where(lengths > 0, lengths, 1.0).ravel()
 
+    @cached_property
+    def tiles_by_group(self) -> list[Ints]:
+        return _tiles_by_group(self.network)
+
+    @cached_property
+    def places(self) -> Ints:
+        """The tile that forecasts each channel, and the first weight that it uses, (2, M)."""
+        sites = self.network.arrangement.sites
+        outputs = len(sites.centre)
+        places = np.empty((2, sites.dimension), np.int64)
+        for group, (reads, tiles) in enumerate(zip(sites.groups, self.tiles_by_group, strict=True)):
+            rows = group * outputs + np.arange(outputs)
+            places[0, reads[:, sites.centre]] = tiles[:, None]
+            places[1, reads[:, sites.centre]] = rows * self.bases.shape[2]
+        return places
+
     def change(self, step: Floats) -> Floats:
         """Turn a step along the directions into a change of the readout."""
         by_group = step.reshape(len(self.bases), -1, self.bases.shape[2])
@@ -69,8 +88,8 @@ class Directions:
     def features(self, tiles: Ints, inputs: Floats, memories: Floats) -> Floats:
         """Give the combinations of these tiles' features, (cases, tiles, f)."""
         out = np.empty((len(inputs), len(tiles), self.bases.shape[2]))
-        for group, members in enumerate(_tiles_by_group(self.network)):
-            if (is_own := np.isin(tiles, members)).any():
+        for group, members in enumerate(self.tiles_by_group):
+            if (is_own := (members[0] <= tiles) & (tiles <= members[-1])).any():
                 values = _features(self.network, group, tiles[is_own], inputs, memories)
                 out[:, is_own] = (values @ self.bases[group]).reshape(len(out), is_own.sum(), -1)
         return out
@@ -87,10 +106,10 @@ class Quadratic:
     def of_errors(cls, directions: Directions, track: Track, noise: Noise) -> Self:
         hessian = np.zeros((directions.size, directions.size), order="F")
         gradient = np.zeros(directions.size)
-        for one in track.filtered(noise):
-            for derivatives, errors in weighted_errors(directions, track, one):
-                hessian = blas.dsyrk(1.0, derivatives.T, 1.0, hessian, lower=1, overwrite_c=1)
-                gradient += errors @ derivatives
+        blocks = (weighted_errors(directions, track, one) for one in track.filtered(noise))
+        for derivatives, errors in _joined(itertools.chain.from_iterable(blocks)):
+            hessian = blas.dsyrk(1.0, derivatives.T, 1.0, hessian, lower=1, overwrite_c=1)
+            gradient += errors @ derivatives
         hessian += np.tril(hessian, -1).T
         return cls(hessian / track.measured, gradient / track.measured)
 
@@ -116,9 +135,8 @@ def weighted_errors(
     Both are in units of each error's deviation, for the channels that the patch owns.
     """
     own = track.patches.own[one.patch]
-    tile_of, row_of = _readout_places(directions.network)[:, track.patches.channels[one.patch]]
+    tile_of, places = directions.places.take(track.patches.channels[one.patch], axis=1)
     tiles, tile_numbers = np.unique(tile_of, return_inverse=True)
-    places = row_of * directions.bases.shape[2]
     carried = np.zeros((one.system.jacobians.shape[2], directions.size))
     size = max(1, _HELD_VALUES // (len(own) * directions.size))
     for first in range(track.depth, len(one.system.rows), size):
@@ -131,6 +149,14 @@ def weighted_errors(
         )
         errors = (found.errors * np.sqrt(found.precisions))[:, own]
         yield out.reshape(errors.size, -1), errors.ravel()
+
+
+def _joined(blocks: Iterator[tuple[Floats, Floats]]) -> Iterator[tuple[Floats, Floats]]:
+    """Join small blocks, since adding any block to the Hessian passes over all of that."""
+    for first in blocks:
+        some = [first, *itertools.islice(blocks, _BLOCK_ROWS // len(first[1]))]
+        derivatives, errors = zip(*some, strict=True)
+        yield first if len(some) == 1 else (np.concatenate(derivatives), np.concatenate(errors))
 
 
 def _added_features(
@@ -147,7 +173,9 @@ def _added_features(
     else:
         at_end = directions.features(tiles, track.outputs[one.run, steps], memories)
         features = np.stack([at_start, at_end], axis=1) / 2
-    features[one.system.doubts[steps] >= UNKNOWN] = 0.0  # the filter started again, and took no step
+    features[one.system.doubts[steps] >= UNKNOWN] = (
+        0.0  # the filter started again, and took no step
+    )
     return features
 
 
@@ -173,16 +201,3 @@ def _tiles_by_group(network: Network) -> list[Ints]:
     sites = network.arrangement.sites
     ends = np.cumsum([len(reads) for reads in sites.groups[:-1]], dtype=int)
     return np.split(np.arange(sites.count), ends)
-
-
-def _readout_places(network: Network) -> Ints:
-    """Give the tile that forecasts each channel, and the readout's row that it uses, (2, M)."""
-    sites = network.arrangement.sites
-    outputs = len(sites.centre)
-    places = np.empty((2, sites.dimension), np.int64)
-    for group, (reads, tiles) in enumerate(
-        zip(sites.groups, _tiles_by_group(network), strict=True)
-    ):
-        places[0, reads[:, sites.centre]] = tiles[:, None]
-        places[1, reads[:, sites.centre]] = group * outputs + np.arange(outputs)
-    return places

@@ -1,6 +1,7 @@
 """Rounds that fit the noise and the readout in turn, and never end worse than they began."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from core.parameters import Values
 from core.recording import Recording
 from core.training.refining.criteria import Criterion, FilterErrors, FreeRunErrors
 from core.training.refining.gauss_newton import Directions, Quadratic
+from core.training.refining.parameters import AUTO
 
 # A step is damped by a ridge on its weights, which keeps the model tame away from the data too.
 _FIRST_DAMPING = 0.01
@@ -51,6 +53,13 @@ def refined(
     fit = rounds.run(readout, values["refine"])
     found = criterion.filter(fit.noise, fit.track.cost(fit.noise))
     return TrainedNetwork(network, fit.readout, filter=found)
+
+
+def with_filter(trained: TrainedNetwork, recording: Recording) -> TrainedNetwork:
+    """Give a network a filter for the noise in these of its states. NaN is a missing value."""
+    criterion = FilterErrors(trained.network, trained.readout, recording, AUTO)
+    fit = _Rounds(criterion, None).run(trained.readout, 0)
+    return replace(trained, filter=criterion.filter(fit.noise, fit.cost))
 
 
 class _Rounds:
