@@ -74,7 +74,7 @@ def advance(
             offset = record.offsets[run, patch, step]
             _linearize(layout, channels, stepped[run], before, jacobian, offset)
             record.doubts[run, patch, step] = belief.doubts[run, patch]
-            carry(jacobian, model[patch] + belief.doubts[run, patch], covariance)
+            carry(jacobian, model[patch], belief.doubts[run, patch], covariance)
             for i in range(m):
                 mean[i] = stepped[run, 0, channels[i]]
                 for lag in range(1, depth):
@@ -84,10 +84,10 @@ def advance(
             if belief.restarts[run, patch]:
                 belief.restarts[run, patch] -= 1
                 record.doubts[run, patch, step] = UNKNOWN
-                jacobian[:] = 0.0
                 for i in range(m):
                     mean[i] = offset[i] = before[0, channels[i]]
-                    covariance[i, :] = covariance[:, i] = 0.0
+                    for j in range(depth * m):
+                        jacobian[i, j] = covariance[i, j] = covariance[j, i] = 0.0
                     covariance[i, i] = UNKNOWN + model[patch, i]
             take_in(record.rows[run, patch, step], observation[patch], mean, covariance, found, 0)
             _judge(found, most_surprise, belief, run, patch)

@@ -37,8 +37,8 @@ class Innovations(NamedTuple):
 
 
 @summing_kernel
-def carry(jacobian: Floats, added: Floats, covariance: Floats) -> None:
-    """Move the covariance a step on, in place. `added` is the new row's own variance."""
+def carry(jacobian: Floats, model: Floats, doubt: float, covariance: Floats) -> None:
+    """Move the covariance a step on, in place. The new row's own variance is model + doubt."""
     m, n = jacobian.shape
     crossed = jacobian @ covariance
     newest = crossed @ jacobian.T
@@ -50,7 +50,7 @@ def carry(jacobian: Floats, added: Floats, covariance: Floats) -> None:
             covariance[i, j] = covariance[j, i] = crossed[i, j - m]
         for j in range(i):
             covariance[i, j] = covariance[j, i] = newest[i, j]
-        covariance[i, i] = max(newest[i, i], 0.0) + added[i]
+        covariance[i, i] = max(newest[i, i], 0.0) + model[i] + doubt
 
 
 @summing_kernel
@@ -87,14 +87,16 @@ def filter_linear(system: Linear, observation: Floats, model: Floats, out: Innov
     """Filter a linear system from a state of zero, given each channel's two variances."""
     steps, m, n = system.jacobians.shape
     mean = np.zeros(n)
+    newest = np.zeros(m)
     covariance = np.zeros((n, n))
     for step in range(steps):
-        newest = system.jacobians[step] @ mean
+        for i in range(m):
+            newest[i] = dot(system.jacobians[step, i], mean)
         for j in range(n - 1, m - 1, -1):
             mean[j] = mean[j - m]
         for i in range(m):
             mean[i] = newest[i] + system.offsets[step, i]
-        carry(system.jacobians[step], model + system.doubts[step], covariance)
+        carry(system.jacobians[step], model, system.doubts[step], covariance)
         take_in(system.rows[step], observation, mean, covariance, out, step)
 
 
@@ -102,3 +104,11 @@ def filter_linear(system: Linear, observation: Floats, model: Floats, out: Innov
 def add_multiple(total: Floats, factor: float, values: Floats) -> None:
     for index in range(len(total)):
         total[index] += factor * values[index]
+
+
+@inlined
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for index in range(len(left)):
+        total += left[index] * right[index]
+    return total

@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Bools, Floats, Ints
 from core.kernels.jit import inlined, summing_kernel
-from core.kernels.kalman import Innovations, add_multiple
+from core.kernels.kalman import Innovations, add_multiple, dot
 
 
 @summing_kernel
@@ -22,7 +22,7 @@ def smooth(jacobians: Floats, found: Innovations, rows: Floats, pulls: Floats) -
     for step in range(steps - 1, -1, -1):
         for i in range(m - 1, -1, -1):
             column = found.columns[step, i]
-            later = _dot(column, adjoint)
+            later = dot(column, adjoint)
             pull = found.precisions[step, i] * (found.errors[step, i] - later)
             adjoint[i] += pull
             rows[step, i] = found.expected[step, i] + later + column[i] * pull
@@ -41,14 +41,16 @@ def pull_variances(jacobians: Floats, found: Innovations, out: Floats) -> None:
     steps, m, n = jacobians.shape
     variance = np.zeros((n, n))  # of the adjoint
     product = np.empty(n)
-    transition = np.eye(n, n, -m)
+    transition = np.zeros((n, n))
+    for j in range(m, n):
+        transition[j, j - m] = 1.0
     for step in range(steps - 1, -1, -1):
         for i in range(m - 1, -1, -1):
             column = found.columns[step, i]
             precision = found.precisions[step, i]
             for j in range(n):
-                product[j] = precision * _dot(variance[j], column)
-            out[0, step, i] = precision * (1.0 + _dot(column, product))
+                product[j] = precision * dot(variance[j], column)
+            out[0, step, i] = precision * (1.0 + dot(column, product))
             for j in range(n):
                 variance[i, j] -= product[j]
                 variance[j, i] -= product[j]
@@ -67,6 +69,7 @@ def pull_variances(jacobians: Floats, found: Innovations, out: Floats) -> None:
 def weight_derivatives(
     jacobians: Floats,
     found: Innovations,
+    effects: Floats,
     features: Floats,
     tiles: Ints,
     places: Ints,
@@ -79,42 +82,36 @@ def weight_derivatives(
     `out` is (T, own channels, p), in units of each error's deviation. `carried`, (n, p), is the
     derivative of the filter's mean, and is moved along in place. The gains are held as they are.
 
-    `features` is (T, 2, tiles, f). The readout of the first of the two is added to the state
-    before the step, and that of the second after it. Channel i is the readout of the tile
-    `tiles[i]` with the weights from `places[i]` on.
+    A step reads the readout S times: `features` is (T, S, tiles, f), and `effects`, (T, S, m, m),
+    is the new row's derivative by each reading. Channel i reads the tile `tiles[i]` with the
+    weights from `places[i]` on.
     """
     steps, m, n = jacobians.shape
-    size = features.shape[3]
+    _, readings, _, size = features.shape
+    newest = np.empty((m, carried.shape[1]))
     for step in range(steps):
-        for i in range(m):
-            add_multiple(carried[i, places[i] : places[i] + size], 1.0, features[step, 0, tiles[i]])
-        newest = jacobians[step] @ carried
+        np.dot(jacobians[step], carried, newest)
+        for reading, moved, i in np.ndindex(readings, m, m):
+            if effects[step, reading, moved, i] != 0:
+                weights = newest[moved, places[i] : places[i] + size]
+                add_multiple(
+                    weights, effects[step, reading, moved, i], features[step, reading, tiles[i]]
+                )
         for j in range(n - 1, -1, -1):
-            _copy(carried[j], newest[j] if j < m else carried[j - m])
-        for i in range(m):
-            add_multiple(carried[i, places[i] : places[i] + size], 1.0, features[step, 1, tiles[i]])
+            _copy(carried[j], 1.0, newest[j] if j < m else carried[j - m])
         written = 0
         for i in range(m):
             expected = newest[i]
-            _copy(expected, carried[i])
+            _copy(expected, 1.0, carried[i])
             precision = found.precisions[step, i]
             if own[i]:
-                out[step, written] = 0.0
-                add_multiple(out[step, written], np.sqrt(precision), expected)
+                _copy(out[step, written], np.sqrt(precision), expected)
                 written += 1
             for j in range(n):
                 add_multiple(carried[j], -precision * found.columns[step, i, j], expected)
 
 
 @inlined
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for index in range(len(left)):
-        total += left[index] * right[index]
-    return total
-
-
-@inlined
-def _copy(target: Floats, source: Floats) -> None:
+def _copy(target: Floats, factor: float, source: Floats) -> None:
     for index in range(len(target)):
-        target[index] = source[index]
+        target[index] = factor * source[index]

@@ -12,6 +12,7 @@ from core.models import denoising, storage
 from core.models.closed_loop import closed_loop, synchronize
 from core.models.dynamics import NetworkDynamics
 from core.space import Space
+from core.training.refining import readings
 from core.training.refining.gauss_newton import Directions, weighted_errors
 from core.training.sets import training_set
 from core.training.train import problems, train
@@ -67,9 +68,10 @@ def free_run(network, readout, states, steps):
     return network.transforms.forward(closed_loop(single, readout).advance(start, steps)[0][:, 0])
 
 
-def derivatives_along(directions, track, noise):
+def derivatives_along(directions, readout, track, noise):
+    reader = readings.Reader(directions.network, readout)
     (one,) = track.filtered(noise)
-    return np.concatenate([block for block, _ in weighted_errors(directions, track, one)])
+    return np.concatenate([block for block, _ in weighted_errors(directions, reader, track, one)])
 
 
 def test_the_filters_jacobian_is_the_derivative_by_the_last_rows(plain):
@@ -87,8 +89,8 @@ def test_the_filters_jacobian_is_the_derivative_by_the_last_rows(plain):
         np.testing.assert_allclose(column, (above - below) / 2e-5, atol=1e-5)
 
 
-def test_the_derivative_by_the_weights_is_that_of_a_free_run(plain):
-    """That of a slope is taken by the trapezoidal rule, and so is only of the second order."""
+def weight_derivative_error(plain):
+    """Compare it with differences of a free run, along a random direction."""
     network, readout = plain.network, plain.readout
     dynamics = NetworkDynamics(network, readout)
     directions = Directions.along(network, follow(dynamics, phase(network, 200), NOISE, SYNC))
@@ -101,8 +103,21 @@ def test_the_derivative_by_the_weights_is_that_of_a_free_run(plain):
         free_run(network, readout + by, phase(network, lead), 4) for by in (change, -change)
     )
     wanted = (above - below).ravel() / 2e-6 / np.sqrt(4.0)
-    error = np.linalg.norm(derivatives_along(directions, track, noise) @ step - wanted)
-    assert error < (0.02 if network.target.kind == "slope" else 1e-5) * np.linalg.norm(wanted)
+    found = derivatives_along(directions, readout, track, noise) @ step
+    return np.linalg.norm(found - wanted) / np.linalg.norm(wanted)
+
+
+def test_the_derivative_by_the_weights_is_that_of_a_free_run(plain):
+    assert weight_derivative_error(plain) < 1e-5
+
+
+def test_the_trapezoidal_rule_for_a_fields_slope_is_at_least_of_the_second_order(monkeypatch):
+    monkeypatch.setattr(readings, "_FEW_CHANNELS", 0)
+    model = trained(VALUES | CASES["slope of tiles"]).forecaster
+    whole, half = (
+        weight_derivative_error(replace(model, readout=share * model.readout)) for share in (1, 0.5)
+    )
+    assert whole < 0.02 and half < whole / 4
 
 
 def test_the_derivative_by_the_weights_passes_through_the_filters_gains():
@@ -121,7 +136,7 @@ def test_the_derivative_by_the_weights_passes_through_the_filters_gains():
     moved = kalman.Innovations(*map(np.empty_like, one.found))
     kalman.filter_linear(one.system._replace(offsets=offsets), *NOISE, moved)
     wanted = (moved.expected - one.found.expected) / 1e-4 * np.sqrt(one.found.precisions)
-    found = derivatives_along(directions, track, NOISE) @ step
+    found = derivatives_along(directions, model.readout, track, NOISE) @ step
     np.testing.assert_allclose(found, wanted[2:].ravel(), atol=1e-7)
 
 

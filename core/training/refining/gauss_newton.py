@@ -18,6 +18,7 @@ from core.kernels.extended_kalman import UNKNOWN
 from core.kernels.kalman import Innovations
 from core.models.dynamics import seen_by
 from core.models.network import Network
+from core.training.refining.readings import Reader
 
 MOST_WEIGHTS = 1024  # that a step changes; its cost grows with their square
 
@@ -103,10 +104,11 @@ class Quadratic:
     gradient: Floats  # g
 
     @classmethod
-    def of_errors(cls, directions: Directions, track: Track, noise: Noise) -> Self:
+    def of_errors(cls, directions: Directions, readout: Floats, track: Track, noise: Noise) -> Self:
+        reader = Reader(directions.network, readout)
         hessian = np.zeros((directions.size, directions.size), order="F")
         gradient = np.zeros(directions.size)
-        blocks = (weighted_errors(directions, track, one) for one in track.filtered(noise))
+        blocks = (weighted_errors(directions, reader, track, one) for one in track.filtered(noise))
         for derivatives, errors in _joined(itertools.chain.from_iterable(blocks)):
             hessian = blas.dsyrk(1.0, derivatives.T, 1.0, hessian, lower=1, overwrite_c=1)
             gradient += errors @ derivatives
@@ -128,7 +130,7 @@ class Quadratic:
 
 
 def weighted_errors(
-    directions: Directions, track: Track, one: Filtered
+    directions: Directions, reader: Reader, track: Track, one: Filtered
 ) -> Iterator[tuple[Floats, Floats]]:
     """Give blocks of the derivatives of what was expected, (values, p), and of the errors.
 
@@ -142,10 +144,10 @@ def weighted_errors(
     for first in range(track.depth, len(one.system.rows), size):
         steps = slice(first, first + size)
         found = Innovations(*(array[steps] for array in one.found))
-        features = _added_features(directions, track, one, tiles, steps)
-        out = np.empty((len(features), own.sum(), directions.size))
+        read = _read(directions, reader, track, one, tiles, steps)
+        out = np.empty((len(found.errors), own.sum(), directions.size))
         kalman_derivatives.weight_derivatives(
-            one.system.jacobians[steps], found, features, tile_numbers, places, own, carried, out
+            one.system.jacobians[steps], found, *read, tile_numbers, places, own, carried, out
         )
         errors = (found.errors * np.sqrt(found.precisions))[:, own]
         yield out.reshape(errors.size, -1), errors.ravel()
@@ -159,24 +161,19 @@ def _joined(blocks: Iterator[tuple[Floats, Floats]]) -> Iterator[tuple[Floats, F
         yield first if len(some) == 1 else (np.concatenate(derivatives), np.concatenate(errors))
 
 
-def _added_features(
-    directions: Directions, track: Track, one: Filtered, tiles: Ints, steps: slice
-) -> Floats:
-    """Give the features whose readout is added before and after each step, (T, 2, tiles, f).
-
-    A slope acts all through the step. The trapezoidal rule puts half of that at either end.
-    """
-    inputs, memories = track.inputs[one.run, steps], track.memories[one.run, steps]
-    at_start = directions.features(tiles, inputs, memories)
-    if len(directions.network.target.scheme.weights) == 1:
-        features = np.stack([np.zeros_like(at_start), at_start], axis=1)
-    else:
-        at_end = directions.features(tiles, track.outputs[one.run, steps], memories)
-        features = np.stack([at_start, at_end], axis=1) / 2
-    features[one.system.doubts[steps] >= UNKNOWN] = (
-        0.0  # the filter started again, and took no step
-    )
-    return features
+def _read(
+    directions: Directions, reader: Reader, track: Track, one: Filtered, tiles: Ints, steps: slice
+) -> tuple[Floats, Floats]:
+    """Give the effects of each step's readings, and their features, as the kernel takes them."""
+    taken = one.run, steps
+    with np.errstate(all="ignore"):  # a step may have blown up
+        inputs, effects = reader.readings(
+            track.inputs[taken], track.outputs[taken], one.system.jacobians[steps]
+        )
+        memories = track.memories[taken].repeat(inputs.shape[1], axis=0)
+        features = directions.features(tiles, inputs.reshape(len(memories), -1), memories)
+    effects[one.system.doubts[steps] >= UNKNOWN] = 0.0  # the filter started again, without a step
+    return effects, features.reshape(*inputs.shape[:2], *features.shape[1:])
 
 
 def _is_stepped(track: Track) -> Bools:

@@ -97,7 +97,7 @@ class _Rounds:
 
     def _stepped(self, fit: _Fit, directions: Directions) -> _Fit:
         """Take a Gauss-Newton step that lowers the cost, or else none."""
-        quadratic = Quadratic.of_errors(directions, fit.track, fit.noise)
+        quadratic = Quadratic.of_errors(directions, fit.readout, fit.track, fit.noise)
         assert self._penalties is not None
         quadratic = quadratic.penalized(directions, fit.readout, self._penalties)
         for attempt in range(_TRIES):
