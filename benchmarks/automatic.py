@@ -4,7 +4,6 @@ python -m benchmarks.automatic FOLDER [PART]...
 """
 
 import sys
-import tempfile
 import time
 from functools import cache
 from pathlib import Path
@@ -12,10 +11,6 @@ from pathlib import Path
 import numpy as np
 
 import sweep
-from core.systems.base import simulate
-from core.systems.lorenz96 import Lorenz96
-from core.training.sets import training_set
-from tests import reference
 
 FITTED, AHEAD = 1000, 199
 
@@ -65,21 +60,29 @@ def univariate(folder):
     )
 
 
+def valid_periods(model, series, starts, steps):
+    """The median time until the error passes 0.3 standard deviations, at 30 rows a period."""
+    errors = [model.forecast(series[:at], steps) - series[at : at + steps] for at in starts]
+    within = np.sqrt(np.mean((errors / series[:7000].std(axis=0)) ** 2, axis=2)) <= 0.3
+    return np.median(np.cumprod(within, axis=1).sum(axis=1)) / 30
+
+
 def multivariate(folder):
+    """Scored from ten starts far apart for 30 periods, and from ten early ones for 90."""
     data, found = np.load(folder / "dysts_multivariate.npz"), []
+    apart, early = range(7000, 9000, 200), range(7000, 7300, 30)
     for name in data.files:
-        series, own = data[name], []
+        series = data[name]
         model, seconds = timed_auto(series[:7000])
-        for start in range(7000, 9000, 200):
-            truth = series[start : start + 900]
-            errors = (model.forecast(series[:start], 900) - truth) / series[:7000].std(axis=0)
-            steps = np.cumprod(np.sqrt(np.mean(errors**2, axis=1)) <= 0.3).sum()
-            own.append((steps / 30, covered(model, series[:start], truth)))
-        found.append((np.median(own, axis=0)[0], np.mean(own, axis=0)[1], seconds))
-        print(f"  {name:<24}{found[-1][0]:5.1f} periods, {seconds:.0f} s", flush=True)
-    periods, coverage, seconds = np.transpose(found)
+        near = valid_periods(model, series, apart, 900)
+        far = valid_periods(model, series, early, 2700)
+        coverage = np.mean([covered(model, series[:at], series[at : at + 900]) for at in apart])
+        found.append((near, far, coverage, seconds))
+        print(f"  {name:<24}{near:5.1f} of 30, {far:5.1f} of 90, {seconds:.0f} s", flush=True)
+    near, far, coverage, seconds = np.transpose(found)
     print(
-        f"A median of {np.median(periods):.1f} periods. The 90% band holds {coverage.mean():.1%}. "
+        f"Medians of {np.median(near):.1f} periods of 30, and {np.median(far):.1f} of 90, which "
+        f"{(far == 90).sum()} systems reach. The 90% band holds {coverage.mean():.1%}. "
         f"{np.median(seconds):.0f} s a system, at most {seconds.max():.0f}."
     )
 
@@ -107,20 +110,6 @@ def records(folder):
         print(f"{name}, in {seconds:.0f} s\n{model.verdict}\n", flush=True)
 
 
-def ring(folder):
-    """Lorenz 96 on 40 sites, from a file that does not say what it is."""
-    system, rng = Lorenz96(dt=0.01), np.random.default_rng(0)
-    series, tests = simulate(system, rng.spawn(1), 20_000)[0], simulate(system, rng.spawn(20), 1100)
-    with tempfile.TemporaryDirectory() as scratch:
-        np.save(Path(scratch, "series.npy"), series)
-        model, seconds = timed_auto(Path(scratch, "series.npy"))
-    training = training_set(series, 100)
-    pairs = ([model.forecast(rows[:100], 1000), rows[100:]] for rows in tests)
-    limit = 0.2 * training.mean_distance
-    valid = [reference.valid_steps(*map(training.standardize, pair), limit) for pair in pairs]
-    print(f"{model}: {np.median(valid) * system.dt / 0.6:.2f} Lyapunov times, in {seconds:.0f} s")
-
-
 def reservoirpy(folder):
     """Its own search, by Hyperopt's TPE, for as long as `auto` took on the same series."""
     from benchmarks.their_search import searched_forecast
@@ -141,9 +130,7 @@ def reservoirpy(folder):
     )
 
 
-PARTS = {
-    part.__name__: part for part in (univariate, multivariate, laser, records, ring, reservoirpy)
-}
+PARTS = {part.__name__: part for part in (univariate, multivariate, laser, records, reservoirpy)}
 
 if __name__ == "__main__":
     for part in sys.argv[2:] or PARTS:
