@@ -16,9 +16,11 @@ from sweep.readers.dataset import Dataset
 
 _MOST_SAMPLED = 4_000_000  # values, from which the traits are read
 _NOISY = 0.01  # standard deviations of what no smooth curve explains
+_WORTH_FILTERING = 8e-4  # the same, from which a filter is tried
 _EXPLAINED = 0.03  # the share of a step that a model may miss, and still be said to explain it
 _TRENDING = 0.8  # a correlation with time
-_SMALL_JOB = 2500  # rows times channels, up to which a second process would not pay for its start
+_FEW_VALUES = 2500  # rows times channels
+_SMALL_SEARCH = 400_000  # rows times trials
 
 
 class Character(NamedTuple):
@@ -28,14 +30,23 @@ class Character(NamedTuple):
     pace: float  # steps in which the state turns by a radian
     roughness: float  # noise, or structure as fast as the sampling, in standard deviations
     unevenness: float  # by how much the sites' means or scales differ, in standard deviations
+    neighbour_correlation: float  # of each channel with the next
     is_trending: bool  # whether some channel mostly follows a straight line
     is_signed: bool  # whether every channel takes both signs
     pilot: Pilot
 
     @property
-    def is_noisy(self) -> bool:
+    def noise(self) -> float:
         """Coarse samples of clean data are rough too, but a small model explains them."""
-        return min(self.roughness, self.pilot.error) > _NOISY
+        return min(self.roughness, self.pilot.error)
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.noise > _NOISY
+
+    @property
+    def may_need_filter(self) -> bool:
+        return self.noise > _WORTH_FILTERING
 
     @property
     def is_whole_state(self) -> bool:
@@ -47,9 +58,11 @@ class Character(NamedTuple):
         """Whether each site's slope is close to a polynomial of its neighbours."""
         return self.pilot.local_error < min(_EXPLAINED / self.pace, _NOISY)
 
-    @property
-    def is_small(self) -> bool:
-        return self.rows * self.space.dimension <= _SMALL_JOB
+    def is_small_job(self, trials: int) -> bool:
+        """Say whether a second process would not pay for its start."""
+        values = self.rows * self.space.dimension
+        dearness = 1 if self.is_noisy else 2  # clean data gets QR and more nodes
+        return values <= _FEW_VALUES and dearness * trials * self.rows <= _SMALL_SEARCH
 
 
 def character_of(data: Dataset) -> Character:
@@ -73,6 +86,7 @@ def character_of(data: Dataset) -> Character:
         pace=min(1 / usual_step, len(rows) / 20),
         roughness=_roughness(standardized),
         unevenness=_unevenness(mean * unit, scale * unit, space),
+        neighbour_correlation=_neighbour_correlation(standardized),
         is_trending=bool(np.abs(standardized_times @ standardized).max() / len(rows) > _TRENDING),
         is_signed=bool(((rows.min(axis=0) < 0) & (rows.max(axis=0) > 0)).all()),
         pilot=run_pilot(rows, space),
@@ -85,6 +99,11 @@ def _roughness(values: Floats) -> float:
         1.5 * float(np.median(np.abs(np.diff(values, n, axis=0)))) / math.comb(2 * n, n) ** 0.5
         for n in (2, 4, 8)
     )
+
+
+def _neighbour_correlation(standardized: Floats) -> float:
+    products = standardized[:, 1:] * standardized[:, :-1]
+    return float(products.mean()) if products.size else 0.0
 
 
 def _unevenness(mean: Floats, scale: Floats, space: Space) -> float:

@@ -4,6 +4,8 @@ import itertools
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from sweep.experiment.points import Design, Point
 from sweep.experiment.work import FORECASTS
 from sweep.objectives.rolling_error import typical_error
@@ -13,6 +15,8 @@ _USUAL_SIZE = 15
 _FEWEST = 3  # committee members, whose spread the band needs
 _FAMILY_SHARE = 0.5  # of the committee, at the most: like models make like mistakes
 _LEAST_WEIGHT = 0.1  # of the best committee member's
+_CLEARLY = 2.0  # standard errors
+_NOTICEABLY = 0.05  # as the logarithm of a ratio of errors
 
 
 class CommitteeLimits(NamedTuple):
@@ -34,13 +38,28 @@ def committee_points(store: Store) -> dict[Point, float]:
     best_of_design: dict[Design, Point] = {}
     for point in sorted(errors, key=errors.__getitem__):
         best_of_design.setdefault(point.design, point)
+    ranked = list(best_of_design.values())
+    if ranked and ranked[0].parameters["observation_noise"]:
+        ranked = [point for point in ranked if not _is_outclassed(store, point, ranked[0])]
     size = store.config.search.committee or _USUAL_SIZE
     families = store.config.family
     most_of_family = size if len(families) == 1 else math.ceil(_FAMILY_SHARE * size)
     counts = {family.name: itertools.count() for family in families}
-    points = [p for p in best_of_design.values() if next(counts[p.family]) < most_of_family][:size]
+    points = [p for p in ranked if next(counts[p.family]) < most_of_family][:size]
     good_enough = sum(errors[point] * _LEAST_WEIGHT <= errors[points[0]] for point in points)
     return {point: errors[point] for point in points[: max(good_enough, _FEWEST)]}
+
+
+def _is_outclassed(store: Store, point: Point, best: Point) -> bool:
+    """Say whether its forecasts are clearly worse than those of the best, which has a filter.
+
+    Noise in the truth makes all errors alike, so weights alone would let many plain models outvote
+    a filter. That also needs no company for a band, since it knows its own uncertainty.
+    """
+    own, theirs = (store.scores[one.id] for one in (point, best))
+    met = own.done[FORECASTS] & theirs.done[FORECASTS]
+    behind = np.log(own.error[met] / theirs.error[met], dtype=float)
+    return bool(behind.mean() > max(_CLEARLY * behind.std() / np.sqrt(behind.size), _NOTICEABLY))
 
 
 def _errors_of_most_validated(store: Store) -> dict[Point, float]:

@@ -11,6 +11,7 @@ from core.models.trained import committee_of
 from sweep.automatic import judging
 from sweep.automatic.choosing import NO_LIMITS, CommitteeLimits, committee_points
 from sweep.automatic.climate import check_climate, climate_sentence
+from sweep.automatic.noise import noise_sentence
 from sweep.automatic.retraining import retrain
 from sweep.automatic.row_choice import choose_rows
 from sweep.automatic.verdict import Verdict
@@ -42,7 +43,9 @@ def build_committee(
     if limits.rows:
         preface += f"There was time to train on the latest {limits.rows:,} rows only.\n"
     config = store.config
-    return train_committee(errors, config, config.search.blend, call, preface, limits.rows)
+    tried = any(entry.point.parameters["observation_noise"] for entry in store.entries.values())
+    blend = config.search.blend
+    return train_committee(errors, config, blend, call, preface, limits.rows, filter_tried=tried)
 
 
 def train_committee(
@@ -52,6 +55,8 @@ def train_committee(
     call: Caller,
     preface: str,
     most_rows: int | None = None,
+    *,
+    filter_tried: bool = False,
 ) -> tuple[StoredModel, Verdict]:
     """Train a committee, and judge it. A point's weight is one over its error in validation.
 
@@ -76,10 +81,11 @@ def train_committee(
     )
     checks = [Call(judging.judge, judged), Call(check_climate, delivered)]
     (band, verdict), keepers = call(choice.applied_to(checks))
-    verdict = replace(verdict, climate=climate_sentence(keepers))
+    _, best = next(iter(found.values()))
+    noise = noise_sentence(delivered, best.columns, was_tried=filter_tried)
+    verdict = replace(verdict, noise=noise, climate=climate_sentence(keepers))
     band = band.rescaled(judged.scaling.scale / delivered.scaling.scale)
     committee = keepers.applied_to(replace(delivered.forecaster, band=band))
-    _, best = next(iter(found.values()))
     settings = {key: best.settings[key] for key in ("seed", "sync_steps", "train_steps")} | {
         "horizon": config.ensemble.forecast_steps,
         "committee": [

@@ -12,6 +12,7 @@ from sweep.config.parameters import DEFAULTS
 
 Table = dict[str, Any]
 
+_MOST_WHOLE = 1024  # channels: past that, one reservoir has fewer nodes than there are sites
 _MOST_MONOMIALS = 1000
 _HIGHEST_DEGREE = 14
 _ROWS_A_MONOMIAL = 3
@@ -20,7 +21,7 @@ _NO_RESERVOIR = {"nodes": 0} | {key: DEFAULTS[key] for key in ("input_scale", "b
 # A nearly exact model holds beyond the training range, a slope most of all. Tight bounds would
 # clip its true course.
 _STEP_BOUNDS = 1.0
-_SLOPE = _NO_RESERVOIR | {"target": "slope", "bounds": 3.0}
+SLOPE = _NO_RESERVOIR | {"target": "slope", "bounds": 3.0}
 _UNEVEN = 0.35  # the unevenness from which tiles get their own readouts
 
 
@@ -46,7 +47,7 @@ class _Betas(NamedTuple):
 
 
 _NOISY = _Betas("normal", [-15, -4], [-11, -7, -5, -3, -1])
-_CLEAN_TILES = _Betas("normal", [-15, -11], [-14, -10, -7, -4])  # their size limits them
+_CLEAN_FIELDS = _Betas("normal", [-15, -11], [-14, -10, -7, -4])  # their size limits them
 _CLEAN = _Betas("qr", [-21, -11], [-14, -10, -7, -5, -3])
 _EXACT = _Betas("qr", [-31, -20], [-28, -21, -16, -11])
 
@@ -54,11 +55,14 @@ _EXACT = _Betas("qr", [-31, -20], [-28, -21, -16, -11])
 def plan_families(data: Character, sync_steps: int) -> list[Table]:
     """The first family has a reservoir, since the search's generations climb its sizes."""
     tiled = _tiled_families(data) if has_tiles(data) else []
-    whole = [] if tiled and is_wide(data) else _whole_families(data, sync_steps)
+    is_field = bool(tiled) and is_wide(data)
+    whole = [] if is_field else _whole_families(data, sync_steps)
+    if is_field and data.space.dimension <= _MOST_WHOLE:
+        tiled.append(_whole_field(data))
     if data.is_noisy:
         groups = [(tiled + whole, _NOISY)]
     else:
-        groups = [(tiled, _CLEAN_TILES), (whole, _CLEAN)]
+        groups = [(tiled, _CLEAN_FIELDS), (whole, _CLEAN)]
         if data.is_whole_state:
             groups.append((_families_of_the_state(data), _EXACT))
         elif whole:
@@ -89,6 +93,16 @@ def _with_betas(data: Character, family: Table, betas: _Betas) -> Table:
     }
 
 
+def _whole_field(data: Character) -> Table:
+    """Plan the paper's kind of model. Under noise, its memory of a whole field can beat tiles."""
+    return {
+        "name": "whole",
+        "spectral_radius": {"linear": [0.1, 0.9]},
+        "input_scale": log_range(0.05, 1),
+        "input_window": [window for window in (1, 3, 7) if window <= min(data.space.sites)],
+    }
+
+
 def _families_of_the_state(data: Character) -> list[Table]:
     """Plan models that read the present row alone, where that is all that there is to know."""
     highest = _highest_degree(data, data.space.dimension)
@@ -97,7 +111,7 @@ def _families_of_the_state(data: Character) -> list[Table]:
     return [
         {"name": "present", "spectral_radius": 0, **step},
         {"name": "polynomial", **_NO_RESERVOIR, "polynomial": degrees, **step},
-        {"name": "slope", **_SLOPE, "polynomial": log_range(2, max(highest, 2)), **_mirror(data)},
+        {"name": "slope", **SLOPE, "polynomial": log_range(2, max(highest, 2)), **_mirror(data)},
     ]
 
 
@@ -124,11 +138,11 @@ def _local_slope(data: Character) -> Table:
     inputs = space.variables * (1 + 2 * halo) ** len(space.sites)
     return {
         "name": "tiles-slope",
-        **_SLOPE,
+        **SLOPE,
         "polynomial": [2, 3] if highest_degree(inputs, _MOST_MONOMIALS) > 2 else 2,
         "tile": 1,
         "halo": list(range(min(halo, 2), halo + 1)),
-        **_tile_layout(data),
+        **tile_layout(data),
         # A short record looks uneven by chance.
         "shared": [True, False] if data.unevenness > _UNEVEN else True,
     }
@@ -149,7 +163,7 @@ def _strides(data: Character, sync_steps: int) -> tuple[int, int]:
     return max(1, round(longest / 6)), max(1, longest)
 
 
-def _tile_layout(data: Character) -> Table:
+def tile_layout(data: Character) -> Table:
     sharing = {"shared": False} if data.unevenness > _UNEVEN else {}
     return sharing | {"periodic": True if all(data.space.periodic) else [True, False]}
 
@@ -195,7 +209,7 @@ def _tiled_families(data: Character) -> list[Table]:
                 "name": f"tiles-{name}",
                 "tile": tiles,
                 "halo": halo,
-                **_tile_layout(data),
+                **tile_layout(data),
                 "spectral_radius": 0,
                 "input_window": [w for w in reach.input_windows if w <= tiles[0] + 2 * halo],
             }

@@ -4,22 +4,28 @@ import numpy as np
 
 from sweep.automatic.character import Character
 from sweep.automatic.families import Table, has_tiles, is_wide, log_range, plan_families
+from sweep.automatic.filter_families import filter_families
 
 STRATEGY = "evolution"
 
 _MOST_ROWS = 20_000  # that the search trains on; the committee has them all
 _FURTHEST = 2000  # steps of validation, unless a horizon is given
 _HORIZON_SHARE = 0.35  # of the longest trajectory: no longer forecast can be validated
+# The shares of that which the usual horizon may take. Under noise, several horizons must fit.
+_ROOM = 4 / 7
+_ROOM_UNDER_NOISE = 1 / 3
 
 
-def plan_search(data: Character, horizon: int | None) -> Table:
+def plan_search(data: Character, horizon: int | None, seconds: float | None = None) -> Table:
     """Plan all of a config but its name, its seed, and where its data is and how to read it."""
     rows = min(data.rows, _MOST_ROWS)
     sync_steps = int(np.clip(data.longest // 10, 5, 100))
     most_steps = _HORIZON_SHARE * data.longest
-    usual_steps = int(np.clip(40 * data.pace, 10, min(most_steps / 3, 400)))
+    room = _ROOM_UNDER_NOISE * most_steps if data.is_noisy else _ROOM * most_steps
+    usual_steps = int(np.clip(40 * data.pace, 10, min(room, 400)))
     # Within the pilot's valid time all good models are nearly perfect, and so look alike.
     steps = horizon or max(usual_steps, int(min(data.pilot.valid_steps, most_steps / 3, _FURTHEST)))
+    filtered = filter_families(data, rows, seconds) if data.may_need_filter else []
     return {
         "system": {"rolling": True},
         "reservoir": {
@@ -41,7 +47,7 @@ def plan_search(data: Character, horizon: int | None) -> Table:
         },
         "search": {"strategy": STRATEGY, "trials": _trials(data, rows), **_committee(data, rows)},
         "resources": {"executor": "local"},
-        "family": plan_families(data, sync_steps),
+        "family": plan_families(data, sync_steps) + filtered,
     }
 
 
@@ -67,4 +73,4 @@ def _committee(data: Character, rows: int) -> Table:
         return {"committee": 5 if is_wide(data) else 40, "blend": 0.5}
     if is_wide(data):
         return {"committee": 5}
-    return {"committee": 15 if rows < 3000 else 9}
+    return {"committee": 30 if rows < 3000 else 9}

@@ -35,6 +35,7 @@ class Verdict(Record):
     prediction: Floats
     low: Floats
     high: Floats
+    noise: str = ""  # a sentence on the noise that was found, if any was looked for
     climate: str = ""  # a sentence on whether long runs keep the data's climate
     # The errors again, (names, independent horizons). An earlier version stored none.
     by_horizon: Floats = field(default_factory=lambda: np.empty((0, 0)))
@@ -111,8 +112,8 @@ class Verdict(Record):
 
     @property
     def findings(self) -> list[str]:
-        """The conclusion, and then what is known of the climate."""
-        return [sentence for sentence in (self.conclusion, self.climate) if sentence]
+        """The conclusion, and then what is known of the noise and of the climate."""
+        return [sentence for sentence in (self.conclusion, self.noise, self.climate) if sentence]
 
     def __str__(self) -> str:
         lines = [f"  {name:<34}{error:.3g}" for name, error in self.table.items()]

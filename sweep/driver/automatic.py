@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from core.parameters import is_number
 from sweep.automatic.character import Character, character_of
 from sweep.automatic.choosing import committee_points
 from sweep.automatic.committee import best_so_far
@@ -33,6 +34,7 @@ from sweep.readers.mending import without_outliers
 from sweep.readers.objects import is_path
 from sweep.results.folder import Store
 from sweep.waiting import doing, narrated
+from sweep.worker.compiling import warn_of_compiling
 from sweep.worker.evaluator import Evaluator
 
 _EXAMPLE_PATH = "data.npz"  # what the printed config says of data that has no file
@@ -89,13 +91,19 @@ def run_auto(
         dataset = read_data(data, read_options(options))
         check_length(dataset, os.fspath(data) if is_path(data) else "data")
         keeps_outliers = reading.get("outliers") == "keep"
-        plan, character = _plan(dataset, folder, horizon, keeps_outliers=keeps_outliers)
+        limit = plain(seconds) if is_number(plain(seconds)) else None  # the config refuses others
+        warn_of_compiling(limit)
+        plan, character = _plan(dataset, folder, horizon, limit, keeps_outliers=keeps_outliers)
         table = _config_table(plan, data, reading, seed=seed, trials=trials, seconds=seconds)
         config = load_config(table, data=None if is_path(data) else data)
         assert isinstance(config.system, FilesSection)
         _warn_of_shortened_horizon(horizon, config)
         is_brief = (config.search.seconds or math.inf) < _WORTH_CHILDREN
-        if address is None and workers is None and (character.is_small or is_brief):
+        if (
+            address is None
+            and workers is None
+            and (character.is_small_job(config.search.trials) or is_brief)
+        ):
             workers = 1
         best = _BestSoFar()
         try:
@@ -142,16 +150,22 @@ class _BestSoFar:
 
 
 def _plan(
-    data: Dataset, folder: Path | None, horizon: int | None, *, keeps_outliers: bool
+    data: Dataset,
+    folder: Path | None,
+    horizon: int | None,
+    seconds: float | None,
+    *,
+    keeps_outliers: bool,
 ) -> tuple[Table, Character]:
     """Take the folder's search, or else plan one from the data without its outliers."""
     mended = data if keeps_outliers else without_outliers(data, HELD_SHARE)
-    character = character_of(mended)
+    with doing("trying a few small models"):
+        character = character_of(mended)
     if folder is not None and (stored := stored_search(folder, data, horizon)):
         if mended is not data and "outliers" not in stored["system"]:
             logger.warning("%s began with the outliers in place; a new folder would not", folder)
         return stored, character
-    plan = plan_search(character, horizon)
+    plan = plan_search(character, horizon, seconds)
     if mended is not data:
         plan["system"]["outliers"] = "replace"
     return plan, character

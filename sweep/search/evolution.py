@@ -3,6 +3,8 @@
 A trial is one reservoir with every β of its family's grids, since a β costs only a solve. It meets
 the latest training set first, and the others only if it does well there. Nothing depends on the
 workers or on timing, so a resumed search takes the same course.
+
+Families that filter or refine are too dear to evolve. They get a few trials in one last round.
 """
 
 import itertools
@@ -11,12 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Floats
+from core.training.refining.parameters import asks_for_refining
 from sweep.config.parameters import BETAS
 from sweep.config.schema import Family
 from sweep.experiment.points import Point
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS, Job, Request
 from sweep.objectives.ranks import Rank
+from sweep.objectives.rolling_error import typical_error
 from sweep.results.folder import Store
 from sweep.search.base import Strategy
 
@@ -27,6 +31,9 @@ _BETAS_GOING_ON = 2
 _PARENTS = 6  # of each family
 _NEWCOMERS = 0.25  # the share of a later generation that has no parent
 _STEP = 0.12  # a child's standard deviation from its parent, along an axis
+_LAST_SHARE = 0.2  # of the trials, at the most, for the last round
+_LAST_GOING_ON = 4
+_IN_REACH = 1.1  # times the best error on the latest set, within which a last trial goes on
 _LEAP = 0.1  # the chance that its place along an axis is drawn anew instead
 
 
@@ -45,6 +52,9 @@ class Evolution(Strategy):
         self._config = store.config
         self._members = range(store.config.ensemble.members)
         self._rng = stream(store.config.seed, Role.SAMPLER)
+        families = store.config.family
+        self._evolving = [one for one in families if not self._is_dear(one)] or families
+        self._last = self._last_families([one for one in families if one not in self._evolving])
         self._sizes = self._generations()
         self._numbers = itertools.count()  # of the trials
         self._begun = 0.0  # generations that are done, in halves
@@ -59,14 +69,15 @@ class Evolution(Strategy):
             self._store.scores[request.point.id].done[FORECASTS, request.members].mean()
             for request in self._asked
         ]
-        return (self._begun + 0.5 * float(np.mean(done or 0))) / GENERATIONS
+        return (self._begun + 0.5 * float(np.mean(done or 0))) / (GENERATIONS + bool(self._last))
 
     def _run(self) -> Job:
         latest = self._members[-1:]
         everyone = self._members
         for generation, size in enumerate(self._sizes):
             parents = self._parents()
-            trials = [self._trial(generation, number, parents) for number in range(size)]
+            families = itertools.islice(itertools.cycle(self._evolving), size)
+            trials = [self._trial(generation, family, parents) for family in families]
             yield from self._ask(generation, trials, latest)
             trials = self._sorted(trials, latest)
             for trial in trials:
@@ -76,11 +87,42 @@ class Evolution(Strategy):
             trials = trials[: max(round(_GOING_ON * size), min(size, 3))]
             yield from self._ask(generation + 0.5, trials, everyone)
             self._ranked = self._sorted(self._ranked + trials, everyone)
+        if self._last:
+            yield from self._last_round()
         best = {trial.family.name: trial.points[0] for trial in reversed(self._ranked)}
         for trial in self._ranked:
             for point in trial.points:
                 self._store.record(point, "not its family's best, so it had no climate run")
         yield [Request(point, everyone, (CLIMATE,)) for point in best.values()]
+
+    def _last_round(self) -> Job:
+        latest = self._members[-1:]
+        trials = [self._trial(GENERATIONS - 1, family, []) for family in self._last]
+        yield from self._ask(GENERATIONS, trials, latest)
+        trials = self._sorted(trials, latest)
+
+        def error(trial: _Trial) -> float:
+            return typical_error(self._store.scores[trial.points[0].id], latest)
+
+        reach = _IN_REACH * min(map(error, [trials[0], *self._ranked]))
+        for trial in trials:
+            for point in trial.points:
+                self._store.record(point, "behind on the latest training set")
+            del trial.points[1:]
+        if trials := [trial for trial in trials[:_LAST_GOING_ON] if error(trial) <= reach]:
+            yield from self._ask(GENERATIONS + 0.5, trials, self._members)
+            self._ranked = self._sorted(self._ranked + trials, self._members)
+
+    def _is_dear(self, family: Family) -> bool:
+        """Say whether all its points filter or refine."""
+        axes = self._config.axes(family)
+        return asks_for_refining({key: all(axis.values) for key, axis in axes.items()})
+
+    def _last_families(self, dear: list[Family]) -> list[Family]:
+        """Give the family of each trial of the last round. One that is a single point has one."""
+        most = int(_LAST_SHARE * self._config.search.trials)
+        swept = [f for f in dear if any(axis.swept for axis in self._config.axes(f).values())]
+        return list(itertools.islice(itertools.chain(dear, itertools.cycle(swept)), most))
 
     def _ask(self, begun: float, trials: list[_Trial], members: range) -> Job:
         self._begun = begun
@@ -100,11 +142,12 @@ class Evolution(Strategy):
 
     def _generations(self) -> list[int]:
         """Share out the trials: most to the first generation, and fewer to larger reservoirs."""
-        axis = self._config.axes(self._config.family[0])[_GROWING]
+        axis = self._config.axes(self._evolving[0])[_GROWING]
         places = np.linspace(0, 1, GENERATIONS) if axis.continuous else np.zeros(GENERATIONS)
-        shares = np.array([1 / float(axis.at(place)) for place in places])
+        shares = np.array([1 / max(float(axis.at(place)), 1) for place in places])
         shares[0] *= 1.5
-        ends = np.ceil(np.cumsum(shares) / shares.sum() * self._config.search.trials - 1e-9)
+        trials = self._config.search.trials - len(self._last)
+        ends = np.ceil(np.cumsum(shares) / shares.sum() * trials - 1e-9)
         return np.diff(ends, prepend=0).astype(int).tolist()
 
     def _parents(self) -> list[_Trial]:
@@ -112,10 +155,9 @@ class Evolution(Strategy):
         places = {family.name: itertools.count() for family in self._config.family}
         return [trial for trial in self._ranked if next(places[trial.family.name]) < _PARENTS]
 
-    def _trial(self, generation: int, number: int, parents: list[_Trial]) -> _Trial:
+    def _trial(self, generation: int, family: Family, parents: list[_Trial]) -> _Trial:
+        """Draw a newcomer of this family, or more likely a child of one of the parents."""
         rng = self._rng
-        families = self._config.family
-        family = families[number % len(families)]
         places = rng.random(len(self._config.axes(family)))
         if parents and rng.random() > _NEWCOMERS:
             parent = parents[int(len(parents) * rng.random() ** 2)]

@@ -10,6 +10,7 @@ import sweep
 from core.kernels import open_loop
 from core.systems.base import simulate
 from core.systems.lorenz63 import Lorenz63
+from sweep.automatic import character
 from sweep.driver.outputs import FolderOutputs
 from sweep.worker.evaluator import Evaluator
 
@@ -99,6 +100,6 @@ def test_it_says_that_a_first_run_has_to_compile(clock, monkeypatch, caplog):
         pass
 
     monkeypatch.setattr(open_loop, "drive", open_loop.kernel(never_compiled))
-    monkeypatch.setattr(Evaluator, "run", lambda evaluator, task: pytest.fail(caplog.text))
+    monkeypatch.setattr(character, "run_pilot", lambda rows, space: pytest.fail(caplog.text))
     with pytest.raises(pytest.fail.Exception, match="compiling the kernels on a first run"):
         auto(SHORT, seconds=5)

@@ -1,0 +1,95 @@
+"""The small models that `auto` trains with a filter, where the data may be noisy.
+
+A plain fit says little of how a model does once it is refined: on a noisy field the best refined
+one is useless before. So these are designs of their own, and not the search's best. They are
+small, since refining costs the square of the weights, and since the data cannot pin down more.
+"""
+
+import math
+from collections.abc import Iterator
+
+from core.features.polynomial import monomial_count
+from core.training.cost import network_cost
+from core.training.refining.cost import RefiningCost
+from core.training.train import problems
+from sweep.automatic.character import Character
+from sweep.automatic.families import SLOPE, Table, has_tiles, tile_layout
+from sweep.config.parameters import DEFAULTS, RESERVOIR_PARAMETERS
+
+_MOST_WEIGHTS = 600
+_VALUES_A_WEIGHT = 6  # of the data, at the least
+_MOST_FOLLOWED = 40  # delayed values
+_SMOOTH = 0.7  # the correlation of neighbouring sites, from which a slope needs many of them
+_MOST_SECONDS = 150.0  # of one training
+_TRAININGS = 6  # that a winner takes in turn, on the way to the committee
+_FLOPS = 35e9  # a second
+
+_FILTER: Table = {"observation_noise": "auto", "refine": 12}
+_TANH: Table = {"spectral_radius": 0, "input_scale": 0.5, "bias_scale": 1.0}
+
+
+def filter_families(data: Character, rows: int, seconds: float | None) -> list[Table]:
+    """Plan a family of one point for each design that fits the rows, and any time limit."""
+    most_seconds = min(_MOST_SECONDS, (seconds or math.inf) / _TRAININGS)
+    designs = [design | _FILTER for design in _designs(data)]
+    fitting = [design for design in designs if _fits(design, data, rows, most_seconds)]
+    return [
+        {"name": f"filtered-{number}", "tikhonov": 1e-7, "reservoir": design}
+        for number, design in enumerate(fitting, 1)
+    ]
+
+
+def _designs(data: Character) -> Iterator[Table]:
+    """Give the likeliest first, since a short search tries only those."""
+    channels = data.space.dimension
+    if has_tiles(data):
+        yield from _local_slopes(data)
+    of_present = [
+        SLOPE | {"polynomial": 2},
+        _TANH | {"nodes": 30, "target": "increment"},
+        SLOPE | {"polynomial": 3},
+        _TANH | {"nodes": 60, "target": "slope", "input_scale": 1.0},
+        SLOPE | {"polynomial": 5},
+        _TANH | {"nodes": 12, "target": "slope"},
+    ]
+    usual = max(round(2 * data.pace), 12 // channels, 2)
+    most = min(_MOST_FOLLOWED // channels, data.longest // 10)
+    delays = dict.fromkeys(min(round(usual * factor), most) for factor in (1, 0.6, 1.6))
+    of_past = [
+        _TANH | {"nodes": nodes, "input_scale": scale, "delays": count}
+        for nodes, scale in ((60, 0.5), (120, 1.0), (15, 0.5))
+        for count in delays
+        if count > 1
+    ]
+    if channels == 1:  # one variable is the whole state only of a map
+        yield from [*of_past, of_present[1]]
+    elif channels == 2:
+        yield from [*of_past[:2], *of_present, *of_past[2:]]
+    else:
+        yield from [*of_present, *of_past[:3]]
+
+
+def _local_slopes(data: Character) -> Iterator[Table]:
+    sites = data.space.sites
+    halos = [8] if data.neighbour_correlation > _SMOOTH else [2, 3, 4]
+    widest = (min(sites) - 1) // 2 if len(sites) == 1 else 1
+    periodic = tile_layout(data)["periodic"] is True
+    for halo in dict.fromkeys(min(halo, widest) for halo in halos):
+        inputs = data.space.variables * (1 + 2 * halo) ** len(sites)
+        for degree in 2, 3:
+            if degree == 2 or monomial_count(inputs, degree) < _MOST_WEIGHTS / 6:
+                yield SLOPE | {"polynomial": degree, "tile": 1, "halo": halo, "periodic": periodic}
+
+
+def _fits(design: Table, data: Character, rows: int, most_seconds: float) -> bool:
+    space = data.space
+    keys = {"input_window": "all"} | design
+    values = DEFAULTS | {k: RESERVOIR_PARAMETERS[k].domain.check(v) for k, v in keys.items()}
+    if problems(space, values):
+        return False
+    cost = network_cost(space, values)
+    outputs = space.variables * cost.regressions if values["tile"] else space.dimension
+    most_weights = min(_MOST_WEIGHTS, rows * space.dimension / _VALUES_A_WEIGHT)
+    if outputs * cost.features > most_weights:
+        return False
+    return RefiningCost.of(space, values, cost).training_flops(rows) / _FLOPS <= most_seconds
