@@ -1,8 +1,8 @@
 """The small models that `auto` trains with a filter, where the data may be noisy.
 
 A plain fit says little of how a model does once it is refined: on a noisy field the best refined
-one is useless before. So these are designs of their own, and not the search's best. They are
-small, since refining costs the square of the weights, and since the data cannot pin down more.
+one is useless before. So most are designs of their own. Only reservoirs with a memory take the
+search's best values. All are small, since refining costs the square of the weights.
 """
 
 import math
@@ -24,19 +24,29 @@ _MOST_SECONDS = 150.0  # of one training
 _TRAININGS = 6  # that a winner takes in turn, on the way to the committee
 _FLOPS = 35e9  # a second
 
+_MEMORY_NODES = (200, 90)  # the first that fits
+_TIKHONOV = 1e-9
 _FILTER: Table = {"observation_noise": "auto", "refine": 12}
 _TANH: Table = {"spectral_radius": 0, "input_scale": 0.5, "bias_scale": 1.0}
 
 
-def filter_families(data: Character, rows: int, seconds: float | None) -> list[Table]:
-    """Plan a family of one point for each design that fits the rows, and any time limit."""
+def filter_families(
+    data: Character, plain: list[Table], rows: int, seconds: float | None
+) -> list[Table]:
+    """Plan a family for each design that fits the rows, and any time limit."""
     most_seconds = min(_MOST_SECONDS, (seconds or math.inf) / _TRAININGS)
     designs = [design | _FILTER for design in _designs(data)]
     fitting = [design for design in designs if _fits(design, data, rows, most_seconds)]
-    return [
-        {"name": f"filtered-{number}", "tikhonov": 1e-7, "reservoir": design}
+    families = [
+        {"name": f"filtered-{number}", "tikhonov": _TIKHONOV, "reservoir": design}
         for number, design in enumerate(fitting, 1)
     ]
+    for memory in (family["reservoir"] for family in plain if family["name"] == "memory"):
+        sizes = ({"nodes": nodes} | _FILTER for nodes in _MEMORY_NODES)
+        if size := next((one for one in sizes if _fits(one, data, rows, most_seconds)), None):
+            family = {"name": "filtered-memory", "tikhonov": _TIKHONOV, "reservoir": memory | size}
+            families.insert(1, family)
+    return families
 
 
 def _designs(data: Character) -> Iterator[Table]:
@@ -54,10 +64,10 @@ def _designs(data: Character) -> Iterator[Table]:
     ]
     usual = max(round(2 * data.pace), 12 // channels, 2)
     most = min(_MOST_FOLLOWED // channels, data.longest // 10)
-    delays = dict.fromkeys(min(round(usual * factor), most) for factor in (1, 0.6, 1.6))
+    delays = dict.fromkeys(min(round(usual * factor), most) for factor in (1, 0.6))
     of_past = [
         _TANH | {"nodes": nodes, "input_scale": scale, "delays": count}
-        for nodes, scale in ((60, 0.5), (120, 1.0), (15, 0.5))
+        for nodes, scale in ((60, 0.5), (15, 0.5))
         for count in delays
         if count > 1
     ]

@@ -25,7 +25,12 @@ def plan_search(data: Character, horizon: int | None, seconds: float | None = No
     usual_steps = int(np.clip(40 * data.pace, 10, min(room, 400)))
     # Within the pilot's valid time all good models are nearly perfect, and so look alike.
     steps = horizon or max(usual_steps, int(min(data.pilot.valid_steps, most_steps / 3, _FURTHEST)))
-    filtered = filter_families(data, rows, seconds) if data.may_need_filter else []
+    families = plan_families(data, sync_steps)
+    forecasts = int(np.clip(rows / (3 * (horizon or usual_steps)), 6, 6 if is_wide(data) else 40))
+    if data.may_need_filter:
+        families += filter_families(data, families, rows, seconds)
+        if not is_wide(data):  # each start has noise of its own, so overlapping forecasts tell more
+            forecasts = max(forecasts, min(rows // 100, 24))
     return {
         "system": {"rolling": True},
         "reservoir": {
@@ -40,14 +45,12 @@ def plan_search(data: Character, horizon: int | None, seconds: float | None = No
             "training_sets": 3 if rows < 3000 else 2,
             "sync_steps": sync_steps,
             "train_steps": _MOST_ROWS,
-            "forecasts": int(
-                np.clip(rows / (3 * (horizon or usual_steps)), 6, 6 if is_wide(data) else 40)
-            ),
+            "forecasts": forecasts,
             "forecast_steps": min(steps, int(most_steps)),
         },
         "search": {"strategy": STRATEGY, "trials": _trials(data, rows), **_committee(data, rows)},
         "resources": {"executor": "local"},
-        "family": plan_families(data, sync_steps) + filtered,
+        "family": families,
     }
 
 

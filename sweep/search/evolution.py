@@ -9,6 +9,7 @@ Families that filter or refine are too dear to evolve. They get a few trials in 
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ _PARENTS = 6  # of each family
 _NEWCOMERS = 0.25  # the share of a later generation that has no parent
 _STEP = 0.12  # a child's standard deviation from its parent, along an axis
 _LAST_SHARE = 0.2  # of the trials, at the most, for the last round
+_LAST_OF_A_FAMILY = 2
 _LAST_GOING_ON = 4
 _IN_REACH = 1.1  # times the best error on the latest set, within which a last trial goes on
 _LEAP = 0.1  # the chance that its place along an axis is drawn anew instead
@@ -97,7 +99,7 @@ class Evolution(Strategy):
 
     def _last_round(self) -> Job:
         latest = self._members[-1:]
-        trials = [self._trial(GENERATIONS - 1, family, []) for family in self._last]
+        trials = self._last_trials()
         yield from self._ask(GENERATIONS, trials, latest)
         trials = self._sorted(trials, latest)
 
@@ -120,9 +122,27 @@ class Evolution(Strategy):
 
     def _last_families(self, dear: list[Family]) -> list[Family]:
         """Give the family of each trial of the last round. One that is a single point has one."""
+        swept = [family for family in dear if self._searched_axes(family)]
         most = int(_LAST_SHARE * self._config.search.trials)
-        swept = [f for f in dear if any(axis.swept for axis in self._config.axes(f).values())]
-        return list(itertools.islice(itertools.chain(dear, itertools.cycle(swept)), most))
+        return (dear + swept * (_LAST_OF_A_FAMILY - 1))[:most]
+
+    def _searched_axes(self, family: Family) -> dict[str, Any]:
+        axes = self._config.axes(family).items()
+        return {k: a.values for k, a in axes if a.swept and k not in (_GROWING, *BETAS)}
+
+    def _last_trials(self) -> list[_Trial]:
+        """A family that has the ranges of an evolved one takes that one's best values, in turn."""
+        left = list(self._ranked)
+        trials = []
+        for family in self._last:
+            axes = self._searched_axes(family)
+            alike = [one for one in left if axes and self._searched_axes(one.family) == axes]
+            places = self._rng.random(len(self._config.axes(family)))
+            if alike:
+                left.remove(alike[0])
+                places = alike[0].places
+            trials.append(self._trial_at(GENERATIONS - 1, family, places))
+        return trials
 
     def _ask(self, begun: float, trials: list[_Trial], members: range) -> Job:
         self._begun = begun
@@ -164,12 +184,15 @@ class Evolution(Strategy):
             near = np.clip(rng.normal(parent.places, _STEP), 0, 1)
             family = parent.family
             places = np.where(rng.random(len(near)) < _LEAP, places, near)
+        return self._trial_at(generation, family, places)
+
+    def _trial_at(self, generation: int, family: Family, places: Floats) -> _Trial:
         choices = {}
         for (key, axis), place in zip(
             self._config.axes(family).items(), places.tolist(), strict=True
         ):
             if key == _GROWING and axis.continuous:  # a few nodes more or less are another draw
-                place = 0.9 * generation / (GENERATIONS - 1) + 0.1 * rng.random()
+                place = 0.9 * generation / (GENERATIONS - 1) + 0.1 * self._rng.random()
             choices[key] = axis.values if key in BETAS and not axis.continuous else [axis.at(place)]
         combinations = itertools.product(*choices.values())
         points = [
