@@ -46,6 +46,7 @@ nav:
       - method.md
   - Use:
       - auto.md
+      - clean-data.md
       - large-systems.md
       - config.md
       - search.md
