@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import sweep
-from benchmarks.automatic import timed_auto
+from benchmarks.automatic import covered, timed_auto
 from tests.flows import FineLorenz63, FineLorenz96, trajectories, valid_steps
 
 STARTS, KNOWN, LYAPUNOV_TIMES = 20, 300, 45
@@ -49,6 +49,8 @@ def measure(name):
     tests = trajectories(system, STARTS, KNOWN + steps, seed=1)
     valid = valid_steps(model, tests, KNOWN, threshold) * exponent * system.dt
     print(f"{name}: {valid:.1f} Lyapunov times, in {seconds:.0f} s, by {model}")
+    inside = np.mean([covered(model, rows[:KNOWN], rows[KNOWN:]) for rows in tests])
+    print(f"  The 90% band holds {inside:.1%}.")
     print(f"  {model.verdict.splitlines()[-1]}", flush=True)
 
 

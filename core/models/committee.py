@@ -22,7 +22,7 @@ from core.transforms.scaling import Scaling
 
 _DRAWS = 4  # of each network's start, for the spread
 _FADING = 0.95  # a step, of an earlier spread: forecasts that cross do not thereby agree
-_OUTWEIGHED = 0.25  # the share of the weight below which all but the best member count for little
+_OUTWEIGHED = 0.5  # the share of the weight below which the other members do not move the median
 _LOST_TRACK = 0.5  # a spread, in standard deviations
 _FADED_AT_ONCE = 64  # steps
 
@@ -120,7 +120,7 @@ class CommitteeLoop(Loop):
             forecast[block] = self._median(by_draw[0])
             with np.errstate(invalid="ignore", over="ignore"):  # an unstable run overflows
                 distances = np.abs(np.array(by_draw[1:] or by_draw) - forecast[block]).mean(axis=0)
-                spreads[block] = _spread(distances, committee.weights)
+                spreads[block] = _spread(distances, committee.weights, are_drawn=draws > 0)
         _fade(spreads)
         return forecast, spreads
 
@@ -136,15 +136,16 @@ class CommitteeLoop(Loop):
         return weighted_median(outputs, self.committee.weights, self.committee.blend)
 
 
-def _spread(distances: Floats, weights: Floats) -> Floats:
+def _spread(distances: Floats, weights: Floats, *, are_drawn: bool) -> Floats:
     """Take the weighted mean of the members' distances from the forecast, along the first axis.
 
-    A member that has nearly all the weight is the forecast, so that mean stays small for ever.
+    A member that has most of the weight is the forecast, so that mean stays small for ever.
     But once the others have lost track, nothing vouches for it, and their distance counts in full.
+    That is not needed where the distances `are_drawn` from each member's own uncertainty.
     """
     spread = np.average(distances, axis=0, weights=weights)
     others = 1 - weights.max() / weights.sum()
-    if not 0 < others < _OUTWEIGHED:
+    if are_drawn or not 0 < others < _OUTWEIGHED:
         return spread
     in_full = spread / others
     return spread + (in_full - spread) * np.minimum(in_full / _LOST_TRACK, 1) ** 4

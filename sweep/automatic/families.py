@@ -53,7 +53,7 @@ _EXACT = _Betas("qr", [-31, -20], [-28, -21, -16, -11])
 
 
 def plan_families(data: Character, sync_steps: int) -> list[Table]:
-    """The first family has a reservoir, since the search's generations climb its sizes."""
+    """Put the likeliest to win first, since a short search tries only those."""
     tiled = _tiled_families(data) if has_tiles(data) else []
     is_field = bool(tiled) and is_wide(data)
     whole = [] if is_field else _whole_families(data, sync_steps)
@@ -64,11 +64,11 @@ def plan_families(data: Character, sync_steps: int) -> list[Table]:
     else:
         groups = [(tiled, _CLEAN_FIELDS), (whole, _CLEAN)]
         if data.is_whole_state:
-            groups.append((_families_of_the_state(data), _EXACT))
+            groups.insert(0, (_families_of_the_state(data), _EXACT))
         elif whole:
             groups.append((_delayed_polynomials(data, sync_steps), _CLEAN))
         if data.has_local_slope:
-            groups.append(([_local_slope(data)], _EXACT))
+            groups.insert(0, ([_local_slope(data)], _EXACT))
     return [_with_betas(data, family, betas) for group, betas in groups for family in group]
 
 

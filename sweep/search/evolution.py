@@ -15,13 +15,12 @@ import numpy as np
 
 from core.arrays import Floats
 from core.training.refining.parameters import asks_for_refining
-from sweep.config.parameters import BETAS
+from sweep.config.parameters import BETAS, POSITIONAL
 from sweep.config.schema import Family
 from sweep.experiment.points import Point
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS, Job, Request
 from sweep.objectives.ranks import Rank
-from sweep.objectives.rolling_error import typical_error
 from sweep.results.folder import Store
 from sweep.search.base import Strategy
 
@@ -37,12 +36,17 @@ _LAST_OF_A_FAMILY = 2
 _LAST_GOING_ON = 4
 _IN_REACH = 1.1  # times the best error on the latest set, within which a last trial goes on
 _LEAP = 0.1  # the chance that its place along an axis is drawn anew instead
+# A place is drawn for these even where they are fixed. Any change would alter a resumed search.
+_ALWAYS_DRAWN = {
+    *POSITIONAL,
+    *("input_window", "periodic", "bounds", "mirror", "tile", "halo", "shared", "delays", "stride"),
+}
 
 
 @dataclass(eq=False)
 class _Trial:
     family: Family
-    places: Floats  # along each axis, from 0 to 1
+    places: Floats  # along each axis that is drawn, from 0 to 1
     points: list[Point]
 
 
@@ -103,15 +107,22 @@ class Evolution(Strategy):
         yield from self._ask(GENERATIONS, trials, latest)
         trials = self._sorted(trials, latest)
 
-        def error(trial: _Trial) -> float:
-            return typical_error(self._store.scores[trial.points[0].id], latest)
+        def merit(point: Point) -> Rank:
+            return self._store.objective.merit(self._store.scores[point.id], latest)
 
-        reach = _IN_REACH * min(map(error, [trials[0], *self._ranked]))
+        leaders = [trial.points[0] for trial in trials + self._ranked]
+        best = self._store.scores[max(leaders, key=merit).id]
+
+        def is_in_reach(trial: _Trial) -> bool:
+            own = self._store.scores[trial.points[0].id]
+            leads = self._store.objective.advantage(best, own, latest, _IN_REACH)
+            return leads is None or leads.mean() <= 0
+
         for trial in trials:
             for point in trial.points:
                 self._store.record(point, "behind on the latest training set")
             del trial.points[1:]
-        if trials := [trial for trial in trials[:_LAST_GOING_ON] if error(trial) <= reach]:
+        if trials := [trial for trial in trials[:_LAST_GOING_ON] if is_in_reach(trial)]:
             yield from self._ask(GENERATIONS + 0.5, trials, self._members)
             self._ranked = self._sorted(self._ranked + trials, self._members)
 
@@ -137,7 +148,7 @@ class Evolution(Strategy):
         for family in self._last:
             axes = self._searched_axes(family)
             alike = [one for one in left if axes and self._searched_axes(one.family) == axes]
-            places = self._rng.random(len(self._config.axes(family)))
+            places = self._rng.random(len(self._drawn_keys(family)))
             if alike:
                 left.remove(alike[0])
                 places = alike[0].places
@@ -162,7 +173,8 @@ class Evolution(Strategy):
 
     def _generations(self) -> list[int]:
         """Share out the trials: most to the first generation, and fewer to larger reservoirs."""
-        axis = self._config.axes(self._evolving[0])[_GROWING]
+        sizes = [self._config.axes(family)[_GROWING] for family in self._evolving]
+        axis = next((one for one in sizes if any(one.values)), sizes[0])
         places = np.linspace(0, 1, GENERATIONS) if axis.continuous else np.zeros(GENERATIONS)
         shares = np.array([1 / max(float(axis.at(place)), 1) for place in places])
         shares[0] *= 1.5
@@ -175,22 +187,26 @@ class Evolution(Strategy):
         places = {family.name: itertools.count() for family in self._config.family}
         return [trial for trial in self._ranked if next(places[trial.family.name]) < _PARENTS]
 
+    def _drawn_keys(self, family: Family) -> list[str]:
+        axes = self._config.axes(family).items()
+        return [key for key, axis in axes if axis.swept or key in _ALWAYS_DRAWN]
+
     def _trial(self, generation: int, family: Family, parents: list[_Trial]) -> _Trial:
         """Draw a newcomer of this family, or more likely a child of one of the parents."""
         rng = self._rng
-        places = rng.random(len(self._config.axes(family)))
+        places = rng.random(len(self._drawn_keys(family)))
         if parents and rng.random() > _NEWCOMERS:
             parent = parents[int(len(parents) * rng.random() ** 2)]
             near = np.clip(rng.normal(parent.places, _STEP), 0, 1)
             family = parent.family
-            places = np.where(rng.random(len(near)) < _LEAP, places, near)
+            places = np.where(rng.random(len(near)) < _LEAP, np.resize(places, len(near)), near)
         return self._trial_at(generation, family, places)
 
     def _trial_at(self, generation: int, family: Family, places: Floats) -> _Trial:
         choices = {}
-        for (key, axis), place in zip(
-            self._config.axes(family).items(), places.tolist(), strict=True
-        ):
+        by_key = dict(zip(self._drawn_keys(family), places.tolist(), strict=True))
+        for key, axis in self._config.axes(family).items():
+            place = by_key.get(key, 0.0)
             if key == _GROWING and axis.continuous:  # a few nodes more or less are another draw
                 place = 0.9 * generation / (GENERATIONS - 1) + 0.1 * self._rng.random()
             choices[key] = axis.values if key in BETAS and not axis.continuous else [axis.at(place)]

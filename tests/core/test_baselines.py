@@ -3,6 +3,7 @@ import pytest
 
 from core.models.band import Band
 from core.models.committee import Committee, CommitteeLoop
+from core.models.denoising import Estimate
 from core.models.loops.base import Start
 from core.scoring import baselines
 
@@ -41,8 +42,14 @@ class Constant:
     def __init__(self, value):
         self.value = value
 
+    def estimate(self, histories):
+        return Estimate.as_measured(histories)
+
+    def start_from(self, estimates):
+        return Start(np.empty((len(estimates[0].rows), 0)), estimates[0].rows[:, -1])
+
     def synchronize(self, histories):
-        return Start(np.empty((len(histories), 0)), histories[:, -1])
+        return self.start_from([self.estimate(histories)])
 
     def advance(self, start, steps):
         return np.full((steps, *start.inputs.shape), self.value), start

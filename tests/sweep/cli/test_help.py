@@ -6,7 +6,7 @@ import re
 import pytest
 
 import sweep
-from sweep.config.parameters import PARAMETERS
+from sweep.config.parameters import MODEL_PARAMETERS
 
 
 def public():
@@ -26,4 +26,4 @@ def test_a_public_name_explains_its_arguments_and_has_an_example(name, found):
     if inspect.isfunction(found):
         explained = set(re.findall(r"(?m)^ +\**(\w+): \S", text))
         wanted = inspect.signature(found).parameters.keys() - {"self"}
-        assert wanted | (PARAMETERS.keys() if name == "fit" else set()) <= explained
+        assert wanted | (MODEL_PARAMETERS.keys() if name == "fit" else set()) <= explained

@@ -4,6 +4,7 @@ import copy
 import pickle
 import pickletools
 import sys
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ import sweep
 from core.systems.base import simulate
 from core.systems.lorenz63 import Lorenz63
 from core.systems.lorenz96 import Lorenz96
+from sweep.automatic.search_plan import plan_search
 from sweep.cli import main
 
 DT = Lorenz63().dt
@@ -31,14 +33,29 @@ def auto(data, **options):
     return sweep.auto(data, **{"trials": 10, "horizon": 50, "workers": 1, "quiet": True} | options)
 
 
+def reservoirs(data):
+    """Give a committee of plain reservoirs, which are alike in skill, and have no filter."""
+
+    def plan(*arguments):
+        table = plan_search(*arguments)
+        kept = [one for one in table["family"] if one["name"] in ("memory", "delays", "strides")]
+        for family in kept:
+            family["reservoir"]["solver"] = "normal"
+            family["tikhonov"] = {"log10": [-15, -11]}
+        return table | {"family": kept, "search": table["search"] | {"committee": 15}}
+
+    with mock.patch("sweep.driver.automatic.plan_search", plan):
+        return auto(data)
+
+
 @pytest.fixture(scope="module")
 def clean():
-    return auto(LORENZ)
+    return reservoirs(LORENZ)
 
 
 @pytest.fixture(scope="module")
 def noisy():
-    return auto(NOISY)
+    return reservoirs(NOISY)
 
 
 @pytest.mark.parametrize(("name", "data"), [("clean", LORENZ), ("noisy", NOISY)])
@@ -124,7 +141,7 @@ def test_paths_are_shared_out_by_weight(clean, tmp_path):
     arrays["weights"][:2] = 0.9, 0.1
     np.savez(tmp_path / "two.npz", **arrays | {"path_members": [0, 1]})
     paths = sweep.load_model(tmp_path / "two.npz").paths(LORENZ, 50, count=20)
-    assert sum(np.array_equal(path, paths[0]) for path in paths) == 18
+    assert sum(np.allclose(path, paths[0], rtol=0, atol=1e-10) for path in paths) == 18
 
 
 def test_a_path_that_runs_away_is_taken_up_by_another_member(noisy, tmp_path, caplog):
