@@ -28,6 +28,7 @@ from core.transforms.scaling import Scaling
 
 AHEAD = 10  # Lyapunov times that a forecast is scored over
 TRUE_MODEL_NOISE = 1e-10  # a variance that only keeps the limit's filter from rounding errors
+MODEL_NOISES = (0.0, 1e-7, 1e-5)  # variances, of which the limit's filter adds the likeliest
 
 
 def white(rng, shape):
@@ -117,7 +118,13 @@ class Problem:
         variances = np.array([self.noise, self.kicks]) ** 2 + TRUE_MODEL_NOISE
         noise = Noise(*np.outer(variances, np.ones(scaling.dimension)))
         dynamics = TrueDynamics(self.system, scaling)
-        last = [follow(dynamics, one[None], noise).smoothed(noise)[0, -1] for one in rows]
+        last = []
+        for one in rows:
+            # Where the noise is large, the linearized filter does better if it doubts its model.
+            tried = [Noise(noise.observation, noise.model + more) for more in MODEL_NOISES]
+            tracks = [(follow(dynamics, one[None], own), own) for own in tried]
+            track, own = min(tracks, key=lambda pair: pair[0].cost(pair[1]))
+            last.append(track.smoothed(own)[0, -1])
         forecasts = self.system.orbits(scaling.backward(np.array(last)), futures.shape[1])
         return self.valid_time(forecasts[..., self.seen])
 

@@ -11,15 +11,16 @@ from core.models.targets import TARGETS
 from core.parameters import Values
 from core.space import Space
 from core.training.cost import Cost
-from core.training.refining.criteria import NOISE_VALUES, TRACK_VALUES
+from core.training.refining.criteria import LEAST_STEPS, NOISE_VALUES, TRACK_VALUES, FilterErrors
 from core.training.refining.gauss_newton import MOST_WEIGHTS
 from core.training.refining.parameters import asks_for_refining
 from core.transforms.chain import state_space
 
 # Small matrices and Python are slow, which these count as so much more arithmetic.
 _PATCH_FLOPS = 4e4  # of a step of a patch
-_SMALL_MATRICES = 12  # m n², in a step of a patch
+_SMALL_MATRICES = 8  # m n², in a step of a patch
 _NOISE_PASSES = 25  # of the linear filter, in fitting the noise once
+_FREE_RUNS = 10  # times the work of a filter without its noise, as they are short and overlap
 _PASSES = 1.3  # of the extended filter, in a round
 
 
@@ -57,9 +58,11 @@ class RefiningCost:
         )
 
     def training_flops(self, train_steps: int) -> float:
-        steps = min(train_steps, TRACK_VALUES / self.step_values)
+        steps = min(train_steps, max(TRACK_VALUES / self.step_values, LEAST_STEPS))
+        steps *= 1 if self.filters else _FREE_RUNS
         one_pass = steps * (self.extended_flops + self.linear_flops)
-        noise_steps = min(steps, NOISE_VALUES / self.step_values) * self.filters
+        noise_steps = min(steps, max(NOISE_VALUES / self.step_values, FilterErrors.piece_steps))
+        noise_steps *= self.filters
         noise_fit = _NOISE_PASSES * noise_steps * self.linear_flops
         one_round = _PASSES * one_pass + steps * (self.gauss_newton_flops + 2 * self.linear_flops)
         return 3 * one_pass + 2 * noise_fit + self.rounds * (one_round + noise_fit)
@@ -70,7 +73,8 @@ class RefiningCost:
 
     def track_bytes(self, train_steps: int) -> float:
         """Count the tracks that refining holds at once: the best, the present and a tried one."""
-        return 3 * 8 * min(train_steps * self.step_values, TRACK_VALUES)
+        most = max(TRACK_VALUES, LEAST_STEPS * self.step_values)
+        return 3 * 8 * min(train_steps * self.step_values, most)
 
 
 def refining_problems(space: Space, values: Values) -> Iterator[str]:

@@ -20,8 +20,8 @@ from core.training.refining.parameters import AUTO
 
 TRACK_VALUES = 2**24  # of the training rows' track; further rows are left out
 NOISE_VALUES = 2**21  # of the part of a track from which the noise is estimated
+LEAST_STEPS = 100  # of a piece, in a field so large that one piece fills the track
 
-_LEAST_STEPS = 100  # of a piece, in a field so large that one piece fills the track
 _FORGOTTEN = 1e-4  # the root mean square by which a memory still shows how it began
 _MOST_PIECES = 2000
 _ERROR_ROWS = 2000
@@ -47,7 +47,7 @@ class Criterion(ABC):
         self._warm_up = _warm_up(dynamics, max(phases, key=len), recording.sync_steps // stride)
         self._step_values = step_values(dynamics)
         most_rows = TRACK_VALUES // self._step_values
-        steps = min(self.piece_steps, max(most_rows, _LEAST_STEPS))
+        steps = min(self.piece_steps, max(most_rows, LEAST_STEPS))
         lead = self._warm_up + dynamics.depth
         self._pieces = _pieces(phases, lead, steps, most_rows, overlapping=self.overlapping)
 
