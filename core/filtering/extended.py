@@ -132,7 +132,9 @@ class _NudgedCopies:
             nudged, memories.reshape(runs * count, *self.memory.shape[1:])
         )
         if self.memory.size:
-            memories = np.nan_to_num(memories.reshape(self._changes.shape), copy=False)
+            memories = memories.reshape(self._changes.shape)
+            if not np.isfinite(memories.sum()):
+                memories = np.nan_to_num(memories, posinf=0.0, neginf=0.0)
             self.memory = memories[:, 0]
             a_row_older = self._changes[:, 1 + self._colours :]
             np.subtract(memories[:, 1 : -self._colours], memories[:, :1], out=a_row_older)

@@ -17,6 +17,7 @@ _FAMILY_SHARE = 0.5  # of the committee, at the most: like models make like mist
 _LEAST_WEIGHT = 0.1  # of the best committee member's
 _CLEARLY = 2.0  # standard errors
 _NOTICEABLY = 0.05  # as the logarithm of a ratio of errors
+_FAR = 0.2  # likewise: so far behind is out, however much the few forecasts scatter
 
 
 class CommitteeLimits(NamedTuple):
@@ -59,7 +60,8 @@ def _is_outclassed(store: Store, point: Point, best: Point) -> bool:
     own, theirs = (store.scores[one.id] for one in (point, best))
     met = own.done[FORECASTS] & theirs.done[FORECASTS]
     behind = np.log(own.error[met] / theirs.error[met], dtype=float)
-    return bool(behind.mean() > max(_CLEARLY * behind.std() / np.sqrt(behind.size), _NOTICEABLY))
+    margin = np.clip(_CLEARLY * behind.std() / np.sqrt(behind.size), _NOTICEABLY, _FAR)
+    return bool(behind.mean() > margin)
 
 
 def _errors_of_most_validated(store: Store) -> dict[Point, float]:

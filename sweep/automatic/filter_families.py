@@ -25,8 +25,10 @@ _TRAININGS = 6  # that a winner takes in turn, on the way to the committee
 _FLOPS = 35e9  # a second
 
 _MEMORY_NODES = (200, 90)  # the first that fits
+# The nodes, input scale and share of the usual delays, of each design that reads earlier rows.
+_OF_PAST = ((100, 1.0, 1.0), (60, 0.5, 0.85), (90, 0.7, 1.3), (80, 1.0, 0.6), (15, 0.5, 0.8))
 _TIKHONOV = 1e-9
-_FILTER: Table = {"observation_noise": "auto", "refine": 12}
+_FILTER: Table = {"observation_noise": "auto", "refine": 14}
 _TANH: Table = {"spectral_radius": 0, "input_scale": 0.5, "bias_scale": 1.0}
 
 
@@ -64,19 +66,17 @@ def _designs(data: Character) -> Iterator[Table]:
     ]
     usual = max(round(2 * data.pace), 12 // channels, 2)
     most = min(_MOST_FOLLOWED // channels, data.longest // 10)
-    delays = dict.fromkeys(min(round(usual * factor), most) for factor in (1, 0.6))
     of_past = [
         _TANH | {"nodes": nodes, "input_scale": scale, "delays": count}
-        for nodes, scale in ((60, 0.5), (15, 0.5))
-        for count in delays
-        if count > 1
+        for nodes, scale, share in _OF_PAST
+        if (count := min(round(usual * share), most)) > 1
     ]
     if channels == 1:  # one variable is the whole state only of a map
         yield from [*of_past, of_present[1]]
     elif channels == 2:
         yield from [*of_past[:2], *of_present, *of_past[2:]]
     else:
-        yield from [*of_present, *of_past[:3]]
+        yield from [*of_present, *of_past[1::3]]
 
 
 def _local_slopes(data: Character) -> Iterator[Table]:

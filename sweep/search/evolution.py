@@ -34,7 +34,9 @@ _STEP = 0.12  # a child's standard deviation from its parent, along an axis
 _LAST_SHARE = 0.2  # of the trials, at the most, for the last round
 _LAST_OF_A_FAMILY = 2
 _LAST_GOING_ON = 4
-_IN_REACH = 1.1  # times the best error on the latest set, within which a last trial goes on
+# A last trial goes on within so many times the best error on the latest training set:
+_REACH_OF_EVOLVED = 1.1
+_REACH_OF_LAST = 1.5
 _LEAP = 0.1  # the chance that its place along an axis is drawn anew instead
 # A place is drawn for these even where they are fixed. Any change would alter a resumed search.
 _ALWAYS_DRAWN = {
@@ -110,13 +112,16 @@ class Evolution(Strategy):
         def merit(point: Point) -> Rank:
             return self._store.objective.merit(self._store.scores[point.id], latest)
 
-        leaders = [trial.points[0] for trial in trials + self._ranked]
-        best = self._store.scores[max(leaders, key=merit).id]
+        def is_within(trial: _Trial, reach: float, others: list[_Trial]) -> bool:
+            best = max((other.points[0] for other in others), key=merit)
+            theirs, own = (self._store.scores[point.id] for point in (best, trial.points[0]))
+            leads = self._store.objective.advantage(theirs, own, latest, reach)
+            return leads is None or leads.mean() <= 0
 
         def is_in_reach(trial: _Trial) -> bool:
-            own = self._store.scores[trial.points[0].id]
-            leads = self._store.objective.advantage(best, own, latest, _IN_REACH)
-            return leads is None or leads.mean() <= 0
+            if self._ranked and not is_within(trial, _REACH_OF_EVOLVED, self._ranked):
+                return False
+            return is_within(trial, _REACH_OF_LAST, trials)
 
         for trial in trials:
             for point in trial.points:

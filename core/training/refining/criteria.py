@@ -83,7 +83,7 @@ class FreeRunErrors(Criterion):
 class FilterErrors(Criterion):
     """A regression on noisy rows learns to damp their noise, and its errors then look like its own.
 
-    So the first rounds allow the model ever less noise, for as long as that pays.
+    So the first rounds allow the model ever less noise, whatever the likelihood says.
     """
 
     piece_steps = 500

@@ -21,9 +21,10 @@ from core.training.refining.parameters import AUTO
 _FIRST_DAMPING = 0.01
 _EASING = 8  # divides the damping after a round whose first step was taken
 _STIFFENING = 12  # multiplies it after a step that raised the cost
-_TRIES = 4  # of a step in one round
-_LEAST_GAIN = 1.0  # of the cost, summed over all values: less is no evidence of a better model
-_NOISE_FITS = 2  # before the first round, each along the track of the one before
+_TRIES = 3  # of a step in one round
+_LEAST_GAIN = 5.0  # of the cost, summed over all values: less is no evidence of a better model
+_NOISE_FITS = 3  # at the most, before the first round
+_OUTDATING = 0.05  # a gain in cost from another noise, after which the track is made again
 
 
 class _Fit(NamedTuple):
@@ -74,32 +75,54 @@ class _Rounds:
 
     def run(self, readout: Floats, count: int) -> _Fit:
         """Give the best fit that so many rounds have come by."""
-        best = self._followed(readout, self._criterion.first_noise)
-        for _ in range(_NOISE_FITS):
-            if (noise := self._criterion.fitted_noise(best.track, best.noise)) is not best.noise:
-                best = _better(best, self._followed(readout, noise))
+        first = self._first_fit(readout)
         if not count:
-            return best
-        directions = Directions.along(self._criterion.network, best.track)
-        shares = list(self._criterion.first_shares)
-        for _ in range(count):
-            damping, cost = self._damping, best.cost
-            if shares:
-                bold = self._stepped(self._with_fitted_noise(best, shares.pop(0)), directions)
-                best = _better(best, self._with_better_noise(bold))
-                if best.cost < cost:
-                    continue
-                shares, self._damping = [], damping
-            best = self._with_better_noise(self._stepped(best, directions))
-            if self._damping >= damping and (cost - best.cost) * best.track.measured < _LEAST_GAIN:
+            return first
+        directions = Directions.along(self._criterion.network, first.track)
+        shares = self._criterion.first_shares[: count // 2]
+        fit = self._forced(first, shares, directions)
+        for _ in range(count - len(shares)):
+            damping, cost = self._damping, fit.cost
+            fit = self._with_better_noise(self._stepped(fit, directions))
+            if self._damping >= damping and (cost - fit.cost) * fit.track.measured < _LEAST_GAIN:
                 break
-        return best
+        return _better(first, fit)
 
-    def _stepped(self, fit: _Fit, directions: Directions) -> _Fit:
+    def _forced(self, fit: _Fit, shares: tuple[float, ...], directions: Directions) -> _Fit:
+        """Step as if the model's noise were each of these shares of the measurements' in turn.
+
+        The regression has large weights that only fit noise, so these steps also shrink them.
+        """
+        start = fit
+        for share in shares:
+            damping = self._damping
+            forced = self._with_fitted_noise(fit, share)
+            if (stepped := self._stepped(forced, directions, shrinks=True)) is forced:
+                self._damping = damping
+                break
+            fit = stepped
+        return fit if fit is start else self._with_better_noise(fit)
+
+    def _first_fit(self, readout: Floats) -> _Fit:
+        """Fit the noise alone. A track that was made with the wrong noise is made again."""
+        fit = self._followed(readout, self._criterion.first_noise)
+        for _ in range(_NOISE_FITS):
+            cost = fit.cost
+            fitted = self._with_better_noise(fit)
+            if cost - fitted.cost < _OUTDATING:
+                return fitted
+            fit = _better(fit, self._followed(readout, fitted.noise))
+        return fit
+
+    def _stepped(self, fit: _Fit, directions: Directions, *, shrinks: bool = False) -> _Fit:
         """Take a Gauss-Newton step that lowers the cost, or else none."""
         quadratic = Quadratic.of_errors(directions, fit.readout, fit.track, fit.noise)
         assert self._penalties is not None
         quadratic = quadratic.penalized(directions, fit.readout, self._penalties)
+        if shrinks:
+            ridges = np.broadcast_to(np.eye(fit.readout.shape[1]), self._penalties.shape)
+            ridges = ridges * self._damping / self._outputs
+            quadratic = quadratic.penalized(directions, fit.readout, ridges)
         for attempt in range(_TRIES):
             step = quadratic.step(self._damping * directions.squared_lengths / self._outputs)
             tried = self._followed(fit.readout + directions.change(step), fit.noise)
