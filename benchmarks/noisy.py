@@ -1,6 +1,6 @@
 """Forecasts of noisy measurements, beside the limit: the true equations with a Kalman filter.
 
-python -m benchmarks.noisy [--data FOLDER] [--fit KEY=VALUE]... [PART]...
+python -m benchmarks.noisy [--data FOLDER] [--workers N] [--fit KEY=VALUE]... [PART]...
 
 Each part takes a function from training rows to a model. That is `sweep.auto`, unless `--fit`
 gives settings for `sweep.fit`. The parts `ctf` and `laser` need the folder of public benchmarks.
@@ -12,6 +12,7 @@ import time
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy import signal
@@ -25,6 +26,7 @@ from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from core.systems.lorenz63 import Lorenz63
 from core.systems.lorenz96 import Lorenz96
 from core.transforms.scaling import Scaling
+from sweep.automatic import search_plan
 
 AHEAD = 10  # Lyapunov times that a forecast is scored over
 TRUE_MODEL_NOISE = 1e-10  # a variance that only keeps the limit's filter from rounding errors
@@ -173,10 +175,20 @@ def ks(train, folder):
 
 
 def misspecified(train, folder):
-    """Noise that is not what the filter assumes. The limit's filter does not know better either."""
-    replace(LORENZ63, draw=correlated).report("Noise that is correlated in time", train)
-    replace(LORENZ63, draw=heavy_tailed).report("Heavy-tailed noise", train)
-    replace(LORENZ63, noise=0.0, kicks=0.005).report("Noise in the dynamics", train)
+    """Noise that is not what the filter assumes, beside an `auto` that tries no filter."""
+    for name, problem in (
+        ("Noise that is correlated in time", replace(LORENZ63, draw=correlated)),
+        ("Heavy-tailed noise", replace(LORENZ63, draw=heavy_tailed)),
+        ("Noise in the dynamics", replace(LORENZ63, noise=0.0, kicks=0.005)),
+    ):
+        valid, seconds = problem.score(train)
+        with mock.patch.object(search_plan, "filter_families", return_value=[]):
+            without, _ = problem.score(train)
+        print(
+            f"{name}: {valid:.2f} Lyapunov times, and {without:.2f} without filters, "
+            f"in {seconds:.0f} s",
+            flush=True,
+        )
 
 
 def laser(train, folder):
@@ -216,6 +228,7 @@ def long_score(model, history, truth):
 def ctf(train, folder):
     """The twelve Lorenz tasks. The public tests of E7 to E10 are faulty, so those are simulated."""
     data = np.load(folder / "ctf_lorenz.npz")
+    started = time.perf_counter()
 
     def both_scores(rows, truth):
         model = train(rows)
@@ -235,7 +248,8 @@ def ctf(train, folder):
     for history, future in (("train9", "test8"), ("train10", "test9")):
         scores.append(short_score(model, data[history], data[future]))
     listed = ", ".join(f"E{number} {score:.1f}" for number, score in enumerate(scores, 1))
-    print(f"CTF: {listed}. The mean is {np.mean(scores):.1f}.", flush=True)
+    seconds = time.perf_counter() - started
+    print(f"CTF: {listed}. The mean is {np.mean(scores):.1f}, in {seconds:.0f} s", flush=True)
 
 
 PARTS = {
@@ -253,8 +267,9 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", default=list(PARTS))
     parser.add_argument("--data", type=Path)
     parser.add_argument("--fit", type=_setting, action="append")
+    parser.add_argument("--workers", type=int)
     given = parser.parse_args()
-    trainer = partial(sweep.auto, quiet=True)
+    trainer = partial(sweep.auto, quiet=True, workers=given.workers)
     if given.fit:
         trainer = partial(sweep.fit, **dict(given.fit))
     for name in given.parts:

@@ -20,15 +20,16 @@ _MOST_WEIGHTS = 600
 _VALUES_A_WEIGHT = 6  # of the data, at the least
 _MOST_FOLLOWED = 40  # delayed values
 _SMOOTH = 0.7  # the correlation of neighbouring sites, from which a slope needs many of them
-_MOST_SECONDS = 150.0  # of one training
+_MOST_SECONDS = 110.0  # of one training
 _TRAININGS = 6  # that a winner takes in turn, on the way to the committee
 _FLOPS = 35e9  # a second
 
 _MEMORY_NODES = (200, 90)  # the first that fits
 # The nodes, input scale and share of the usual delays, of each design that reads earlier rows.
-_OF_PAST = ((100, 1.0, 1.0), (60, 0.5, 0.85), (90, 0.7, 1.3), (80, 1.0, 0.6), (15, 0.5, 0.8))
-_TIKHONOV = 1e-9
-_FILTER: Table = {"observation_noise": "auto", "refine": 14}
+_OF_PAST = ((100, 1.0, 0.9), (60, 0.7, 0.75), (90, 0.7, 1.2), (80, 1.0, 0.7), (15, 0.5, 0.8))
+_MEMORY_RIDGE = 1e-9  # the search may choose inputs so weak that the weights must be large
+_FILTER: Table = {"observation_noise": "auto"}
+_ROUNDS = (16, 10, 6)  # of refining: the first that there is time for
 _TANH: Table = {"spectral_radius": 0, "input_scale": 0.5, "bias_scale": 1.0}
 
 
@@ -37,18 +38,32 @@ def filter_families(
 ) -> list[Table]:
     """Plan a family for each design that fits the rows, and any time limit."""
     most_seconds = min(_MOST_SECONDS, (seconds or math.inf) / _TRAININGS)
-    designs = [design | _FILTER for design in _designs(data)]
-    fitting = [design for design in designs if _fits(design, data, rows, most_seconds)]
+
+    def affordable(designs: list[Table], counts: tuple[int, ...] = _ROUNDS) -> Table | None:
+        """Give the first design that fits, with the most rounds that do."""
+        choices = (one | _FILTER | {"refine": rounds} for one in designs for rounds in counts)
+        return next((one for one in choices if _fits(one, data, rows, most_seconds)), None)
+
+    fitting = filter(None, (affordable([design]) for design in _designs(data)))
     families = [
-        {"name": f"filtered-{number}", "tikhonov": _TIKHONOV, "reservoir": design}
+        {"name": f"filtered-{number}", "tikhonov": _ridge(design, data, rows), "reservoir": design}
         for number, design in enumerate(fitting, 1)
     ]
     for memory in (family["reservoir"] for family in plain if family["name"] == "memory"):
-        sizes = ({"nodes": nodes} | _FILTER for nodes in _MEMORY_NODES)
-        if size := next((one for one in sizes if _fits(one, data, rows, most_seconds)), None):
-            family = {"name": "filtered-memory", "tikhonov": _TIKHONOV, "reservoir": memory | size}
+        if size := affordable([{"nodes": nodes} for nodes in _MEMORY_NODES], _ROUNDS[1:]):
+            family = {
+                "name": "filtered-memory",
+                "tikhonov": _MEMORY_RIDGE,
+                "reservoir": memory | size,
+            }
             families.insert(1, family)
     return families
+
+
+def _ridge(design: Table, data: Character, rows: int) -> float:
+    """Give the β that stands for the belief that each weight is about 1, to one digit."""
+    samples = rows * (data.space.dimension if "tile" in design else 1)
+    return float(f"{2 * data.noise**2 / samples:.0e}")
 
 
 def _designs(data: Character) -> Iterator[Table]:
@@ -81,7 +96,7 @@ def _designs(data: Character) -> Iterator[Table]:
 
 def _local_slopes(data: Character) -> Iterator[Table]:
     sites = data.space.sites
-    halos = [8] if data.neighbour_correlation > _SMOOTH else [2, 3, 4]
+    halos = [9] if data.neighbour_correlation > _SMOOTH else [2, 3, 4]
     widest = (min(sites) - 1) // 2 if len(sites) == 1 else 1
     periodic = tile_layout(data)["periodic"] is True
     for halo in dict.fromkeys(min(halo, widest) for halo in halos):

@@ -53,7 +53,7 @@ class RefiningCost:
             filters=bool(values["observation_noise"]),
             extended_flops=linear + copies * cost.step_flops * (1 if forgets else 8),
             linear_flops=linear,
-            gauss_newton_flops=weights * (patches.own.sum() * weights + 12 * count * m * n),
+            gauss_newton_flops=weights * (int(patches.own.sum()) * weights + 12 * count * m * n),
             step_values=count * m * n + (not forgets) * arrangement.sites.count * values["nodes"],
         )
 

@@ -20,10 +20,12 @@ from core.training.refining.parameters import AUTO
 
 TRACK_VALUES = 2**24  # of the training rows' track; further rows are left out
 NOISE_VALUES = 2**21  # of the part of a track from which the noise is estimated
-LEAST_STEPS = 100  # of a piece, in a field so large that one piece fills the track
+LEAST_STEPS = 100  # of a piece, however short the series or large the field
 
 _FORGOTTEN = 1e-4  # the root mean square by which a memory still shows how it began
+_SIDE_BY_SIDE = 6  # pieces, which take hardly longer to follow than one
 _MOST_PIECES = 2000
+_FORCED_SHARES = (0.1, 0.01, 0.001)
 _ERROR_ROWS = 2000
 _FEW_CHANNELS = 16  # up to which each has a model noise of its own
 
@@ -34,7 +36,7 @@ class Criterion(ABC):
     piece_steps: ClassVar[int]
     overlapping: ClassVar[bool] = False  # whether a piece may begin at any row
     # The model's noise as a share of the measurements', in each of the first rounds.
-    first_shares: ClassVar[tuple[float, ...]] = ()
+    first_shares: tuple[float, ...] = ()
 
     first_noise: Noise  # its two variances add up to that of the regression's errors
 
@@ -47,7 +49,8 @@ class Criterion(ABC):
         self._warm_up = _warm_up(dynamics, max(phases, key=len), recording.sync_steps // stride)
         self._step_values = step_values(dynamics)
         most_rows = TRACK_VALUES // self._step_values
-        steps = min(self.piece_steps, max(most_rows, LEAST_STEPS))
+        side_by_side = len(recording.series) // _SIDE_BY_SIDE
+        steps = min(self.piece_steps, max(min(most_rows, side_by_side), LEAST_STEPS))
         lead = self._warm_up + dynamics.depth
         self._pieces = _pieces(phases, lead, steps, most_rows, overlapping=self.overlapping)
 
@@ -81,19 +84,20 @@ class FreeRunErrors(Criterion):
 
 
 class FilterErrors(Criterion):
-    """A regression on noisy rows learns to damp their noise, and its errors then look like its own.
+    """A regression that reads the past learns to damp noise, which then looks like its own.
 
-    So the first rounds allow the model ever less noise, whatever the likelihood says.
+    So its first rounds allow the model ever less noise, whatever the likelihood says.
     """
 
     piece_steps = 500
-    first_shares = (0.1, 0.01, 0.001)
 
     def __init__(
         self, network: Network, readout: Floats, recording: Recording, deviation: float | str
     ) -> None:
         """`deviation` is that of the measurements' noise in standardized rows, or "auto"."""
         super().__init__(network, readout, recording)
+        if network.arrangement.lags.delays > 1 or not network.features[0].forgets:
+            self.first_shares = _FORCED_SHARES
         self._kinds = _noise_kinds(network)
         half = np.maximum(_error_variances(network, readout, recording) / 2, LEAST_VARIANCE)
         pooled = np.bincount(self._kinds[1], half) / np.maximum(np.bincount(self._kinds[1]), 1)
