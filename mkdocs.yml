@@ -47,6 +47,7 @@ nav:
   - Use:
       - auto.md
       - clean-data.md
+      - noise.md
       - large-systems.md
       - config.md
       - search.md
