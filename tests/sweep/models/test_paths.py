@@ -40,8 +40,8 @@ def reservoirs(data):
         table = plan_search(*arguments)
         kept = [one for one in table["family"] if one["name"] in ("memory", "delays", "strides")]
         for family in kept:
-            family["reservoir"]["solver"] = "normal"
-            family["tikhonov"] = {"log10": [-15, -11]}
+            if family["reservoir"].pop("solver") == "qr":
+                family["tikhonov"] = {"log10": [-15, -11]}
         return table | {"family": kept, "search": table["search"] | {"committee": 15}}
 
     with mock.patch("sweep.driver.automatic.plan_search", plan):
