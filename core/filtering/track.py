@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Bools, Floats
 from core.filtering.dynamics import Dynamics, Noise
 from core.filtering.patches import Patches
 from core.kernels import kalman, kalman_derivatives
+from core.kernels.extended_kalman import UNKNOWN
 from core.kernels.kalman import OUTLIER, Innovations, Linear
 
 
@@ -49,6 +50,13 @@ class Track:
         doubts = self.systems.doubts.max(axis=1)
         doubts[:, : self.depth] = 0.0
         return doubts
+
+    @property
+    def is_stepped(self) -> Bools:
+        """Whether the model took each step, and towards a measured value, (runs, steps)."""
+        is_stepped = (self.doubts < UNKNOWN) & ~np.isnan(self.systems.rows).all(axis=(1, 3))
+        is_stepped[:, : self.depth] = False
+        return is_stepped
 
     @property
     def measured(self) -> int:

@@ -51,12 +51,8 @@ def filter_families(
     ]
     for memory in (family["reservoir"] for family in plain if family["name"] == "memory"):
         if size := affordable([{"nodes": nodes} for nodes in _MEMORY_NODES], _ROUNDS[1:]):
-            family = {
-                "name": "filtered-memory",
-                "tikhonov": _MEMORY_RIDGE,
-                "reservoir": memory | size,
-            }
-            families.insert(1, family)
+            family = {"name": "filtered-memory", "tikhonov": _MEMORY_RIDGE}
+            families.insert(1, family | {"reservoir": memory | size})
     return families
 
 

@@ -172,6 +172,15 @@ def test_rounds_whose_steps_all_go_wrong_leave_the_model_as_it_was(monkeypatch):
     np.testing.assert_allclose(refined.observation_noise, 0.1)
 
 
+@pytest.mark.parametrize("observation_noise", [0, "auto"])
+def test_trajectories_too_short_for_a_step_of_the_filter_leave_the_readout_as_it_was(
+    observation_noise,
+):
+    short = training_set(NOISY, 1, joins=tuple(range(4, len(NOISY), 4)), scored=False)
+    refined = trained(VALUES | {"observation_noise": observation_noise, "refine": 2}, short)
+    assert np.array_equal(refined.forecaster.readout, trained(VALUES, short).forecaster.readout)
+
+
 def test_a_stored_model_filters_the_same_even_a_history_of_one_row(values):
     model = trained(values | {"observation_noise": "auto"})
     arrays = storage.to_arrays(model)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas
 
-from core.arrays import Bools, Floats, Ints
+from core.arrays import Floats, Ints
 from core.filtering.dynamics import Noise
 from core.filtering.track import Filtered, Track
 from core.kernels import kalman_derivatives
@@ -43,13 +43,13 @@ class Directions:
     def along(cls, network: Network, track: Track) -> Self:
         outputs, features = network.readout_shape
         count = int(np.clip(MOST_WEIGHTS // outputs, 1, features))
-        runs, steps = np.nonzero(_is_stepped(track))
+        runs, steps = np.nonzero(track.is_stepped)
         bases = []
         for group, tiles in enumerate(_tiles_by_group(network)):
             every = max(1, len(runs) * len(tiles) // (_GRAM_SAMPLES * features))
             cases = runs[::every], steps[::every]
             values = _features(network, group, tiles, track.inputs[cases], track.memories[cases])
-            variances, vectors = np.linalg.eigh(values.T @ values / max(len(values), 1))
+            variances, vectors = np.linalg.eigh(values.T @ values / len(values))
             is_seen = variances > _FAINTEST * variances[-1]
             bases.append((vectors / np.sqrt(np.where(is_seen, variances, np.inf)))[:, -count:])
         used = np.abs(bases).any(axis=(0, 1))
@@ -174,13 +174,6 @@ def _read(
         features = directions.features(tiles, inputs.reshape(len(memories), -1), memories)
     effects[one.system.doubts[steps] >= UNKNOWN] = 0.0  # the filter started again, without a step
     return effects, features.reshape(*inputs.shape[:2], *features.shape[1:])
-
-
-def _is_stepped(track: Track) -> Bools:
-    """Mark the steps that the model took towards a row with a measured value, (runs, steps)."""
-    is_stepped = (track.doubts < UNKNOWN) & ~np.isnan(track.systems.rows).all(axis=(1, 3))
-    is_stepped[:, : track.depth] = False
-    return is_stepped
 
 
 def _features(

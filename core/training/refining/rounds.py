@@ -74,9 +74,9 @@ class _Rounds:
         self._penalties = None if penalties is None else penalties / (self._outputs * variance)
 
     def run(self, readout: Floats, count: int) -> _Fit:
-        """Give the best fit that so many rounds have come by."""
+        """Give the fit after so many rounds at the most, or the first one if that is better."""
         first = self._first_fit(readout)
-        if not count:
+        if not (count and first.track.is_stepped.any()):
             return first
         directions = Directions.along(self._criterion.network, first.track)
         shares = self._criterion.first_shares[: count // 2]
