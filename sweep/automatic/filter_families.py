@@ -41,10 +41,12 @@ def filter_families(
 
     def affordable(designs: list[Table], counts: tuple[int, ...] = _ROUNDS) -> Table | None:
         """Give the first design that fits, with the most rounds that do."""
-        choices = (one | _FILTER | {"refine": rounds} for one in designs for rounds in counts)
+        choices = (one | _FILTER | {"refine": count} for one in designs for count in counts)
         return next((one for one in choices if _fits(one, data, rows, most_seconds)), None)
 
-    fitting = filter(None, (affordable([design]) for design in _designs(data)))
+    # Tiles learn from every site at once, and need only the fewest rounds.
+    rounds = ((one, _ROUNDS[-1:] if "tile" in one else _ROUNDS) for one in _designs(data))
+    fitting = filter(None, (affordable([design], counts) for design, counts in rounds))
     families = [
         {"name": f"filtered-{number}", "tikhonov": _ridge(design, data, rows), "reservoir": design}
         for number, design in enumerate(fitting, 1)
