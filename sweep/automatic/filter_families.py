@@ -48,14 +48,20 @@ def filter_families(
     rounds = ((one, _ROUNDS[-1:] if "tile" in one else _ROUNDS) for one in _designs(data))
     fitting = filter(None, (affordable([design], counts) for design, counts in rounds))
     families = [
-        {"name": f"filtered-{number}", "tikhonov": _ridge(design, data, rows), "reservoir": design}
-        for number, design in enumerate(fitting, 1)
+        {"name": _name(design), "tikhonov": _ridge(design, data, rows), "reservoir": design}
+        for design in fitting
     ]
     for memory in (family["reservoir"] for family in plain if family["name"] == "memory"):
         if size := affordable([{"nodes": nodes} for nodes in _MEMORY_NODES], _ROUNDS[1:]):
             family = {"name": "filtered-memory", "tikhonov": _MEMORY_RIDGE}
             families.insert(1, family | {"reservoir": memory | size})
     return families
+
+
+def _name(design: Table) -> str:
+    """Name a family by its sizes, as in `filtered-nodes-60-delays-12`."""
+    sizes = [key for key in ("polynomial", "nodes", "delays", "halo") if design.get(key)]
+    return "-".join(["filtered", *(f"{key}-{design[key]}" for key in sizes)])
 
 
 def _ridge(design: Table, data: Character, rows: int) -> float:
