@@ -13,6 +13,7 @@ from sweep.results.folder import Store
 
 _USUAL_SIZE = 15
 _FEWEST = 3  # committee members, whose spread the band needs
+_FEWEST_OF_LITTLE_SKILL = 5
 _FAMILY_SHARE = 0.5  # of the committee, at the most: like models make like mistakes
 _LEAST_WEIGHT = 0.1  # of the best committee member's
 _CLEARLY = 2.0  # standard errors
@@ -48,6 +49,11 @@ def committee_points(store: Store) -> dict[Point, float]:
     counts = {family.name: itertools.count() for family in families}
     points = [p for p in ranked if next(counts[p.family]) < most_of_family][:size]
     good_enough = sum(errors[point] * _LEAST_WEIGHT <= errors[points[0]] for point in points)
+    if points and (no_skill := store.config.search.no_skill):
+        # Many models merely decay to the mean. They agree, and would outvote the few that do not.
+        halfway = math.sqrt(errors[points[0]] * no_skill)
+        skilful = sum(errors[point] <= halfway for point in points)
+        good_enough = min(good_enough, max(skilful, _FEWEST_OF_LITTLE_SKILL))
     return {point: errors[point] for point in points[: max(good_enough, _FEWEST)]}
 
 

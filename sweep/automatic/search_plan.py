@@ -9,6 +9,7 @@ from sweep.automatic.filter_families import filter_families
 STRATEGY = "evolution"
 
 _MOST_ROWS = 20_000  # that the search trains on; the committee has them all
+_NO_SKILL = 0.8  # the mean absolute error of forecasting the mean, in standard deviations
 _FURTHEST = 2000  # steps of validation, unless a horizon is given
 _HORIZON_SHARE = 0.35  # of the longest trajectory: no longer forecast can be validated
 # The shares of that which the usual horizon may take. Under noise, several horizons must fit.
@@ -76,4 +77,4 @@ def _committee(data: Character, rows: int) -> Table:
         return {"committee": 5 if is_wide(data) else 40, "blend": 0.5}
     if is_wide(data):
         return {"committee": 5}
-    return {"committee": 30 if rows < 3000 else 9}
+    return {"committee": 30, "no_skill": _NO_SKILL} if rows < 3000 else {"committee": 9}

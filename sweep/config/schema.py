@@ -78,6 +78,7 @@ class Search(Section):
     parallel: int | None = Field(None, ge=1, le=1000)
     committee: int | None = Field(None, ge=1, le=100)
     blend: float = Field(0.0, ge=0, le=1)
+    no_skill: float | None = Field(None, gt=0)
     seconds: float | None = Field(None, gt=0)
 
     @property

@@ -1,12 +1,17 @@
 """What `auto` makes of clean data."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import sweep
+from sweep.automatic import choosing
 from sweep.automatic.character import character_of
 from sweep.automatic.search_plan import plan_search
 from sweep.config.reading import read_options
+from sweep.config.schema import Config
+from sweep.experiment.points import Point
 from sweep.readers.dataset import read_data
 from tests.flows import FineLorenz63, FineLorenz96, trajectories, valid_steps
 
@@ -68,3 +73,15 @@ def test_the_pilot_sees_no_held_out_row(series):
     changed = series.copy()
     changed[5280:] = 0.0
     assert character(changed).pilot == character(series).pilot
+
+
+def test_models_of_little_skill_get_no_seat_beside_a_few_of_more(monkeypatch):
+    errors = [0.1, 0.2, 0.21, 0.22, 0.25, 0.28, *np.linspace(0.3, 0.8, 20)]
+    by_point = {Point.of("default", {"nodes": n}): e for n, e in enumerate(errors, 10)}
+    monkeypatch.setattr(choosing, "_errors_of_most_validated", lambda store: by_point)
+
+    def seats(**keys):
+        config = Config.model_validate({"search": {"committee": 30} | keys})
+        return len(choosing.committee_points(SimpleNamespace(config=config)))
+
+    assert (seats(), seats(no_skill=0.8), seats(no_skill=0.1)) == (26, 6, 5)
