@@ -18,7 +18,7 @@ from core.models.network import Network
 from core.recording import Recording
 from core.training.refining.parameters import AUTO
 
-TRACK_VALUES = 2**23  # of the training rows' track; further rows are left out
+TRACK_VALUES = 2**24  # of the training rows' track; further rows are left out
 NOISE_VALUES = 2**21  # of the part of a track from which the noise is estimated
 LEAST_STEPS = 100  # of a piece, however short the series or large the field
 
