@@ -16,6 +16,10 @@ def objective_name(config: Config) -> str:
 def objective_problems(config: Config) -> Iterator[str]:
     """Name the keys of `[search]` that the config's objective has no use for."""
     search = config.search
-    wants_committee = search.committee or search.blend or search.seconds or search.needs.nested
+    of_committee = search.committee, search.blend, search.no_skill, search.seconds
+    wants_committee = any(of_committee) or search.needs.nested
     if wants_committee and objective_name(config) != ROLLING_ERROR:
-        yield 'search: `committee`, `blend`, `seconds` and "evolution" need system.rolling = true'
+        yield (
+            'search: `committee`, `no_skill`, `blend`, `seconds` and "evolution" need '
+            "system.rolling = true"
+        )
