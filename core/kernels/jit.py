@@ -44,7 +44,9 @@ _CACHE = _cache_folder()
 _SETTINGS: Any = numba.config
 
 
-def kernel(function: Callable[..., Any], *, fastmath: set[str] | None = None) -> Any:
+def kernel(
+    function: Callable[..., Any], *, fastmath: set[str] | None = None, **options: bool
+) -> Any:
     """Compile on first use, with IEEE arithmetic: overflow gives infinity or NaN, and is seen."""
     before = _SETTINGS.CACHE_DIR
     _SETTINGS.CACHE_DIR = str(_CACHE) if _CACHE else before
@@ -55,6 +57,7 @@ def kernel(function: Callable[..., Any], *, fastmath: set[str] | None = None) ->
             nogil=True,
             error_model="numpy",
             fastmath=fastmath or False,
+            **options,
         )
     finally:
         _SETTINGS.CACHE_DIR = before
@@ -63,6 +66,14 @@ def kernel(function: Callable[..., Any], *, fastmath: set[str] | None = None) ->
 def summing_kernel(function: Callable[..., Any]) -> Any:
     """A kernel whose sums may be reordered into vector lanes. NaN and infinity still count."""
     return kernel(function, fastmath={"reassoc", "contract"})
+
+
+def borrowing_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no array, and so need not count references to those that it is given.
+
+    With many arrays and little work, that counting would take most of the time.
+    """
+    return kernel(function, _nrt=False)
 
 
 def intrinsic(function: Callable[..., Any]) -> Any:

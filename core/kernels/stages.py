@@ -10,7 +10,7 @@ import numpy as np
 
 from core.arrays import Bools, Floats
 from core.kernels.features import clipped
-from core.kernels.jit import inlined, kernel
+from core.kernels.jit import borrowing_kernel, inlined
 from core.kernels.lane_reservoirs import WIDTH, Indices, Reservoirs, put, take_in
 from core.kernels.simd import LANES, fma, load, splat, store
 
@@ -60,15 +60,15 @@ def _gather(
 
 @inlined
 def _scatter(
-    lanes: Indices, is_whole: Bools, first: int, end: int, values: Floats, out: Floats, offset: int
+    lanes: Indices, is_whole: Bools, first: int, end: int, values: Floats, out: Floats
 ) -> None:
-    """Undo `_gather`, into the field that begins at `offset` in `out`."""
+    """Undo `_gather`."""
     for at in range(first, end, LANES):
         if is_whole[_U(at) // _U(LANES)]:
-            store(out, offset + lanes[_U(at)], load(values, at - first))
+            store(out, lanes[_U(at)], load(values, at - first))
         else:
             for lane in range(at, at + LANES):
-                out[_U(offset + lanes[_U(lane)])] = values[_U(lane - first)]
+                out[lanes[_U(lane)]] = values[_U(lane - first)]
 
 
 @inlined
@@ -116,7 +116,7 @@ def _read_one(weights: Floats, first: int, features: Floats, out: Floats, at: in
     put(out, at, a0 + b0, a1 + b1)
 
 
-@kernel
+@borrowing_kernel
 def _reservoir_features(
     model: Packed, number: int, inputs: Floats, states: Floats, block: int, is_new: bool
 ) -> None:
@@ -133,7 +133,7 @@ def _reservoir_features(
         store(model.features, first + size + at, r * r)
 
 
-@kernel
+@borrowing_kernel
 def _read_field(
     model: Packed,
     blocks: Blocks,
@@ -141,9 +141,8 @@ def _read_field(
     is_new: bool,
     field: Floats,
     out: Floats,
-    offset: int,
 ) -> None:
-    """Write the readout of every tile of `field` to `out`, from `offset` on."""
+    """Write the readout of every tile of `field` to `out`."""
     features = model.features
     outputs = model.outputs
     products = model.products
@@ -168,7 +167,7 @@ def _read_field(
         while at < given:
             _read_one(weights, first + at // WIDTH * count, features, outputs, at)
             at += WIDTH
-        _scatter(targets, whole_targets, block * given, (block + 1) * given, outputs, out, offset)
+        _scatter(targets, whole_targets, block * given, (block + 1) * given, outputs, out)
 
 
 @inlined
@@ -184,7 +183,7 @@ def _combine(
         store(out, at, load(now, at) + change if kept else change)
 
 
-@kernel
+@borrowing_kernel
 def advance(
     model: Packed,
     blocks: Blocks,
@@ -192,27 +191,26 @@ def advance(
     bounds: Floats,
     kicks: Floats,
     readings: Floats,
+    trial: Floats,
     fields: Floats,
 ) -> None:
     """Fill each row of `fields` from the one before, and move `states` (blocks, N · WIDTH) along.
 
     A field is the delayed states, the newest first, then LANES spare places, then a zero.
     `readings` is scratch: a row for each stage, of the newest state and LANES spare places.
+    `trial` is scratch too: a field of zeros.
     `bounds` has two rows and `kicks` one a step, for the newest state or for none of it.
     """
     newest = readings.shape[1] - LANES
     past = fields.shape[1] - LANES - 1 - newest
-    flat_readings = readings.reshape(-1)
-    trial = np.zeros(fields.shape[1])
     steps = len(fields) - 1
     for step in range(steps):
         now = fields[step]
         after = fields[step + 1]
-        _read_field(model, blocks, states, step > 0, now, flat_readings, 0)
+        _read_field(model, blocks, states, step > 0, now, readings[0])
         for stage in range(1, len(readings)):
             _combine(1.0, now, model.stages[stage, :stage], readings, newest, trial)
-            offset = stage * readings.shape[1]
-            _read_field(model, blocks, states, False, trial, flat_readings, offset)
+            _read_field(model, blocks, states, False, trial, readings[stage])
         _combine(model.kept, now, model.weights, readings, newest, after)
         for i in range(kicks.shape[1]):
             after[i] += kicks[step, i]
@@ -221,4 +219,4 @@ def advance(
         for i in range(past):
             after[_U(newest + i)] = now[i]
     if len(states) and steps:
-        _read_field(model, blocks, states, True, fields[steps], flat_readings, 0)
+        _read_field(model, blocks, states, True, fields[steps], readings[0])

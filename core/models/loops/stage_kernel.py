@@ -69,7 +69,8 @@ class StageKernelLoop(LaneLoop):
         added = np.ascontiguousarray(added.reshape(steps, runs * added.shape[1]))
         readings = np.zeros((len(self._packed.weights), self._dimension * runs + LANES))
         bounds = self._bounds.repeat(runs, axis=1)
-        stages.advance(self._packed, blocks, states, bounds, added, readings, fields)
+        trial = np.zeros(fields.shape[1])
+        stages.advance(self._packed, blocks, states, bounds, added, readings, trial, fields)
         out = fields[:, :size].reshape(steps + 1, -1, runs).transpose(0, 2, 1)
         return out[1:], Start(self._states_by_run(states, lanes, runs), out[-1].copy())
 
