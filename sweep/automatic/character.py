@@ -33,6 +33,7 @@ class Character(NamedTuple):
     neighbour_correlation: float  # of each channel with the next
     is_trending: bool  # whether some channel mostly follows a straight line
     is_signed: bool  # whether every channel takes both signs
+    has_filled_values: bool  # whether any were not measured
     pilot: Pilot
 
     @property
@@ -68,7 +69,8 @@ class Character(NamedTuple):
 def character_of(data: Dataset) -> Character:
     """Read the traits from the longest trajectory."""
     lengths = [len(series.values) for series in data.trajectories]
-    longest = data.trajectories[int(np.argmax(lengths))].values
+    series = data.trajectories[int(np.argmax(lengths))]
+    longest = series.values
     before_held_out = longest[: int(len(longest) * (1 - HELD_SHARE))]
     rows = before_held_out[-_MOST_SAMPLED // longest.shape[1] :]
     unit = safe_unit(rows, axis=0)
@@ -78,17 +80,19 @@ def character_of(data: Dataset) -> Character:
     standardized = (moderate - mean) / np.where(scale > 0, scale, 1)
     usual_step = max(float(np.diff(standardized, axis=0).std()), 1e-9)
     standardized_times = math.sqrt(3) * np.linspace(-1, 1, len(rows))
+    measured = series.measured
     space = Space.of(data.shape).seen_in(rows)
     return Character(
         rows=sum(lengths),
         longest=max(lengths),
         space=space,
         pace=min(1 / usual_step, len(rows) / 20),
-        roughness=_roughness(standardized),
+        roughness=_roughness(standardized[:, scale > 0] if scale.any() else standardized),
         unevenness=_unevenness(mean * unit, scale * unit, space),
         neighbour_correlation=_neighbour_correlation(standardized),
         is_trending=bool(np.abs(standardized_times @ standardized).max() / len(rows) > _TRENDING),
         is_signed=bool(((rows.min(axis=0) < 0) & (rows.max(axis=0) > 0)).all()),
+        has_filled_values=measured is not None and not measured[: len(before_held_out)].all(),
         pilot=run_pilot(rows, space),
     )
 

@@ -63,12 +63,14 @@ def plan_families(data: Character, sync_steps: int) -> list[Table]:
         groups = [(tiled + whole, _NOISY)]
     else:
         groups = [(tiled, _CLEAN_FIELDS), (whole, _CLEAN)]
+        # A filled value is far from exact, and a model without much regularization follows it.
+        place = len(groups) if data.has_filled_values else 0
         if data.is_whole_state:
-            groups.insert(0, (_families_of_the_state(data), _EXACT))
+            groups.insert(place, (_families_of_the_state(data), _EXACT))
         elif whole:
             groups.append((_delayed_polynomials(data, sync_steps), _CLEAN))
         if data.has_local_slope:
-            groups.insert(0, ([_local_slope(data)], _EXACT))
+            groups.insert(place, ([_local_slope(data)], _EXACT))
     return [_with_betas(data, family, betas) for group, betas in groups for family in group]
 
 

@@ -85,3 +85,17 @@ def test_models_of_little_skill_get_no_seat_beside_a_few_of_more(monkeypatch):
         return len(choosing.committee_points(SimpleNamespace(config=config)))
 
     assert (seats(), seats(no_skill=0.8), seats(no_skill=0.1)) == (26, 6, 5)
+
+
+def test_masked_sites_do_not_make_noise_look_clean():
+    rows = np.full((500, 2, 3), np.nan)
+    rows[:, 0, 0] = np.random.default_rng(0).normal(size=500)
+    assert character(rows).is_noisy
+
+
+def test_a_short_search_begins_with_reservoirs_where_gaps_were_filled(series):
+    gapped = series.copy()
+    gapped[50, 0] = np.nan
+    for rows, first in (series, "present"), (gapped, "memory"):
+        data = read_data(rows, read_options({"gaps": "interpolate"}))
+        assert plan_search(character_of(data), None)["family"][0]["name"] == first
