@@ -1,11 +1,13 @@
 """Trajectories to train on."""
 
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Self
 
 import numpy as np
 
 from core.arrays import Floats
+from core.forcing import Forcing, are_parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,15 +17,31 @@ class Recording:
     series: Floats  # (rows, M)
     sync_steps: int
     joins: tuple[int, ...] = field(default=(), kw_only=True)  # rows at which a new one begins
+    forcing: Floats | None = field(default=None, kw_only=True)  # (rows, F), in the data's units
+    # What physics gives of the step from each row, (rows, M), so that the readout need not.
+    physics_parts: Floats | None = field(default=None, kw_only=True)
 
     @classmethod
-    def joining(cls, trajectories: list[Floats], sync_steps: int) -> Self:
+    def joining(
+        cls, trajectories: list[Floats], sync_steps: int, forcings: list[Floats] | None = None
+    ) -> Self:
         joins = np.cumsum([len(rows) for rows in trajectories[:-1]], dtype=int)
-        return cls(np.concatenate(trajectories), sync_steps, joins=tuple(joins))
+        forcing = np.concatenate(forcings) if forcings else None
+        return cls(np.concatenate(trajectories), sync_steps, joins=tuple(joins), forcing=forcing)
 
     @property
     def trajectories(self) -> list[Floats]:
         return np.split(self.series, self.joins)
+
+    @property
+    def forcings(self) -> list[Floats]:
+        """The forcing of each trajectory. The list is empty if there is none."""
+        return [] if self.forcing is None else np.split(self.forcing, self.joins)
+
+    @property
+    def with_forcings(self) -> list[tuple[Floats, Forcing | None]]:
+        """Each trajectory, with its forcing as that of a single run."""
+        return list(zip_longest(self.trajectories, map(Forcing.of_series, self.forcings)))
 
     @property
     def train_steps(self) -> int:
@@ -32,9 +50,16 @@ class Recording:
 
     def with_series(self, series: Floats) -> "Recording":
         """Give the same trajectories with other values in their rows."""
-        return Recording(series, self.sync_steps, joins=self.joins)
+        return Recording(series, self.sync_steps, joins=self.joins, forcing=self.forcing)
 
     def mirrored(self, centre: Floats) -> "Recording":
-        """Add every trajectory once more, reflected in `centre`."""
+        """Add every trajectory once more, reflected in `centre`.
+
+        Its forcing is negated, unless that is a parameter.
+        """
         reflected = [2 * centre - rows for rows in self.trajectories]
-        return Recording.joining(self.trajectories + reflected, self.sync_steps)
+        forcings = self.forcings
+        if forcings:
+            signs = np.where(are_parameters(forcings), 1.0, -1.0)
+            forcings += [signs * rows for rows in forcings]
+        return Recording.joining(self.trajectories + reflected, self.sync_steps, forcings)

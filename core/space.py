@@ -13,11 +13,12 @@ _RING_ROWS = 2000  # from which it is judged whether the ends meet
 
 
 class Space(NamedTuple):
-    """Channels are numbered in C order over (variables, *sites)."""
+    """Channels are numbered in C order over (variables, *sites). Any forcing comes after them."""
 
     sites: tuple[int, ...]
     periodic: tuple[bool, ...]  # for each axis of `sites`
     variables: int = 1
+    forcing: int = 0  # further inputs, which lie at no site
 
     @classmethod
     def of(cls, shape: tuple[int, ...], periodic: bool = False) -> "Space":
@@ -29,6 +30,11 @@ class Space(NamedTuple):
     @property
     def dimension(self) -> int:
         return self.variables * math.prod(self.sites)
+
+    @property
+    def inputs(self) -> int:
+        """The number of channels and of forcing values together."""
+        return self.dimension + self.forcing
 
     def joined(self, word: str) -> "Space":
         """Apply the parameter `periodic`. x is the last axis, and y the one before."""

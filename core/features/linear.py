@@ -19,11 +19,11 @@ class Linear(Block):
 
     @classmethod
     def size_for(cls, space: Space, values: Values) -> int:
-        return space.dimension
+        return space.inputs
 
     @classmethod
     def draw(cls, rng: np.random.Generator, space: Space, values: Values) -> Self:
-        return cls(space.dimension)
+        return cls(space.inputs)
 
     @classmethod
     def from_arrays(cls, arrays: Named, dimension: int) -> Self:

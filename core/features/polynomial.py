@@ -38,8 +38,9 @@ class Polynomial(Block):
     For inputs x and y they begin x², xy, y², x³, x²y, xy², y³.
     """
 
-    dimension: int
+    dimension: int  # the number of inputs that it multiplies
     degree: int
+    picked: tuple[int, ...] = ()  # which those are, unless they are all
 
     kind = "polynomial"
     parameters = (
@@ -50,15 +51,22 @@ class Polynomial(Block):
             "nodes = 0 they are all that there is.",
             Domain(0, _HIGHEST_DEGREE, integer=True),
         ),
+        Parameter(
+            "polynomial_delays",
+            "all",
+            'How many of the `delays`, the newest first, the monomials are made of, or "all". '
+            "The older ones then act linearly.",
+            Domain(1, integer=True, words=("all",)),
+        ),
     )
 
     @classmethod
     def size_for(cls, space: Space, values: Values) -> int:
-        return cls(space.dimension, values["polynomial"]).size
+        return cls._of(space, values).size
 
     @classmethod
     def problems(cls, space: Space, values: Values, place: str) -> Iterator[str]:
-        inputs, degree = space.dimension, values["polynomial"]
+        inputs, degree = cls._of(space, values).dimension, values["polynomial"]
         if degree > (highest := highest_degree(inputs)):
             fitting = f"choose a degree of at most {highest}" if highest > 1 else "choose 0 or 1"
             yield (
@@ -73,17 +81,32 @@ class Polynomial(Block):
 
     @classmethod
     def draw(cls, rng: np.random.Generator, space: Space, values: Values) -> Self:
-        return cls(space.dimension, values["polynomial"])
+        return cls._of(space, values)
+
+    @classmethod
+    def _of(cls, space: Space, values: Values) -> Self:
+        """The channels and the forcing each lie delay after delay, with the newest first."""
+        wanted, delays = values["polynomial_delays"], values["delays"]
+        if wanted == "all" or wanted >= delays:
+            return cls(space.inputs, values["polynomial"])
+        channels = range(wanted * space.dimension // delays)
+        forcing = range(space.dimension, space.dimension + wanted * space.forcing // delays)
+        return cls(len(channels) + len(forcing), values["polynomial"], (*channels, *forcing))
 
     @classmethod
     def from_arrays(cls, arrays: Named, dimension: int) -> Self:
         degree = int(checked(arrays, "polynomial"))
+        picked = tuple(map(int, arrays.get("polynomial_inputs", ())))
+        if not all(0 <= place < dimension for place in picked):
+            raise ValueError(f"`polynomial_inputs` must be among the {dimension} input(s)")
+        dimension = len(picked) or dimension
         if not 2 <= degree <= highest_degree(dimension):
             raise ValueError(f"`polynomial` cannot be {degree} for {dimension} input(s)")
-        return cls(dimension, degree)
+        return cls(dimension, degree, picked)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {"polynomial": np.array(self.degree)}
+        picked = {"polynomial_inputs": np.array(self.picked)} if self.picked else {}
+        return {"polynomial": np.array(self.degree)} | picked
 
     @property
     def summary(self) -> str:
@@ -118,15 +141,18 @@ class Polynomial(Block):
     ) -> Floats:
         values = self._monomials(inputs)[:, None]
         changes = np.empty((len(values), *d_inputs.shape[1::-1]))
-        changes[: self.dimension] = d_inputs.T
+        changes[: self.dimension] = self._own(d_inputs).T
         for factor, lower, results in self.products:
             changes[results] = changes[lower] * values[factor] + values[lower] * changes[factor]
         return changes[self.dimension :].T
 
+    def _own(self, inputs: Floats) -> Floats:
+        return inputs[..., self.picked] if self.picked else inputs
+
     def _monomials(self, inputs: Floats) -> Floats:
         """Give the inputs and then the features, each as a row, since whole rows are fast."""
         values = np.empty((self.dimension + self.size, len(inputs)))
-        values[: self.dimension] = inputs.T
+        values[: self.dimension] = self._own(inputs).T
         for factor, lower, results in self.products:
             np.multiply(values[lower], values[factor], out=values[results])
         return values

@@ -72,7 +72,7 @@ class Reservoir(Block):
 
     @classmethod
     def step_flops(cls, space: Space, values: Values) -> float:
-        window = space.windows(1, values["input_window"]).size
+        window = space.windows(1, values["input_window"]).size + space.forcing
         return values["nodes"] * (_NODE_FLOPS + 2 * (window - 1))
 
     @classmethod
@@ -85,13 +85,18 @@ class Reservoir(Block):
         window = index.shape[1]
         if window > 1:  # drawn last, so that the rest is the same for any window
             input_weights = rng.uniform(-1, 1, index.shape) / np.sqrt(window)
+        input_weights = input_weights.reshape(index.shape)
+        if space.forcing:  # which every node reads
+            of_forcing = rng.uniform(-1, 1, (nodes, space.forcing)) / np.sqrt(space.forcing)
+            input_weights = np.hstack([input_weights, of_forcing])
+            index = np.hstack([index, np.tile(range(space.dimension, space.inputs), (nodes, 1))])
         return cls(
             adjacency=adjacency,
             input_index=index,
-            input_weights=values["input_scale"] * input_weights.reshape(index.shape),
+            input_weights=values["input_scale"] * input_weights,
             bias=values["bias_scale"] * bias,
             leak_rate=values["leak_rate"],
-            dimension=space.dimension,
+            dimension=space.inputs,
         )
 
     @classmethod

@@ -23,6 +23,7 @@ class Features:
 
     blocks: tuple[Block, ...]
     dimension: int  # of the input
+    forcing: int = 0  # the last inputs, which are not fed back, so that no penalty perturbs them
 
     @cached_property
     def size(self) -> int:

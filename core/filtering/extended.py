@@ -4,6 +4,9 @@ It leaves a track: the model, linearized at each of the filter's estimates. Smoo
 the noise and refining a readout then all work on that linear system, and need no model.
 """
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from core.arrays import Floats, writable
@@ -15,19 +18,18 @@ from core.kernels.kalman import Linear
 
 
 def follow(dynamics: Dynamics, rows: Floats, noise: Noise, warm_up: int = 0) -> Track:
-    """Filter `rows`, (runs, rows, M), in which NaN is a missing value.
+    """Filter `rows`, (runs, rows, width), in which NaN is a missing value.
 
     The first `warm_up` rows only drive the model's memory. The track begins after them, with the
     rows that the filter starts from: as many as the dynamics' depth.
     """
-    # The fading mean of a right filter's squared errors is 1, and varies less with more channels.
-    most_surprise = 1 + 3 / dynamics.patches.size**0.25
-    return _run(dynamics, rows, noise, warm_up, UNKNOWN, most_surprise)
+    return Follower(dynamics, noise).run(rows, warm_up)
 
 
 def run_freely(dynamics: Dynamics, rows: Floats, variances: Floats, warm_up: int = 0) -> Track:
     """Start as `follow` does, and correct nothing. The errors are weighed by these `variances`."""
-    return _run(dynamics, rows, Noise(variances, np.zeros_like(variances)), warm_up, 0.0, np.inf)
+    noise = Noise(variances, np.zeros_like(variances))
+    return Follower(dynamics, noise, corrects=False).run(rows, warm_up)
 
 
 def filled(rows: Floats) -> Floats:
@@ -43,42 +45,75 @@ def filled(rows: Floats) -> Floats:
     return rows
 
 
-def _run(
-    dynamics: Dynamics,
-    rows: Floats,
-    noise: Noise,
-    warm_up: int,
-    first_doubt: float,
-    most_surprise: float,
-) -> Track:
-    patches, depth = dynamics.patches, dynamics.depth
-    lead = filled(rows[:, : warm_up + depth])
-    rows = rows[:, warm_up:]
-    record = _empty_record(dynamics, rows)
-    record.offsets[:, :, :depth] = lead[:, warm_up:, patches.channels].swapaxes(1, 2)
-    record.doubts[:, :, :depth] = first_doubt
-    observation = writable(noise.observation[patches.channels])
-    model = writable(noise.model[patches.channels])
-    belief = _first_belief(lead[:, warm_up:], record, observation, model)
-    copies = _NudgedCopies(dynamics, dynamics.remember(lead))
+class Follower:
+    """The filter of some runs. After `run` it goes on a row at a time: `expect`, then `take_in`."""
 
-    runs, steps, dimension = rows.shape
-    inputs = np.zeros((runs, steps, dynamics.delays * dimension))
-    outputs = np.zeros(rows.shape)
-    memories = np.zeros((runs, steps, *copies.memory.shape[1:]))
-    layout = patches.layout
-    with np.errstate(all="ignore"):  # a step may overflow, and the filter then starts again
-        for step in range(depth, steps):
-            before = belief.means.copy()
-            inputs[:, step] = before[:, : dynamics.delays].reshape(runs, -1)
-            stepped = copies.step(inputs[:, step])
-            outputs[:, step] = stepped[:, 0]
-            memories[:, step] = copies.memory
-            extended_kalman.advance(
-                layout, stepped, observation, model, most_surprise, belief, record, step
-            )
-            copies.correct(belief.means[:, 1:] - before[:, :-1])
-    return Track(patches, record, inputs, outputs, memories, belief.covariances)
+    _belief: Belief
+    _copies: "_NudgedCopies"
+    _stepped: Floats  # (runs, 1 + copies, M): what `expect` found
+
+    def __init__(self, dynamics: Dynamics, noise: Noise, *, corrects: bool = True) -> None:
+        patches = dynamics.patches
+        self._dynamics = dynamics
+        self._layout = patches.layout
+        self._observation = writable(noise.observation[patches.channels])
+        self._model = writable(noise.model[patches.channels])
+        self._first_doubt = UNKNOWN if corrects else 0.0
+        # The fading mean of a right filter's squared errors is 1, and steadier with more channels.
+        self._most_surprise = 1 + 3 / patches.size**0.25 if corrects else np.inf
+
+    def run(self, rows: Floats, warm_up: int) -> Track:
+        """Start afresh, and follow `rows` as `follow` describes."""
+        dynamics = self._dynamics
+        patches, depth = dynamics.patches, dynamics.depth
+        dimension = len(patches.colours)
+        lead = filled(rows[:, : warm_up + depth])
+        first_rows = lead[:, warm_up:, :dimension]
+        rows = rows[:, warm_up:]
+        forcing = filled(rows[..., dimension:])
+        record = _empty_record(dynamics, rows)
+        record.offsets[:, :, :depth] = first_rows[:, :, patches.channels].swapaxes(1, 2)
+        record.doubts[:, :, :depth] = self._first_doubt
+        self._belief = _first_belief(first_rows, record, self._observation, self._model)
+        self._copies = _NudgedCopies(dynamics, dynamics.remember(lead))
+
+        runs, steps, width = rows.shape
+        inputs = np.zeros((runs, steps, dynamics.delays * width))
+        outputs = np.zeros((runs, steps, dimension))
+        memories = np.zeros((runs, steps, *self._copies.memory.shape[1:]))
+        with np.errstate(all="ignore"):  # a step may overflow, and the filter then starts again
+            for step in range(depth, steps):
+                newest_first = forcing[:, step - dynamics.delays : step][:, ::-1]
+                inputs[:, step], outputs[:, step] = self.expect(newest_first)
+                memories[:, step] = self._copies.memory
+                self._advance(record, step)
+        return Track(patches, record, inputs, outputs, memories, self._belief.covariances)
+
+    def expect(self, forcing: Floats) -> tuple[Floats, Floats]:
+        """Step with the delayed rows' forcing, (runs, delays, F). Give its inputs and outputs."""
+        rows = np.concatenate([self._belief.means[:, : self._dynamics.delays], forcing], axis=2)
+        inputs = rows.reshape(len(rows), -1)
+        self._stepped = self._copies.step(inputs)
+        return inputs, self._stepped[:, 0]
+
+    def take_in(self, measured: Floats) -> None:
+        """Correct what was expected by a row for each run, in which NaN is a missing value."""
+        self._advance(_empty_record(self._dynamics, measured[:, None]), 0)
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        other._belief = copy.deepcopy(self._belief)
+        other._copies = self._copies.copy()
+        return other
+
+    def _advance(self, record: Linear, step: int) -> None:
+        belief = self._belief
+        before = belief.means.copy()
+        noise = self._observation, self._model
+        extended_kalman.advance(
+            self._layout, self._stepped, *noise, self._most_surprise, belief, record, step
+        )
+        self._copies.correct(belief.means[:, 1:] - before[:, :-1])
 
 
 def _empty_record(dynamics: Dynamics, rows: Floats) -> Linear:
@@ -116,12 +151,18 @@ class _NudgedCopies:
         self._dynamics = dynamics
         self._colours = len(patches.nearest)
         one_row = NUDGE * (patches.colours == np.arange(self._colours)[:, None])
+        one_row = np.pad(one_row, ((0, 0), (0, dynamics.width - one_row.shape[1])))
         nudges = np.kron(np.eye(dynamics.depth, dynamics.delays), one_row)
         self._nudges = np.vstack([np.zeros(nudges.shape[1]), nudges])
         self._nearest_to_tiles = patches.nearest[:, dynamics.tile_channels]
         self.memory = memory
         # Each copy's memory less the run's own.
         self._changes = np.zeros((len(memory), len(self._nudges), *memory.shape[1:]))
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        other._changes = self._changes.copy()
+        return other
 
     def step(self, inputs: Floats) -> Floats:
         """Give the next row of each run and its copies, (runs, 1 + copies, M)."""

@@ -34,7 +34,7 @@ class Filtered(NamedTuple):
 class Track:
     patches: Patches
     systems: Linear  # whose arrays begin with the axes (runs, patches)
-    inputs: Floats  # (runs, steps, delays · M): what each step started from
+    inputs: Floats  # (runs, steps, delays · width): what each step started from
     outputs: Floats  # (runs, steps, M): what it gave
     memories: Floats  # (runs, steps, tiles, size): the model's, once it had taken those in
     covariances: Floats  # (runs, patches, n, n): of the last rows, at the end
@@ -108,5 +108,5 @@ class Track:
 def step_values(dynamics: Dynamics) -> int:
     """Count the values that a track holds for each step of a run."""
     patches = dynamics.patches
-    memory = dynamics.remember(np.zeros((1, 2, len(patches.colours))))
+    memory = dynamics.remember(np.zeros((1, 2, dynamics.width)))
     return patches.channels.size * (patches.size * dynamics.depth + 3) + memory.size

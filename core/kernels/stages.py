@@ -193,6 +193,7 @@ def advance(
     readings: Floats,
     trial: Floats,
     fields: Floats,
+    is_behind: bool,
 ) -> None:
     """Fill each row of `fields` from the one before, and move `states` (blocks, N · WIDTH) along.
 
@@ -200,6 +201,7 @@ def advance(
     `readings` is scratch: a row for each stage, of the newest state and LANES spare places.
     `trial` is scratch too: a field of zeros.
     `bounds` has two rows and `kicks` one a step, for the newest state or for none of it.
+    If `is_behind`, the states have not taken in the newest field, neither before nor afterwards.
     """
     newest = readings.shape[1] - LANES
     past = fields.shape[1] - LANES - 1 - newest
@@ -207,7 +209,7 @@ def advance(
     for step in range(steps):
         now = fields[step]
         after = fields[step + 1]
-        _read_field(model, blocks, states, step > 0, now, readings[0])
+        _read_field(model, blocks, states, step > 0 or is_behind, now, readings[0])
         for stage in range(1, len(readings)):
             _combine(1.0, now, model.stages[stage, :stage], readings, newest, trial)
             _read_field(model, blocks, states, False, trial, readings[stage])
@@ -218,5 +220,5 @@ def advance(
             after[i] = clipped(after[i], bounds[0, i], bounds[1, i])
         for i in range(past):
             after[_U(newest + i)] = now[i]
-    if len(states) and steps:
+    if len(states) and steps and not is_behind:
         _read_field(model, blocks, states, True, fields[steps], readings[0])

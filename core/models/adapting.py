@@ -22,7 +22,7 @@ _STAYING = 1.5  # a factor against staying, since the forecast goes further out 
 def adapted(model: TrainedModel[F], histories: Floats) -> list[TrainedModel[F]]:
     """Give the model that continues each of `histories`, (runs, rows, M), with its own bounds."""
     models = [model] * len(histories)
-    if model.bounds is not None:
+    if model.bounds is not None and model.forecaster.stands_alone:
         outside = [run for run, history in enumerate(histories) if model.has_left(history).any()]
         for run, moved in zip(outside, _best_placed(model, histories[outside]), strict=True):
             models[run] = moved

@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Bounds, Floats
+from core.forcing import Forcing
 from core.models.band import Band
 from core.models.closed_loop import Linearized
 from core.models.denoising import Estimate
@@ -44,8 +45,12 @@ class Committee(Forecaster):
     def filters(self) -> bool:
         return any(network.filters for network in self.networks)
 
-    def estimates(self, histories: Floats) -> list[Estimate]:
-        return [network.estimate(histories) for network in self.networks]
+    @property
+    def stands_alone(self) -> bool:
+        return all(network.stands_alone for network in self.networks)
+
+    def estimates(self, histories: Floats, forcing: Forcing | None = None) -> list[Estimate]:
+        return [network.estimate(histories, forcing) for network in self.networks]
 
     def start_from(self, estimates: Sequence[Estimate]) -> Start:
         pairs = zip(self.networks, estimates, strict=True)
@@ -55,7 +60,10 @@ class Committee(Forecaster):
     def starts(self, start: Start) -> list[Start]:
         """Give each network's own share of a start."""
         shares = np.split(start.states, self._state_ends, axis=1)
-        return [Start(own[:, self.dimension :], own[:, : self.dimension]) for own in shares]
+        return [
+            Start(own[:, self.dimension :], own[:, : self.dimension], start.forcing)
+            for own in shares
+        ]
 
     def loop(self, bounds: Bounds = None) -> "CommitteeLoop":
         return CommitteeLoop(self, [network.loop(bounds) for network in self.networks])
@@ -80,7 +88,8 @@ class Committee(Forecaster):
 
     @cached_property
     def _state_ends(self) -> list[int]:
-        one_row = [Estimate.as_measured(np.zeros((1, 1, self.dimension)))]
+        any_forcing = Forcing.of_series(np.zeros((1, 1)))  # which stands for any number of columns
+        one_row = [Estimate.as_measured(np.zeros((1, 1, self.dimension)), any_forcing)]
         sizes = [self.dimension + one.start_from(one_row).states.size for one in self.networks]
         return np.cumsum(sizes[:-1], dtype=int).tolist()
 
@@ -162,7 +171,9 @@ def _with_draws(network: TrainedNetwork, estimate: Estimate, draws: int, seed: i
         streams = (np.random.default_rng([seed, draw]) for _ in runs)
         rows = [estimate.drawn(network.network, *pair) for pair in zip(runs, streams, strict=True)]
         starts.append(network.start_from([estimate._replace(rows=np.array(rows))]))
-    return Start(*map(np.concatenate, zip(*starts, strict=True)))
+    states, inputs, forcings = zip(*starts, strict=True)
+    forcing = None if forcings[0] is None else np.concatenate(forcings)
+    return Start(np.concatenate(states), np.concatenate(inputs), forcing)
 
 
 def _fade(spreads: Floats) -> None:
@@ -175,7 +186,8 @@ def _fade(spreads: Floats) -> None:
 
 
 def _joined(starts: Sequence[Start], inputs: Floats) -> Start:
-    return Start(np.hstack([part for own in starts for part in (own.inputs, own.states)]), inputs)
+    states = np.hstack([part for own in starts for part in (own.inputs, own.states)])
+    return Start(states, inputs, starts[0].forcing)
 
 
 def weighted_median(outputs: Floats, weights: Floats, blend: float) -> Floats:

@@ -14,6 +14,7 @@ from core.filtering.dynamics import Dynamics, Noise
 from core.filtering.extended import filled, follow
 from core.filtering.track import step_values
 from core.filtering.uncertainty import Uncertainty
+from core.forcing import Forcing
 from core.models.arrangement.tiling import Tiling
 from core.models.dynamics import NetworkDynamics, can_be_filtered
 from core.models.network import Network
@@ -32,10 +33,11 @@ class Estimate(NamedTuple):
     doubts: Floats  # (runs, rows): what the filter added to the model's noise, to keep track
     # Of the last states of each phase of the stride, the newest first. None where none is known.
     uncertainties: tuple[Uncertainty | None, ...] = ()
+    forcing: Forcing | None = None  # as it was given
 
     @classmethod
-    def as_measured(cls, series: Floats) -> Self:
-        return cls(filled(series), np.zeros(series.shape[:2]))
+    def as_measured(cls, series: Floats, forcing: Forcing | None = None) -> Self:
+        return cls(filled(series), np.zeros(series.shape[:2]), forcing=forcing)
 
     def drawn(self, network: Network, run: int, rng: np.random.Generator) -> Floats:
         """Give a run's rows, (rows, M), with an error drawn for the last ones."""
@@ -59,20 +61,26 @@ class Filter:
 
     KEYS = "noise_variances", "filter_warm_up", "filter_cost"  # in a model's file
 
-    def estimate(self, network: Network, readout: Floats, histories: Floats) -> Estimate:
+    def estimate(
+        self, network: Network, readout: Floats, histories: Floats, forcing: Forcing | None = None
+    ) -> Estimate:
         """Denoise the end of each history, for a forecast to start from."""
         stride = network.arrangement.lags.stride
         steps = self.warm_up + network.arrangement.lags.delays + HISTORY_STEPS
-        states = network.transforms.forward(histories[:, -steps * stride :])
+        states = network.states(histories[:, -steps * stride :], forcing)
         dynamics = NetworkDynamics(network, readout)
         phases = [self._smoothed(dynamics, phase) for phase in _phases(states, stride)]
-        return _interleaved(network, phases)
+        return _interleaved(network, phases, forcing)
 
-    def denoise(self, network: Network, readout: Floats, series: Floats) -> Estimate:
+    def denoise(
+        self, network: Network, readout: Floats, series: Floats, forcing: Forcing | None = None
+    ) -> Estimate:
         """Denoise all rows, however many there are."""
         dynamics = NetworkDynamics(network, readout)
-        phases = _phases(network.transforms.forward(series), network.arrangement.lags.stride)
-        return _interleaved(network, [self._in_pieces(dynamics, phase) for phase in phases])
+        phases = _phases(network.states(series, forcing), network.arrangement.lags.stride)
+        return _interleaved(
+            network, [self._in_pieces(dynamics, phase) for phase in phases], forcing
+        )
 
     def deviations(self, network: Network) -> Floats:
         """Give the standard deviations of the two noises, (2, M), in standardized rows."""
@@ -105,7 +113,8 @@ class Filter:
     def _smoothed(self, dynamics: Dynamics, states: Floats) -> Estimate:
         """Rows that are too few to filter, and those that warm a memory up, stay as they are."""
         runs, steps, _ = states.shape
-        rows, doubts, _ = Estimate.as_measured(states.copy())
+        rows = filled(states[..., : len(self.noise.model)].copy())
+        doubts = np.zeros((runs, steps))
         if steps < dynamics.depth:
             return Estimate(rows, doubts)
         warm_up = min(self.warm_up, (steps - dynamics.depth) // 2)
@@ -143,7 +152,7 @@ def _phases(states: Floats, stride: int) -> list[Floats]:
     ]
 
 
-def _interleaved(network: Network, phases: list[Estimate]) -> Estimate:
+def _interleaved(network: Network, phases: list[Estimate], forcing: Forcing | None) -> Estimate:
     """Undo `_phases`, and turn the states into rows."""
     runs, _, dimension = phases[0].rows.shape
     length = sum(phase.rows.shape[1] for phase in phases)
@@ -154,4 +163,4 @@ def _interleaved(network: Network, phases: list[Estimate]) -> Estimate:
         states[:, own] = phase.rows
         doubts[:, own] = phase.doubts
     uncertainties = tuple(next(iter(phase.uncertainties), None) for phase in phases)
-    return Estimate(network.transforms.backward(states), doubts, uncertainties)
+    return Estimate(network.transforms.backward(states), doubts, uncertainties, forcing)

@@ -28,10 +28,12 @@ class NetworkDynamics:
         self._forgets = network.features[0].forgets
         sites = network.arrangement.sites
         has_stages = len(network.target.scheme.weights) > 1
-        self.patches = patches_of(sites, reads_once=self._forgets and not has_stages)
+        reads_once = self._forgets and not has_stages and network.physics is None
+        self.patches = patches_of(sites, reads_once=reads_once)
+        self.width = network.arrangement.width
         self.delays = network.arrangement.lags.delays
         self.depth = depth_of(self.delays, self.patches, self._forgets)
-        self.tile_channels = np.concatenate(sites.groups)[:, sites.centre[len(sites.centre) // 2]]
+        self.tile_channels = network.arrangement.writes[:, len(sites.centre) // 2]
 
     def remember(self, rows: Floats) -> Floats:
         tiles = len(self.tile_channels)
@@ -52,7 +54,7 @@ class NetworkDynamics:
     def _taken_in(self, inputs: Floats, memory: Floats) -> Floats:
         after = []
         first = 0
-        for group, reads in enumerate(self._network.arrangement.delayed_sites.groups):
+        for group, reads in enumerate(self._network.arrangement.reads):
             own = memory[:, first : first + len(reads)]
             features = self._network.features_of(group)
             states = features.advance(seen_by(reads, inputs), own.reshape(-1, own.shape[2]))
@@ -67,7 +69,7 @@ def seen_by(reads: Ints, inputs: Floats) -> Floats:
 
 
 def patches_of(sites: Sites, *, reads_once: bool) -> Patches:
-    """Cover the sites. A step `reads_once` unless it has several stages or a memory."""
+    """Cover the sites. A step `reads_once` unless it has several stages, a memory or physics."""
     if not isinstance(sites, Tiling):
         return Patches.whole(sites.dimension)
     halos = sites.halo * (1 if reads_once else _SPREAD)

@@ -1,6 +1,6 @@
 """Whatever forecasts in standardized units: a network with its readout, or a committee of those.
 
-In a history or a series, NaN is a missing value.
+In a history or a series, NaN is a missing value. What reads no forcing ignores any.
 """
 
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ import numpy as np
 
 from core.arrays import Bounds, Floats
 from core.filtering.extended import filled
+from core.forcing import Forcing, selected
 from core.models import closed_loop
 from core.models.closed_loop import Linearized
 from core.models.denoising import Estimate, Filter
@@ -23,14 +24,19 @@ _DRAWN_VALUES = 2**22  # in the histories that are drawn for paths at once
 
 
 class Forecaster(Protocol):
-    def estimates(self, histories: Floats) -> list[Estimate]:
+    def estimates(self, histories: Floats, forcing: Forcing | None = None) -> list[Estimate]:
         """Give what each network makes of `histories`, (runs, rows, M)."""
 
     def start_from(self, estimates: Sequence[Estimate]) -> Start:
         """Drive each network from rest through its estimate."""
 
-    def synchronize(self, histories: Floats) -> Start:
-        return self.start_from(self.estimates(histories))
+    def synchronize(self, histories: Floats, forcing: Forcing | None = None) -> Start:
+        return self.start_from(self.estimates(histories, forcing))
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether it has neither forcing nor physics, which tie it to the data's own units."""
+        return True
 
     @property
     def filters(self) -> bool:
@@ -61,25 +67,33 @@ class TrainedNetwork(Forecaster):
         return self.filter is not None
 
     @property
+    def stands_alone(self) -> bool:
+        return self.network.stands_alone
+
+    @property
     def observation_noise(self) -> Floats | float:
         """The standard deviation of each channel's measurements, or 0 if it has no filter."""
         return 0.0 if self.filter is None else self.filter.deviations(self.network)[0]
 
-    def with_residuals(self, series: Floats, sync_steps: int) -> Self:
+    def with_residuals(
+        self, series: Floats, sync_steps: int, forcing: Forcing | None = None
+    ) -> Self:
         """Take the residuals from the end of a standardized trajectory."""
         rows = filled(series[None])[0]
-        return replace(self, residuals=residuals_on(self.network, self.readout, rows, sync_steps))
+        return replace(
+            self, residuals=residuals_on(self.network, self.readout, rows, sync_steps, forcing)
+        )
 
-    def estimate(self, histories: Floats) -> Estimate:
+    def estimate(self, histories: Floats, forcing: Forcing | None = None) -> Estimate:
         if self.filter is None:
-            return Estimate.as_measured(histories)
-        return self.filter.estimate(self.network, self.readout, histories)
+            return Estimate.as_measured(histories, forcing)
+        return self.filter.estimate(self.network, self.readout, histories, forcing)
 
-    def denoise(self, series: Floats) -> Estimate:
+    def denoise(self, series: Floats, forcing: Forcing | None = None) -> Estimate:
         """Estimate all rows of `series`, (runs, rows, M), and not only the last ones."""
         if self.filter is None:
-            return Estimate.as_measured(series)
-        return self.filter.denoise(self.network, self.readout, series)
+            return Estimate.as_measured(series, forcing)
+        return self.filter.denoise(self.network, self.readout, series, forcing)
 
     def as_measured(self, rows: Floats, rng: np.random.Generator) -> Floats:
         """Add the noise that its filter allows for."""
@@ -87,8 +101,8 @@ class TrainedNetwork(Forecaster):
             return rows
         return rows + self.observation_noise * rng.standard_normal(rows.shape)
 
-    def estimates(self, histories: Floats) -> list[Estimate]:
-        return [self.estimate(histories)]
+    def estimates(self, histories: Floats, forcing: Forcing | None = None) -> list[Estimate]:
+        return [self.estimate(histories, forcing)]
 
     def paths(
         self,
@@ -96,17 +110,20 @@ class TrainedNetwork(Forecaster):
         steps: int,
         streams: Sequence[np.random.Generator],
         bounds: Bounds = None,
+        forcing: Forcing | None = None,
     ) -> Floats:
         """Give a path for each random stream, (paths, steps, M), without measurement noise.
 
-        `histories` is (paths, rows, M), or (1, rows, M) if all paths have the same past.
+        `histories` is (paths, rows, M), or (1, rows, M) if all paths share their past and forcing.
         """
         if self.filter is None:
             kicks = Kicks(self.residuals, at_every_step=is_noisy(self.residuals))
             rows = filled(histories)
-            return network_paths(self.network, self.readout, kicks, rows, steps, streams, bounds)
+            return network_paths(
+                self.network, self.readout, kicks, rows, steps, streams, bounds, forcing
+            )
         kicks = Kicks.of_variances(self.residuals, self.filter.noise.model)
-        estimate = self.estimate(histories)
+        estimate = self.estimate(histories, forcing)
         at_once = max(1, _DRAWN_VALUES // estimate.rows[0].size)
         parts = []
         for first in range(0, len(streams), at_once):
@@ -115,12 +132,21 @@ class TrainedNetwork(Forecaster):
             pairs = zip(runs, some, strict=True)
             rows = np.array([estimate.drawn(self.network, run, rng) for run, rng in pairs])
             parts.append(
-                network_paths(self.network, self.readout, kicks, rows, steps, some, bounds)
+                network_paths(
+                    self.network,
+                    self.readout,
+                    kicks,
+                    rows,
+                    steps,
+                    some,
+                    bounds,
+                    selected(forcing, runs),
+                )
             )
         return np.concatenate(parts)
 
     def start_from(self, estimates: Sequence[Estimate]) -> Start:
-        return closed_loop.synchronize(self.network, estimates[0].rows)
+        return closed_loop.synchronize(self.network, estimates[0].rows, estimates[0].forcing)
 
     def loop(self, bounds: Bounds = None) -> Loop:
         return closed_loop.closed_loop(self.network, self.readout, bounds)

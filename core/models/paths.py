@@ -16,6 +16,7 @@ import numpy as np
 import scipy  # which loads its slow `interpolate` on first use
 
 from core.arrays import Bounds, Floats
+from core.forcing import Forcing
 from core.models.closed_loop import one_phase, one_step_errors, synchronize
 from core.models.network import Network
 
@@ -28,14 +29,16 @@ _HELD_VALUES = 2**20
 _SPLINE_DEGREE = 5
 
 
-def residuals_on(network: Network, readout: Floats, series: Floats, sync_steps: int) -> Floats:
+def residuals_on(
+    network: Network, readout: Floats, series: Floats, sync_steps: int, forcing: Forcing | None
+) -> Floats:
     """Give the one-step errors at the end of a standardized trajectory, less their mean.
 
     They are in the units of the network's states. A trajectory that is too short has none.
     """
     count = int(np.clip(_RESIDUAL_VALUES // series.shape[1], _FEWEST_RESIDUALS, _MOST_RESIDUALS))
     with np.errstate(all="ignore"):
-        errors = one_step_errors(network, readout, series, sync_steps, count)
+        errors = one_step_errors(network, readout, series, sync_steps, count, forcing)
     if len(errors) < 2 or not np.isfinite(errors).all():
         return errors[:0]
     errors -= errors.mean(axis=0)
@@ -87,15 +90,15 @@ def network_paths(
     steps: int,
     streams: Sequence[np.random.Generator],
     bounds: Bounds = None,
+    forcing: Forcing | None = None,
 ) -> Floats:
     """Give a path for each random stream, (paths, steps, M), in standardized units.
 
-    `histories` is (paths, rows, M), or (1, rows, M) if all paths have the same past.
+    `histories` is (paths, rows, M), or (1, rows, M) if all paths have the same past and forcing.
     """
     stride = network.arrangement.lags.stride
-    dimension = network.arrangement.sites.dimension
     runs = np.arange(len(streams)) % len(histories)
-    stepper, start = one_phase(network, readout, synchronize(network, histories), bounds)
+    stepper, start = one_phase(network, readout, synchronize(network, histories, forcing), bounds)
     start = start.select(runs)
     beyond = 0 if stride == 1 else _SPLINE_DEGREE  # steps, so that no row is near the spline's end
     rows = np.empty((-(-steps // stride) + beyond, len(streams), histories.shape[2]))
@@ -104,7 +107,7 @@ def network_paths(
         for first in range(0, len(rows), block):
             count = min(block, len(rows) - first)
             states, start = stepper.advance(start, count, kicks.drawn(streams, first, count))
-            rows[first : first + count] = network.transforms.backward(states[..., :dimension])
+            rows[first : first + count] = network.rows(states)
         if stride > 1:
             rows = _filled_in(histories[runs], rows, stride, steps)
     if bounds is not None:

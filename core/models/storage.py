@@ -14,6 +14,7 @@ from core.arrays import Floats, Named, checked
 from core.features.registry import BLOCKS
 from core.features.stack import Features
 from core.models.arrangement.base import Arrangement
+from core.models.arrangement.forced import Forced
 from core.models.arrangement.lags import Lags
 from core.models.arrangement.sites import Sites, Whole
 from core.models.arrangement.tiling import Tiling
@@ -22,6 +23,7 @@ from core.models.committee import Committee
 from core.models.denoising import Filter
 from core.models.forecaster import Forecaster, TrainedNetwork
 from core.models.network import Network
+from core.models.physics import Physics, PhysicsStep
 from core.models.targets import TARGETS
 from core.models.trained import TrainedModel
 from core.transforms.base import OptionalTransform
@@ -42,6 +44,7 @@ class _Contents(NamedTuple):
     transforms: tuple[str, ...] = ()
     target: str = "state"
     filtered: bool = False
+    stands_alone: bool = True  # without forcing or physics
 
 
 # A file's `architecture` is one of these names, COMMITTEE, or COMPOSED, which lists its contents.
@@ -68,14 +71,15 @@ def to_arrays(model: TrainedModel) -> Arrays:
     return own | model.scaling.arrays() | known
 
 
-def from_arrays(arrays: Named) -> TrainedModel:
+def from_arrays(arrays: Named, physics: PhysicsStep | None = None) -> TrainedModel:
+    """`physics` is the step that any hybrid network corrects, since arrays hold no code."""
     name = str(arrays.get("architecture", PAPER))
     scaling = Scaling.from_arrays(arrays)
     forecaster: Forecaster
     if name == COMMITTEE:
-        forecaster = _read_committee(arrays, scaling.dimension)
+        forecaster = _read_committee(arrays, scaling.dimension, physics)
     else:
-        network = _read_network(name, arrays, scaling.dimension)
+        network = _read_network(name, arrays, scaling.dimension, physics)
         forecaster = _trained(network, checked(arrays, "readout", *network.readout_shape), arrays)
     bounds, seen = (
         checked(arrays, key, 2, scaling.dimension) if key in arrays else None
@@ -108,6 +112,7 @@ def _network_arrays(trained: TrainedNetwork) -> tuple[str, Arrays]:
         arrays |= lags.arrays()
     for transform in transforms:
         arrays |= transform.arrays()
+    arrays |= _known_part_arrays(network)
     if len(trained.residuals):
         arrays["residuals"] = trained.residuals
     if trained.filter is not None:
@@ -119,6 +124,7 @@ def _network_arrays(trained: TrainedNetwork) -> tuple[str, Arrays]:
         transforms=tuple(transform.kind for transform in transforms),
         target=network.target.kind,
         filtered=trained.filter is not None,
+        stands_alone=network.stands_alone,
     )
     for name, named in _NAMED.items():
         if contents == named:
@@ -129,7 +135,42 @@ def _network_arrays(trained: TrainedNetwork) -> tuple[str, Arrays]:
     return COMPOSED, arrays | listed
 
 
-def _read_network(name: str, arrays: Named, dimension: int) -> Network:
+def _known_part_arrays(network: Network) -> Arrays:
+    arrays: Arrays = {}
+    if network.arrangement.forced.columns:
+        arrays |= _prefixed("forcing_", network.forcing_scaling.arrays())
+        arrays["feedback"] = np.array(network.arrangement.forced.feedback)
+    if network.physics is not None:
+        arrays |= _prefixed("physics_", network.physics.scaling.arrays())
+        arrays["physics_is_used"] = network.physics.is_used
+    return arrays
+
+
+def _with_known_parts(
+    network: Network, arrays: Named, channels: int, step: PhysicsStep | None
+) -> Network:
+    """Read the forcing's scale, and the physics for rows of so many `channels`."""
+    if network.arrangement.forced.columns:
+        network = replace(network, forcing_scaling=Scaling.from_arrays(_under("forcing_", arrays)))
+    if "physics_is_used" not in arrays:
+        return network
+    scaling = Scaling.from_arrays(_under("physics_", arrays))
+    if step is None or scaling.dimension != channels:
+        raise ValueError("it corrects physics, but does not say which")
+    is_used = checked(arrays, "physics_is_used", network.arrangement.sites.dimension) > 0
+    return replace(network, physics=Physics(step, scaling, is_used))
+
+
+def _prefixed(prefix: str, arrays: Named) -> Arrays:
+    return {f"{prefix}{key}": array for key, array in arrays.items()}
+
+
+def _under(prefix: str, arrays: Named) -> Arrays:
+    return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+
+
+def _read_network(name: str, arrays: Named, channels: int, physics: PhysicsStep | None) -> Network:
+    dimension = channels
     if name == COMPOSED:
         contents = _Contents(
             tiled="tile" in arrays,
@@ -148,7 +189,13 @@ def _read_network(name: str, arrays: Named, dimension: int) -> Network:
         dimension = transforms[-1].forward(np.zeros(dimension)).size
 
     sites: Sites = Tiling.from_arrays(arrays, dimension) if contents.tiled else Whole(dimension)
-    arrangement = Arrangement(sites, Lags.from_arrays(arrays) if contents.lagged else Lags())
+    lags = Lags.from_arrays(arrays) if contents.lagged else Lags()
+    forced = Forced()
+    if "feedback" in arrays:
+        forced = Forced(np.size(arrays["forcing_mean"]), bool(checked(arrays, "feedback")))
+        if lags.stride > 1 or not forced.columns:
+            raise ValueError("`forcing_mean` must have a column, and go with a stride of 1")
+    arrangement = Arrangement(sites, lags, forced)
     draws = [arrays]
     if contents.tiled:
         draws = [_Draw(arrays, number, arrangement.draws) for number in range(arrangement.draws)]
@@ -156,12 +203,18 @@ def _read_network(name: str, arrays: Named, dimension: int) -> Network:
     kinds = [_known("feature block", kind, by_kind) for kind in contents.blocks]
     inputs = arrangement.inputs
     features = tuple(
-        Features(tuple(kind.from_arrays(draw, inputs) for kind in kinds), inputs) for draw in draws
+        Features(
+            tuple(kind.from_arrays(draw, inputs) for kind in kinds),
+            inputs,
+            arrangement.forcing_inputs,
+        )
+        for draw in draws
     )
     if len({(one.size, one.forgets) for one in features}) > 1:
         raise ValueError("its tiles differ in their kind of features")
     target = _known("target", contents.target, TARGETS)
-    return Network(arrangement, features, target, Chain(tuple(transforms)))
+    network = Network(arrangement, features, target, Chain(tuple(transforms)))
+    return _with_known_parts(network, arrays, channels, physics)
 
 
 def _committee_arrays(committee: Committee) -> Arrays:
@@ -182,17 +235,16 @@ def _committee_arrays(committee: Committee) -> Arrays:
         arrays["path_members"] = np.array(committee.path_members, int)
         arrays["keeps_climate"] = np.array(committee.keeps_climate)
     for number, own in enumerate(each):
-        arrays |= {f"member{number}_{key}": array for key, array in own.items()}
+        arrays |= _prefixed(f"member{number}_", own)
     return arrays | committee.band.arrays()
 
 
-def _read_committee(arrays: Named, dimension: int) -> Committee:
+def _read_committee(arrays: Named, dimension: int, physics: PhysicsStep | None) -> Committee:
     networks = []
     each = []
     for number, name in enumerate(map(str, arrays["member_kinds"])):
-        prefix = f"member{number}_"
-        own = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
-        networks.append(_read_network(name, own, dimension))
+        own = _under(f"member{number}_", arrays)
+        networks.append(_read_network(name, own, dimension, physics))
         each.append(own)
     weights = checked(arrays, "weights", len(networks))
     if not (networks and (weights > 0).all()):

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from core.arrays import Bools, Bounds, Floats
+from core.forcing import Forcing
 from core.models.committee import Committee
 from core.models.forecaster import Forecaster, TrainedNetwork
 from core.models.loops.base import Loop, Start
@@ -42,9 +43,9 @@ class TrainedModel(Generic[F]):
             np.clip(rows, *self.limits, out=rows, where=np.isfinite(rows))
         return self.mask.backward(rows)
 
-    def start(self, history: Floats) -> Start:
+    def start(self, history: Floats, forcing: Forcing | None = None) -> Start:
         """Synchronize one run to `history`, (rows, M)."""
-        return self.forecaster.synchronize(self.standardize(history)[None])
+        return self.forecaster.synchronize(self.standardize(history)[None], forcing)
 
     def has_left(self, history: Floats) -> Bools:
         """Say for each channel whether `history`, (rows, M), ends outside the training range."""

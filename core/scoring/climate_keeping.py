@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
+from core.forcing import Forcing, long_future
 from core.models.committee import Committee
 from core.models.forecaster import TrainedNetwork
 from core.models.trained import TrainedModel
@@ -68,6 +69,10 @@ class _ClimateTest:
         length = min(_HISTORY_SYNCS * recording.sync_steps + 1, len(longest))
         ends = np.linspace(length, len(longest), _RUNS).astype(int)
         self._histories = np.array([longest[end - length : end] for end in ends])
+        self._forcing = None
+        if forcings := recording.forcings:
+            past = np.array([max(forcings, key=len)[end - length : end] for end in ends])
+            self._forcing = Forcing(past, long_future(past[:, -1:], forcings, self.steps))
         self._moves = np.ptp(series, axis=0) > 0
         moving = series[:, self._moves]
         self._widths = moving.std(axis=0)
@@ -85,7 +90,7 @@ class _ClimateTest:
         It is None if a path runs away, and infinite if one fails the climate check otherwise.
         """
         rng = np.random.default_rng(0)
-        paths = network.paths(self._histories, self.steps, rng.spawn(_RUNS))
+        paths = network.paths(self._histories, self.steps, rng.spawn(_RUNS), None, self._forcing)
         paths = network.as_measured(paths, rng)
         yardstick = self._yardstick
         if not ((yardstick.low <= paths) & (paths <= yardstick.high)).all():

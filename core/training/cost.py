@@ -34,7 +34,7 @@ def network_cost(space: Space, values: Values) -> Cost:
     kinds = wanted_blocks(inputs, values)
     features = sum(kind.size_for(inputs, values) for kind in kinds)
     block_flops = sum(kind.step_flops(inputs, values) for kind in kinds)
-    sensitivity = partial(general_flops, inputs.dimension, features)
+    sensitivity = partial(general_flops, inputs.dimension * arrangement.forced.feedback, features)
     if kinds == PAPER_BLOCKS:
         window = inputs.windows(1, values["input_window"]).size
         sensitivity = partial(lmnt_flops, inputs.dimension, window, values)

@@ -2,6 +2,7 @@
 
 from core.features.registry import BLOCKS
 from core.models.arrangement import base as arrangement
+from core.models.physics import USE_PHYSICS
 from core.models.targets import TARGET
 from core.parameters import Domain, Parameter
 from core.training.penalties.registry import PENALTIES
@@ -33,5 +34,5 @@ DESIGN = (
     *(own for kind in BLOCKS for own in kind.parameters),
     *(arrangement.PERIODIC, _BOUNDS, _MIRROR, *arrangement.PARAMETERS),
     *(own for kind in TRANSFORMS for own in kind.parameters),
-    *(TARGET, SOLVER, *refining.PARAMETERS),
+    *(TARGET, SOLVER, *refining.PARAMETERS, USE_PHYSICS),
 )

@@ -8,6 +8,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.features.stack import Features
+from core.models.arrangement.forced import Forced
 from core.models.arrangement.lags import Lags
 from core.models.targets import Target
 from core.recording import Recording
@@ -43,9 +44,35 @@ def with_known_targets(blocks: Iterable[tuple[Floats, Floats]]) -> Iterator[tupl
             yield features[known], targets[known]
 
 
-def series_regression(features: Features, lags: Lags, target: Target) -> Regression:
-    if lags.are_used:
-        return LaggedRegression(features, lags, target)
+def wanted_in(recording: Recording, target: Target, stride: int, channels: int) -> list[Floats]:
+    """Give what the readout should say in each trajectory, for the states' first `channels`."""
+    wanted = [target.wanted(states[:, :channels], stride) for states in recording.trajectories]
+    if recording.physics_parts is None:
+        return wanted
+    parts = np.split(recording.physics_parts, recording.joins)
+    return [own - part[: len(own)] for own, part in zip(wanted, parts, strict=True)]
+
+
+def perturbed(inputs: Floats, perturb: Perturb, fed_back: int) -> Floats:
+    """Perturb the first `fed_back` columns alone. The others are forcing."""
+    if fed_back == inputs.shape[1]:
+        return perturb(inputs)
+    return np.hstack([perturb(inputs[:, :fed_back]), inputs[:, fed_back:]])
+
+
+def in_reading_order(delayed: Floats, forced: Forced, channels: int) -> Floats:
+    """Pick what the features read of delayed states, (rows, delays · width)."""
+    if not forced.columns:
+        return delayed
+    delays = delayed.shape[1] // (channels + forced.columns)
+    return delayed.take(forced.reads(np.arange(delays * channels)[None], channels, delays)[0], 1)
+
+
+def series_regression(
+    features: Features, lags: Lags, target: Target, forced: Forced, channels: int
+) -> Regression:
+    if lags.are_used or forced.columns:
+        return LaggedRegression(features, lags, target, forced, channels)
     return PlainRegression(features, target)
 
 
@@ -61,8 +88,8 @@ class PlainRegression:
         return self.features.dimension, self.features.size
 
     def samples(self, recording: Recording, perturb: Perturb) -> Iterator[tuple[Floats, Floats]]:
-        for series in recording.trajectories:
-            targets = self.target.wanted(series, 1)
+        wanted = wanted_in(recording, self.target, 1, self.features.dimension)
+        for series, targets in zip(recording.trajectories, wanted, strict=True):
             state = self.features.synchronize(perturb(series[None, : recording.sync_steps]))[0]
             for first in range(recording.sync_steps, len(targets), BLOCK):
                 rows = slice(first, min(first + BLOCK, len(targets)))
@@ -77,21 +104,23 @@ class PlainRegression:
 
 @dataclass(frozen=True, eq=False)
 class LaggedRegression:
-    """The features read delayed states, and each phase of the stride has a state of its own."""
+    """The features read delayed states or forcing. Each phase of the stride has its own state."""
 
     features: Features
     lags: Lags
     target: Target
+    forced: Forced
+    channels: int  # of a state, before its forcing
 
     @property
     def readout_shape(self) -> tuple[int, int]:
-        return self.features.dimension // self.lags.delays, self.features.size
+        return self.channels, self.features.size
 
     def samples(self, recording: Recording, perturb: Perturb) -> Iterator[tuple[Floats, Floats]]:
         stride = self.lags.stride
-        for series in recording.trajectories:
-            targets = self.target.wanted(series, stride)
-            inputs = self.lags.delayed(perturb(series[: len(targets)]))
+        wanted = wanted_in(recording, self.target, stride, self.channels)
+        for series, targets in zip(recording.trajectories, wanted, strict=True):
+            inputs = self._inputs(perturbed(series[: len(targets)], perturb, self.channels))
             skipped = min(self._rows_without_past(recording), len(inputs) - 1)
             last_states = np.zeros((stride, self.features.state_size))
             for first in range(0, len(inputs), BLOCK * stride):
@@ -111,7 +140,7 @@ class LaggedRegression:
         stride = self.lags.stride
         phases = [
             inputs[phase::stride]
-            for inputs in map(self.lags.delayed, recording.trajectories)
+            for inputs in map(self._inputs, recording.trajectories)
             for phase in range(stride if samples == "all" else 1)
         ]
         longest = max(map(len, phases))
@@ -121,6 +150,9 @@ class LaggedRegression:
         if isinstance(samples, int):
             samples = min(samples, sum(max(len(rows) - sync - 1 - steps, 0) for rows in phases))
         return sensitivity_matrix(self.features, Recording.joining(phases, sync), steps, samples)
+
+    def _inputs(self, states: Floats) -> Floats:
+        return in_reading_order(self.lags.delayed(states), self.forced, self.channels)
 
     def _rows_without_past(self, recording: Recording) -> int:
         """Count the first rows, which are no samples. Features that forget need only the delays."""

@@ -1,6 +1,6 @@
 """A standardized training series, and the two error scales that belong to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Bounds, Floats
 from core.kernels.distances import sum_of_distances
 from core.models.limits import natural_limits
+from core.models.physics import PhysicsStep
 from core.recording import Recording
 from core.transforms.scaling import Scaling
 
@@ -19,6 +20,11 @@ class TrainingSet(Recording):
     scaling: Scaling  # that made `series` from the data's rows
     mean_distance: float = np.nan  # Ē, between two training states
     mean_step: float = np.nan  # Ē_map, between consecutive ones
+    physics: PhysicsStep | None = field(default=None, kw_only=True)
+
+    def knowing(self, forcing: Floats | None, physics: PhysicsStep | None) -> "TrainingSet":
+        """Add what is known besides the rows."""
+        return replace(self, forcing=forcing, physics=physics)
 
     def standardize(self, rows: Floats) -> Floats:
         return self.scaling.forward(rows)

@@ -1,17 +1,26 @@
 """The samples of tiles that share a readout: what a tile would see at any of their positions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from core.arrays import Floats, Ints
 from core.features.stack import Features
+from core.models.arrangement.forced import Forced
 from core.models.arrangement.lags import Lags
 from core.models.arrangement.tiling import Tiling
 from core.models.targets import Target
 from core.recording import Recording
-from core.training.regression import BLOCK, Perturb, series_regression
+from core.training.regression import (
+    BLOCK,
+    Perturb,
+    Regression,
+    in_reading_order,
+    perturbed,
+    series_regression,
+    wanted_in,
+)
 from core.training.sensitivity.matrix import sensitivity_matrix
 from core.training.sensitivity.sampling import Samples
 
@@ -36,6 +45,7 @@ class TileRegression:
     group: int
     lags: Lags
     target: Target
+    forced: Forced
 
     @property
     def readout_shape(self) -> tuple[int, int]:
@@ -44,16 +54,16 @@ class TileRegression:
     def samples(self, recording: Recording, perturb: Perturb) -> Iterator[tuple[Floats, Floats]]:
         centre = self.tiling.centre
         if not self.features.forgets:
-            local = series_regression(self.features, self.lags, self.target)
-            for block, targets in local.samples(self._stretches(recording), perturb):
+            for block, targets in self._local.samples(self._stretches(recording), perturb):
                 yield block, targets[:, centre]
             return
         every_row, every_read = self._single_rows(recording)
-        wanted = [self.target.wanted(rows, self.lags.stride) for rows in recording.trajectories]
+        wanted = wanted_in(recording, self.target, self.lags.stride, self.tiling.dimension)
+        fed_back = self.features.dimension - self.features.forcing
         for first in range(0, len(every_row), BLOCK):
             rows = every_row[first : first + BLOCK]
             reads = every_read[first : first + BLOCK]
-            inputs = perturb(self._delayed_inputs(recording, rows, reads))
+            inputs = perturbed(self._delayed_inputs(recording, rows, reads), perturb, fed_back)
             values = self.features.values(inputs, self.features.drive(inputs))
             yield values, _picked(wanted, recording.joins, rows, reads[:, centre])
 
@@ -64,8 +74,13 @@ class TileRegression:
             return sensitivity_matrix(self.features, local, 1, _at_most(samples, len(inputs)))
         local = self._stretches(recording)
         samples = _at_most(samples, local.train_steps - steps * len(local.trajectories))
-        regression = series_regression(self.features, self.lags, self.target)
-        return regression.sensitivity(local, steps, samples)
+        return self._local.sensitivity(local, steps, samples)
+
+    @property
+    def _local(self) -> Regression:
+        """The regression on a series of what one tile sees."""
+        channels = self.tiling.local.dimension
+        return series_regression(self.features, self.lags, self.target, self.forced, channels)
 
     def _single_rows(self, recording: Recording) -> tuple[Ints, Ints]:
         """Give a row for each sample, and the channels that are read there."""
@@ -88,16 +103,20 @@ class TileRegression:
             for first in range(begin, end, length)
         ]
         positions = _take_turns(len(stretches), passes, len(reads))
-        seen = [
-            _gathered(recording.series, rows, reads[position])
-            for rows, position in zip(stretches * passes, positions, strict=True)
-        ]
-        return Recording.joining(seen, sync)
+        places = list(zip(stretches * passes, reads[positions], strict=True))
+        local = Recording.joining([_gathered(recording.series, *place) for place in places], sync)
+        if recording.physics_parts is None:
+            return local
+        sites = self.tiling.local.dimension
+        parts = [_gathered(recording.physics_parts, rows, own[:sites]) for rows, own in places]
+        return replace(local, physics_parts=np.concatenate(parts))
 
     def _delayed_inputs(self, recording: Recording, rows: Ints, reads: Ints) -> Floats:
         past_rows = rows[:, None] - self.lags.stride * np.arange(self.lags.delays)
         inputs = _gathered(recording.series, past_rows[:, :, None], reads[:, None])
-        return inputs.reshape(len(rows), -1)
+        return in_reading_order(
+            inputs.reshape(len(rows), -1), self.forced, self.tiling.local.dimension
+        )
 
     def _sync_steps(self, recording: Recording) -> int:
         """Count the rows before the first sample. Its target is the same row at any stride."""
@@ -110,7 +129,9 @@ class TileRegression:
         return [(begin + sync, end - self.lags.stride) for begin, end in ends]
 
     def _reads(self) -> Ints:
-        return self.tiling.reads(self.tiling.positions[self.group])
+        """Give what a tile reads of one state at each position, its forcing last."""
+        sites = self.tiling.reads(self.tiling.positions[self.group])
+        return self.forced.reads(sites, self.tiling.dimension, 1)
 
     def _passes(self, recording: Recording) -> int:
         """Count the positions at which each row is used."""

@@ -15,6 +15,7 @@ from core.models.trained import TrainedModel
 from core.parameters import Values
 from core.recording import Recording
 from core.space import Space
+from core.training.known_parts import with_forcing, with_physics
 from core.training.penalties.base import Penalty
 from core.training.penalties.registry import active_penalties
 from core.training.refining.cost import refining_problems
@@ -56,7 +57,9 @@ def problems(space: Space, values: Values) -> list[str]:
 def fit_transforms(
     network: Network, training: TrainingSet, space: Space, values: Values
 ) -> Network:
-    return replace(network, transforms=Chain.fit(training, training.scaling, space, values))
+    """Fit what turns rows into states: the transforms, the forcing's scale, and the physics."""
+    network = replace(network, transforms=Chain.fit(training, training.scaling, space, values))
+    return with_physics(with_forcing(network, training, values), training, values)
 
 
 def solve_readouts(
@@ -110,21 +113,23 @@ def refine(
 
 def assemble(trained: TrainedNetwork, training: TrainingSet, values: Values) -> TrainedModel:
     bounds = training.bounds(values["bounds"])
-    longest = max(training.trajectories, key=len)
-    trained = trained.with_residuals(longest, training.sync_steps)
+    longest, forcing = max(training.with_forcings, key=lambda pair: len(pair[0]))
+    trained = trained.with_residuals(longest, training.sync_steps, forcing)
     return TrainedModel(
         trained, training.scaling, bounds, seen=training.seen, limits=training.limits
     )
 
 
 def regressions(network: Network) -> list[Regression]:
-    sites, lags = network.arrangement.sites, network.arrangement.lags
+    arrangement = network.arrangement
+    sites = arrangement.sites
+    common = arrangement.lags, network.target, arrangement.forced
     if isinstance(sites, Tiling):
         return [
-            TileRegression(network.features_of(group), sites, group, lags, network.target)
+            TileRegression(network.features_of(group), sites, group, *common)
             for group in range(sites.group_count)
         ]
-    return [series_regression(network.features[0], lags, network.target)]
+    return [series_regression(network.features[0], *common, sites.dimension)]
 
 
 def _trained_on(network: Network, training: TrainingSet, values: Values) -> Recording:
@@ -132,7 +137,10 @@ def _trained_on(network: Network, training: TrainingSet, values: Values) -> Reco
     recording: Recording = training
     if values["mirror"] == "true":
         recording = training.mirrored(training.standardize(np.zeros(training.scaling.dimension)))
-    return recording.with_series(network.transforms.forward(recording.series))
+    states = network.recorded_states(recording)
+    if network.physics is None:
+        return states
+    return replace(states, physics_parts=network.physics_part(states.series))
 
 
 def _penalties(network: Network, recording: Recording, values: Values) -> Floats:

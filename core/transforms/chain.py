@@ -16,7 +16,7 @@ def state_space(space: Space, values: Values) -> Space:
     """Say where the channels lie after the transforms that these values ask for."""
     for kind in TRANSFORMS:
         if kind.is_wanted(values):
-            space = kind.state_space(space, values)
+            space = kind.state_space(space, values)._replace(forcing=space.forcing)
     return space
 
 

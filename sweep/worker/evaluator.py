@@ -305,7 +305,7 @@ class Evaluator:
             histories = self.training(member).standardize(self.tests(member)[0])
             return synchronize(self.network(member), histories)
 
-        return self._cache.get(("start", member), make, _bytes)
+        return self._cache.get(("start", member), make, lambda made: made.nbytes)
 
     def start_of(self, member: Member, point: Point, trained: TrainedNetwork) -> Start:
         """Give each test's start at this point. With a filter, it depends on the readout."""
@@ -315,7 +315,9 @@ class Evaluator:
         def make() -> Start:
             return trained.synchronize(self.training(member).standardize(self.tests(member)[0]))
 
-        return self._cache.get(("filtered start", member, point.changes), make, _bytes)
+        return self._cache.get(
+            ("filtered start", member, point.changes), make, lambda made: made.nbytes
+        )
 
     def _matrix(self, member: Member, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
         key = "matrix", member, key

@@ -27,9 +27,15 @@ class Start(NamedTuple):
 
     states: Floats  # (runs, the state's size)
     inputs: Floats  # (runs, M)
+    forcing: Floats | None = None  # of the steps to come, as the future of a `Forcing`
 
     def select(self, runs: slice | Bools | Ints) -> "Start":
-        return Start(self.states[runs], self.inputs[runs])
+        forcing = None if self.forcing is None else self.forcing[runs]
+        return Start(self.states[runs], self.inputs[runs], forcing)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self if array is not None)
 
 
 class Loop(Protocol):

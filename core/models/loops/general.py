@@ -12,11 +12,11 @@ import numpy as np
 from core.arrays import Bounds, Floats, Ints
 from core.features.stack import Features
 from core.models.loops.base import Start
-from core.models.loops.stepper import Stepper
+from core.models.loops.stepper import ReadoutStepper, padded_bounds
 from core.models.network import Network
 
 
-class GeneralLoop(Stepper):
+class GeneralLoop(ReadoutStepper):
     @classmethod
     def runs(cls, network: Network) -> bool:
         return True
@@ -24,12 +24,12 @@ class GeneralLoop(Stepper):
     def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None:
         arrangement = network.arrangement
         self._target = network.target
-        self._bounds = bounds
-        self._dimension = arrangement.sites.dimension
+        self._dimension = arrangement.width
+        self._bounds = None if bounds is None else padded_bounds(bounds, arrangement.width)
         readouts = np.split(readout, arrangement.sites.group_count)
         self._groups = [
             _Group(network.features_of(number), readouts[number], reads)
-            for number, reads in enumerate(arrangement.delayed_sites.groups)
+            for number, reads in enumerate(arrangement.reads)
         ]
         self._own_channels = [
             reads[:, arrangement.sites.centre] for reads in arrangement.sites.groups
@@ -70,7 +70,7 @@ class GeneralLoop(Stepper):
 
     def _read(self, past: Floats, by_group: list[Floats], present: Floats) -> Floats:
         inputs = np.concatenate([present, past], axis=2)
-        out = np.empty_like(present)
+        out = np.zeros_like(present)  # no readout writes forcing
         for group, states, channels in zip(self._groups, by_group, self._own_channels, strict=True):
             out[..., channels.ravel()] = group.read(inputs, states)
         return out

@@ -1,5 +1,8 @@
 """What the loops share whose kernels put one tile of one run in each vector lane."""
 
+from abc import abstractmethod
+from typing import Generic, TypeVar
+
 import numpy as np
 
 from core.arrays import Bounds, Floats, Ints
@@ -7,10 +10,10 @@ from core.features.reservoir import Reservoir
 from core.kernels.lane_reservoirs import QUAD, WIDTH, Indices, Reservoirs
 from core.kernels.simd import aligned_zeros
 from core.models.loops.base import Start
-from core.models.loops.stepper import Stepper
+from core.models.loops.stepper import ReadoutStepper, tangent_by_differences
 from core.models.network import Network
 
-_NUDGE = 1e-4  # of a central difference, in standardized units
+Blocks = TypeVar("Blocks")  # what a kernel is told of its lanes
 
 
 def reservoirs_of(network: Network) -> list[Reservoir]:
@@ -24,30 +27,35 @@ def can_share_lanes(network: Network) -> bool:
     return len(kinds) <= 1
 
 
-class LaneLoop(Stepper):
+class LaneLoop(ReadoutStepper, Generic[Blocks]):
     """It holds scratch arrays, so each thread needs its own."""
 
     def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None:
         features = network.features[0]
-        self._sites = network.arrangement.delayed_sites
+        self._arrangement = network.arrangement
+        self._tiles = network.arrangement.sites.count
         self._remembered = 0 if features.forgets else features.state_size  # nodes of each tile
+        self._layouts: dict[int, tuple[Blocks, Ints]] = {}
 
     def tangent(
         self, inputs: Floats, state: Floats, frame: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Central differences fill the kernel's lanes, and so cost less than NumPy's derivative."""
-        size = len(inputs)
-        lengths = np.linalg.norm(frame, axis=0) / _NUDGE
-        nudges = (frame / np.maximum(lengths, 1e-300)).T
-        rows = np.concatenate([inputs, state]) + np.vstack([0 * nudges[0], nudges, -nudges])
-        _, after = self.advance(Start(rows[:, size:], rows[:, :size]), 1)
-        above, below = np.split(np.hstack([after.inputs, after.states])[1:], 2)
-        return after.inputs[0], after.states[0], (above - below).T * lengths / 2
+        return tangent_by_differences(self.advance, inputs, state, frame)
+
+    @abstractmethod
+    def _laid_out(self, runs: int) -> tuple[Blocks, Ints]:
+        """Give the kernel's blocks, and the lane in them of each tile of each run."""
+
+    def _layout(self, runs: int) -> tuple[Blocks, Ints]:
+        if runs not in self._layouts:
+            self._layouts[runs] = self._laid_out(runs)
+        return self._layouts[runs]
 
     def _checked_runs(self, start: Start) -> int:
         """Count the runs. The kernels check no index, so the shapes are checked here."""
         runs = len(start.inputs)
-        expected = self._sites.dimension, (runs, self._sites.count * self._remembered)
+        expected = self._arrangement.size, (runs, self._tiles * self._remembered)
         if (start.inputs.shape[1], start.states.shape) != expected:
             raise ValueError(f"{start.inputs.shape} and {start.states.shape} do not fit the model")
         return runs
@@ -57,10 +65,10 @@ class LaneLoop(Stepper):
 
         Within a group, the lanes go run by run, or else tile by tile.
         """
-        counts = np.array([len(reads) for reads in self._sites.groups])  # of tiles
+        counts = np.array([len(reads) for reads in self._arrangement.reads])  # of tiles
         block_counts = -(-runs * counts // WIDTH)
         group = np.repeat(np.arange(len(counts)), counts)  # of each tile
-        tile = np.arange(self._sites.count) - (np.cumsum(counts) - counts)[group]  # in its group
+        tile = np.arange(self._tiles) - (np.cumsum(counts) - counts)[group]  # in its group
         run = np.arange(runs)[:, None]
         first_lanes = WIDTH * (np.cumsum(block_counts) - block_counts)
         lanes = first_lanes[group] + (run * counts[group] + tile if by_run else tile * runs + run)

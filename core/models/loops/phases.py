@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Floats
+from core.models.arrangement.base import Arrangement
 from core.models.arrangement.lags import Lags
 from core.models.loops.base import Loop, Start, step_blocks
 
@@ -23,11 +24,11 @@ def synchronize_phases(
     return phases.reshape(runs, -1)
 
 
-def newest_phase(lags: Lags, start: Start) -> Start:
+def newest_phase(arrangement: Arrangement, start: Start) -> Start:
     """Give the start, for the inner loop, of the phase that each run's last row belongs to."""
-    phase = start.states.reshape(len(start.inputs), lags.stride, -1)[:, -1]
-    inputs, states = np.split(phase, [lags.delays * start.inputs.shape[1]], axis=1)
-    return Start(states, inputs)
+    phase = start.states.reshape(len(start.inputs), arrangement.lags.stride, -1)[:, -1]
+    inputs, states = np.split(phase, [arrangement.size], axis=1)
+    return Start(states, inputs, start.forcing)
 
 
 @dataclass(frozen=True)
@@ -35,32 +36,36 @@ class PhaseLoop(Loop):
     """Each phase is a run of the inner loop.
 
     A run's state is each phase's delayed states and its own state, the phase that is due first.
+    Forcing goes with a single phase, whose delayed states then hold it.
     """
 
     inner: Loop
-    lags: Lags
+    arrangement: Arrangement
 
     def advance(self, start: Start, steps: int) -> tuple[Floats, Start]:
         runs, dimension = start.inputs.shape
-        rounds, rest = divmod(steps, self.lags.stride)
-        phases = start.states.reshape(runs, self.lags.stride, -1).copy()
+        stride = self.arrangement.lags.stride
+        rounds, rest = divmod(steps, stride)
+        phases = start.states.reshape(runs, stride, -1).copy()
         phases[:, -1, :dimension] = start.inputs
-        out = self._run(phases, rounds, dimension)
+        out, forcing = self._run(phases, rounds, start.forcing)
         if rest:
-            out = np.concatenate([out, self._run(phases[:, :rest], 1, dimension)])
+            out = np.concatenate([out, self._run(phases[:, :rest], 1, None)[0]])
         after = np.roll(phases, -rest, axis=1)
-        return out, Start(after.reshape(runs, -1), after[:, -1, :dimension].copy())
+        return out, Start(after.reshape(runs, -1), after[:, -1, :dimension].copy(), forcing)
 
-    def _run(self, phases: Floats, rounds: int, dimension: int) -> Floats:
-        """Move `phases` along in place, and give their outputs in the order of time."""
+    def _run(
+        self, phases: Floats, rounds: int, forcing: Floats | None
+    ) -> tuple[Floats, Floats | None]:
+        """Move `phases` along in place. Give their outputs in order, and the forcing left."""
         runs, count, _ = phases.shape
         flat = phases.reshape(runs * count, -1)
-        size = self.lags.delays * dimension
-        start = Start(flat[:, size:], flat[:, :size])
+        size, dimension = self.arrangement.size, self.arrangement.sites.dimension
+        start = Start(flat[:, size:], flat[:, :size], forcing)
         out = np.empty((rounds, count, runs, dimension))
         for block in step_blocks(rounds, start.inputs.size):
             delayed, start = self.inner.advance(start, block.stop - block.start)
             newest = delayed[..., :dimension].reshape(-1, runs, count, dimension)
             out[block] = newest.transpose(0, 2, 1, 3)
         phases[:] = np.hstack([start.inputs, start.states]).reshape(phases.shape)
-        return out.reshape(rounds * count, runs, dimension)
+        return out.reshape(rounds * count, runs, dimension), start.forcing

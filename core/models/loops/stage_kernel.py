@@ -1,4 +1,6 @@
-"""The fast path for monomials, alone or beside reservoirs, and for slopes, whole or in tiles."""
+"""The fast path for monomials, slopes and forcing, with or without reservoirs and tiles."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from core.models.loops.lanes import (
     pack_reservoirs,
     reservoirs_of,
 )
-from core.models.loops.stepper import checked_kicks
+from core.models.loops.stepper import checked_kicks, padded_bounds
 from core.models.network import Network
 
 _BLOCK_LISTS = [
@@ -27,7 +29,7 @@ _BLOCK_LISTS = [
 ]
 
 
-class StageKernelLoop(LaneLoop):
+class StageKernelLoop(LaneLoop[stages.Blocks]):
     @classmethod
     def runs(cls, network: Network) -> bool:
         blocks = [type(block) for block in network.features[0].blocks]
@@ -38,10 +40,9 @@ class StageKernelLoop(LaneLoop):
     def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None:
         super().__init__(network, readout, bounds)
         features = network.features[0]
-        self._dimension = network.arrangement.sites.dimension
+        self._width = network.arrangement.width
         self._outputs = network.arrangement.outputs
-        self._bounds = np.empty((2, 0)) if bounds is None else bounds
-        self._layouts: dict[int, tuple[stages.Blocks, Ints]] = {}
+        self._bounds = padded_bounds(bounds, self._width)
         self._packed = stages.Packed(
             pack_reservoirs(reservoirs_of(network)),
             features.state_size,
@@ -57,9 +58,7 @@ class StageKernelLoop(LaneLoop):
         self, start: Start, steps: int, kicks: Floats | None = None
     ) -> tuple[Floats, Start]:
         runs = self._checked_runs(start)
-        if runs not in self._layouts:
-            self._layouts[runs] = self._layout(runs)
-        blocks, lanes = self._layouts[runs]
+        blocks, lanes = self._layout(runs)
         size = start.inputs.size
         fields = np.empty((steps + 1, size + LANES + 1))
         fields[0, :size] = start.inputs.T.ravel()
@@ -67,25 +66,46 @@ class StageKernelLoop(LaneLoop):
         states = self._states_in_lanes(start, lanes, len(blocks.readouts))
         added = checked_kicks(kicks, start, steps).transpose(0, 2, 1)
         added = np.ascontiguousarray(added.reshape(steps, runs * added.shape[1]))
-        readings = np.zeros((len(self._packed.weights), self._dimension * runs + LANES))
+        readings = np.zeros((len(self._packed.weights), self._width * runs + LANES))
         bounds = self._bounds.repeat(runs, axis=1)
         trial = np.zeros(fields.shape[1])
-        stages.advance(self._packed, blocks, states, bounds, added, readings, trial, fields)
+        stages.advance(self._packed, blocks, states, bounds, added, readings, trial, fields, False)
         out = fields[:, :size].reshape(steps + 1, -1, runs).transpose(0, 2, 1)
         return out[1:], Start(self._states_by_run(states, lanes, runs), out[-1].copy())
 
-    def _layout(self, runs: int) -> tuple[stages.Blocks, Ints]:
-        """Give the kernel's blocks, and the lane in them of each tile of each run."""
-        sites = self._sites
+    def single_run(self, states: Floats) -> tuple[Callable[[Floats, Floats], Floats], Floats]:
+        """Prepare one run, without bounds, for steps that spend next to no time in Python.
+
+        Give a function from its delayed states and its memory to the next state, and the memory
+        that stands for `states`. The function makes that memory take in the delayed states first.
+        """
+        blocks, lanes = self._layout(1)
+        size, width = self._arrangement.size, self._width
+        fields = np.zeros((2, size + LANES + 1))
+        readings = np.zeros((len(self._packed.weights), width + LANES))
+        rest = np.empty((2, 0)), np.empty((1, 0)), readings, np.zeros(fields.shape[1]), fields
+        present, following = fields[0, :size], fields[1, :width]
+
+        def step(inputs: Floats, memory: Floats) -> Floats:
+            present[:] = inputs
+            stages.advance(self._packed, blocks, memory, *rest, True)
+            return following.copy()
+
+        start = Start(states[None], present[None])
+        return step, self._states_in_lanes(start, lanes, len(blocks.readouts))
+
+    def _laid_out(self, runs: int) -> tuple[stages.Blocks, Ints]:
+        arrangement = self._arrangement
         lanes, readouts = self._lanes(runs, by_run=False)
-        zero = runs * sites.dimension + LANES
-        reads = np.concatenate(sites.groups)
-        reads = np.where(reads < 0, zero, reads * runs + np.arange(runs)[:, None, None])
+        run = np.arange(runs)[:, None, None]
+        zero = runs * arrangement.size + LANES
+        reads = np.concatenate(arrangement.reads)
+        reads = np.where(reads < 0, zero, reads * runs + run)
         sources = np.full((WIDTH * len(readouts), reads.shape[2]), zero)
         sources[lanes] = reads.reshape(len(lanes), -1)
-        targets = np.full((len(sources), self._outputs), runs * self._dimension)  # a spare place
-        targets[lanes] = sources[lanes][:, sites.centre[: self._outputs]]
-        reservoirs = np.zeros_like(readouts) if sites.shared else readouts
+        targets = np.full((len(sources), self._outputs), runs * self._width)  # a spare place
+        targets[lanes] = (arrangement.writes * runs + run).reshape(len(lanes), -1)
+        reservoirs = np.zeros_like(readouts) if arrangement.sites.shared else readouts
         return stages.Blocks(reservoirs, readouts, _places(sources), _places(targets)), lanes
 
 
@@ -100,11 +120,11 @@ def _products(features: Features) -> Indices:
     if not isinstance(polynomial, Polynomial):
         return np.empty((0, 3), np.uint32)
 
-    def place(monomial: int) -> int:
-        return 1 + monomial + 2 * features.state_size * (monomial >= features.dimension)
-
-    rows = [
-        (place(factor), place(lower.start), lower.stop - lower.start)
-        for factor, lower, _ in polynomial.products
-    ]
+    inputs = 1 + np.array(polynomial.picked or range(polynomial.dimension))
+    monomials = np.arange(features.size - polynomial.size, features.size)
+    places = np.concatenate([inputs, monomials])
+    rows = []
+    for factor, lower, _ in polynomial.products:
+        gaps = np.flatnonzero(np.diff(places[lower]) != 1)  # between the inputs that are picked
+        rows += [(places[factor], part[0], len(part)) for part in np.split(places[lower], gaps + 1)]
     return WIDTH * np.array(rows, np.uint32)

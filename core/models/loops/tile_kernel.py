@@ -13,14 +13,14 @@ from core.models.loops.base import Start
 from core.models.loops.lanes import LaneLoop, by_block, can_share_lanes, pack_reservoirs
 from core.models.loops.stepper import (
     checked_kicks,
-    delayed_bounds,
     has_paper_step,
+    padded_bounds,
     paper_readouts,
 )
 from core.models.network import Network
 
 
-class TileKernelLoop(LaneLoop):
+class TileKernelLoop(LaneLoop[tiles.Blocks]):
     @classmethod
     def runs(cls, network: Network) -> bool:
         is_tiled = isinstance(network.arrangement.sites, Tiling)
@@ -29,32 +29,28 @@ class TileKernelLoop(LaneLoop):
     def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None:
         super().__init__(network, readout, bounds)
         reservoirs = [reservoir_of(features) for features in network.features]
-        self._bounds = delayed_bounds(network, bounds)
+        self._bounds = padded_bounds(bounds, network.arrangement.size)
         self._packed = _pack(reservoirs, paper_readouts(network, readout))
-        self._layouts: dict[int, tuple[tiles.Blocks, Ints]] = {}
 
     def advance(
         self, start: Start, steps: int, kicks: Floats | None = None
     ) -> tuple[Floats, Start]:
         runs = self._checked_runs(start)
-        if runs not in self._layouts:
-            self._layouts[runs] = self._layout(runs)
-        blocks, lanes = self._layouts[runs]
+        blocks, lanes = self._layout(runs)
         fields = np.empty((steps + 1, start.inputs.size + 2))
         fields[0, :-2] = start.inputs.ravel()
         fields[:, -2] = 0.0  # what a tile reads past an open end
         states = self._states_in_lanes(start, lanes, len(blocks.sources))
         added = np.empty((steps, 0))
         if kicks is not None:
-            past = self._sites.dimension - checked_kicks(kicks, start, steps).shape[2]
+            past = self._arrangement.size - checked_kicks(kicks, start, steps).shape[2]
             added = np.pad(kicks, ((0, 0), (0, 0), (0, past))).reshape(steps, -1)
         tiles.advance(self._packed, blocks, states, np.tile(self._bounds, runs), added, fields)
         out = fields[:, :-2].reshape(steps + 1, runs, -1)
         return out[1:], Start(self._states_by_run(states, lanes, runs), out[-1])
 
-    def _layout(self, runs: int) -> tuple[tiles.Blocks, Ints]:
-        """Give the kernel's blocks, and the lane in them of each tile of each run."""
-        sites = self._sites
+    def _laid_out(self, runs: int) -> tuple[tiles.Blocks, Ints]:
+        sites = self._arrangement.delayed_sites
         lanes, readouts = self._lanes(runs, by_run=True)
         run = np.arange(runs)[:, None]
         zero = runs * sites.dimension  # the place of a zero, and after it one for unwanted outputs

@@ -17,6 +17,6 @@ class TransformedLoop(Loop):
     def advance(self, start: Start, steps: int) -> tuple[Floats, Start]:
         with np.errstate(all="ignore"):  # an unstable run overflows
             inputs = self.transform.forward(start.inputs)
-            states, end = self.inner.advance(Start(start.states, inputs), steps)
+            states, end = self.inner.advance(start._replace(inputs=inputs), steps)
             last_rows = self.transform.backward(end.inputs)
-            return self.transform.backward(states), Start(end.states, last_rows)
+            return self.transform.backward(states), end._replace(inputs=last_rows)

@@ -10,17 +10,17 @@ from core.kernels.simd import aligned_zeros
 from core.models.arrangement.sites import Whole
 from core.models.loops.base import Start
 from core.models.loops.stepper import (
-    Stepper,
+    ReadoutStepper,
     checked_kicks,
-    delayed_bounds,
     has_paper_step,
+    padded_bounds,
     paper_readouts,
 )
 from core.models.network import Network
 from core.transforms.scaling import Scaling
 
 
-class WholeKernelLoop(Stepper):
+class WholeKernelLoop(ReadoutStepper):
     """It holds scratch arrays, so each thread needs its own."""
 
     always_has_state = True
@@ -46,7 +46,7 @@ class WholeKernelLoop(Stepper):
             features=aligned_zeros(len(columns) * GROUP + closed_loop.SLACK),
             arguments=aligned_zeros(reservoir.nodes * GROUP + closed_loop.SLACK),
             outputs=aligned_zeros(GROUP * padded(reservoir.dimension)).reshape(GROUP, -1),
-            bounds=delayed_bounds(network, bounds),
+            bounds=padded_bounds(bounds, network.arrangement.size),
         )
 
     def advance(
@@ -90,12 +90,12 @@ class WholeKernelLoop(Stepper):
         after = (1 - reservoir.leak_rate) * before + reservoir.leak_rate * drive
         return outputs[:, 0], after[:, 0], np.concatenate([outputs[:, 1:], after[:, 1:]])
 
-    def _operands(self, start: Start) -> Start:
+    def _operands(self, start: Start) -> tuple[Floats, Floats]:
         """Copy a start for the kernel to change, with the nodes in the kernel's order."""
         dimension = self._reservoir.dimension
         if start.inputs.shape != (len(start.states), dimension):
             raise ValueError(f"the inputs are {start.inputs.shape}, not (runs, {dimension})")
-        return Start(
+        return (
             writable(start.states.take(self._order, axis=1)),
             np.array(start.inputs, np.float64, order="C"),
         )

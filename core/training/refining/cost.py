@@ -83,6 +83,8 @@ def refining_problems(space: Space, values: Values) -> Iterator[str]:
     if not asks_for_refining(values) or any(arrangement.sites.problems()):
         return
     key = "observation_noise" if values["observation_noise"] else "refine"
+    if not arrangement.forced.feedback:
+        yield f"{key}: without feedback, the regression already fits the errors of free runs"
     if (followed := followed_values(arrangement)) > MOST_FOLLOWED:
         yield (
             f"{key}: it would follow the errors of {followed:,} values together, and can follow "

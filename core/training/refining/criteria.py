@@ -11,7 +11,7 @@ from core.filtering.extended import filled, follow, run_freely
 from core.filtering.likeliest_noise import LEAST_VARIANCE, likeliest_noise
 from core.filtering.track import Track, step_values
 from core.models.arrangement.tiling import Tiling
-from core.models.closed_loop import one_step_errors
+from core.models.closed_loop import state_errors
 from core.models.denoising import Filter
 from core.models.dynamics import NetworkDynamics
 from core.models.network import Network
@@ -72,7 +72,7 @@ class FreeRunErrors(Criterion):
 
     def __init__(self, network: Network, readout: Floats, recording: Recording) -> None:
         super().__init__(network, readout, recording)
-        ones = np.ones(recording.series.shape[1])
+        ones = np.ones(network.arrangement.sites.dimension)
         noise = Noise(ones, 0 * ones)
         track = self.track(readout, noise)
         squares = sum(np.minimum(one.found.errors**2, 1).sum() for one in track.filtered(noise))
@@ -159,9 +159,9 @@ def _pieces(
 
 def _error_variances(network: Network, readout: Floats, recording: Recording) -> Floats:
     """Give each channel's mean squared error after one step, or 1 where that is not smaller."""
-    rows = network.transforms.backward(filled(max(recording.trajectories, key=len)[None])[0])
+    states = filled(max(recording.trajectories, key=len)[None])[0]
     with np.errstate(all="ignore"):
-        errors = one_step_errors(network, readout, rows, recording.sync_steps, _ERROR_ROWS)
+        errors = state_errors(network, readout, states, recording.sync_steps, _ERROR_ROWS)
         return np.fmin(np.sum(errors**2, axis=0) / len(errors), 1.0)
 
 

@@ -181,7 +181,7 @@ def _features(
 ) -> Floats:
     """Give the features of some tiles of one group, (cases · tiles, features)."""
     features = network.features_of(group)
-    seen = seen_by(np.concatenate(network.arrangement.delayed_sites.groups)[tiles], inputs)
+    seen = seen_by(np.concatenate(network.arrangement.reads)[tiles], inputs)
     if features.forgets:
         return features.values(seen, features.drive(seen))
     return features.values(seen, memories[:, tiles].reshape(len(seen), -1))

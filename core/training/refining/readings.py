@@ -17,7 +17,7 @@ _FEW_CHANNELS = 16  # up to which a slope's stages are followed one by one
 class Readings(NamedTuple):
     """These are S readings in each of T steps, for a patch of m channels."""
 
-    inputs: Floats  # (T, S, delays · M)
+    inputs: Floats  # (T, S, delays · width)
     effects: Floats  # (T, S, m, m): the next row's derivative by the reading
 
 
@@ -32,26 +32,27 @@ class Reader:
         unchanged = np.tile(np.eye(m), (steps, 1, 1))
         if len(self._scheme.weights) == 1:
             return Readings(inputs[:, None], unchanged[:, None])
-        if inputs.shape[1] <= _FEW_CHANNELS:
-            return self._of_stages(inputs)
+        if outputs.shape[1] <= _FEW_CHANNELS:
+            return self._of_stages(inputs, m)
         # In a field the stages would double the time. The trapezoidal rule takes their place: half
         # of the slope acts before the step, and half after it.
-        return Readings(np.stack([inputs, outputs], 1), np.stack([jacobians, unchanged], 1) / 2)
+        ends = np.hstack([outputs, inputs[:, outputs.shape[1] :]])  # the forcing holds for a step
+        return Readings(np.stack([inputs, ends], 1), np.stack([jacobians, unchanged], 1) / 2)
 
-    def _of_stages(self, inputs: Floats) -> Readings:
+    def _of_stages(self, inputs: Floats, m: int) -> Readings:
         """Take the Runge-Kutta stages again, and then the chain rule back through them."""
         _, stages, weights = self._scheme
-        steps, m = inputs.shape
-        states = np.empty((len(weights), steps, m))
+        steps, width = inputs.shape
+        states = np.empty((len(weights), steps, width))
         slopes = np.zeros(states.shape)
-        jacobians = np.empty((*states.shape, m))
-        nudges = NUDGE * np.eye(1 + m, m, -1)
+        jacobians = np.empty((len(weights), steps, m, m))
+        nudges = NUDGE * np.eye(1 + m, width, -1)
         no_memory = np.empty((steps * (1 + m), 0, 0))
         for stage, earlier in enumerate(stages):
             states[stage] = inputs + np.tensordot(earlier, slopes, 1)
-            nudged = (states[stage, :, None] + nudges).reshape(-1, m)
+            nudged = (states[stage, :, None] + nudges).reshape(-1, width)
             read = self._readout_alone.step(nudged, no_memory)[0].reshape(steps, 1 + m, m)
-            slopes[stage] = read[:, 0]
+            slopes[stage, :, :m] = read[:, 0]
             jacobians[stage] = (read[:, 1:] - read[:, :1]).swapaxes(1, 2) / NUDGE
         effects = np.empty(jacobians.shape)
         of_states = np.zeros(jacobians.shape)  # the next row's derivative by each stage's state

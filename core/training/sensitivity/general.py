@@ -54,13 +54,14 @@ def _pasts(
 
 
 def _input_derivatives(features: Features, inputs: Floats, states: Floats) -> Floats:
-    """Give the features' derivative by each value of each input, (n, lags · inputs, features)."""
+    """Give the features' derivative by each value that is fed back, (n, lags · those, features)."""
     count, lags, dimension = inputs.shape
+    fed_back = dimension - features.forcing
     d_states = np.zeros((count, 0, features.state_size))
     for lag in range(lags):
         # The directions of the earlier inputs go on through the state, and this one's join them.
-        d_states = np.pad(d_states, ((0, 0), (0, dimension), (0, 0)))
-        directions = np.eye(d_states.shape[1], dimension, -lag * dimension)
+        d_states = np.pad(d_states, ((0, 0), (0, fed_back), (0, 0)))
+        directions = np.eye(d_states.shape[1], dimension, -lag * fed_back)
         d_inputs = np.broadcast_to(directions, (count, *directions.shape))
         d_states = features.advance_derivative(inputs[:, lag], states[:, lag], d_inputs, d_states)
     return features.derivative(inputs[:, -1], states[:, -1], d_inputs, d_states)

@@ -10,6 +10,7 @@ has their shortcuts.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -37,15 +38,24 @@ _ESTIMATE_SAMPLES = 8
 
 
 def lmnt_matrix(
-    reservoir: Reservoir, training: Recording, steps: int = 4, samples: Samples = "all"
+    reservoir: Reservoir,
+    training: Recording,
+    steps: int = 4,
+    samples: Samples = "all",
+    forcing: int = 0,
 ) -> Floats:
-    """Give R_L for K = `steps`, packed."""
-    size = paper_offsets(reservoir)[-1]
+    """Give R_L for K = `steps`, packed. The last `forcing` inputs are not perturbed."""
+    windows = _windows(reservoir, training, steps, samples)
+    fed_back = reservoir.dimension - forcing
+    if forcing:  # it moves the states, which the windows hold, but no derivative begins at it
+        weights = reservoir.input_weights * (reservoir.input_index < fed_back)
+        reservoir = replace(reservoir, input_weights=weights)
+    u, r, _, size = paper_offsets(reservoir)
     nodes = reservoir.nodes
     leak_rate = float(reservoir.leak_rate)
     first_lag = 1 if reservoir.window > 1 else 0  # with input windows, lag 0 has a shortcut
     lags = range(first_lag, 1 if reservoir.forgets else steps)
-    terms = list(_terms(reservoir, lags))
+    terms = list(_terms(reservoir, lags, fed_back))
     deep = _cheaper_way(reservoir, lags.stop, terms, sample_count(training, steps, samples))
     if deep:
         terms = [(paths, lag, features) for paths, lag, features in terms if lag == 0]
@@ -53,7 +63,7 @@ def lmnt_matrix(
     hops = aligned_zeros(2 * nodes * WIDTH).reshape(2, -1)
     buffer = aligned_zeros((2 * nodes + 1 + SLACK_ROWS) * WIDTH)
     seen = 0
-    for window in _windows(reservoir, training, steps, samples):
+    for window in windows:
         seen += window.samples
         for paths, lag, features in terms:
             add_lag(paths, lag, leak_rate, window, features, hops, buffer, total)
@@ -61,6 +71,7 @@ def lmnt_matrix(
             add_first_lag(reservoir, window, total)
         if deep:
             deep(window, total)
+    total[u + fed_back : r, u + fed_back : r] = 0.0
     # Each off-diagonal term went to one side of the diagonal or the other.
     packed = symmetric.pack(total.T) + symmetric.pack(total)
     packed[symmetric.diagonal_positions(size)] /= 2
@@ -104,10 +115,10 @@ def _cheaper_way(
     return partial(add_deep_lags, reservoir, graph) if by_graph < products else None
 
 
-def _terms(reservoir: Reservoir, lags: range) -> Iterator[tuple[Paths, int, Ints]]:
-    """Give the features that each input reaches at each lag."""
+def _terms(reservoir: Reservoir, lags: range, channels: int) -> Iterator[tuple[Paths, int, Ints]]:
+    """Give the features that each of the first `channels` inputs reaches at each lag."""
     u, r, squares, _ = paper_offsets(reservoir)
-    for channel in range(reservoir.dimension if lags else 0):
+    for channel in range(channels if lags else 0):
         paths = _paths(reservoir, channel, lags.stop)
         for lag in lags:
             first, last = paths.hop_starts[lag : lag + 2]
