@@ -42,7 +42,7 @@ class Constant:
     def __init__(self, value):
         self.value = value
 
-    def estimate(self, histories):
+    def estimate(self, histories, forcing):
         return Estimate.as_measured(histories)
 
     def start_from(self, estimates):

@@ -26,7 +26,7 @@ class FadingSquares(Block):
 
     @classmethod
     def draw(cls, rng, space, values):
-        return cls(rng.normal(size=(values["squares"], space.dimension)) / space.dimension)
+        return cls(rng.normal(size=(values["squares"], space.inputs)) / space.inputs)
 
     @classmethod
     def from_arrays(cls, arrays, dimension):
