@@ -19,6 +19,7 @@ from core.models.closed_loop import Linearized
 from core.models.denoising import Estimate
 from core.models.forecaster import Forecaster, TrainedNetwork
 from core.models.loops.base import Loop, Start, step_blocks
+from core.models.stepping import Stepping
 from core.transforms.scaling import Scaling
 
 _DRAWS = 4  # of each network's start, for the spread
@@ -67,6 +68,10 @@ class Committee(Forecaster):
 
     def loop(self, bounds: Bounds = None) -> "CommitteeLoop":
         return CommitteeLoop(self, [network.loop(bounds) for network in self.networks])
+
+    def stepping(self, history: Floats, forcing: Forcing | None, bounds: Bounds = None) -> Stepping:
+        each = [network.stepping(history, forcing, bounds) for network in self.networks]
+        return _CommitteeStepping(self, each)
 
     def linearizations(self, start: Start) -> list[Linearized]:
         """Take the networks that paths come from. All together would repeat each exponent."""
@@ -143,6 +148,23 @@ class CommitteeLoop(Loop):
 
     def _median(self, outputs: Floats) -> Floats:
         return weighted_median(outputs, self.committee.weights, self.committee.blend)
+
+
+@dataclass(frozen=True)
+class _CommitteeStepping:
+    committee: Committee
+    members: list[Stepping]
+
+    def step(self, forcing: Floats) -> Floats:
+        rows = np.array([member.step(forcing) for member in self.members])
+        return weighted_median(rows, self.committee.weights, self.committee.blend)
+
+    def measure(self, row: Floats) -> None:
+        for member in self.members:
+            member.measure(row)
+
+    def copy(self) -> Self:
+        return replace(self, members=[member.copy() for member in self.members])
 
 
 def _spread(distances: Floats, weights: Floats, *, are_drawn: bool) -> Floats:

@@ -18,6 +18,7 @@ from core.models.denoising import Estimate, Filter
 from core.models.loops.base import Loop, Start
 from core.models.network import Network
 from core.models.paths import Kicks, is_noisy, network_paths, residuals_on
+from core.models.stepping import FilterStepping, NetworkStepping, Rereading, Stepping
 from core.transforms.scaling import Scaling
 
 _DRAWN_VALUES = 2**22  # in the histories that are drawn for paths at once
@@ -43,6 +44,16 @@ class Forecaster(Protocol):
         """Whether any of its networks has a filter."""
 
     def loop(self, bounds: Bounds = None) -> Loop: ...
+
+    def stepping(self, history: Floats, forcing: Forcing | None, bounds: Bounds = None) -> Stepping:
+        """Stand at the end of `history`, (rows, M), to go on a row at a time.
+
+        Unless a forecaster knows a better way, each step is a forecast from all the rows so far.
+        """
+        loop = self.loop(bounds)
+        return Rereading(
+            lambda rows: loop.advance(self.synchronize(rows[None]), 1)[0][0, 0], history
+        )
 
     def linearizations(self, start: Start) -> list[Linearized]:
         """Give the steps whose Lyapunov exponents can stand for the model's, the best first."""
@@ -150,6 +161,12 @@ class TrainedNetwork(Forecaster):
 
     def loop(self, bounds: Bounds = None) -> Loop:
         return closed_loop.closed_loop(self.network, self.readout, bounds)
+
+    def stepping(self, history: Floats, forcing: Forcing | None, bounds: Bounds = None) -> Stepping:
+        if self.filter is None:
+            rows = filled(history[None])[0]
+            return NetworkStepping(self.network, self.readout, bounds, rows, forcing)
+        return FilterStepping(self.network, self.readout, self.filter, bounds, history, forcing)
 
     def linearizations(self, start: Start) -> list[Linearized]:
         return [closed_loop.linearized(self.network, self.readout, start)]

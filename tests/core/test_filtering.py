@@ -22,6 +22,7 @@ class LinearDynamics:
     def __init__(self, matrix, patches=None):
         self.matrix = matrix
         self.patches = patches or Patches.whole(len(matrix))
+        self.width = len(matrix)
         self.delays = self.depth = matrix.shape[1] // len(matrix)
 
     def remember(self, rows):

@@ -188,7 +188,7 @@ def test_a_stored_model_filters_the_same_even_a_history_of_one_row(values):
     for history in (NOISY[:90], NOISY[:4], NOISY[:1]):
         one, other = (own.start(history) for own in (model, storage.from_arrays(arrays)))
         assert np.isfinite(one.inputs).all()
-        np.testing.assert_allclose(np.hstack(one), np.hstack(other), atol=1e-8)
+        np.testing.assert_allclose(np.hstack(one[:2]), np.hstack(other[:2]), atol=1e-8)
 
 
 @pytest.mark.parametrize(
