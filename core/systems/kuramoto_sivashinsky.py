@@ -1,4 +1,4 @@
-"""The Kuramoto-Sivashinsky equation, y_t + y y_x + y_xx + y_xxxx = 0, periodic in x."""
+"""The Kuramoto-Sivashinsky equation, y_t + y y_x + ν y_xx + y_xxxx = 0, periodic in x."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +18,7 @@ class KuramotoSivashinsky(System):
     length: float = 22.0
     grid_points: int = 64
     dt: float = 0.25
+    instability: float = 1.0  # ν
     transient_time: float = 500.0
     periodic = True
 
@@ -50,7 +51,7 @@ class KuramotoSivashinsky(System):
         plan = fft.plan(size)
         modes = np.where(2 * plan.frequencies > size, plan.frequencies - size, plan.frequencies)
         wavenumbers = 2 * np.pi * modes / self.length
-        growth = dt * (wavenumbers**2 - wavenumbers**4)
+        growth = dt * (self.instability * wavenumbers**2 - wavenumbers**4)
         # The formulas cancel badly near zero, so each is a mean over a circle around its argument.
         z = growth[:, None] + np.exp(1j * np.pi * (np.arange(32) + 0.5) / 32)
 

@@ -41,10 +41,16 @@ def anchored(config: Config, base: Path) -> Config:
         found = (p for p in places if any(os.path.exists(p / (sign + end)) for end in ("", ".py")))
         return os.path.normpath(next(found, places[0]))
 
+    def module_dir(kind: str, given: str) -> str:
+        return find(given, kind.partition(":")[0].partition(".")[0])
+
     section = config.system
+    physics = section.physics_table or {}
+    kind, given = physics.get("kind"), physics.get("module_dir", ".")
+    if isinstance(kind, str) and ":" in kind and isinstance(given, str):
+        config = with_system(config, physics=physics | {"module_dir": module_dir(kind, given)})
     if isinstance(section, CustomSection):
-        package = section.kind.partition(":")[0].partition(".")[0]
-        return with_system(config, module_dir=find(section.module_dir, package))
+        return with_system(config, module_dir=module_dir(section.kind, section.module_dir))
     return with_paths(config, find)
 
 

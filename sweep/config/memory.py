@@ -5,6 +5,7 @@ from typing import Any
 
 from core.systems.base import System
 from sweep.config.inputs import Held, with_paths, with_system
+from sweep.config.physics import is_physics_object, physics_table
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection, FilesSection
 from sweep.errors import InputError
@@ -37,6 +38,8 @@ def take_objects(table: dict[str, Any]) -> dict[str, Held]:
     held: dict[str, Held] = {}
     if not isinstance(system, dict):
         return held
+    if is_physics_object(system.get("physics")):
+        system["physics"] = physics_table(system["physics"])
     if isinstance(system.get("kind"), System):
         system["data"] = system.pop("kind")
     if system.get("kind", "files") != "files":

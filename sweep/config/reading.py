@@ -70,6 +70,25 @@ class ReadOptions(BaseModel):
     unfold: bool | None = Field(
         default=None, description="True if years run down and months across, as one series."
     )
+    forcing: tuple[StrictStr | StrictInt, ...] | None = Field(
+        default=None,
+        strict=False,
+        description="The columns that are known in advance, by name or position. They drive a "
+        "model, and are not forecast.",
+    )
+
+    @field_validator("forcing", mode="before")
+    @classmethod
+    def _as_columns(cls, given: Any) -> Any:
+        keys = [given] if isinstance(given, str | int) else given
+        if not isinstance(keys, list | tuple):
+            return keys
+        keys = [key.item() if hasattr(key, "item") and not key.shape else key for key in keys]
+        if not all(isinstance(key, str | int) for key in keys):
+            raise ValueError(
+                'it names columns of the data, as in forcing=["u"], and holds no values itself'
+            )
+        return keys or None
 
     @field_validator("encoding")
     @classmethod

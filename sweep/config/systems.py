@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import ConfigDict, Discriminator, Field, Tag, ValidationError, field_validator, model_validator
 
 from sweep.config.reading import ReadOptions
 from sweep.config.section import Section
@@ -17,6 +17,25 @@ class _System(Section):
     kind: str
     lyapunov_time: float | None = Field(None, gt=0)
     observation_noise: float | None = Field(None, ge=0, le=10)
+    physics: Any = None
+
+    @field_validator("physics")
+    @classmethod
+    def _as_table(cls, given: Any) -> Any:
+        if not isinstance(given, str | dict | None):
+            raise ValueError("it must be a table like [system], or a `kind` alone")
+        return {"kind": given} if isinstance(given, str) else given
+
+    @property
+    def physics_table(self) -> dict[str, Any] | None:
+        return self.physics
+
+    def without_locations(self, *, exclude_none: bool = False) -> dict[str, Any]:
+        """Give the keys that say what the system is, as JSON holds them."""
+        table = self.model_dump(mode="json", exclude=set(LOCATIONS), exclude_none=exclude_none)
+        if self.physics_table is not None:
+            table["physics"].pop("module_dir", None)
+        return table
 
 
 class SimulatedSection(_System):
@@ -28,27 +47,58 @@ class SimulatedSection(_System):
         return self.model_dump(exclude={*SimulatedSection.model_fields, "module_dir"})
 
 
-class KuramotoSivashinskySection(SimulatedSection):
+class BuiltInSection(SimulatedSection):
+    """Later keys default to None, which leaves the identity of an earlier run folder as it was."""
+
+    train_at: dict[str, Annotated[list[float], Field(min_length=2, max_length=100)]] | None = Field(
+        None, min_length=1, max_length=1
+    )
+
+    @model_validator(mode="after")
+    def _trains_at_a_parameter(self) -> Self:
+        keys = [key for key, v in self.options.items() if isinstance(v, float) and key != "dt"]
+        for key, values in (self.train_at or {}).items():
+            if key not in keys:
+                known = ", ".join(keys)
+                raise ValueError(f"`train_at` takes one of {known}, or a key that is set, not {key}")
+            for value in values:
+                self.at(key, value)
+        return self
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(exclude=set(BuiltInSection.model_fields), exclude_none=True)
+
+    def at(self, key: str, value: float) -> Self:
+        """Give the same system with another value of one key."""
+        try:
+            return type(self)(kind=self.kind, **self.options | {key: value})
+        except ValidationError as error:
+            raise ValueError(f"`train_at`: {key} = {value:g}: {error.errors()[0]['msg']}") from None
+
+
+class KuramotoSivashinskySection(BuiltInSection):
     kind: Literal["kuramoto-sivashinsky"] = "kuramoto-sivashinsky"
     length: float = Field(22.0, gt=0)
     grid_points: int = Field(64, ge=4, le=4096)
     dt: float = Field(0.25, ge=1e-4)
+    instability: float | None = Field(None, ge=0, le=10)
 
 
-class Lorenz63Section(SimulatedSection):
+class Lorenz63Section(BuiltInSection):
     sigma: float = Field(10.0, gt=0)
     rho: float = 28.0
     beta: float = Field(8 / 3, gt=0)
     dt: float = Field(0.02, ge=1e-4, le=10)
 
 
-class Lorenz96Section(SimulatedSection):
+class Lorenz96Section(BuiltInSection):
     sites: int = Field(40, ge=4, le=4096)
     forcing: float = 8.0
     dt: float = Field(0.02, ge=1e-4, le=10)
 
 
-class GinzburgLandauSection(SimulatedSection):
+class GinzburgLandauSection(BuiltInSection):
     length: float = Field(32.0, gt=0)
     grid_points: int = Field(32, ge=4, le=256)
     b: float = 1.0
@@ -56,12 +106,17 @@ class GinzburgLandauSection(SimulatedSection):
     dt: float = Field(0.1, ge=1e-4, le=10)
 
 
-class MackeyGlassSection(SimulatedSection):
+class MackeyGlassSection(BuiltInSection):
     tau: float = Field(17.0, ge=0.1, le=1000)
     beta: float = Field(0.2, gt=0)
     gamma: float = Field(0.1, gt=0)
     power: float = Field(10.0, gt=0)
     dt: float = Field(1.0, ge=0.05, le=100)
+
+
+class FoodChainSection(BuiltInSection):
+    capacity: float = Field(0.98, gt=0)
+    dt: float = Field(1.0, ge=1e-3, le=100)
 
 
 class CustomSection(SimulatedSection):
@@ -70,6 +125,21 @@ class CustomSection(SimulatedSection):
     model_config = ConfigDict(extra="allow")
 
     module_dir: str = "."
+
+    @field_validator("physics")
+    @classmethod
+    def _as_table(cls, given: Any) -> Any:
+        return given
+
+    @property
+    def physics_table(self) -> dict[str, Any] | None:
+        """A factory may have an argument `physics` too, so only a table with a `kind` is ours."""
+        return self.physics if isinstance(self.physics, dict) and "kind" in self.physics else None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        is_argument = self.physics is not None and self.physics_table is None
+        return super().options | ({"physics": self.physics} if is_argument else {})
 
     @property
     def folder(self) -> Path:
@@ -116,6 +186,7 @@ SECTIONS: dict[str, type[_System]] = {
     "lorenz96": Lorenz96Section,
     "ginzburg-landau": GinzburgLandauSection,
     "mackey-glass": MackeyGlassSection,
+    "food-chain": FoodChainSection,
     "files": FilesSection,
     "my_module:factory": CustomSection,
 }
@@ -135,6 +206,7 @@ SystemSection = Annotated[
     | Annotated[Lorenz96Section, Tag("lorenz96")]
     | Annotated[GinzburgLandauSection, Tag("ginzburg-landau")]
     | Annotated[MackeyGlassSection, Tag("mackey-glass")]
+    | Annotated[FoodChainSection, Tag("food-chain")]
     | Annotated[FilesSection, Tag("files")]
     | Annotated[CustomSection, Tag("my_module:factory")],
     Discriminator(_kind),

@@ -8,6 +8,8 @@ from sweep.config.loading import refuse
 from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection, FilesSection
+from sweep.data.physics.opening import physics_of
+from sweep.data.physics.trial import TriedSteps, step_warnings
 from sweep.data.rolling import open_rolling
 from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
@@ -37,4 +39,21 @@ def open_source(config: Config, inputs: Inputs | None = None) -> tuple[Config, S
     if config.resources.cache_dir and isinstance(config.system, CustomSection) and source.equations:
         source = dataclasses.replace(source, cache_key=SampledSteps.of(source.equations).digest)
     refuse(config.name, misfits(config, source.space))
+    source = _with_physics(config, source)
     return config, source.with_noise(SystemNoise(config.system.observation_noise or 0.0))
+
+
+def _with_physics(config: Config, source: Source) -> Source:
+    """Give the source the config's physics, once that has been tried on its rows."""
+    if (physics := physics_of(config.system, source.known_dt)) is None:
+        return source
+    tried = TriedSteps.of(physics, source.training_series(0, False), source.training_forcing(0))
+    # Simulated rows differ between processors, so their steps cannot name the physics.
+    is_recorded = isinstance(config.system, FilesSection)
+    return dataclasses.replace(
+        source,
+        physics=physics,
+        fingerprint=source.fingerprint + tried.digest * (is_recorded and physics.table is None),
+        cache_key=source.cache_key + tried.digest,
+        warnings=(*source.warnings, *step_warnings(physics, source.known_dt)),
+    )

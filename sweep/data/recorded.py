@@ -1,11 +1,12 @@
 """Take series from the user's data. Training and test rows are separate arrays throughout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from core.arrays import Bools, Floats
+from core.forcing import Forcing
 from sweep.data import pooling, windows
 from sweep.data.source import Source
 from sweep.experiment.row_ranges import TrainingRows, set_number
@@ -20,14 +21,21 @@ class Recorded(Source):
     test: list[Floats]
     pools: pooling.Pools = ()  # if training sets are pooled from several of `train`
     test_measured: list[Bools] | None = None  # false where a gap was filled, if any was
+    # The forcing of each of `train` and of `test`, if there is any.
+    train_forcings: list[Floats] = field(default_factory=list)
+    test_forcings: list[Floats] = field(default_factory=list)
 
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
-        if self.pools:
-            taken = self._taken(index)
-            return np.concatenate([self.train[number][:rows] for number, rows in taken.items()])
-        every = windows.training_windows(self.ensemble, list(map(len, self.train)))
-        file, rows = every[set_number(index)]
-        return self.train[file][rows].copy()
+        return self._training_rows(self.train, index)
+
+    def training_forcing(self, index: TrainingRows) -> Floats | None:
+        return self._training_rows(self.train_forcings, index) if self.train_forcings else None
+
+    def test_forcing(self, index: TrainingRows = 0) -> Forcing | None:
+        if not self.test_forcings:
+            return None
+        found = np.array([self.test_forcings[file][rows] for file, rows in self._places])
+        return Forcing(*np.split(found, [self.ensemble.sync_steps + 1], axis=1))
 
     def joins(self, index: TrainingRows) -> tuple[int, ...]:
         lengths = list(self._taken(index).values()) if self.pools else []
@@ -59,6 +67,14 @@ class Recorded(Source):
             for first in range(0, len(trajectory) - steps + 1, steps)
         ]
         return pieces[:runs]
+
+    def _training_rows(self, trajectories: list[Floats], index: TrainingRows) -> Floats:
+        if self.pools:
+            taken = self._taken(index)
+            return np.concatenate([trajectories[number][:rows] for number, rows in taken.items()])
+        every = windows.training_windows(self.ensemble, list(map(len, trajectories)))
+        file, rows = every[set_number(index)]
+        return trajectories[file][rows].copy()
 
     def _taken(self, index: TrainingRows) -> dict[int, int]:
         return pooling.taken(

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.forcing import Forcing
 from sweep.config.schema import Config, Ensemble
 from sweep.config.systems import FilesSection
 from sweep.data.source import Source
@@ -64,6 +65,22 @@ class Rolling(Source):
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         return np.concatenate(self._trained(index))
 
+    def training_forcing(self, index: TrainingRows) -> Floats | None:
+        forcings = [part.forcing.values for part in self._trained_parts(index) if part.forcing]
+        return np.concatenate(forcings) if forcings else None
+
+    def test_forcing(self, index: TrainingRows = 0) -> Forcing | None:
+        """Where a forecast would reach rows that it may not look at, the last known one holds."""
+        places = self._places(index)
+        length = self._history_rows(places)
+        rows = np.arange(-length, self.ensemble.forecast_steps)
+        found = [
+            forcing.values[np.minimum(start + rows, end - 1)]
+            for number, start, end in places
+            if (forcing := self.trajectories[number].forcing)
+        ]
+        return Forcing(*np.split(np.array(found), [length], axis=1)) if found else None
+
     def joins(self, index: TrainingRows) -> tuple[int, ...]:
         return tuple(
             np.cumsum([len(rows) for rows in self._trained(index)[:-1]], dtype=int).tolist()
@@ -79,7 +96,7 @@ class Rolling(Source):
         """The truth is NaN where it was filled in, and where it would reach into held-out rows."""
         ensemble = self.ensemble
         places = self._places(index)
-        length = min(_HISTORY_SYNCS * ensemble.sync_steps + 1, *(place.start for place in places))
+        length = self._history_rows(places)
         futures = np.full((len(places), ensemble.forecast_steps, self.dimension), np.nan)
         histories = []
         for future, (number, start, end) in zip(futures, places, strict=True):
@@ -141,7 +158,13 @@ class Rolling(Source):
             n for n, series in enumerate(self.trajectories) if self._cut(series, index) >= least
         ]
 
+    def _history_rows(self, places: list[_Place]) -> int:
+        return min(_HISTORY_SYNCS * self.ensemble.sync_steps + 1, *(one.start for one in places))
+
     def _trained(self, index: TrainingRows) -> list[Floats]:
+        return [_as_known(part) for part in self._trained_parts(index)]
+
+    def _trained_parts(self, index: TrainingRows) -> list[Series]:
         """Take each trajectory's training rows, the latest first if there are too many."""
         found = []
         sync = self.ensemble.sync_steps
@@ -150,7 +173,7 @@ class Rolling(Source):
             series = self.trajectories[number]
             cut = self._cut(series, index)
             if (rows := int(min(wanted, cut - sync - 1))) > 0:
-                found.append(_as_known(series.part(slice(cut - rows - sync - 1, cut))))
+                found.append(series.part(slice(cut - rows - sync - 1, cut)))
                 wanted -= rows
         return found[::-1]
 
@@ -201,7 +224,7 @@ def fingerprint(data: Dataset, dt: float | None) -> str:
     shapes = [series.values.shape for series in data.trajectories]
     digest = hashlib.sha256(repr([dt or data.dt, data.shape, *shapes]).encode())
     for series in data.trajectories:
-        digest.update(np.ascontiguousarray(series.values).data)
+        digest.update(np.ascontiguousarray(series.with_all_columns().values).data)
     return digest.hexdigest()[:16]
 
 
@@ -223,6 +246,7 @@ def open_rolling(config: Config, section: FilesSection, inputs: Inputs) -> tuple
         trajectories=used.trajectories,
         held_share=share,
         columns=data.columns,
+        forcing_columns=data.forcing_columns,
         shape=data.shape,
         layout=data.layout,
         dt=dt or 1.0,

@@ -2,36 +2,27 @@
 
 import dataclasses
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from core.arrays import Floats, standard_deviations
+from core.forcing import Forcing
 from core.models.lyapunov import system_exponents
 from core.space import Space
 from core.systems.base import System, simulate
-from core.systems.ginzburg_landau import GinzburgLandau
 from core.systems.kicked import simulate_kicked
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
-from core.systems.lorenz63 import Lorenz63
-from core.systems.lorenz96 import Lorenz96
-from core.systems.mackey_glass import MackeyGlass
 from sweep.config.schema import Config
-from sweep.config.systems import CustomSection, SimulatedSection
+from sweep.config.systems import BuiltInSection, CustomSection, SimulatedSection
+from sweep.data.built_in import BUILT_IN
 from sweep.data.source import Source
 from sweep.data.user_systems.packing import load_system
 from sweep.errors import InputError
 from sweep.experiment.points import SystemNoise
 from sweep.experiment.row_ranges import TrainingRows, set_number
 from sweep.experiment.seeds import Role, stream
+from sweep.readers.layout import Layout
 
-BUILT_IN: dict[str, type[System]] = {
-    "kuramoto-sivashinsky": KuramotoSivashinsky,
-    "lorenz63": Lorenz63,
-    "lorenz96": Lorenz96,
-    "ginzburg-landau": GinzburgLandau,
-    "mackey-glass": MackeyGlass,
-}
 _PAPER_LENGTH = 22.0
 _PAPER_LYAPUNOV_TIME = 20.83
 _KICKED_AWAY = "dynamics_noise: it threw the true trajectory off to infinity; lower it"
@@ -55,10 +46,9 @@ class Simulated(Source):
     def true_map(self) -> System | None:
         return self.system if self.observed is None else None
 
-    @cached_property
-    def space(self) -> Space:
+    def _channel_space(self) -> Space:
         known = self.system.periodic if self.observed is None else None
-        return super().space if known is None else Space.of(self.shape, known)
+        return super()._channel_space() if known is None else Space.of(self.shape, known)
 
     def measured(self) -> Source:
         if self.lyapunov_time:
@@ -112,6 +102,60 @@ class Simulated(Source):
         return series if self.observed is None else np.ascontiguousarray(series[..., self.observed])
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AtSeveralValues(Simulated):
+    """Each training set has a trajectory at each value of one key, which is its forcing.
+
+    The tests are of the system itself, at its `own_value`.
+    """
+
+    trained_systems: dict[float, System]  # by the key's value
+    own_value: float
+
+    def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
+        first = set_number(index) * len(self.trained_systems)
+        pairs = zip(self.trained_systems.values(), self._lengths, strict=True)
+        trajectories = [
+            dataclasses.replace(self, system=system)._simulate(
+                Role.TRAINING_SET, range(number, number + 1), fresh, length
+            )[0]
+            for number, (system, length) in enumerate(pairs, first)
+        ]
+        return np.concatenate(trajectories)
+
+    def training_forcing(self, index: TrainingRows) -> Floats:
+        return np.repeat(list(self.trained_systems), self._lengths)[:, None]
+
+    def test_forcing(self, index: TrainingRows = 0) -> Forcing:
+        past = np.full((self.ensemble.tests, self.ensemble.sync_steps + 1, 1), self.own_value)
+        return Forcing(past, past[:, :1])
+
+    def joins(self, index: TrainingRows) -> tuple[int, ...]:
+        return tuple(np.cumsum(self._lengths[:-1]).tolist())
+
+    @property
+    def _lengths(self) -> list[int]:
+        """The trajectories share `train_steps` evenly."""
+        shares = np.array_split(range(self.ensemble.train_steps), len(self.trained_systems))
+        return [self.ensemble.sync_steps + 1 + len(share) for share in shares]
+
+
+def _at_several_values(source: Simulated, section: BuiltInSection) -> Simulated:
+    if section.train_at is None:
+        return source
+    ((key, values),) = section.train_at.items()
+    if source.ensemble.train_steps < 2 * len(values):
+        raise InputError(f"ensemble.train_steps: {len(values)} values of {key} need more; raise it")
+    kind = BUILT_IN[section.kind]
+    fields = {field.name: getattr(source, field.name) for field in dataclasses.fields(source)}
+    fields |= {"forcing_columns": (key,), "layout": Layout(named=True, forced=(source.dimension,))}
+    return AtSeveralValues(
+        **fields,
+        trained_systems={value: kind(**section.at(key, value).options) for value in values},
+        own_value=section.options[key],
+    )
+
+
 def _overflow() -> InputError:
     return InputError(
         "system: the true trajectory overflowed; lower system.dt, or check the equations, "
@@ -125,7 +169,9 @@ def open_simulated(config: Config, section: SimulatedSection) -> tuple[Config, S
         system, fingerprint = load_system(section)
     else:
         system = BUILT_IN[section.kind](**section.options)
-    is_paper_system = isinstance(system, KuramotoSivashinsky) and system.length == _PAPER_LENGTH
+    is_paper_system = isinstance(system, KuramotoSivashinsky) and (
+        (system.length, system.instability) == (_PAPER_LENGTH, 1)
+    )
     if is_paper_system and section.lyapunov_time is None:
         section = section.model_copy(update={"lyapunov_time": _PAPER_LYAPUNOV_TIME})
     everything = list(range(len(system.initial_state(np.random.default_rng(0)))))
@@ -134,7 +180,7 @@ def open_simulated(config: Config, section: SimulatedSection) -> tuple[Config, S
         raise InputError(
             f"system.observed: list each variable at most once, from 0 to {everything[-1]}"
         )
-    return config.model_copy(update={"system": section}), Simulated(
+    source = Simulated(
         system=system,
         observed=None if observed == everything else observed,
         columns=tuple(f"x{index}" for index in observed),
@@ -146,3 +192,6 @@ def open_simulated(config: Config, section: SimulatedSection) -> tuple[Config, S
         fingerprint=fingerprint,
         confirms_lean=config.search.confirm == "lean",
     )
+    if isinstance(section, BuiltInSection):
+        source = _at_several_values(source, section)
+    return config.model_copy(update={"system": section}), source

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from core.arrays import Bools, Floats, standard_deviations
+from core.forcing import Forcing
 from core.space import Space
 from core.systems.base import System
 from sweep.config.schema import Ensemble
+from sweep.data.physics.steps import KnownPhysics
 from sweep.errors import InputError
 from sweep.experiment.points import SystemNoise
 from sweep.experiment.row_ranges import TrainingRows
@@ -19,7 +21,9 @@ from sweep.readers.layout import Layout
 class Source(ABC):
     """A source holds series in the user's units. It travels to every worker."""
 
-    columns: tuple[str, ...]
+    columns: tuple[str, ...]  # of the channels that are forecast
+    forcing_columns: tuple[str, ...] = ()
+    physics: KnownPhysics | None = None
     dt: float
     lyapunov_time: float | None
     seed: int
@@ -38,12 +42,20 @@ class Source(ABC):
 
     @cached_property
     def space(self) -> Space:
+        return self._channel_space()._replace(forcing=len(self.forcing_columns))
+
+    def _channel_space(self) -> Space:
         """Whether the ends meet is judged from the first training set, unless it is known."""
         return Space.of(self.shape).seen_in(self.training_series(0, fresh=False))
 
     @property
     def dimension(self) -> int:
         return len(self.columns)
+
+    @property
+    def known_dt(self) -> float | None:
+        """Give `dt`, unless the rows are merely counted."""
+        return None if self.unit == "steps" else self.dt
 
     @property
     def equations(self) -> System | None:
@@ -62,6 +74,14 @@ class Source(ABC):
     @abstractmethod
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         """Give (sync_steps + train_steps + 1, M), and sync_steps + 1 more rows for each join."""
+
+    def training_forcing(self, index: TrainingRows) -> Floats | None:
+        """Give the forcing of each row of a training series, if there is any."""
+        return None
+
+    def test_forcing(self, index: TrainingRows = 0) -> Forcing | None:
+        """Give the forcing of each test's history and future, if there is any."""
+        return None
 
     def joins(self, index: TrainingRows) -> tuple[int, ...]:
         """Give the rows of a training series at which another trajectory begins."""

@@ -56,7 +56,7 @@ def open_recorded(config: Config, section: FilesSection, inputs: Inputs) -> tupl
     shapes = [series.values.shape for series in train + test]
     digest = hashlib.sha256(repr([dt, *shapes]).encode())
     for series in train + test:
-        digest.update(series.values.data)
+        digest.update(series.with_all_columns().values.data)
     if len(data.shape) > 1:
         digest.update(repr(data.shape).encode())
 
@@ -99,6 +99,9 @@ def open_recorded(config: Config, section: FilesSection, inputs: Inputs) -> tupl
     return config, Recorded(
         train=_values(train),
         test=_values(test),
+        train_forcings=[series.forcing.values for series in train if series.forcing],
+        test_forcings=[series.forcing.values for series in test if series.forcing],
+        forcing_columns=data.forcing_columns,
         pools=pools,
         test_measured=masks,
         columns=data.columns,

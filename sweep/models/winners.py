@@ -42,7 +42,7 @@ def winner_model(store: Store, family: str | None, reservoir: int, training_set:
         logger.warning("only %d of this member's %d runs were stable", stable.sum(), stable.size)
     path = model_path(store.folder, point.id)
     if reservoir == training_set == 0 and path.exists():
-        return Model(archive.read(path))
+        return Model(archive.read(path, store.physics))
     member = Member(point.design, reservoir, training_set)
     if equations.lacks_equations(store.folder):
         evaluator = Evaluator(store.config, equations.kept_training(store.config, store.folder))

@@ -41,6 +41,10 @@ class Dataset:
         return self.first.columns
 
     @property
+    def forcing_columns(self) -> tuple[str, ...]:
+        return self.first.forcing.columns if self.first.forcing else ()
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The shape that one state had before it was flattened in C order."""
         return field_shape(self.columns)
@@ -60,13 +64,13 @@ class Dataset:
         )
 
     def frame(self, dt: float | None = None) -> pd.DataFrame:
-        """Give the channels over time. Several trajectories are numbered by an outer index."""
+        """Give the channels and forcing over time. Several trajectories are numbered by an outer index."""
         frames = []
-        for series in self.trajectories:
+        for series in map(Series.with_all_columns, self.trajectories):
             index = series.times
             if index is None and dt:
                 index = pd.Index(dt * np.arange(len(series.values)), name="time")
-            frames.append(pd.DataFrame(series.with_end_held().values, index, list(self.columns)))
+            frames.append(pd.DataFrame(series.with_end_held().values, index, list(series.columns)))
             if series.blank:
                 frames[-1].iloc[:, list(series.blank)] = np.nan
         if len(frames) == 1:
@@ -101,7 +105,7 @@ def read_data(
             found += stored
             continue
         for table in tables_of(item, label, own, None):
-            first = like.first if like else found[0] if found else None
+            first = like.first.with_all_columns() if like else found[0] if found else None
             read = _read(table, own, first, (like.options if like else options))
             if len(items) == 1 and not found and len(read) == 1:
                 read = _check_upright(read, table, options, lenient)
@@ -114,7 +118,9 @@ def read_data(
             f"{name}: took the list as {len(items)} trajectories. If each item is one time, set "
             "trajectories = false."
         )
-    notes += _check_variation(found, lenient, str(data) if is_path(data) else name)
+    found = [series.with_forcing_apart() for series in found]
+    name = str(data) if is_path(data) else name
+    notes += _check_variation(found, lenient, name) + _constant_forcing(found, name)
     return Dataset(tuple(found), options, condensed_notes(notes))
 
 
@@ -131,6 +137,7 @@ def _read(
         key for key in ("time_column", "trajectories") if isinstance(getattr(options, key), str)
     ]
     named += ["columns"] * any(isinstance(key, str) for key in options.columns or ())
+    named += ["forcing"]
     scale = standard_deviations(first.values)
     scaling = first.values.mean(axis=0), np.where(scale > 0, scale, 1.0)
     known = KnownChannels(first.columns, Layout.of(first, earlier), *scaling)
@@ -165,7 +172,7 @@ def _aligned(series: Series, first: Series) -> Series:
                 f"{series.origin} is sampled every {describe_step(*own)}, and {first.origin} "
                 f"every {describe_step(*other)}; resample one of them"
             )
-    return dataclasses.replace(series, columns=first.columns)
+    return dataclasses.replace(series, columns=first.columns, forced=first.forced)
 
 
 def _check_upright(
@@ -228,6 +235,18 @@ def _check_variation(found: list[Series], lenient: bool, name: str) -> list[str]
             "Standardizing magnifies what may be only noise; `columns` can leave them out."
         )
     return notes
+
+
+def _constant_forcing(found: list[Series], name: str) -> list[str]:
+    forcings = [series.forcing for series in found if series.forcing]
+    if not forcings:
+        return []
+    values = np.concatenate([forcing.values for forcing in forcings])
+    return [
+        f"{name}: the forcing {quote(forcings[0].columns[place])} is always {values[0, place]:g}, "
+        "so its effect cannot be learnt. Give trajectories at several of its values."
+        for place in np.flatnonzero(np.ptp(values, axis=0) == 0)
+    ]
 
 
 def condensed_notes(notes: list[str], most: int = 20) -> tuple[str, ...]:

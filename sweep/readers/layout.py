@@ -24,6 +24,7 @@ class Layout(BaseModel):
     dimensions: tuple[str, ...] = ()  # the names of a state's axes, where they had any
     coordinates: tuple[Coordinate, ...] = ()  # of those axes, before any channels were chosen
     blank: tuple[NonNegativeInt, ...] = ()  # a field's sites that never have a value
+    forced: tuple[NonNegativeInt, ...] = ()  # the places of forcing, among the channels as read
     step: float | None = Field(default=None, gt=0)  # as the data's own times gave it
     unit: str | None = None
     rule: str | None = None  # pandas' name for the calendar rule of its dates
@@ -31,9 +32,11 @@ class Layout(BaseModel):
 
     @classmethod
     def of(cls, series: Series, options: ReadOptions) -> Self:
+        positions = series.part(slice(0)).with_all_columns().positions
         return cls(
             named=series.named,
-            positions=series.positions,
+            positions=positions,
+            forced=series.forced,
             width=series.width,
             dimensions=series.dimensions,
             coordinates=series.coordinates,

@@ -41,6 +41,8 @@ class Series:
     measured: Bools | None = None  # false where a value was filled in; None if none was
     id: TrajectoryId | None = None  # what its data calls it, among others
     notes: tuple[str, ...] = ()  # every guess and change that the user should see
+    forced: tuple[int, ...] = ()  # the places of its forcing among all columns, as they were read
+    forcing: "Series | None" = None  # those columns, once they are set apart from the channels
 
     @property
     def measured_values(self) -> Floats:
@@ -55,7 +57,34 @@ class Series:
             values=self.values[rows],
             times=None if self.times is None else self.times[rows],
             measured=None if self.measured is None else self.measured[rows],
+            forcing=self.forcing and self.forcing.part(rows),
         )
+
+    def with_forcing_apart(self) -> "Series":
+        """Leave only the channels that are forecast in `values`."""
+        if not self.forced:
+            return self
+        channels = [place for place in range(len(self.columns)) if place not in self.forced]
+        forcing = self.select(list(self.forced))
+        return dataclasses.replace(self.select(channels), forced=self.forced, forcing=forcing)
+
+    def with_all_columns(self) -> "Series":
+        """Undo `with_forcing_apart`."""
+        if self.forcing is None:
+            return self
+        parts = self, self.forcing
+        masks = [np.ones(s.values.shape, bool) if s.measured is None else s.measured for s in parts]
+        measured = np.hstack(masks)
+        side_by_side = dataclasses.replace(
+            self,
+            values=np.hstack([self.values, self.forcing.values]),
+            columns=self.columns + self.forcing.columns,
+            positions=self.positions + self.forcing.positions,
+            measured=None if measured.all() else measured,
+            forcing=None,
+        )
+        order = order_as_read(len(self.columns), self.forced)
+        return dataclasses.replace(side_by_side.select(order), forced=self.forced)
 
     def with_end_held(self) -> "Series":
         """Hold a gap at the end at its last measured value, as a sweep's training does.
@@ -72,10 +101,17 @@ class Series:
             self,
             values=np.ascontiguousarray(self.values[:, order]),
             columns=tuple(self.columns[i] for i in order),
-            positions=tuple(self.positions[i] for i in order),
+            positions=tuple(self.positions[i] for i in order) if self.positions else (),
+            forced=tuple(order.index(place) for place in self.forced if place in order),
             blank=tuple(np.flatnonzero(np.isin(order, self.blank)).tolist()),
             measured=None if self.measured is None else self.measured[:, order],
         )
+
+
+def order_as_read(channels: int, forced: tuple[int, ...]) -> list[int]:
+    """Give the order that puts the channels, and the forcing after them, back as they were read."""
+    others = [place for place in range(channels + len(forced)) if place not in forced]
+    return np.argsort([*others, *forced]).tolist()
 
 
 def to_series(
@@ -94,15 +130,19 @@ def to_series(
     notes = list(table.notes)
     width = len(table.columns) - len(table.index)
     _check_rows(table, table.rows, min_rows if options.uneven != "interpolate" else 1)
-    chosen = _chosen(table, options)
-    table, starts, ids = trajectories.group_rows(table, options, set(chosen), notes)
+    chosen = _chosen(table, options.columns, "columns")
+    forced = _chosen(table, options.forcing, "forcing")
+    if chosen:
+        chosen += [column for column in forced if column not in chosen]
+    table, starts, ids = trajectories.group_rows(table, options, {*chosen, *forced}, notes)
     by_position = {column.position: column for column in table.columns}
     chosen = [by_position[column.position] for column in chosen]
+    forced = [by_position[column.position] for column in forced]
 
     # Values near the largest float overflow in differences, and are then simply not a clock.
     with np.errstate(over="ignore", invalid="ignore"):
-        timeline = find_timeline(table, options, set(chosen), channels)
-        columns = chosen or _channels(table, timeline, notes)
+        timeline = find_timeline(table, options, {*chosen, *forced}, channels)
+        columns = chosen or _channels(table, timeline, forced, notes)
         values = np.column_stack([numbers(table, column) for column in columns])
         _check_width(table, columns, channels)
         starts = starts or trajectories.find_restarts(timeline.clock, options, notes)
@@ -120,6 +160,7 @@ def to_series(
             sets_dt=table.sets_dt or not is_indexed,
             is_indexed=table.in_memory and is_indexed,
             id=table.id,
+            forced=_places_of_forcing(table, columns, forced),
         )
         found = []
         for rows in trajectories.spans(starts, table.rows):
@@ -146,7 +187,7 @@ def to_series(
         notes += gaps.missing_codes(columns, np.concatenate([s.values for s in found]))
         is_long = len(longest) >= (10 if channels is None else 100)
         if is_long and not chosen and options.time_column is None:
-            notes += _notes_on_drift(columns, longest)
+            notes += _notes_on_drift(columns, longest, forced)
     said = tuple(f"{table.path}: {note}" for note in dict.fromkeys(notes))
     return [dataclasses.replace(found[0], notes=said), *found[1:]]
 
@@ -221,28 +262,38 @@ def _zero_blank_sites(columns: list[Column], values: Floats, notes: list[str]) -
     return tuple(blank.tolist())
 
 
-def _chosen(table: Table, options: ReadOptions) -> list[Column]:
+def _chosen(table: Table, keys: tuple[str | int, ...] | None, option: str) -> list[Column]:
     by_position = {column.position: column for column in table.columns}
     chosen = [
-        by_position[key] if key in by_position else table.find(key, "columns")
-        for key in options.columns or ()
+        by_position[key] if key in by_position else table.find(key, option) for key in keys or ()
     ]
     if len(set(chosen)) < len(chosen):
         twice = next(column for column in chosen if chosen.count(column) > 1)
-        raise InputError(f"{table.path}: `columns` lists {twice} twice. Remove one.")
+        raise InputError(f"{table.path}: `{option}` lists {twice} twice. Remove one.")
     return chosen
 
 
-def _channels(table: Table, timeline: Timeline, notes: list[str]) -> list[Column]:
-    aside = {*timeline.columns, *table.index}
+def _places_of_forcing(table: Table, columns: list[Column], forced: list[Column]) -> tuple[int, ...]:
+    if forced and len(forced) == len(columns):
+        raise InputError(
+            f"{table.path}: `forcing` takes every column, {listing(columns)}, so nothing is left "
+            "to forecast. The data must hold the channels and their forcing side by side."
+        )
+    return tuple(map(columns.index, forced))
+
+
+def _channels(
+    table: Table, timeline: Timeline, forced: list[Column], notes: list[str]
+) -> list[Column]:
+    aside = {*timeline.columns, *table.index} - {*forced}
     rest = [column for column in table.columns if column not in aside]
-    if ancillary := [column for column in rest if column.position in table.ancillary]:
+    if ancillary := [column for column in rest if column.position in table.ancillary and column not in forced]:
         rest = [column for column in rest if column not in ancillary]
         notes.append(
             f"left out flags and other ancillary variables: {listing(ancillary)}. "
             "`columns` can name them."
         )
-    labels = [column for column in rest if is_label(column)]
+    labels = [column for column in rest if is_label(column) and column not in forced]
     if guessed := [column for column in timeline.columns if column not in table.index]:
         notes.append(
             f"took {listing(guessed)} as time or row numbers, not as channels. "
@@ -278,8 +329,9 @@ def _check_width(table: Table, columns: list[Column], channels: int | None) -> N
         )
 
 
-def _notes_on_drift(columns: list[Column], values: Floats) -> list[str]:
-    drifting = [column for column, channel in zip(columns, values.T, strict=True) if trend(channel)]
+def _notes_on_drift(columns: list[Column], values: Floats, forced: list[Column]) -> list[str]:
+    pairs = zip(columns, values.T, strict=True)
+    drifting = [column for column, channel in pairs if column not in forced and trend(channel)]
     if not drifting:
         return []
     return [

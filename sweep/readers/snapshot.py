@@ -30,6 +30,7 @@ class _About(BaseModel):
 
 
 def write(path: Path, found: Sequence[Series], layout: Layout, notes: tuple[str, ...]) -> None:
+    found = [series.with_all_columns() for series in found]
     lengths = [len(series.values) for series in found]
     about = _About(columns=found[0].columns, lengths=lengths, layout=layout, notes=notes)
     arrays: dict[str, Any] = {"values": np.concatenate([series.values for series in found])}
@@ -56,6 +57,8 @@ def read(path: Path, options: ReadOptions) -> list[Series] | None:
         measured = stored["measured"].astype(bool) if "measured" in stored else None
         shape = sum(about.lengths), len(about.columns)
         is_whole = values.shape == shape and (measured is None or measured.shape == shape)
+        if max(about.layout.forced, default=0) >= shape[1]:
+            raise ValueError("its forcing is none of its columns")
         if not (is_whole and len(about.layout.positions) == shape[1] and np.isfinite(values).all()):
             raise ValueError("its arrays are not as it describes them")
     except (OSError, ValueError, KeyError, TypeError, MemoryError) as error:
@@ -77,6 +80,7 @@ def read(path: Path, options: ReadOptions) -> list[Series] | None:
         dimensions=layout.dimensions,
         coordinates=layout.coordinates,
         blank=layout.blank,
+        forced=layout.forced,
         dt=layout.step,
         time_unit=layout.unit,
         rule=named_rule(layout.rule),

@@ -11,6 +11,7 @@ import numpy as np
 from core.arrays import Floats, Named
 from core.models import storage
 from core.models.trained import TrainedModel
+from core.training.sets import TrainingSet
 from core.transforms.mask import Mask
 from sweep.config.parameters import DEFAULTS, POSITIONAL, RESERVOIR_PARAMETERS
 from sweep.config.reading import read_options
@@ -18,6 +19,7 @@ from sweep.errors import InputError
 from sweep.files.arrays import read_arrays
 from sweep.files.writing import replacing
 from sweep.readers.layout import Layout
+from sweep.results.known_parts import PhysicsSupplier, TrainedForcing, TrainedPhysics, uses_physics
 
 FORMAT = 3  # a file has the lowest that describes it, so that earlier versions read what they can
 MAX_BYTES = 4 * 2**30
@@ -25,12 +27,14 @@ MAX_BYTES = 4 * 2**30
 
 class StoredModel(NamedTuple):
     trained: TrainedModel
-    columns: tuple[str, ...]
+    columns: tuple[str, ...]  # of the channels that it forecasts
     shape: tuple[int, ...]  # of one state, before it is flattened in C order
     layout: Layout
     dt: float
     sync_steps: int
     settings: dict[str, Any]  # how it was made: its seed, its member and every parameter
+    forcing: TrainedForcing | None = None
+    physics: TrainedPhysics | None = None
 
     @classmethod
     def of(
@@ -46,6 +50,11 @@ class StoredModel(NamedTuple):
         layout = layout or Layout.guessed(columns)
         masked = replace(trained, mask=Mask(layout.blank))
         return cls(masked, columns, shape, layout, dt, settings["sync_steps"], settings)
+
+    def knowing(self, forcing_columns: tuple[str, ...], training: TrainingSet) -> Self:
+        """Describe the forcing and the physics of the set that it was trained on."""
+        forcing = TrainedForcing.of(forcing_columns, training)
+        return self._replace(forcing=forcing, physics=TrainedPhysics.of(training))
 
     @property
     def plausible_values(self) -> Floats:
@@ -68,6 +77,10 @@ def write(model: StoredModel, path: Path) -> None:
 
 def write_to(model: StoredModel, file: IO[bytes]) -> None:
     arrays: dict[str, Any] = storage.to_arrays(model.trained)
+    if model.forcing is not None:
+        arrays |= model.forcing.arrays()
+    if model.physics is not None and uses_physics(arrays):
+        arrays |= model.physics.arrays()
     np.savez_compressed(
         file,
         format=_lowest_format(model, arrays),
@@ -97,13 +110,13 @@ def _lowest_format(model: StoredModel, arrays: Named) -> int:
     return 1 if is_plain and is_papers else 2
 
 
-def read(source: Path | IO[bytes]) -> StoredModel:
+def read(source: Path | IO[bytes], physics: PhysicsSupplier = lambda: None) -> StoredModel:
     name = source if isinstance(source, Path) else "the file"
     try:
         arrays = read_arrays(source, MAX_BYTES)
         if (found := int(arrays.get("format", FORMAT))) > FORMAT:
             raise ValueError(f"it has format {found}; upgrade reservoir-sweep")
-        return _from_arrays(arrays)
+        return _from_arrays(arrays, physics)
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror or error}") from None
     except KeyError as error:
@@ -112,8 +125,10 @@ def read(source: Path | IO[bytes]) -> StoredModel:
         raise InputError(f"{name} is not a usable model: {error}") from None
 
 
-def _from_arrays(arrays: Named) -> StoredModel:
-    trained = storage.from_arrays(arrays)
+def _from_arrays(arrays: Named, supplier: PhysicsSupplier) -> StoredModel:
+    forcing = TrainedForcing.from_arrays(arrays)
+    physics = TrainedPhysics.from_arrays(arrays, supplier)
+    trained = storage.from_arrays(arrays, physics.step if physics else None)
     dimension = trained.scaling.dimension
     columns = tuple(map(str, arrays.get("columns", [f"x{i}" for i in range(dimension)])))
     if len(columns) != dimension:
@@ -125,8 +140,11 @@ def _from_arrays(arrays: Named) -> StoredModel:
     if "layout" in arrays:
         layout = Layout.model_validate_json(str(arrays["layout"]))
         read_options(layout.options)
-    if len(layout.positions) not in (0, dimension):
-        raise ValueError(f"`layout` has {len(layout.positions)} positions for {dimension} channels")
+    width = dimension + (len(forcing.columns) if forcing else 0)
+    if len(layout.positions) not in (0, width):
+        raise ValueError(f"`layout` has {len(layout.positions)} positions for {width} channels")
+    if len({*layout.forced} & {*range(width)}) != width - dimension or len(layout.forced) != width - dimension:
+        raise ValueError("`layout` does not say where each column of forcing lies")
     if max(layout.blank, default=0) >= dimension:
         raise ValueError("`layout` has an empty site outside the field")
     settings = dict(json.loads(str(arrays.get("settings", "{}"))))
@@ -138,6 +156,8 @@ def _from_arrays(arrays: Named) -> StoredModel:
         dt=float(arrays.get("dt", 1.0)),
         sync_steps=int(arrays.get("sync_steps", 1)),
         settings=settings,
+        forcing=forcing,
+        physics=physics,
     )
 
 

@@ -12,6 +12,7 @@ from sweep.config.memory import MODULE, is_from_memory
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection
 from sweep.data.opening import open_source
+from sweep.data.physics.opening import physics_of
 from sweep.data.recorded import Recorded
 from sweep.data.source import Source
 from sweep.data.user_systems import source_code
@@ -123,5 +124,6 @@ def kept_training(config: Config, folder: Path) -> Source:
         lyapunov_time=None,
         seed=config.seed,
         ensemble=config.ensemble,
+        physics=physics_of(config.system, dt),
     )
     return source.with_noise(SystemNoise(config.system.observation_noise or 0.0))

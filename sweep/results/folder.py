@@ -14,6 +14,8 @@ from sweep.config.inputs import anchored
 from sweep.config.loading import read_table, validate
 from sweep.config.schema import Config
 from sweep.data.splitting import Inputs
+from sweep.data.physics.opening import physics_of
+from sweep.data.physics.steps import KnownPhysics
 from sweep.errors import InputError
 from sweep.experiment.build import full_build
 from sweep.experiment.points import Point
@@ -76,12 +78,17 @@ class Store:
         self.entries[point.id].survey = figures
         self._entries_changed = True
 
+    def physics(self) -> KnownPhysics | None:
+        """Open the user's own physics, for the run's models. Their files name a built-in one."""
+        is_own = "module_dir" in (self.config.system.physics_table or {})
+        return physics_of(self.config.system, None) if is_own else None
+
     def keep_model(self, name: str, model: StoredModel) -> None:
         archive.write(model, model_path(self.folder, name))
 
     def kept_model(self, name: str) -> StoredModel | None:
         path = model_path(self.folder, name)
-        return archive.read(path) if path.exists() else None
+        return archive.read(path, self.physics) if path.exists() else None
 
     def keep_record(self, name: str, record: Record) -> None:
         record.save(self.folder, name)

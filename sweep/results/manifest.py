@@ -9,7 +9,6 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from sweep.config.schema import Config
-from sweep.config.systems import LOCATIONS
 from sweep.errors import InputError
 
 FORMAT = 1
@@ -56,8 +55,8 @@ class Manifest(BaseModel):
 
 def identity(config: Config, fingerprint: str) -> dict[str, Any]:
     found: dict[str, Any] = {"seed": config.seed, DATA_KEY: fingerprint}
-    for name in ("system", "ensemble"):
-        table = getattr(config, name).model_dump(mode="json", exclude=set(LOCATIONS))
+    system, ensemble = config.system.without_locations(), config.ensemble.model_dump(mode="json")
+    for name, table in ("system", system), ("ensemble", ensemble):
         found |= {f"{name}.{key}": value for key, value in table.items()}
     return found
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Floats
+from core.forcing import Forcing, long_future
 from core.kernels.jit import TARGET
 from core.models.closed_loop import synchronize
 from core.models.denoising import Filter
@@ -22,7 +23,6 @@ from core.training.refining.parameters import asks_for_refining
 from core.training.sets import TrainingSet, training_set
 from core.transforms.scaling import Scaling
 from sweep.config.schema import Config
-from sweep.config.systems import LOCATIONS
 from sweep.data.source import Source
 from sweep.experiment.points import Point
 from sweep.experiment.row_ranges import RowRange
@@ -178,7 +178,7 @@ class Evaluator:
     def _climate(self, member: Member, loop: Loop, start: Start) -> metrics.Climate:
         steps = self.config.ensemble.climate_steps
         training = self.training(member)
-        runs = start.select(slice(self.config.ensemble.climate_runs))
+        runs = self.for_long_runs(member, start.select(slice(self.config.ensemble.climate_runs)))
         if (system := self.source.true_map) is None:
             key = "yardstick", *_data_key(member)
             made = self._cache.get(
@@ -189,6 +189,14 @@ class Evaluator:
         if self._with_noise(member.design.system_noise).noise is not None:
             runs = loop.advance(runs, 1)[1]
         return metrics.climate(loop, runs, steps, system, training)
+
+    def for_long_runs(self, member: Member, start: Start) -> Start:
+        """Give a start forcing that goes on for a climate run, if it has any."""
+        if start.forcing is None:
+            return start
+        steps = self.config.ensemble.climate_steps
+        forcing = long_future(start.forcing, self.training(member).forcings, steps)
+        return start._replace(forcing=forcing)
 
     def model(self, member: Member, point: Point) -> StoredModel | None:
         """Train the member at this point. A singular system gives None."""
@@ -206,7 +214,7 @@ class Evaluator:
             **point.settings,
         }
         description = source.columns, source.shape, source.layout, source.dt
-        return StoredModel.of(trained, *description, settings)
+        return StoredModel.of(trained, *description, settings).knowing(source.forcing_columns, training)
 
     def trained(
         self, member: Member, point: Point, readout: Floats | None = None
@@ -282,9 +290,10 @@ class Evaluator:
         def make() -> TrainingSet:
             series, mean, scale, errors, joins = self._simulated(key, arrays)
             scaling = Scaling(mean, scale)
-            return TrainingSet(
+            made = TrainingSet(
                 series, sync_steps, scaling, *errors.tolist(), joins=(*joins.tolist(),)
             )
+            return made.knowing(self.source.training_forcing(index[0]), self.source.physics)
 
         return self._cache.get(key, make, lambda made: made.series.nbytes)
 
@@ -298,12 +307,20 @@ class Evaluator:
         make = partial(self._simulated, key, lambda: source.test_series(*which))
         return self._cache.get(key, make, _bytes)  # type: ignore[return-value]
 
+    def forcing(self, member: Member) -> Forcing | None:
+        """Give the forcing of those tests, if there is any."""
+        if not self.source.forcing_columns:
+            return None
+        tests = self.source.test_set(member.training_set, member.fresh)
+        make = partial(self.source.test_forcing, tests)
+        return self._cache.get(("tests", "forcing", tests), make, _bytes)
+
     def start(self, member: Member) -> Start:
         """Synchronize the network to each test's history."""
 
         def make() -> Start:
             histories = self.training(member).standardize(self.tests(member)[0])
-            return synchronize(self.network(member), histories)
+            return synchronize(self.network(member), histories, self.forcing(member))
 
         return self._cache.get(("start", member), make, lambda made: made.nbytes)
 
@@ -313,7 +330,8 @@ class Evaluator:
             return self.start(member)
 
         def make() -> Start:
-            return trained.synchronize(self.training(member).standardize(self.tests(member)[0]))
+            histories = self.training(member).standardize(self.tests(member)[0])
+            return trained.synchronize(histories, self.forcing(member))
 
         return self._cache.get(
             ("filtered start", member, point.changes), make, lambda made: made.nbytes
@@ -342,7 +360,7 @@ class Evaluator:
         """Describe everything outside its key that a cached matrix depends on."""
         config = self.config
         ensemble = config.ensemble
-        system = config.system.model_dump(mode="json", exclude=set(LOCATIONS), exclude_none=True)
+        system = config.system.without_locations(exclude_none=True)
         data = [config.seed, system, self.source.fingerprint, self.source.cache_key]
         sizes = [ensemble.sync_steps, ensemble.train_steps, ensemble.training_sets]
         return json.dumps([version("reservoir-sweep"), TARGET, data, sizes], sort_keys=True)

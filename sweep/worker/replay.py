@@ -8,6 +8,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.models import lyapunov
+from core.models.loops.base import Start
 from core.scoring import metrics, spectra
 from core.scoring.measured import known_steps
 from sweep.experiment.points import Point
@@ -108,7 +109,9 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
     else:
         start, loop = evaluator.start_of(member, replay.point, trained), trained.loop()
 
-    def predict(tests: list[int], steps: int) -> Iterator[Floats]:
+    long_start = evaluator.for_long_runs(member, start)
+
+    def predict(start: Start, tests: list[int], steps: int) -> Iterator[Floats]:
         """Give each test's run, computing as many at once as a modest array holds."""
         shape = steps, evaluator.source.dimension
         size = max(1, _RUN_VALUES // math.prod(shape))
@@ -121,7 +124,7 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
 
     is_first = member.reservoir == member.training_set == 0
     found = Replayed([], [], {}, evaluator.model(member, replay.point) if is_first else None)
-    for outputs in predict(replay.stable, order.steps):
+    for outputs in predict(long_start, replay.stable, order.steps):
         physical = training.scaling.backward(outputs)
         series = (physical - truth.mean) / truth.scale
         power = spectra.power_spectrum(series, truth.window)
@@ -134,7 +137,7 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
         future = training.standardize(evaluator.tests(member)[1][test])
         future = future[: known_steps(future[None]) or 1]
         shown = min(len(future), max(3 * valid_steps, len(future) // 8, 20))
-        (outputs,) = predict([test], max(shown, order.steps))
+        (outputs,) = predict(start, [test], max(shown, order.steps))
         steps = _thinned(shown, _DRAWN_STEPS)
         channels = _thinned(future.shape[1], _DRAWN_CHANNELS)
         errors = np.empty(0)
@@ -143,7 +146,7 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
             errors = metrics.map_errors(system, training, before, outputs[:, None])[:, 0]
         exponents = lyapunov.Exponents(np.empty(0), np.empty(0))
         if trained is not None and replay.stable:
-            run = start.select(slice(replay.stable[0], None))
+            run = long_start.select(slice(replay.stable[0], None))
             (model,) = trained.linearizations(run)
             exponents = lyapunov.model_exponents(model, _EXPONENTS, order.steps)
         found.fields.update(

@@ -249,21 +249,27 @@ def test_an_unforced_model_steps_as_it_forecasts(parts, rows):
 
 
 def noisy_model(parts, step=None):
-    noisy = SERIES + 0.1 * np.random.default_rng(2).normal(size=SERIES.shape)
+    """Train on noisy rows of a system that is linear apart from its physics."""
+    true = np.zeros(SERIES.shape)
+    for t in range(1, ROWS):
+        true[t] = 0.5 * true[t - 1] + 0.1 * DRIVE[t, 0]
+        true[t] += step(true[t - 1 : t], DRIVE[t : t + 1])[0] if step else 0
+    noisy = true + 0.05 * np.random.default_rng(2).normal(size=true.shape)
     training = training_set(noisy, SYNC, scored=False)
-    return trained(parts | {"observation_noise": "auto", "refine": 3}, DRIVE, step, training), noisy
+    filtered = {"observation_noise": "auto", "refine": 6, "tikhonov": 1e-6}
+    return trained(parts | filtered, DRIVE, step, training), noisy, true
 
 
 @pytest.mark.parametrize("step", [None, physics])
 @pytest.mark.parametrize("name", ["reservoir", "delays", "open tiles", "slope"])
 def test_the_filter_of_a_forced_model_takes_noise_out(name, step):
-    model, noisy = noisy_model(CASES[name], step)
+    model, noisy, true = noisy_model(CASES[name], step)
     rows = model.forecaster.denoise(model.standardize(noisy)[None], Forcing.of_series(DRIVE)).rows
-    assert np.std(model.to_rows(rows[0]) - SERIES) < np.std(noisy - SERIES)
+    assert np.std(model.to_rows(rows[0]) - true) < 0.8 * np.std(noisy - true)
 
 
 def test_a_filter_steps_as_it_forecasts_from_the_longer_history():
-    model, noisy = noisy_model(CASES["delays"])
+    model, noisy, _ = noisy_model(CASES["delays"])
     rows = model.standardize(noisy)
     stepping = model.forecaster.stepping(rows[:60], Forcing.of_series(DRIVE[:60]))
     for row in range(60, 66):

@@ -6,7 +6,7 @@ import importlib
 import inspect
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -50,44 +50,50 @@ class PackedSystem(System):
 
 def load_system(section: CustomSection) -> tuple[System, str]:
     """Load and pack the system, and digest its first steps. `SampledSteps` covers the rest."""
-    with _imported(section) as module:
+    with imported(section) as module:
         system = _build(module, section)
-        own = [*_modules_under(section.folder).values()]
-        own += [found for found in _uninstalled_modules(system) if found not in own]
-        for found in own:
-            cloudpickle.register_pickle_by_value(found)
-        try:
-            packed = PackedSystem(cloudpickle.dumps(system), system.dt, system.transient_time)
-        finally:
-            for found in own:
-                cloudpickle.unregister_pickle_by_value(found)
+        modules = {*modules_under(section.folder).values(), *uninstalled_modules(system)}
+        loaded = PackedSystem(packed(system, modules), system.dt, system.transient_time)
         rng = np.random.default_rng(0)
-        orbits = packed.orbits(np.array([packed.initial_state(rng) for _ in range(8)]), 4)
+        orbits = loaded.orbits(np.array([loaded.initial_state(rng) for _ in range(8)]), 4)
     first_steps = " ".join(f"{v:.7e}" for v in (system.dt, system.transient_time, *orbits.flat))
-    return packed, hashlib.sha256(first_steps.encode()).hexdigest()[:16]
+    return loaded, hashlib.sha256(first_steps.encode()).hexdigest()[:16]
 
 
-def _uninstalled_modules(system: System) -> set[ModuleType]:
-    """Find the modules of the system's functions that workers may lack."""
-    given: dict[str, Any] = getattr(system, "arguments", dict)()
+def packed(own: Any, modules: set[ModuleType]) -> bytes:
+    """Pack a user's object for workers, with the code that it uses of these modules."""
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(own)
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def uninstalled_modules(own: Any) -> set[ModuleType]:
+    """Find the modules of a function, or of a system's functions, that workers may lack."""
+    given: dict[str, Any] = getattr(own, "arguments", dict)() if isinstance(own, System) else {}
     found = (
         sys.modules.get(getattr(value, "__module__", ""))
-        for value in given.values()
+        for value in (own, getattr(own, "func", None), *given.values())  # a partial has a `func`
         if callable(value)
     )
     return {m for m in found if m and m.__name__ != "__main__" and not is_installed(m)}
 
 
-def module_files(section: CustomSection) -> list[Path]:
-    """List the user's own source files behind the system, relative to its folder."""
+def module_files(
+    section: CustomSection, build: Callable[[ModuleType, CustomSection], Any] | None = None
+) -> list[Path]:
+    """List the user's source files behind the system, or what `build` makes, within its folder."""
     before = set(sys.modules)
     if isinstance(section.module_dir, Held):
         return []
-    with _imported(section) as module:
-        _build(module, section)
+    with imported(section) as module:
+        (build or _build)(module, section)
         return [
             Path(str(found.__file__)).relative_to(section.folder)
-            for name, found in _modules_under(section.folder).items()
+            for name, found in modules_under(section.folder).items()
             if name not in before or f"{module.__name__}.".startswith(f"{name}.")
         ]
 
@@ -100,7 +106,7 @@ def session_object(section: CustomSection) -> Any:
 
 
 @contextlib.contextmanager
-def _imported(section: CustomSection) -> Iterator[ModuleType]:
+def imported(section: CustomSection) -> Iterator[ModuleType]:
     """Import the module of the system's factory, and word any error of the user's code.
 
     Afterwards the user's modules are forgotten, so that an edit or another folder is seen.
@@ -143,7 +149,7 @@ def _imported(section: CustomSection) -> Iterator[ModuleType]:
     finally:
         sys.path.remove(str(section.folder))
         sys.dont_write_bytecode = bytecode_setting
-        for added in _modules_under(section.folder).keys() - before:
+        for added in modules_under(section.folder).keys() - before:
             del sys.modules[added]
 
 
@@ -167,7 +173,7 @@ def _build(module: ModuleType, section: CustomSection) -> System:
     return system
 
 
-def _modules_under(folder: Path) -> dict[str, ModuleType]:
+def modules_under(folder: Path) -> dict[str, ModuleType]:
     """Find the user's modules that were imported from `folder`, by name."""
     found = {}
     for name, module in list(sys.modules.items()):
