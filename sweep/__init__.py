@@ -11,13 +11,19 @@ if TYPE_CHECKING:
     from sweep.api import Run, auto, load, run
     from sweep.models.fitting import fit
     from sweep.models.model import Model, load_model
+    from sweep.models.regressor import Regressor
+    from sweep.models.scanning import Scan
+    from sweep.models.stepper import Stepper
     from sweep.readers.read import read
 
 __all__ = [
     "InputError",
     "Model",
+    "Regressor",
     "Run",
     "RunError",
+    "Scan",
+    "Stepper",
     "auto",
     "define_system",
     "fit",
@@ -35,6 +41,9 @@ _HOMES = {
     "read": "sweep.readers.read",
     "Model": "sweep.models.model",
     "load_model": "sweep.models.model",
+    "Regressor": "sweep.models.regressor",
+    "Scan": "sweep.models.scanning",
+    "Stepper": "sweep.models.stepper",
     "fit": "sweep.models.fitting",
     "define_system": "core.systems.defined",
 }

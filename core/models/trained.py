@@ -1,7 +1,7 @@
 """A trained model as a value. It takes and gives rows in the data's units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -20,6 +20,7 @@ F = TypeVar("F", bound=Forecaster, covariant=True)
 RECENT_ROWS = 10  # of a history, whose median says where it stands
 
 _LEEWAY = 0.05  # of the training range: a history that is further outside has left it
+_FAR = 10.0  # training ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,13 @@ class TrainedModel(Generic[F]):
         old_range = np.ptp(self.seen, axis=0)
         growth = np.ptp(ends, axis=0) / np.where(old_range > 0, old_range, 1)
         return np.where(left, ends + growth * (self.bounds - self.seen), self.bounds)
+
+    def unconfined(self) -> "TrainedModel[F]":
+        """Widen its bounds until they only stop an overflow, for forcing that it never saw."""
+        if self.bounds is None or self.seen is None:
+            return self
+        lows, highs = np.stack([self.bounds, self.seen + _FAR * (self.seen - self.seen[::-1])], 1)
+        return replace(self, bounds=np.array([lows.min(axis=0), highs.max(axis=0)]))
 
     def loop(self) -> Loop:
         return self.forecaster.loop(self.bounds)

@@ -36,4 +36,6 @@ class FoodChain(Flow):
         grazed = 0.8036 * consumer * resource / (resource + 0.16129)
         preyed = 0.23008 * predator * consumer / (consumer + 0.5)
         grown = resource * (1 - resource / self.capacity)
-        return np.array([grown - grazed, grazed - 0.4 * consumer - preyed, preyed - 0.08 * predator])
+        return np.array(
+            [grown - grazed, grazed - 0.4 * consumer - preyed, preyed - 0.08 * predator]
+        )

@@ -12,6 +12,7 @@ from sweep.automatic.search_plan import Table, plan_search
 from sweep.config.loading import load_config
 from sweep.config.parameters import FAMILY_PARAMETERS, RESERVOIR_PARAMETERS
 from sweep.data.opening import open_source
+from sweep.data.physics.steps import KnownPhysics
 from sweep.data.rolling import HELD_SHARE, LEAST_ROWS
 from sweep.errors import InputError
 from sweep.experiment.points import grid_points
@@ -30,7 +31,11 @@ logger = logging.getLogger("sweep")
 
 
 def refit_committee(
-    data: Dataset, settings: dict[str, Any], blend: float, horizon: int | None
+    data: Dataset,
+    settings: dict[str, Any],
+    blend: float,
+    horizon: int | None,
+    physics: KnownPhysics | None,
 ) -> StoredModel:
     """`settings` are a committee's. Its members keep their weights, and get a new band."""
     _check_room(data, settings["sync_steps"])
@@ -46,6 +51,7 @@ def refit_committee(
     }
     config = load_config(table)
     config, source = open_source(config, {"data": data})
+    source = replace(source, physics=physics)
     for note in source.warnings:
         logger.warning("%s", note)
     errors = {

@@ -1,16 +1,24 @@
 """Commands that hand back a trained model, and forecast or denoise with it."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sweep.cli.options import Folder, overrides
+from sweep.cli.options import Folder, Physics, overrides, physics_given
+
+if TYPE_CHECKING:
+    from sweep.models.model import Model
+    from sweep.readers import history as histories
 
 app = typer.Typer()
 
 Output = Annotated[
     Path, typer.Option("--output", "-o", metavar="OUT", help="CSV, TSV, TXT, NPY or Parquet.")
+]
+History = Annotated[
+    Path | None,
+    typer.Argument(metavar="HISTORY", help="A data file. Without one, a forced model starts at rest."),
 ]
 Reading = Annotated[
     list[str] | None,
@@ -41,10 +49,22 @@ def export(
 @app.command()
 def forecast(
     model: Annotated[Path, typer.Argument(metavar="MODEL.npz")],
-    history: Annotated[Path, typer.Argument(metavar="HISTORY", help="A data file.")],
     steps: Annotated[int, typer.Option(metavar="N", min=1)],
     output: Output,
-    assignments: Reading = None,
+    history: History = None,
+    forcing: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE|NAME=VALUE",
+            help="For a forced model: a file with a row for each step, or a column's constant.",
+        ),
+    ] = None,
+    physics: Physics = None,
+    assignments: History = Annotated[
+    Path | None,
+    typer.Argument(metavar="HISTORY", help="A data file. Without one, a forced model starts at rest."),
+]
+Reading = None,
     times: Annotated[
         bool, typer.Option("--times", help="Write each state's time too, continuing HISTORY's.")
     ] = False,
@@ -69,23 +89,24 @@ def forecast(
     """Write the N states after HISTORY's last row, in its units."""
     from sweep.errors import InputError
     from sweep.models import tables
-    from sweep.models.model import Model, load_model
-    from sweep.readers.history import History
+    from sweep.models.model import Model
 
     beside = [
         output.with_stem(f"{output.stem}-{end}") for end in ("low", "high") if band is not None
     ]
     paths_output = output.with_stem(f"{output.stem}-paths")
+    future = _forcing_given(forcing or [])
+    inputs = tuple(path for path in (model, history, future) if isinstance(path, Path))
     for path in (output, *beside, *([paths_output] if paths else [])):
-        tables.check_output(path, tables.SUFFIXES, (model, history))
+        tables.check_output(path, tables.SUFFIXES, inputs)
     if times and output.suffix.lower() == ".npy":
         raise InputError("an NPY file has no room for --times; write NPZ, CSV or Parquet")
-    past = History(history, _read_options(assignments), all_trajectories)
-    starts = load_model(model)._starts(past)
+    opened, past = _opened(model, physics, history, assignments, all_trajectories=all_trajectories)
+    starts = opened._starts(past, steps, future)
     loaded = Model(starts.model)
-    ends = loaded.band(past, steps, band) if band is not None else ()
-    futures = loaded.paths(past, steps, paths, seed) if paths else None
-    states = loaded.forecast(past, steps)
+    ends = loaded.band(past, steps, band, forcing=future) if band is not None else ()
+    futures = loaded.paths(past, steps, paths, seed, forcing=future) if paths else None
+    states = loaded.forecast(past, steps, forcing=future)
     labels = tables.Labels(loaded.columns, starts.times(steps) if times else None, starts.ids)
     tables.write_states(output, states, labels)
     each = f" for each of {len(starts.trajectories)} trajectories" * all_trajectories
@@ -103,19 +124,108 @@ def denoise(
     model: Annotated[Path, typer.Argument(metavar="MODEL.npz")],
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A data file.")],
     output: Output,
-    assignments: Reading = None,
+    assignments: History = Annotated[
+    Path | None,
+    typer.Argument(metavar="HISTORY", help="A data file. Without one, a forced model starts at rest."),
+]
+Reading = None,
 ) -> None:
     """Write DATA without its noise and with its gaps filled, in its units and with its times."""
     from sweep.models import tables
     from sweep.models.model import load_model
 
     tables.check_output(output, tables.SUFFIXES, (model, data))
-    measured, results = load_model(model)._denoised(data, _read_options(assignments))
+    loaded = load_model(model, physics_given(physics))
+    measured, results = loaded._denoised(data, _read_options(assignments))
     has_times = all(series.times is not None for series in measured.trajectories)
     stored = measured.model
     labels = tables.Labels(stored.columns, measured.times() if has_times else None, measured.ids)
     tables.write_trajectories(output, [rows.reshape(-1, *stored.shape) for rows in results], labels)
     print(f"Wrote {sum(map(len, results))} denoised rows to {output}")
+
+
+@app.command()
+def scan(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.npz")],
+    forcing: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME=FIRST:LAST:COUNT",
+            help="The parameter's values. Give any other column of forcing as NAME=VALUE.",
+        ),
+    ],
+    steps: Annotated[int, typer.Option(metavar="N", min=1, help="The length of each run.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.png")],
+    history: History = None,
+    runs: Annotated[int, typer.Option(metavar="N", min=1, help="At each value.")] = 10,
+    channel: Annotated[
+        str | None, typer.Option(metavar="NAME", help="To draw and watch; by default the first.")
+    ] = None,
+    below: Annotated[
+        float | None, typer.Option(metavar="X", help="A run that falls below this has collapsed.")
+    ] = None,
+    above: Annotated[float | None, typer.Option(metavar="X", help="Likewise.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Draws the runs.")] = 0,
+    physics: Physics = None,
+    assignments: Reading = None,
+) -> None:
+    """Draw a bifurcation diagram over a parameter, and print the share of runs that collapse."""
+    from sweep.files.writing import replacing
+    from sweep.models.tables import check_output
+
+    check_output(output, (".png", ".svg", ".pdf"))
+    values = _forcing_given(forcing)
+    loaded, past = _opened(model, physics, history, assignments)
+    found = loaded.scan(
+        past, steps, values, runs=runs, channel=channel or 0, below=below, above=above, seed=seed
+    )
+    with replacing(output) as file:
+        found.figure().savefig(file, format=output.suffix[1:].lower(), dpi=110)
+    print(f"{found}\nWrote {output}")
+
+
+def _opened(
+    model: Path,
+    physics: str | None,
+    history: Path | None,
+    assignments: list[str] | None,
+    *,
+    all_trajectories: bool = False,
+) -> tuple["Model", "histories.History"]:
+    from sweep.errors import InputError
+    from sweep.models.model import load_model
+    from sweep.readers import history as histories
+
+    past = histories.History(history, _read_options(assignments), all_trajectories)
+    loaded = load_model(model, physics_given(physics))
+    if history is None and not loaded.forcing:
+        raise InputError("HISTORY is missing; only a forced model can start from rest")
+    return loaded, past
+
+
+def _forcing_given(items: list[str]) -> Any:
+    """Turn the values of `--forcing` into a path, or into numbers and ranges by column."""
+    import numpy as np
+
+    from sweep.errors import InputError
+
+    if len(items) == 1 and ("=" not in items[0] or Path(items[0]).exists()):
+        return Path(items[0])
+    found: dict[str, Any] = {}
+    for item in items:
+        name, _, text = item.rpartition("=")
+        try:
+            if ":" in text:
+                first, last, count = text.split(":")
+                found[name] = np.linspace(float(first), float(last), min(int(count), 10**6))
+            else:
+                found[name] = float(text)
+        except ValueError:
+            raise InputError(
+                f"--forcing {item}: give one file; or NAME=VALUE, or NAME=FIRST:LAST:COUNT, for "
+                "each column"
+            ) from None
+    return found or None
 
 
 def _read_options(assignments: list[str] | None) -> dict[str, Any]:

@@ -21,6 +21,20 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key: --set ensemble.reservoirs=4."),
 ]
+Physics = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KIND",
+        help="An imperfect step to correct: my_module:step, a built-in system, or a TOML table "
+        "such as '{kind=\"lorenz63\", rho=29}'.",
+    ),
+]
+
+
+def physics_given(text: str | None) -> Any:
+    from sweep.config.loading import parse_assignment
+
+    return None if text is None else parse_assignment(f"physics={text}")[1]
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:

@@ -4,7 +4,15 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Discriminator, Field, Tag, ValidationError, field_validator, model_validator
+from pydantic import (
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from sweep.config.reading import ReadOptions
 from sweep.config.section import Section
@@ -60,7 +68,9 @@ class BuiltInSection(SimulatedSection):
         for key, values in (self.train_at or {}).items():
             if key not in keys:
                 known = ", ".join(keys)
-                raise ValueError(f"`train_at` takes one of {known}, or a key that is set, not {key}")
+                raise ValueError(
+                    f"`train_at` takes one of {known}, or a key that is set, not {key}"
+                )
             for value in values:
                 self.at(key, value)
         return self

@@ -48,12 +48,10 @@ def _with_physics(config: Config, source: Source) -> Source:
     if (physics := physics_of(config.system, source.known_dt)) is None:
         return source
     tried = TriedSteps.of(physics, source.training_series(0, False), source.training_forcing(0))
-    # Simulated rows differ between processors, so their steps cannot name the physics.
-    is_recorded = isinstance(config.system, FilesSection)
     return dataclasses.replace(
         source,
         physics=physics,
-        fingerprint=source.fingerprint + tried.digest * (is_recorded and physics.table is None),
+        tried_physics=tried,
         cache_key=source.cache_key + tried.digest,
         warnings=(*source.warnings, *step_warnings(physics, source.known_dt)),
     )

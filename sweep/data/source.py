@@ -10,6 +10,7 @@ from core.space import Space
 from core.systems.base import System
 from sweep.config.schema import Ensemble
 from sweep.data.physics.steps import KnownPhysics
+from sweep.data.physics.trial import TriedSteps
 from sweep.errors import InputError
 from sweep.experiment.points import SystemNoise
 from sweep.experiment.row_ranges import TrainingRows
@@ -24,6 +25,7 @@ class Source(ABC):
     columns: tuple[str, ...]  # of the channels that are forecast
     forcing_columns: tuple[str, ...] = ()
     physics: KnownPhysics | None = None
+    tried_physics: TriedSteps | None = None  # by which a run folder knows the physics again
     dt: float
     lyapunov_time: float | None
     seed: int

@@ -58,6 +58,28 @@ def about_history(stored: StoredModel, model: TrainedModel, history: Floats) -> 
     ]
 
 
+def usual_forcing(stored: StoredModel) -> Floats:
+    """Give the ends, (2, F), between which forcing is like that of training."""
+    assert stored.forcing is not None
+    seen = stored.forcing.seen
+    return seen + np.where(stored.forcing.is_parameter, _ROUNDING, _STRAY) * (seen - seen[::-1])
+
+
+def about_forcing(stored: StoredModel, future: Floats) -> list[str]:
+    """Say which columns of the forcing, (steps, F), lie outside those that it was trained with."""
+    assert stored.forcing is not None
+    lows, highs = stored.forcing.seen
+    usual = usual_forcing(stored)
+    excess = np.maximum(usual[0] - future, future - usual[1])
+    return [
+        f"the forcing's {stored.forcing.columns[column]} reaches "
+        f"{future[excess[:, column].argmax(), column]:.6g}, outside the {lows[column]:.6g} to "
+        f"{highs[column]:.6g} that the model was trained with. The run is an extrapolation, "
+        "which no verdict or band has measured, and its bounds are lifted."
+        for column in np.flatnonzero(excess.max(axis=0) > 0)
+    ]
+
+
 def about_forecast(stored: StoredModel, model: TrainedModel, outputs: Floats) -> list[str]:
     """Say if a standardized forecast, (steps, M), overflows, or is held at a bound or a limit."""
     limits = _standardized_limits(model)

@@ -9,6 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats
+from core.forcing import Forcing
 from core.models.committee import Committee
 from core.models.dynamics import can_be_filtered
 from core.models.forecaster import TrainedNetwork
@@ -26,15 +27,17 @@ _MOST_NETWORKS = 5  # of a committee, whose estimates are averaged
 logger = logging.getLogger("sweep")
 
 
-def denoise(stored: StoredModel, trajectories: list[Floats]) -> list[Floats]:
+def denoise(
+    stored: StoredModel, trajectories: list[Floats], forcings: list[Forcing | None]
+) -> list[Floats]:
     """Denoise each trajectory, (rows, channels), in which NaN is a missing value."""
     model = stored.trained
     standardized = [model.standardize(rows) for rows in trajectories]
     found = []
     with threadpool_limits(1):
-        networks, weights = _denoisers(stored, standardized)
-        for rows in standardized:
-            estimates = [network.denoise(rows[None]) for network in networks]
+        networks, weights = _denoisers(stored, standardized, forcings)
+        for rows, forcing in zip(standardized, forcings, strict=True):
+            estimates = [network.denoise(rows[None], forcing) for network in networks]
             for message in about_filters(estimates, weights, "series", len(rows)):
                 logger.warning("%s", message)
             found.append(np.average([one.rows[0] for one in estimates], axis=0, weights=weights))
@@ -46,7 +49,7 @@ def denoise(stored: StoredModel, trajectories: list[Floats]) -> list[Floats]:
 
 
 def _denoisers(
-    stored: StoredModel, trajectories: list[Floats]
+    stored: StoredModel, trajectories: list[Floats], forcings: list[Forcing | None]
 ) -> tuple[list[TrainedNetwork], Floats]:
     """Give the best networks that have a filter, and their weights.
 
@@ -62,7 +65,10 @@ def _denoisers(
     best = networks[0]
     if not can_be_filtered(best.network.arrangement):
         raise InputError("the model reads too many values at once to denoise; train one with tiles")
-    states = [best.network.transforms.forward(rows) for rows in trajectories]
+    states = [
+        best.network.states(rows[None], forcing)[0]
+        for rows, forcing in zip(trajectories, forcings, strict=True)
+    ]
     return [with_filter(best, Recording.joining(states, stored.sync_steps))], np.ones(1)
 
 

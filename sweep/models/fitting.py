@@ -1,15 +1,20 @@
 """`sweep.fit`: training one model on the user's data, in this process."""
 
+import logging
 from typing import Any
 
 from core.parameters import Domain
 from sweep.config.parameters import MODEL_PARAMETERS
 from sweep.config.reading import ReadOptions, read_options
+from sweep.data.physics.opening import given_physics
+from sweep.data.physics.trial import step_warnings
 from sweep.errors import InputError
 from sweep.models.arguments import single_axes, whole_number
 from sweep.models.model import Model
 from sweep.models.training import train_on
 from sweep.readers.dataset import read_data
+
+logger = logging.getLogger("sweep")
 
 
 def _described(doc: str) -> str:
@@ -20,7 +25,13 @@ def _described(doc: str) -> str:
 
 
 def fit(
-    series: Any, *, seed: int = 0, sync_steps: int = 100, dt: float | None = None, **parameters: Any
+    series: Any,
+    *,
+    seed: int = 0,
+    sync_steps: int = 100,
+    dt: float | None = None,
+    physics: Any = None,
+    **parameters: Any,
 ) -> Model:
     """Train one model with the given settings, in this process.
 
@@ -32,7 +43,12 @@ def fit(
         sync_steps: The first rows of a trajectory, which drive the reservoir but are not fitted.
         dt: The time between rows, in any unit. Lyapunov exponents are given per that unit.
             By default it is the step of a time column, or else 1. An index does not set it.
-        **parameters: One value each for the keys below, and any option of `read`.
+        physics: An imperfect model of one step, which the readout corrects: a function from
+            states of (runs, channels), in the data's units, to the next ones. One with a second
+            argument gets the forcing too. A system from `define_system` serves as well, and so
+            does a dict like a config's `[system]`.
+        **parameters: One value each for the keys below, and any option of `read`, such as
+            `forcing`, the columns that are known in advance.
 
     Keyword Args:
         {parameters}
@@ -49,11 +65,14 @@ def fit(
     data = read_data(
         series, read_options(reading), name="series", lenient=True, most_flat=sync_steps + 2
     )
-    if dt is None:
-        dt = (None if data.first.is_indexed else data.dt) or 1.0
-    if not dt > 0:
+    if dt is None and not data.first.is_indexed:
+        dt = data.dt
+    if dt is not None and not dt > 0:
         raise InputError("fit takes a dt above 0")
-    return Model(train_on(data, axes, seed=seed, sync_steps=sync_steps, dt=dt))
+    step = given_physics(physics, dt)
+    for warning in step_warnings(step, dt) if step else ():
+        logger.warning("%s", warning)
+    return Model(train_on(data, axes, seed=seed, sync_steps=sync_steps, dt=dt or 1.0, physics=step))
 
 
 fit.__doc__ = (fit.__doc__ or "").replace("{parameters}", _described(fit.__doc__ or ""))

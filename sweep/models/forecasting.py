@@ -10,6 +10,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.filtering.extended import filled
+from core.forcing import Forcing
 from core.models.adapting import adapted
 from core.models.committee import Committee
 from core.models.denoising import Estimate
@@ -27,20 +28,23 @@ _BAND_VALUES = 2**25  # in those paths
 logger = logging.getLogger("sweep")
 
 
-def model_for(stored: StoredModel, history: Floats) -> TrainedModel:
+def model_for(stored: StoredModel, history: Floats, forcing: Forcing | None) -> TrainedModel:
     """Give the model that continues `history`, and warn if it was not trained on such values."""
     if stored.trained.forecaster.filters and np.isnan(history).any():
         scaling = stored.trained.scaling
         history = scaling.backward(filled(scaling.forward(history)[None])[0])
     (model,) = adapted(stored.trained, history[None])
     _warn(cautions.about_history(stored, model, history))
+    if forcing is not None and (messages := cautions.about_forcing(stored, forcing.future[0])):
+        _warn(messages)
+        return model.unconfined()
     return model
 
 
-def estimates_for(model: TrainedModel, history: Floats) -> list[Estimate]:
+def estimates_for(model: TrainedModel, history: Floats, forcing: Forcing | None) -> list[Estimate]:
     """Give what each network makes of `history`, and warn if the filters lost track of it."""
     forecaster = model.forecaster
-    estimates = forecaster.estimates(model.standardize(history)[None])
+    estimates = forecaster.estimates(model.standardize(history)[None], forcing)
     if forecaster.filters:
         weights = np.ones(1)
         if isinstance(forecaster, Committee):
@@ -49,10 +53,10 @@ def estimates_for(model: TrainedModel, history: Floats) -> list[Estimate]:
     return estimates
 
 
-def forecast(stored: StoredModel, history: Floats, steps: int) -> Floats:
+def forecast(stored: StoredModel, steps: int, history: Floats, forcing: Forcing | None) -> Floats:
     """Give the rows that follow `history`, (steps, channels)."""
-    model = model_for(stored, history)
-    start = model.forecaster.start_from(estimates_for(model, history))
+    model = model_for(stored, history, forcing)
+    start = model.forecaster.start_from(estimates_for(model, history, forcing))
     outputs = model.loop().advance(start, steps)[0][:, 0]
     _warn(cautions.about_forecast(stored, model, outputs))
     rows = np.empty(outputs.shape)
@@ -61,24 +65,28 @@ def forecast(stored: StoredModel, history: Floats, steps: int) -> Floats:
     return rows
 
 
-def band(stored: StoredModel, history: Floats, steps: int, level: float) -> Floats:
+def band(
+    stored: StoredModel, steps: int, level: float, history: Floats, forcing: Forcing | None
+) -> Floats:
     """Give the lower and the upper end of the band about the forecast, (2, steps, channels)."""
     forecaster = stored.trained.forecaster
     if isinstance(forecaster, Committee):
-        return _committee_band(stored, history, steps, _checked_level(level))
+        return _committee_band(stored, steps, _checked_level(level), history, forcing)
     if forecaster.filters:
-        return _filter_band(stored, history, steps, _checked_level(level))
+        return _filter_band(stored, steps, _checked_level(level), history, forcing)
     raise InputError(
         "only a committee has a band, or a model with a filter, and this is one model without; "
         "see sweep.auto, or `observation_noise`"
     )
 
 
-def _committee_band(stored: StoredModel, history: Floats, steps: int, level: float) -> Floats:
-    model: TrainedModel[Committee] = model_for(stored, history)
+def _committee_band(
+    stored: StoredModel, steps: int, level: float, history: Floats, forcing: Forcing | None
+) -> Floats:
+    model: TrainedModel[Committee] = model_for(stored, history, forcing)
     committee = model.forecaster
     loop = committee.loop(model.bounds)
-    outputs, spreads = loop.with_spread(estimates_for(model, history), steps)
+    outputs, spreads = loop.with_spread(estimates_for(model, history, forcing), steps)
     _warn(cautions.about_forecast(stored, model, outputs[:, 0]))
     ends = np.empty((2, steps, committee.dimension))
     for block in step_blocks(steps, committee.dimension):
@@ -88,22 +96,26 @@ def _committee_band(stored: StoredModel, history: Floats, steps: int, level: flo
     return ends
 
 
-def _filter_band(stored: StoredModel, history: Floats, steps: int, level: float) -> Floats:
+def _filter_band(
+    stored: StoredModel, steps: int, level: float, history: Floats, forcing: Forcing | None
+) -> Floats:
     """Take the quantiles of paths as they would be measured, and widen them to the forecast."""
-    model: TrainedModel[TrainedNetwork] = model_for(stored, history)
+    model: TrainedModel[TrainedNetwork] = model_for(stored, history, forcing)
     network = model.forecaster
     most_steps = _BAND_VALUES // (_FEWEST_BAND_PATHS * history.shape[1])
     if steps > most_steps:
         raise InputError(f"this model's band can have at most {most_steps:,} steps, not {steps:,}")
-    start = network.start_from(estimates_for(model, history))
+    start = network.start_from(estimates_for(model, history, forcing))
     outputs = model.loop().advance(start, steps)[0][:, 0]
     _warn(cautions.about_forecast(stored, model, outputs))
     rows = model.standardize(history)
     if not len(network.residuals):
-        network = network.with_residuals(rows, stored.sync_steps)
+        network = network.with_residuals(rows, stored.sync_steps, forcing)
     rng = np.random.default_rng(0)
     streams = rng.spawn(min(_BAND_PATHS, _BAND_VALUES // outputs.size))
-    paths = network.as_measured(network.paths(rows[None], steps, streams, model.bounds), rng)
+    paths = network.as_measured(
+        network.paths(rows[None], steps, streams, model.bounds, forcing), rng
+    )
     # A path that has overflowed lies beyond both ends.
     low, high = (
         np.quantile(np.nan_to_num(paths, nan=far), share, axis=0, method="nearest")

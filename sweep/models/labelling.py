@@ -1,15 +1,17 @@
 """Give a model's results the form that was asked for: an array, a frame or an xarray object."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from core.arrays import Floats
+from core.forcing import Forcing
 from sweep.models.like_xarray import like_xarray
 from sweep.readers.future import future_times
+from sweep.readers.future_forcing import FutureForcing
 from sweep.readers.history import History
 from sweep.readers.objects import as_xarray
 from sweep.readers.series import Series
@@ -27,6 +29,7 @@ class Starts:
     model: StoredModel  # as sized for the history
     history: History
     trajectories: list[Series]
+    futures: list[FutureForcing] = field(default_factory=list)  # of each, if the model is forced
 
     @property
     def values_a_step(self) -> int:
@@ -44,7 +47,9 @@ class Starts:
         return pd.Index([found.value for found in own], name=own[0].name)
 
     def times(self, steps: int) -> list[pd.Index]:
-        """Give the future times of each trajectory."""
+        """Give the future times of each trajectory. From rest, they are the forcing's."""
+        if self.history.data is None and (times := self.futures[0].times) is not None:
+            return [times]
         return [future_times(series, self.model.layout, steps) for series in self.trajectories]
 
     @property
@@ -54,9 +59,21 @@ class Starts:
             return [series.values for series in self.trajectories]
         return [series.measured_values for series in self.trajectories]
 
-    def continued(self, run: Callable[[Floats], Floats]) -> Floats:
-        """Call `run` on the rows of each trajectory, and stack what it gives."""
-        results = [run(rows) for rows in self.rows]
+    @property
+    def forcings(self) -> list[Forcing | None]:
+        """The forcing of each trajectory, if it has any, with its future as far as that is read."""
+        found = [
+            Forcing.of_series(series.forcing.values) if series.forcing else None
+            for series in self.trajectories
+        ]
+        if not self.futures:
+            return found
+        pairs = zip(found, self.futures, strict=True)
+        return [own and own._replace(future=future.values[None]) for own, future in pairs]
+
+    def continued(self, run: Callable[[Floats, Forcing | None], Floats]) -> Floats:
+        """Call `run` on the rows and the forcing of each trajectory, and stack what it gives."""
+        results = list(map(run, self.rows, self.forcings))
         return results[0][None] if len(results) == 1 else np.stack(results)
 
     def as_array(self, results: Floats) -> Floats:

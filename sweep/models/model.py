@@ -4,6 +4,8 @@ import io
 import logging
 import os
 import pkgutil
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,15 +14,17 @@ from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats
 from core.models import lyapunov
-from core.models.committee import Committee
+from sweep.data.physics.opening import given_physics
 from sweep.errors import InputError
 from sweep.models import forecasting, paths
 from sweep.models.denoising import Measured, denoise
 from sweep.models.labelling import Starts
 from sweep.models.members import members_of
 from sweep.models.refitting import refit
+from sweep.models.scanning import Scan, Watch, scan
+from sweep.models.starting import starts_of, with_future
+from sweep.models.stepper import Stepper
 from sweep.readers.history import History
-from sweep.readers.matching import KnownChannels
 from sweep.results import archive
 from sweep.results.archive import StoredModel
 
@@ -42,8 +46,13 @@ class Model:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The channels' names, in order."""
+        """The names of the channels that it forecasts, in order."""
         return self._stored.columns
+
+    @property
+    def forcing(self) -> tuple[str, ...]:
+        """The names of the columns that it must be given for each step, in order."""
+        return () if self._stored.forcing is None else self._stored.forcing.columns
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -73,6 +82,7 @@ class Model:
         history: Any,
         steps: int,
         *,
+        forcing: Any = None,
         as_frame: bool = False,
         labelled: bool = False,
         all_trajectories: bool = False,
@@ -89,7 +99,10 @@ class Model:
                 sampled as the training data was. Every row drives the reservoir, so give at
                 least the `sync_steps` that it was trained with. Columns are matched by name
                 where they have names. A model with a filter passes over missing values.
+                That of a forced model has its forcing too, or is None, to start from rest.
             steps: How far to forecast, in samples.
+            forcing: For a forced model: a row for each step, which acts on that same step, as an
+                array, a frame or a file. Or a dict by column, whose values may be constants.
             as_frame: Whether to give a frame instead, with the channels' names, and the future
                 times as its index. Where the history has no times, the index counts steps from 1.
             labelled: Whether to give an xarray object like the history, if that is one, and
@@ -102,11 +115,10 @@ class Model:
             >>> model.forecast(series[-200:], steps=50)
             >>> model.forecast("history.csv", steps=50, as_frame=True)
         """
-        starts = self._starts(History.of(history, options, all_trajectories))
+        starts = self._starts(History.of(history, options, all_trajectories), steps, forcing)
         stored = starts.model
-        _check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
         paths.point_to_paths(stored, steps)
-        states = starts.continued(lambda rows: forecasting.forecast(stored, rows, steps))
+        states = starts.continued(partial(forecasting.forecast, stored, steps))
         if as_frame:
             return starts.as_frame(states)
         return starts.labelled(states) if labelled else starts.as_array(states)
@@ -117,6 +129,7 @@ class Model:
         steps: int,
         level: float = 0.9,
         *,
+        forcing: Any = None,
         labelled: bool = False,
         all_trajectories: bool = False,
         **options: Any,
@@ -130,6 +143,7 @@ class Model:
             history: As for `forecast`.
             steps: How far to forecast, in samples.
             level: The share of the values that it should hold, between 0 and 1.
+            forcing: As for `forecast`.
             labelled: As for `forecast`.
             all_trajectories: As for `forecast`.
             **options: How to read the history, as for `read`.
@@ -137,10 +151,9 @@ class Model:
         Examples:
             >>> low, high = sweep.auto(series, trials=10).band(series, steps=50, level=0.9)
         """
-        starts = self._starts(History.of(history, options, all_trajectories))
+        starts = self._starts(History.of(history, options, all_trajectories), steps, forcing)
         stored = starts.model
-        _check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
-        ends = starts.continued(lambda rows: forecasting.band(stored, rows, steps, level))
+        ends = starts.continued(partial(forecasting.band, stored, steps, level))
         finish = starts.labelled if labelled else starts.as_array
         return finish(ends[:, 0]), finish(ends[:, 1])
 
@@ -151,6 +164,7 @@ class Model:
         count: int = 1,
         seed: int = 0,
         *,
+        forcing: Any = None,
         labelled: bool = False,
         all_trajectories: bool = False,
         **options: Any,
@@ -166,6 +180,7 @@ class Model:
             steps: The length of each path, in samples.
             count: How many paths.
             seed: Draws the noise. The first paths are the same for any `count`.
+            forcing: As for `forecast`.
             labelled: As for `forecast`, with a level or a dimension `path`.
             all_trajectories: As for `forecast`. Each gets the same draws.
             **options: How to read the history, as for `read`.
@@ -173,21 +188,74 @@ class Model:
         Examples:
             >>> model.paths(series, steps=1000, count=5).std(axis=1)
         """
-        starts = self._starts(History.of(history, options, all_trajectories))
+        starts = self._starts(History.of(history, options, all_trajectories), steps, forcing)
         stored = starts.model
-        _check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
         _check_count("count", count, MAX_FORECAST_VALUES // (steps * starts.values_a_step))
-        if not isinstance(seed, int | np.integer) or seed < 0:
-            raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
-        found = starts.continued(lambda rows: paths.paths(stored, rows, steps, count, int(seed)))
+        found = starts.continued(partial(paths.paths, stored, steps, count, _checked_seed(seed)))
         return starts.labelled(found) if labelled else starts.as_array(found)
+
+    def stepper(self, history: Any, **options: Any) -> Stepper:
+        """Stand at the end of `history`, to go on a row at a time, as in a control loop.
+
+        Args:
+            history: As for `forecast`. It is read once.
+            **options: How to read the history, as for `read`.
+
+        Examples:
+            >>> stepper = model.stepper(series[:500])
+            >>> for measured in series[500:600]:
+            ...     expected = stepper.step()
+            ...     stepper.measure(measured)
+        """
+        return Stepper(starts_of(self._stored, History.of(history, options)))
+
+    def scan(
+        self,
+        history: Any,
+        steps: int,
+        forcing: Mapping[Any, Any],
+        *,
+        runs: int = 10,
+        channel: str | int = 0,
+        below: float | None = None,
+        above: float | None = None,
+        seed: int = 0,
+        **options: Any,
+    ) -> Scan:
+        """Run at each value of a parameter, for a bifurcation diagram and the share that collapse.
+
+        A run has collapsed once it passes `below` or `above`, or overflows. Without either, that
+        is once any channel lies outside its training range by a fifth of that range.
+
+        Args:
+            history: As for `forecast`. The runs start from evenly spread rows of it.
+            steps: The length of each run, in samples.
+            forcing: A list of values for one column, and a constant for each other one.
+            runs: How many runs at each value.
+            channel: The one that is drawn and watched, by name or by its place in `columns`.
+            below: A value of that channel, in its own units.
+            above: Likewise.
+            seed: Draws the runs, as for `paths`.
+            **options: How to read the history, as for `read`.
+
+        Examples:
+            >>> import numpy as np
+            >>> runs = [np.column_stack([k * series, np.full(len(series), k)]) for k in (1, 2)]
+            >>> forced = sweep.fit(runs, forcing=[series.shape[1]], nodes=50, tikhonov=1e-6)
+            >>> forced.scan(runs[0], 200, {forced.forcing[0]: [1, 1.5, 2]}, runs=3).table
+        """
+        starts = starts_of(self._stored, History.of(history, options))
+        _check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
+        _check_count("runs", runs, MAX_FORECAST_VALUES // (steps * starts.values_a_step))
+        watch = Watch.of(starts.model, channel, below, above)
+        return scan(starts, forcing, steps, runs, watch, _checked_seed(seed))
 
     def denoise(self, series: Any, *, labelled: bool = False, **options: Any) -> Any:
         """The series without its noise, in its own shape and units, and with its gaps filled.
 
         Each row is estimated from all the others, by a Kalman smoother on the model's step. A
         model that was trained with `observation_noise` knows the noise. Any other estimates it
-        from the series. Trajectories of unequal lengths give a list.
+        from the series. Trajectories of unequal lengths give a list. Forcing is left out.
 
         Args:
             series: As the history of `forecast`. Every trajectory in it is denoised.
@@ -216,7 +284,7 @@ class Model:
         return Model(refit(self._stored, data, options))
 
     def lyapunov_exponents(
-        self, history: Any, count: int = 6, steps: int = 20_000
+        self, history: Any, count: int = 6, steps: int = 20_000, *, forcing: Any = None
     ) -> tuple[Floats, Floats]:
         """The closed loop's leading exponents, for each unit of time, and their standard errors.
 
@@ -224,16 +292,20 @@ class Model:
             history: As for `forecast`. The run starts from its end.
             count: How many exponents.
             steps: The length of the run, in samples.
+            forcing: As for `forecast`. By default, that of the history is repeated.
 
         Examples:
             >>> values, errors = model.lyapunov_exponents(series, count=2, steps=2000)
         """
-        starts = self._starts(History.of(history, {}))
-        stored = starts.model
+        starts = starts_of(self._stored, History.of(history, {}))
         _check_count("steps", steps, MAX_FORECAST_VALUES)
-        rows = starts.rows[0]
-        model = forecasting.model_for(stored, rows)
-        choices = model.forecaster.linearizations(model.start(rows))
+        if forcing is not None or history is None:
+            starts = with_future(starts, forcing, steps)
+        stored, rows, known = starts.model, starts.rows[0], starts.forcings[0]
+        if known is not None and forcing is None:
+            known = known._replace(future=known.past)
+        model = forecasting.model_for(stored, rows, known)
+        choices = model.forecaster.linearizations(model.start(rows, known))
         _check_count("count", count, len(choices[0].state) or len(choices[0].inputs))
         with threadpool_limits(1):
             linearized = lyapunov.least_hidden(choices, count, steps)
@@ -255,89 +327,60 @@ class Model:
 
     def _denoised(self, series: Any, options: dict[str, Any]) -> tuple[Measured, list[Floats]]:
         is_one_field = isinstance(series, np.ndarray) and series.ndim <= 1 + len(self.shape)
-        starts = self._starts(History(series, options, not is_one_field), keeps_gaps=True)
+        history = History(series, options, not is_one_field)
+        starts = starts_of(self._stored, history, keeps_gaps=True)
         rows = [one.measured_values for one in starts.trajectories]
         measured = Measured(starts.model, starts.history, starts.trajectories)
-        return measured, denoise(starts.model, rows)
+        return measured, denoise(starts.model, rows, starts.forcings)
 
-    def _starts(self, history: History, *, keeps_gaps: bool = False) -> Starts:
-        """Read the history, for this model as sized for its domain."""
-        stored = _sized_for(self._stored, history)
-        scaling = stored.trained.scaling
-        keeps_gaps = keeps_gaps or stored.trained.forecaster.filters
-        trajectories = history.read(
-            KnownChannels(stored.columns, stored.layout, scaling.mean, scaling.scale, keeps_gaps),
-            shape=stored.shape,
-            dt=stored.dt,
-            sync_steps=stored.sync_steps,
-            plausible=stored.plausible_values,
-        )
-        return Starts(stored, history, trajectories)
+    def _starts(self, history: History, steps: int, forcing: Any) -> Starts:
+        """Read the history, and the forcing of so many steps."""
+        starts = starts_of(self._stored, history)
+        _check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
+        return with_future(starts, forcing, steps)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds the model's file, so it outlives any move of the classes inside."""
         file = io.BytesIO()
         archive.write_to(self._stored, file)
-        return _PublicLoader(), (file,)
+        physics = self._stored.physics
+        return _PublicLoader(), (file,) if physics is None else (file, physics.step)
 
     def __repr__(self) -> str:
         return f"<Model: {self._stored.trained.forecaster}, {len(self.columns)} channel(s)>"
 
 
-def load_model(path: str | os.PathLike[str] | IO[bytes]) -> Model:
+def load_model(path: str | os.PathLike[str] | IO[bytes], physics: Any = None) -> Model:
     """Open what `Model.save` or `sweep export` wrote.
 
     Args:
         path: The `.npz` file, or that file opened for reading bytes.
+        physics: The user's own function that the model corrects, as it was given to `fit` or
+            `auto`. A file holds no code, so it asks for that. A built-in system needs none.
 
     Examples:
         >>> sweep.load_model("model.npz").columns
     """
-    return Model(archive.read(Path(path) if isinstance(path, str | os.PathLike) else path))
+    source = Path(path) if isinstance(path, str | os.PathLike) else path
+    return Model(archive.read(source, partial(given_physics, physics)))
 
 
 class _PublicLoader:
     """`load_model`, which a pickle then names as `sweep.load_model` and not by this module."""
 
-    def __call__(self, file: IO[bytes]) -> Model:
-        return load_model(file)
+    def __call__(self, file: IO[bytes], physics: Any = None) -> Model:
+        return load_model(file, physics)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pkgutil.resolve_name, ("sweep:load_model",)
 
 
-def _sized_for(stored: StoredModel, history: History) -> StoredModel:
-    """Carry the model over to the history's domain, if that is another one than its own."""
-    if not stored.trained.forecaster.resizable:
-        return stored
-    shape = history.state_shape(stored.layout, len(stored.columns))
-    if shape is None or shape in (stored.shape, (len(stored.columns),)):
-        return stored
-    try:
-        trained = stored.trained.resized(stored.shape, shape)
-    except ValueError as error:
-        if stored.layout.named and len(stored.shape) == 1:
-            return stored  # its channels may be among the history's
-        raise InputError(
-            f"the history's states have the shape {shape}, and the model does not fit: {error}"
-        ) from None
-    if isinstance(trained.forecaster, Committee):
-        _warn_of_other_domain(stored, shape)
-    columns, layout = stored.layout.resized(shape)
-    return stored._replace(trained=trained, columns=columns, shape=shape, layout=layout)
-
-
-def _warn_of_other_domain(stored: StoredModel, shape: tuple[int, ...]) -> None:
-    """The user of a committee did not ask for shared tiles, and may not expect them to stretch."""
-    logger.warning(
-        "the history's states have the shape %s, and the training data's had %s. The model's "
-        "shared tiles are laid over that domain, for which its verdict and band were not measured. "
-        "If the history is transposed, put time first, or set transpose = true.",
-        shape,
-        stored.shape,
-    )
-
-
 def _check_count(name: str, value: int, most: int) -> None:
     if not isinstance(value, int | np.integer) or not 1 <= value <= most:
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+
+
+def _checked_seed(seed: int) -> int:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
+    return int(seed)

@@ -8,6 +8,7 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.filtering.extended import filled
+from core.forcing import Forcing
 from core.models.committee import Committee
 from core.models.forecaster import TrainedNetwork
 from core.models.trained import TrainedModel
@@ -27,21 +28,25 @@ _PAST_ROWS = 5000  # that synchronize a network for that
 logger = logging.getLogger("sweep")
 
 
-def paths(stored: StoredModel, history: Floats, steps: int, count: int, seed: int) -> Floats:
+def paths(
+    stored: StoredModel, steps: int, count: int, seed: int, history: Floats, forcing: Forcing | None
+) -> Floats:
     """Give (count, steps, channels). Each path has its own random stream."""
-    model = model_for(stored, history)
+    model = model_for(stored, history, forcing)
     if model.forecaster.filters:
-        estimates_for(model, history)  # for its warnings
+        estimates_for(model, history, forcing)  # for its warnings
     rows = model.standardize(history)
-    networks, weights, are_stable = _path_networks(stored, model, rows, steps)
-    sources = _shared_out(weights, count)
+    networks, weights, are_stable = path_networks(stored, model, rows, forcing, steps)
+    sources = shared_out(weights, count)
     out = np.empty((count, steps, len(stored.columns)))
     runaways: dict[int, int] = {}
     for source in np.unique(sources).tolist():
         numbers = np.flatnonzero(sources == source).tolist()
         streams = [stream(seed, Role.PATH, number) for number in numbers]
-        found = networks[source].paths(rows[None], steps, streams, model.bounds)
-        others = networks[source + 1 :] + networks[: source + 1] if are_stable else []
+        found = networks[source].paths(rows[None], steps, streams, model.bounds, forcing)
+        # Forcing may truly drive a system off its attractor, so such a path is not drawn again.
+        is_mended = are_stable and forcing is None
+        others = networks[source + 1 :] + networks[: source + 1] if is_mended else []
         for number, path, rng in zip(numbers, found, streams, strict=True):
             if (step := _redraw_runaways(model, others, rows, path, rng)) is not None:
                 runaways[number] = step
@@ -78,7 +83,7 @@ def _redraw_runaways(
     return step
 
 
-def _shared_out(weights: Floats, count: int) -> Ints:
+def shared_out(weights: Floats, count: int) -> Ints:
     """Give each path a network, in proportion to the weights, by Sainte-Laguë's method.
 
     That hands them out one by one, so the first paths do not depend on `count`.
@@ -108,12 +113,15 @@ def validated_horizon(stored: StoredModel) -> int | None:
 
 
 def _is_far(stored: StoredModel, steps: int) -> bool:
+    """Forcing that varies keeps the members together, so a committee with any is never far."""
+    if stored.forcing is not None and not stored.forcing.is_parameter.all():
+        return False
     horizon = validated_horizon(stored)
     return horizon is not None and steps > _FAR * horizon
 
 
-def _path_networks(
-    stored: StoredModel, model: TrainedModel, history: Floats, steps: int
+def path_networks(
+    stored: StoredModel, model: TrainedModel, history: Floats, forcing: Forcing | None, steps: int
 ) -> tuple[list[TrainedNetwork], Floats, bool]:
     """Give the networks that paths come from, their weights, and whether they were seen stable.
 
@@ -122,7 +130,9 @@ def _path_networks(
     forecaster = model.forecaster
     every = forecaster.networks if isinstance(forecaster, Committee) else [forecaster]
     networks = [
-        network if len(network.residuals) else network.with_residuals(history, stored.sync_steps)
+        network
+        if len(network.residuals)
+        else network.with_residuals(history, stored.sync_steps, forcing)
         for network in every
     ]
     if not all(len(network.residuals) for network in networks):
@@ -134,7 +144,8 @@ def _path_networks(
         return networks, np.ones(1), False
     committee = replace(forecaster, networks=tuple(networks))
     if committee.path_members is None and len(history) >= stored.sync_steps + _CLIMATE_ROWS:
-        recording = Recording(filled(history[None])[0], stored.sync_steps)
+        past = None if forcing is None else forcing.past[0]
+        recording = Recording(filled(history[None])[0], stored.sync_steps, forcing=past)
         keepers = climate_keepers(replace(model, forecaster=committee), recording)
         committee = keepers.applied_to(committee)
     if not committee.keeps_climate and _is_far(stored, steps):

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from core.models.committee import Committee
 from sweep.automatic.refitting import refit_committee
 from sweep.config.parameters import MODEL_PARAMETERS
@@ -23,10 +25,12 @@ def refit(stored: StoredModel, data: Any, options: Mapping[str, Any]) -> StoredM
     dataset = _read_like(stored, data, options)
     # A step that the user gave holds on. One that was read from the data is read again.
     dt = (stored.layout.step and dataset.dt) or stored.dt
+    physics = stored.physics.step if stored.physics else None
     committee = stored.trained.forecaster
     if isinstance(committee, Committee):
         horizon = validated_horizon(stored)
-        return refit_committee(dataset, settings, committee.blend, horizon)._replace(dt=dt)
+        refitted = refit_committee(dataset, settings, committee.blend, horizon, physics)
+        return refitted._replace(dt=dt)
     axes = single_axes({key: settings[key] for key in MODEL_PARAMETERS if key in settings})
     return train_on(
         dataset,
@@ -35,6 +39,7 @@ def refit(stored: StoredModel, data: Any, options: Mapping[str, Any]) -> StoredM
         sync_steps=stored.sync_steps,
         dt=dt,
         reservoir=settings.get("reservoir", 0),
+        physics=physics,
     )
 
 
@@ -42,6 +47,11 @@ def _read_like(stored: StoredModel, data: Any, given: Mapping[str, Any]) -> Data
     """Read the data plainly, unless only the model's own options give the model's channels."""
     remembered = stored.layout.options
     policies = {key: value for key, value in remembered.items() if key in POLICIES}
+    if stored.forcing is not None:  # data without names has it in the same places
+        has_names = stored.layout.named and not isinstance(data, np.ndarray)
+        has_names &= not (isinstance(data, list) and data and isinstance(data[0], np.ndarray))
+        policies["forcing"] = list(stored.forcing.columns if has_names else stored.layout.forced)
+        remembered = policies | remembered
     attempts = [policies] if policies == remembered else [policies, remembered]
     readings: list[Dataset] = []
     errors: list[InputError] = []

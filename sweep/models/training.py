@@ -15,6 +15,8 @@ from sweep.config.axis import Axis
 from sweep.config.combinations import combination_problems, pooled_problems
 from sweep.config.loading import refuse
 from sweep.config.parameters import BETAS
+from sweep.data.physics.steps import KnownPhysics
+from sweep.data.physics.trial import TriedSteps
 from sweep.data.pooling import trained_rows
 from sweep.errors import InputError
 from sweep.experiment.seeds import Role, noise_stream, stream
@@ -23,6 +25,11 @@ from sweep.readers.mending import outlier_notes
 from sweep.results.archive import StoredModel
 
 SINGULAR = "the readout's equations are singular; raise `tikhonov`"
+
+UNUSED_PHYSICS = (
+    "the physics is not used, since it explains no more of the training steps than a linear fit "
+    "does. Check its step and its units, or insist with use_physics=True."
+)
 
 logger = logging.getLogger("sweep")
 
@@ -35,6 +42,7 @@ def train_on(
     sync_steps: int,
     dt: float,
     reservoir: int = 0,
+    physics: KnownPhysics | None = None,
 ) -> StoredModel:
     """Train what a sweep at this seed would on its first training set. Each axis has one value."""
     recording = _usable_recording(data, sync_steps)
@@ -47,34 +55,43 @@ def train_on(
             "no β is set, so the fit is not regularized, and its forecasts are likely to be "
             "useless. Give one, as in tikhonov=1e-6 or lmnt=1e-8, or let sweep.auto(data) choose."
         )
-    space = Space.of(data.shape).seen_in(recording.series)
+    space = (
+        Space.of(data.shape).seen_in(recording.series)._replace(forcing=len(data.forcing_columns))
+    )
     refuse("fit", (f"reservoir.{problem}" for problem in problems(space, values)))
+    if physics is not None:
+        TriedSteps.of(physics, recording.series, recording.forcing)
     training = training_set(recording.series, sync_steps, joins=recording.joins, scored=False)
+    training = training.knowing(recording.forcing, physics)
     rng = stream(seed, Role.RESERVOIR, reservoir)
     with threadpool_limits(1):  # as in the workers, so that the readout is the very same
         trained = train(training, space, values, rng, partial(noise_stream, seed, reservoir, 0))
     if trained is None:
         raise InputError(SINGULAR)
+    if physics and values["use_physics"] == "auto" and not trained.forecaster.network.physics:
+        logger.warning("%s", UNUSED_PHYSICS)
     settings: dict[str, Any] = {
         "seed": seed,
         "sync_steps": sync_steps,
         "train_steps": training.train_steps,
     }
     settings |= {"reservoir": reservoir, "training_set": 0, **values}
-    return StoredModel.of(trained, data.columns, data.shape, data.layout, dt, settings)
+    stored = StoredModel.of(trained, data.columns, data.shape, data.layout, dt, settings)
+    return stored.knowing(data.forcing_columns, training)
 
 
 def _usable_recording(data: Dataset, sync_steps: int) -> Recording:
     """Join the trajectories that have rows to train on, and log what the reader had to say."""
-    every = [series.with_end_held().values for series in data.trajectories]
+    every = [series.with_end_held() for series in data.trajectories]
     for note in (*data.notes, *outlier_notes(data)):
         logger.warning("%s", note)
-    if (longest := max(map(len, every))) < sync_steps + 3:
+    if (longest := max(len(series.values) for series in every)) < sync_steps + 3:
         raise InputError(
             f"{'series' if len(every) == 1 else 'the longest trajectory'} has {longest} row(s), "
             f"and sync_steps = {sync_steps} needs more; give a row a time, or lower sync_steps"
         )
-    usable = [rows for rows in every if trained_rows(len(rows), sync_steps)]
+    usable = [series for series in every if trained_rows(len(series.values), sync_steps)]
     if lost := len(every) - len(usable):
         logger.warning("left out %d trajectories no longer than sync_steps = %d", lost, sync_steps)
-    return Recording.joining(usable, sync_steps)
+    forcings = [series.forcing.values for series in usable if series.forcing]
+    return Recording.joining([series.values for series in usable], sync_steps, forcings)

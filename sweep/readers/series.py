@@ -273,7 +273,9 @@ def _chosen(table: Table, keys: tuple[str | int, ...] | None, option: str) -> li
     return chosen
 
 
-def _places_of_forcing(table: Table, columns: list[Column], forced: list[Column]) -> tuple[int, ...]:
+def _places_of_forcing(
+    table: Table, columns: list[Column], forced: list[Column]
+) -> tuple[int, ...]:
     if forced and len(forced) == len(columns):
         raise InputError(
             f"{table.path}: `forcing` takes every column, {listing(columns)}, so nothing is left "
@@ -287,7 +289,9 @@ def _channels(
 ) -> list[Column]:
     aside = {*timeline.columns, *table.index} - {*forced}
     rest = [column for column in table.columns if column not in aside]
-    if ancillary := [column for column in rest if column.position in table.ancillary and column not in forced]:
+    if ancillary := [
+        column for column in rest if column.position in table.ancillary and column not in forced
+    ]:
         rest = [column for column in rest if column not in ancillary]
         notes.append(
             f"left out flags and other ancillary variables: {listing(ancillary)}. "

@@ -19,7 +19,13 @@ from sweep.errors import InputError
 from sweep.files.arrays import read_arrays
 from sweep.files.writing import replacing
 from sweep.readers.layout import Layout
-from sweep.results.known_parts import PhysicsSupplier, TrainedForcing, TrainedPhysics, uses_physics
+from sweep.results.known_parts import (
+    OtherPhysicsError,
+    PhysicsSupplier,
+    TrainedForcing,
+    TrainedPhysics,
+    uses_physics,
+)
 
 FORMAT = 3  # a file has the lowest that describes it, so that earlier versions read what they can
 MAX_BYTES = 4 * 2**30
@@ -117,6 +123,8 @@ def read(source: Path | IO[bytes], physics: PhysicsSupplier = lambda: None) -> S
         if (found := int(arrays.get("format", FORMAT))) > FORMAT:
             raise ValueError(f"it has format {found}; upgrade reservoir-sweep")
         return _from_arrays(arrays, physics)
+    except OtherPhysicsError:
+        raise
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror or error}") from None
     except KeyError as error:
@@ -143,7 +151,10 @@ def _from_arrays(arrays: Named, supplier: PhysicsSupplier) -> StoredModel:
     width = dimension + (len(forcing.columns) if forcing else 0)
     if len(layout.positions) not in (0, width):
         raise ValueError(f"`layout` has {len(layout.positions)} positions for {width} channels")
-    if len({*layout.forced} & {*range(width)}) != width - dimension or len(layout.forced) != width - dimension:
+    if (
+        len({*layout.forced} & {*range(width)}) != width - dimension
+        or len(layout.forced) != width - dimension
+    ):
         raise ValueError("`layout` does not say where each column of forcing lies")
     if max(layout.blank, default=0) >= dimension:
         raise ValueError("`layout` has an empty site outside the field")

@@ -13,9 +13,9 @@ from filelock import FileLock, Timeout
 from sweep.config.inputs import anchored
 from sweep.config.loading import read_table, validate
 from sweep.config.schema import Config
-from sweep.data.splitting import Inputs
 from sweep.data.physics.opening import physics_of
 from sweep.data.physics.steps import KnownPhysics
+from sweep.data.splitting import Inputs
 from sweep.errors import InputError
 from sweep.experiment.build import full_build
 from sweep.experiment.points import Point
@@ -80,8 +80,7 @@ class Store:
 
     def physics(self) -> KnownPhysics | None:
         """Open the user's own physics, for the run's models. Their files name a built-in one."""
-        is_own = "module_dir" in (self.config.system.physics_table or {})
-        return physics_of(self.config.system, None) if is_own else None
+        return physics_of(self.config.system, None)
 
     def keep_model(self, name: str, model: StoredModel) -> None:
         archive.write(model, model_path(self.folder, name))

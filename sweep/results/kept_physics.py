@@ -1,15 +1,44 @@
-"""What a run folder keeps of physics that exists only in memory: its source."""
+"""What a run folder keeps of its physics: a few steps, and its source if that has no file."""
 
 import logging
 from pathlib import Path
 
+import numpy as np
+
 from core.systems.base import System
 from sweep.config.inputs import content
 from sweep.config.physics import MODULE, Table
+from sweep.data.physics.trial import TriedSteps
+from sweep.data.source import Source
 from sweep.data.user_systems import source_code
+from sweep.errors import InputError
+from sweep.files.arrays import read_arrays
 from sweep.files.writing import replacing
 
+_STEPS = "physics-steps.npz"
+
 logger = logging.getLogger("sweep")
+
+
+def check_or_keep(source: Source, folder: Path) -> None:
+    """Refuse physics that steps otherwise than the folder's did. A new folder keeps its steps."""
+    if source.physics is None or source.tried_physics is None:
+        return
+    path = folder / _STEPS
+    if not path.exists():
+        with replacing(path) as file:
+            np.savez(file, **source.tried_physics._asdict())
+        return
+    try:
+        stored = read_arrays(path)
+        before = TriedSteps(*(stored[key].astype(np.float64) for key in TriedSteps._fields))
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{path} is damaged ({error}); delete it to go on unchecked") from None
+    if before.rows.shape[1:] == (source.dimension,) and not before.fit(source.physics):
+        raise InputError(
+            f"{folder.parent} holds results of other physics: its steps have changed. "
+            "Choose a new folder with --out, or change it back."
+        )
 
 
 def write_source(table: Table, folder: Path) -> None:

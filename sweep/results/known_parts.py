@@ -20,6 +20,10 @@ from sweep.errors import InputError
 PhysicsSupplier = Callable[[], KnownPhysics | None]
 
 
+class OtherPhysicsError(InputError):
+    """A sound file was opened without the physics that its model corrects."""
+
+
 class TrainedForcing(NamedTuple):
     """The forcing that a model was trained with, in the data's units."""
 
@@ -86,11 +90,11 @@ class TrainedPhysics(NamedTuple):
         if isinstance(described, dict):
             if described.get("kind") not in BUILT_IN:  # any other kind would import a module
                 raise ValueError("its physics is no built-in system; upgrade reservoir-sweep")
-            step = supplier() or open_physics(described)
+            step = open_physics(described)
         elif (supplied := supplier()) is not None:
             step = supplied
         else:
-            raise InputError(
+            raise OtherPhysicsError(
                 f"the model corrects {described!s:.200}, and its file holds no code. Give that "
                 "again: sweep.load_model(path, physics=step), or --physics my_module:step."
             )
@@ -98,7 +102,7 @@ class TrainedPhysics(NamedTuple):
             *(np.asarray(arrays[f"physics_{key}"], np.float64) for key in TriedSteps._fields)
         )
         if not tried.fit(step):
-            raise InputError(
+            raise OtherPhysicsError(
                 f"physics: {step.name} takes other steps than those that the model was trained to "
                 f"correct, which were of {described!s:.200}. Give those, or train again."
             )

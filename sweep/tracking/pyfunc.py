@@ -10,18 +10,25 @@ import pandas as pd
 from sweep.errors import InputError
 from sweep.lazy import deferred
 from sweep.models.model import load_model
+from sweep.models.one_table import past_and_future
 
 DEFAULT_STEPS = 100
 
 
 class _Forecaster:
-    def __init__(self, path: str) -> None:
-        self._model = load_model(path)
+    def __init__(self, path: str, physics: str) -> None:
+        self._model = load_model(path, physics or None)
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> Any:
-        """Forecast from the history `model_input`, as far as the parameter `steps` says."""
-        steps = (params or {}).get("steps", DEFAULT_STEPS)
-        return self._model.forecast(_as_history(model_input), steps)
+        """Forecast from the history `model_input`, as far as the parameter `steps` says.
+
+        For a forced model, the last rows are the future instead: they hold only the forcing.
+        """
+        history = _as_history(model_input)
+        if self._model.forcing:
+            history, forcing = past_and_future(self._model._stored, history)
+            return self._model.forecast(history, len(forcing), forcing=forcing)
+        return self._model.forecast(history, (params or {}).get("steps", DEFAULT_STEPS))
 
 
 def _as_history(model_input: Any) -> Any:
@@ -40,8 +47,9 @@ def _as_history(model_input: Any) -> Any:
     return model_input
 
 
-def _load_pyfunc(path: str) -> _Forecaster:
-    return _Forecaster(path)
+def _load_pyfunc(path: str, model_config: dict[str, Any] | None = None) -> _Forecaster:
+    """Whoever loads a model that corrects their own function names it, as `module:function`."""
+    return _Forecaster(path, (model_config or {}).get("physics", ""))
 
 
 def save(archive: Path, folder: Path) -> None:
@@ -53,6 +61,7 @@ def save(archive: Path, folder: Path) -> None:
         str(folder),
         loader_module=__name__,
         data_path=str(archive),
+        model_config={"physics": ""},
         mlflow_model=models.Model(signature=signature),  # or it would ask for an example
         # Without our own name, which a package index would resolve to somebody else's code.
         pip_requirements=[f"{name}=={version(name)}" for name in ("numpy", "scipy", "numba")],

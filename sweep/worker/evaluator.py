@@ -214,7 +214,9 @@ class Evaluator:
             **point.settings,
         }
         description = source.columns, source.shape, source.layout, source.dt
-        return StoredModel.of(trained, *description, settings).knowing(source.forcing_columns, training)
+        return StoredModel.of(trained, *description, settings).knowing(
+            source.forcing_columns, training
+        )
 
     def trained(
         self, member: Member, point: Point, readout: Floats | None = None

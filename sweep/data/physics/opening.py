@@ -8,7 +8,7 @@ from typing import Any
 from core.systems.base import System
 from sweep.config.inputs import content
 from sweep.config.loading import validate
-from sweep.config.physics import KIND, MODULE, Table, is_held, is_physics_object
+from sweep.config.physics import KIND, MODULE, Table, is_held, is_physics_object, physics_table
 from sweep.config.systems import CustomSection, SimulatedSection, SystemSection
 from sweep.data.physics.steps import BuiltInPhysics, KnownPhysics, UsersPhysics, name_of
 from sweep.data.user_systems import packing
@@ -29,11 +29,18 @@ def physics_of(system: SystemSection, dt: float | None) -> KnownPhysics | None:
     return open_physics(table, dt)
 
 
+def given_physics(given: Any, dt: float | None = None) -> KnownPhysics | None:
+    """Open whatever the keyword `physics` was given."""
+    if given is None or isinstance(given, KnownPhysics):
+        return given
+    return open_physics(physics_table(given), dt)
+
+
 def open_physics(table: Table, dt: float | None = None) -> KnownPhysics:
     """A built-in system steps by the data's `dt`, if that is known and the table has none."""
     if is_held(table):
         own = content(table["module_dir"])
-        return UsersPhysics(own, name_of(own))
+        return own if isinstance(own, KnownPhysics) else UsersPhysics(own, name_of(own))
     try:
         section = _section(table)
         if isinstance(section, CustomSection):

@@ -47,6 +47,7 @@ class KnownPhysics(ABC):
 
 class BuiltInPhysics(KnownPhysics):
     def __init__(self, section: SimulatedSection) -> None:
+        self._section = section
         self.name = section.kind
         self.table = {"kind": section.kind, **section.options}
         self._system = BUILT_IN[section.kind](**section.options)
@@ -63,6 +64,9 @@ class BuiltInPhysics(KnownPhysics):
                 f"{rows.shape[1]} channels; set its size, or choose the channels with `columns`"
             )
         return self._system.step(np.ascontiguousarray(rows))
+
+    def __reduce__(self) -> tuple[type, tuple[SimulatedSection]]:
+        return BuiltInPhysics, (self._section,)
 
 
 class UsersPhysics(KnownPhysics):

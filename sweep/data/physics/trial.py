@@ -32,7 +32,9 @@ class TriedSteps(NamedTuple):
         is_repeatable = tried.fit(physics)
         alone = _stepped(physics, tried.rows[-1:], known[-1:])
         if is_repeatable and not _agree(alone, tried.following[-1:], 100 * _TOLERANCE):
-            raise InputError(f"physics: {physics.name} mixes the rows that it is given. {_CONTRACT}")
+            raise InputError(
+                f"physics: {physics.name} mixes the rows that it is given. {_CONTRACT}"
+            )
         return tried
 
     def fit(self, physics: KnownPhysics) -> bool:
