@@ -13,6 +13,7 @@ import pyarrow.dataset as ds
 
 from sweep.config.loading import ConfigSource, load_config
 from sweep.config.memory import is_from_memory
+from sweep.config.physics import is_held
 from sweep.driver.automatic import run_auto
 from sweep.driver.conclusions import conclusion_of
 from sweep.driver.run import run_sweep
@@ -177,6 +178,7 @@ def run(
     )
     # The folder's copy cannot change under us, as an array can.
     is_copied = is_from_memory(checked) and not lacks_equations(store.folder)
+    is_copied &= not is_held(checked.system.physics_table)
     return load(store.folder) if is_copied else Run(store)
 
 
@@ -191,6 +193,7 @@ def auto(
     workers: int | None = None,
     address: str | None = None,
     quiet: bool = False,
+    physics: Any = None,
     **options: Any,
 ) -> Model:
     """Find settings for the data, and give a committee of the best models, fitted to every row.
@@ -210,6 +213,8 @@ def auto(
         workers: How many processes; by default this one for small data, and otherwise one a core.
         address: A Ray cluster to search on, as `HOST:PORT` or `"auto"`.
         quiet: Whether to print nothing but warnings.
+        physics: An imperfect model of one step, as for `fit`. Models that correct it compete with
+            some that do not, and the verdict scores it alone too.
         **options: How to read the data, as for `read`. With `outliers="keep"`, values that lie far
             from all others are only named, and not replaced.
 
@@ -228,6 +233,7 @@ def auto(
         workers=workers,
         address=address,
         quiet=quiet,
+        physics=physics,
     )
     if found.interruption and getattr(found.interruption, "number", SIGINT) != SIGINT:
         raise found.interruption  # the program was told to end, and not just this search

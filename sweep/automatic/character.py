@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, in_unit, safe_unit
+from core.forcing import are_parameters
 from core.space import Space
 from sweep.automatic.pilot import Pilot, run_pilot
 from sweep.data.rolling import HELD_SHARE
@@ -35,6 +36,7 @@ class Character(NamedTuple):
     is_signed: bool  # whether every channel takes both signs
     has_filled_values: bool  # whether any were not measured
     pilot: Pilot
+    is_driven: bool = False  # whether some forcing varies in time, and so is no parameter
 
     @property
     def noise(self) -> float:
@@ -82,10 +84,18 @@ def character_of(data: Dataset) -> Character:
     standardized_times = math.sqrt(3) * np.linspace(-1, 1, len(rows))
     measured = series.measured
     space = Space.of(data.shape).seen_in(rows)
+    forcings = [one.forcing.values for one in data.trajectories if one.forcing]
+    is_driven = bool(forcings) and not are_parameters(forcings).all()
+    forced_space = space._replace(forcing=len(data.forcing_columns))
+    if series.forcing and is_driven:
+        forcing = series.forcing.values[: len(before_held_out)][-len(rows) :]
+        pilot = run_pilot(rows, forced_space, forcing)
+    else:
+        pilot = run_pilot(rows, space)
     return Character(
         rows=sum(lengths),
         longest=max(lengths),
-        space=space,
+        space=forced_space,
         pace=min(1 / usual_step, len(rows) / 20),
         roughness=_roughness(standardized[:, scale > 0] if scale.any() else standardized),
         unevenness=_unevenness(mean * unit, scale * unit, space),
@@ -93,7 +103,8 @@ def character_of(data: Dataset) -> Character:
         is_trending=bool(np.abs(standardized_times @ standardized).max() / len(rows) > _TRENDING),
         is_signed=bool(((rows.min(axis=0) < 0) & (rows.max(axis=0) > 0)).all()),
         has_filled_values=measured is not None and not measured[: len(before_held_out)].all(),
-        pilot=run_pilot(rows, space),
+        pilot=pilot,
+        is_driven=is_driven,
     )
 
 

@@ -7,11 +7,12 @@ from typing import cast
 import numpy as np
 
 from core.arrays import Floats
+from core.forcing import Forcing, selected
 from core.models.adapting import adapted
 from core.models.band import Band
 from core.models.committee import Committee
 from core.models.trained import TrainedModel
-from core.scoring import baselines
+from core.scoring import baselines, informed_baselines
 from core.scoring.hindcasts import record_band
 from core.scoring.measured import WORST, known_steps
 from sweep.automatic.verdict import MODEL, Verdict
@@ -35,11 +36,15 @@ def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, V
         raise InputError("the held-out rows are all gaps; remove them from the end of the data")
     training = evaluator.training(Member(Design(()), 0, RowRange.BEFORE_HELD_OUT))
     models = adapted(model, histories)
-    outputs, spreads = _forecasts(model, models, histories, steps)
+    forcing = source.test_forcing(RowRange.BEFORE_HELD_OUT)
+    outputs, spreads = _forecasts(model, models, histories, forcing, steps)
 
     # From here on, arrays are (steps, runs, M) and standardized.
     truth = training.standardize(futures[:, :steps]).transpose(1, 0, 2)
     simple = baselines.forecasts(training.trajectories, training.standardize(histories), steps)
+    simple |= informed_baselines.forecasts(
+        training, training.standardize(histories), forcing, steps
+    )
     errors = {MODEL: outputs - truth}
     errors |= {name: simple.pop(name).transpose(1, 0, 2) - truth for name in list(simple)}
     horizons = min(max(source.held_rows / steps, 1), len(histories))
@@ -86,6 +91,7 @@ def _forecasts(
     model: TrainedModel[Committee],
     models: list[TrainedModel[Committee]],
     histories: Floats,
+    forcing: Forcing | None,
     steps: int,
 ) -> tuple[Floats, Floats]:
     """Continue each history with its own of `models`, as a user's forecast would.
@@ -100,7 +106,8 @@ def _forecasts(
     for runs in runs_by_bounds.values():
         standardized = np.array([models[run].standardize(histories[run]) for run in runs])
         loop = committee.loop(models[runs[0]].bounds)
-        both[:, :, runs] = loop.with_spread(committee.estimates(standardized), steps)
+        estimates = committee.estimates(standardized, selected(forcing, runs))
+        both[:, :, runs] = loop.with_spread(estimates, steps)
     for run, own in enumerate(models):
         outputs[:, run] = model.standardize(own.to_rows(outputs[:, run]))
     np.clip(np.nan_to_num(both, copy=False, nan=WORST), -WORST, WORST, out=both)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.forcing import selected
 from sweep.automatic.row_choice import forecast_errors
 from sweep.experiment.points import Point
 from sweep.experiment.work import Member
@@ -36,5 +37,6 @@ def retrain(evaluator: Evaluator, order: tuple[Member, Point]) -> Retrained | No
         return None
     last_validation = member._replace(training_set=evaluator.source.ensemble.training_sets - 1)
     histories, truth = (values[:_FORECASTS] for values in evaluator.tests(last_validation))
-    errors = forecast_errors(model, histories, truth, model.trained.scaling.scale)
+    forcing = selected(evaluator.forcing(last_validation), slice(_FORECASTS))
+    errors = forecast_errors(model, histories, truth, forcing, model.trained.scaling.scale)
     return Retrained(model, float(np.exp(np.log(errors).mean())) if errors.size else 0.0)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from core.arrays import Floats
+from core.forcing import Forcing
 from core.scoring.measured import WORST
 from sweep.data.rolling import RefitRows, Rolling
 from sweep.experiment.points import Point
@@ -63,7 +64,7 @@ def _harm_of_early_rows(evaluator: Evaluator, point: Point, rows: RefitRows) -> 
     with_them = Evaluator(evaluator.config, longer).model(
         Member(point.design, 0, RowRange.ALL), point
     )
-    return _error_ratio(with_them, without, *evaluator.tests(searched))
+    return _error_ratio(with_them, without, *evaluator.tests(searched), evaluator.forcing(searched))
 
 
 def _harm_of_held_out_rows(evaluator: Evaluator, point: Point) -> float:
@@ -71,24 +72,32 @@ def _harm_of_held_out_rows(evaluator: Evaluator, point: Point) -> float:
     judged = Member(point.design, 0, RowRange.BEFORE_HELD_OUT)
     without = evaluator.model(judged, point)
     with_them = evaluator.model(Member(point.design, 0, RowRange.ALL), point)
-    return _error_ratio(with_them, without, *evaluator.tests(judged))
+    return _error_ratio(with_them, without, *evaluator.tests(judged), evaluator.forcing(judged))
 
 
 def _error_ratio(
-    model: StoredModel | None, reference: StoredModel | None, histories: Floats, truth: Floats
+    model: StoredModel | None,
+    reference: StoredModel | None,
+    histories: Floats,
+    truth: Floats,
+    forcing: Forcing | None,
 ) -> float:
     """Take the geometric mean over the forecasts, with errors in the reference's units."""
     if model is None or reference is None or np.isnan(truth).all():
         return 1.0
     scale = reference.trained.scaling.scale
-    own, theirs = (forecast_errors(one, histories, truth, scale) for one in (model, reference))
+    own, theirs = (
+        forecast_errors(one, histories, truth, forcing, scale) for one in (model, reference)
+    )
     return float(np.exp(np.log(own / theirs).mean()))
 
 
-def forecast_errors(stored: StoredModel, histories: Floats, truth: Floats, scale: Floats) -> Floats:
+def forecast_errors(
+    stored: StoredModel, histories: Floats, truth: Floats, forcing: Forcing | None, scale: Floats
+) -> Floats:
     """Give the mean error, in units of `scale`, of each forecast of which any truth is known."""
     trained = stored.trained
-    start = trained.forecaster.synchronize(trained.scaling.forward(histories))
+    start = trained.forecaster.synchronize(trained.scaling.forward(histories), forcing)
     outputs = trained.loop().advance(start, truth.shape[1])[0].transpose(1, 0, 2)
     with np.errstate(all="ignore"):  # an unstable run overflows
         misses = np.fmin(np.abs(trained.scaling.backward(outputs) - truth) / scale, WORST)

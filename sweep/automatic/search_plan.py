@@ -3,8 +3,10 @@
 import numpy as np
 
 from sweep.automatic.character import Character
+from sweep.automatic.driven_families import driven_families
 from sweep.automatic.families import Table, has_tiles, is_wide, log_range, plan_families
 from sweep.automatic.filter_families import filter_families
+from sweep.automatic.informed_plans import with_forcing_allowed_for
 
 STRATEGY = "evolution"
 
@@ -26,12 +28,15 @@ def plan_search(data: Character, horizon: int | None, seconds: float | None = No
     usual_steps = int(np.clip(40 * data.pace, 10, min(room, 400)))
     # Within the pilot's valid time all good models are nearly perfect, and so look alike.
     steps = horizon or max(usual_steps, int(min(data.pilot.valid_steps, most_steps / 3, _FURTHEST)))
-    families = plan_families(data, sync_steps)
+    is_small_and_driven = data.is_driven and not is_wide(data)
+    families = (driven_families if is_small_and_driven else plan_families)(data, sync_steps)
     forecasts = int(np.clip(rows / (3 * (horizon or usual_steps)), 6, 6 if is_wide(data) else 40))
     if data.may_need_filter:
         families += filter_families(data, families, rows, seconds)
         if not is_wide(data):  # each start has noise of its own, so overlapping forecasts tell more
             forecasts = max(forecasts, min(rows // 100, 24))
+    if data.space.forcing:
+        families = with_forcing_allowed_for(families, data)
     return {
         "system": {"rolling": True},
         "reservoir": {
@@ -39,7 +44,7 @@ def plan_search(data: Character, horizon: int | None, seconds: float | None = No
             "input_window": "all",
             "input_scale": {"log10": [-1.2, 0.4]},
             "bias_scale": {"linear": [0.1, 1.5]},
-            "bounds": 1.0 if data.is_trending else 0.1,
+            "bounds": 1.0 if data.is_trending or data.space.forcing else 0.1,
         },
         "ensemble": {
             "reservoirs": 1,
@@ -68,6 +73,8 @@ def _nodes(data: Character, rows: int) -> Table:
 
 
 def _trials(data: Character, rows: int) -> int:
+    if data.is_driven and not is_wide(data):  # more families, of which most are cheap
+        return 240
     return 60 if is_wide(data) else int(np.clip(280 * (1000 / rows) ** 0.45, 60, 280))
 
 

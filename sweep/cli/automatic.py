@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli.options import Workers, overrides
+from sweep.cli.options import Physics, Workers, overrides, physics_given
 from sweep.errors import InputError
 from sweep.waiting import doing
 
@@ -24,6 +24,14 @@ def auto(
             "--output", "-o", metavar="MODEL.npz", help="By default DATA's name, with -model.npz."
         ),
     ] = None,
+    forcing: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMNS",
+            help="Those that are known in advance, by name or position, with commas between.",
+        ),
+    ] = None,
+    physics: Physics = None,
     horizon: Annotated[
         int | None, typer.Option(metavar="STEPS", min=1, help="How far you will forecast.")
     ] = None,
@@ -60,7 +68,8 @@ def auto(
         raise InputError(f"-o {output} would be a folder of --out {out}; choose another name")
     found = run_auto(
         data,
-        {key.removeprefix("system."): value for key, value in overrides(assignments).items()},
+        {key.removeprefix("system."): value for key, value in overrides(assignments).items()}
+        | ({"forcing": _columns(forcing)} if forcing else {}),
         horizon=horizon,
         trials=trials,
         seconds=seconds,
@@ -69,6 +78,7 @@ def auto(
         workers=workers,
         address=address,
         quiet=False,
+        physics=physics_given(physics),
         started=started,
     )
     with contextlib.suppress(OSError):  # the terminal may be gone
@@ -85,3 +95,8 @@ def auto(
             print(f"Report: {out / 'report.html'}")
     if found.interruption:
         raise typer.Exit(128 + getattr(found.interruption, "number", signal.SIGINT))
+
+
+def _columns(given: list[str]) -> list[str | int]:
+    names = [name.strip() for item in given for name in item.split(",")]
+    return [int(name) if name.isdecimal() else name for name in names]

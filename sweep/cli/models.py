@@ -18,7 +18,7 @@ Output = Annotated[
 ]
 History = Annotated[
     Path | None,
-    typer.Argument(metavar="HISTORY", help="A data file. Without one, a forced model starts at rest."),
+    typer.Argument(metavar="HISTORY", help="A data file, or none for a forced model at rest."),
 ]
 Reading = Annotated[
     list[str] | None,
@@ -60,11 +60,7 @@ def forecast(
         ),
     ] = None,
     physics: Physics = None,
-    assignments: History = Annotated[
-    Path | None,
-    typer.Argument(metavar="HISTORY", help="A data file. Without one, a forced model starts at rest."),
-]
-Reading = None,
+    assignments: Reading = None,
     times: Annotated[
         bool, typer.Option("--times", help="Write each state's time too, continuing HISTORY's.")
     ] = False,
@@ -124,11 +120,8 @@ def denoise(
     model: Annotated[Path, typer.Argument(metavar="MODEL.npz")],
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A data file.")],
     output: Output,
-    assignments: History = Annotated[
-    Path | None,
-    typer.Argument(metavar="HISTORY", help="A data file. Without one, a forced model starts at rest."),
-]
-Reading = None,
+    physics: Physics = None,
+    assignments: Reading = None,
 ) -> None:
     """Write DATA without its noise and with its gaps filled, in its units and with its times."""
     from sweep.models import tables

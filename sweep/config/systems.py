@@ -82,7 +82,7 @@ class BuiltInSection(SimulatedSection):
     def at(self, key: str, value: float) -> Self:
         """Give the same system with another value of one key."""
         try:
-            return type(self)(kind=self.kind, **self.options | {key: value})
+            return self.model_validate({"kind": self.kind, **self.options, key: value})
         except ValidationError as error:
             raise ValueError(f"`train_at`: {key} = {value:g}: {error.errors()[0]['msg']}") from None
 

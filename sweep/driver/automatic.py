@@ -13,13 +13,16 @@ from sweep.automatic.character import Character, character_of
 from sweep.automatic.choosing import committee_points
 from sweep.automatic.committee import best_so_far
 from sweep.automatic.families import Table
+from sweep.automatic.informed_plans import with_physics_allowed_for
 from sweep.automatic.resuming import stored_search
 from sweep.automatic.search_plan import plan_search
 from sweep.config.loading import load_config
+from sweep.config.physics import is_held, physics_table
 from sweep.config.reading import read_options
 from sweep.config.schema import Config
 from sweep.config.systems import FilesSection
 from sweep.config.writing import as_toml
+from sweep.data.physics.opening import given_physics
 from sweep.data.rolling import HELD_SHARE, check_length
 from sweep.data.source import Source
 from sweep.driver.conclusions import conclusion_of
@@ -38,6 +41,7 @@ from sweep.worker.compiling import warn_of_compiling
 from sweep.worker.evaluator import Evaluator
 
 _EXAMPLE_PATH = "data.npz"  # what the printed config says of data that has no file
+_EXAMPLE_PHYSICS = "my_module:step"  # likewise
 _WORTH_CHILDREN = 4 * CHILD_START_SECONDS  # seconds, from which child processes repay their start
 
 logger = logging.getLogger("sweep")
@@ -75,6 +79,7 @@ def run_auto(
     workers: int | None,
     address: str | None,
     quiet: bool,
+    physics: Any = None,
     started: float | None = None,
 ) -> Found:
     """Do what `sweep.auto` describes. `reading` has `outliers` and the options of `read`.
@@ -93,9 +98,14 @@ def run_auto(
         keeps_outliers = reading.get("outliers") == "keep"
         limit = plain(seconds) if is_number(plain(seconds)) else None  # the config refuses others
         warn_of_compiling(limit)
-        plan, character = _plan(dataset, folder, horizon, limit, keeps_outliers=keeps_outliers)
+        plan, character = _plan(
+            dataset, folder, horizon, limit, physics, keeps_outliers=keeps_outliers
+        )
         table = _config_table(plan, data, reading, seed=seed, trials=trials, seconds=seconds)
-        config = load_config(table, data=None if is_path(data) else data)
+        given = {} if physics is None else {"system.physics": physics_table(physics)}
+        config = load_config(table, given, data=None if is_path(data) else data)
+        if physics is not None:
+            table["system"]["physics"] = _printed_physics(physics)
         assert isinstance(config.system, FilesSection)
         _warn_of_shortened_horizon(horizon, config)
         is_brief = (config.search.seconds or math.inf) < _WORTH_CHILDREN
@@ -154,6 +164,7 @@ def _plan(
     folder: Path | None,
     horizon: int | None,
     seconds: float | None,
+    physics: Any,
     *,
     keeps_outliers: bool,
 ) -> tuple[Table, Character]:
@@ -166,6 +177,8 @@ def _plan(
             logger.warning("%s began with the outliers in place; a new folder would not", folder)
         return stored, character
     plan = plan_search(character, horizon, seconds)
+    if physics is not None:
+        plan = with_physics_allowed_for(plan, given_physics(physics, data.dt), mended, character)
     if mended is not data:
         plan["system"]["outliers"] = "replace"
     return plan, character
@@ -182,6 +195,11 @@ def _config_table(
     table["system"] = location | plan["system"] | reading
     table["search"] = plan["search"] | {k: v for k, v in limits.items() if v is not None}
     return table
+
+
+def _printed_physics(physics: Any) -> Table:
+    table = physics_table(physics)
+    return {"kind": _EXAMPLE_PHYSICS} if is_held(table) else table
 
 
 def _warn_of_shortened_horizon(horizon: int | None, config: Config) -> None:

@@ -24,6 +24,7 @@ from sweep.driver.progress import ProgressDisplay
 from sweep.errors import InputError
 from sweep.experiment.costs import Costs
 from sweep.experiment.work import Job
+from sweep.results import kept_physics
 from sweep.results.folder import Store
 from sweep.results.manifest import Manifest, identity
 from sweep.results.summary import Summarizer
@@ -73,6 +74,8 @@ def run_sweep(
     with narrated(_PREPARING, quiet=quiet):
         inputs = inputs or read_inputs(config.system)
         config, source = open_source(_with_absolute_cache(config), inputs)
+    if folder is not None:
+        kept_physics.check_unchanged(source, folder)
     outputs = Outputs() if folder is None else FolderOutputs(folder, tracking_uri)
     costs = Costs(config, source.space)
     workers = local_workers(costs, workers, address)
@@ -88,6 +91,8 @@ def run_sweep(
                 logger.warning("%s", note)
             elif not quiet:
                 outputs.show_note(note)
+        if folder is not None:
+            kept_physics.keep_steps(source, folder)
         on_open(store, source)
         budget = new_budget(store, source, outputs, started, workers, address)
         try:

@@ -69,7 +69,10 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             parameters["sync_steps"] = int(np.clip(len(X) // _SYNC_SHARE, 1, _SYNC_STEPS))
         parameters = {"input_window": "all"} | parameters | (self.settings or {})
         rows = np.column_stack([X, y]).astype(np.float64)
-        layout = {"columns": list(range(rows.shape[1])), "forcing": list(range(X.shape[1]))}
+        layout: dict[str, Any] = {
+            "columns": list(range(rows.shape[1])),
+            "forcing": list(range(X.shape[1])),
+        }
         self.model_ = fit(rows, feedback=False, transpose=False, **layout, **parameters)
         self._last_rows = rows[-3 * parameters["sync_steps"] :].copy()
         self._output_shape = y.shape[1:]

@@ -1,4 +1,4 @@
-"""Runs of a model at many values of a parameter: its bifurcation diagram, and where it collapses."""
+"""Runs of a model at many values of a parameter: a bifurcation diagram, and where it collapses."""
 
 import logging
 import numbers

@@ -16,7 +16,7 @@ from sweep.config.combinations import combination_problems, pooled_problems
 from sweep.config.loading import refuse
 from sweep.config.parameters import BETAS
 from sweep.data.physics.steps import KnownPhysics
-from sweep.data.physics.trial import TriedSteps
+from sweep.data.physics.trial import UNUSED_PHYSICS, TriedSteps
 from sweep.data.pooling import trained_rows
 from sweep.errors import InputError
 from sweep.experiment.seeds import Role, noise_stream, stream
@@ -26,10 +26,6 @@ from sweep.results.archive import StoredModel
 
 SINGULAR = "the readout's equations are singular; raise `tikhonov`"
 
-UNUSED_PHYSICS = (
-    "the physics is not used, since it explains no more of the training steps than a linear fit "
-    "does. Check its step and its units, or insist with use_physics=True."
-)
 
 logger = logging.getLogger("sweep")
 

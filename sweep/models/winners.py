@@ -10,7 +10,7 @@ from sweep.errors import InputError
 from sweep.experiment.work import Member
 from sweep.models.model import Model
 from sweep.models.training import SINGULAR
-from sweep.results import archive, equations
+from sweep.results import archive, equations, kept_physics
 from sweep.results.folder import Store, model_path
 from sweep.results.manifest import differences, identity
 from sweep.results.selection import winners
@@ -61,5 +61,6 @@ def reopen(store: Store) -> Evaluator:
     if differences(store.manifest.identity, identity(config, source.fingerprint)):
         raise InputError(f"the data or the system in {store.folder} has changed since it ran")
     equations.check_unchanged(config, store.folder)
+    kept_physics.check_unchanged(source, store.folder)
     cached = os.path.isdir(config.resources.cache_dir or "")
     return Evaluator(config, source, run_id=store.manifest.id if cached else None)

@@ -64,7 +64,7 @@ class Dataset:
         )
 
     def frame(self, dt: float | None = None) -> pd.DataFrame:
-        """Give the channels and forcing over time. Several trajectories are numbered by an outer index."""
+        """Give all columns over time. Several trajectories are numbered by an outer index."""
         frames = []
         for series in map(Series.with_all_columns, self.trajectories):
             index = series.times

@@ -55,7 +55,7 @@ def _with_physics_bundled(config: Config, folder: Path) -> Config:
     if physics is None or "module_dir" not in physics:
         return config
     if is_held(physics):
-        kept_physics.write_source(physics, folder / FOLDER)
+        kept_physics.write_source(physics, folder)
     else:
         home, files = physics_files(physics)
         for file in files:

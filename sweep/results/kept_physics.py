@@ -14,20 +14,24 @@ from sweep.data.user_systems import source_code
 from sweep.errors import InputError
 from sweep.files.arrays import read_arrays
 from sweep.files.writing import replacing
+from sweep.results.equations import FOLDER
 
 _STEPS = "physics-steps.npz"
 
 logger = logging.getLogger("sweep")
 
 
-def check_or_keep(source: Source, folder: Path) -> None:
-    """Refuse physics that steps otherwise than the folder's did. A new folder keeps its steps."""
-    if source.physics is None or source.tried_physics is None:
-        return
-    path = folder / _STEPS
-    if not path.exists():
+def keep_steps(source: Source, folder: Path) -> None:
+    path = folder / FOLDER / _STEPS
+    if source.tried_physics is not None and not path.exists():
         with replacing(path) as file:
             np.savez(file, **source.tried_physics._asdict())
+
+
+def check_unchanged(source: Source, folder: Path) -> None:
+    """Refuse physics that steps otherwise than the run folder's did."""
+    path = folder / FOLDER / _STEPS
+    if source.physics is None or not path.exists():
         return
     try:
         stored = read_arrays(path)
@@ -36,13 +40,13 @@ def check_or_keep(source: Source, folder: Path) -> None:
         raise InputError(f"{path} is damaged ({error}); delete it to go on unchecked") from None
     if before.rows.shape[1:] == (source.dimension,) and not before.fit(source.physics):
         raise InputError(
-            f"{folder.parent} holds results of other physics: its steps have changed. "
+            f"{folder} holds results of other physics: its steps have changed. "
             "Choose a new folder with --out, or change it back."
         )
 
 
 def write_source(table: Table, folder: Path) -> None:
-    """Write it as a module in `folder`, or warn that the run will need to be given it again."""
+    """Write it as a module of the run folder, or warn that it will have to be given again."""
     own = content(table["module_dir"])
     is_system = isinstance(own, System)
     write = source_code.system_as_source if is_system else source_code.factory_as_source
@@ -55,5 +59,5 @@ def write_source(table: Table, folder: Path) -> None:
             error,
         )
         return
-    with replacing(folder / f"{MODULE}.py") as file:
+    with replacing(folder / FOLDER / f"{MODULE}.py") as file:
         file.write(text.encode())

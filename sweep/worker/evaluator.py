@@ -315,7 +315,7 @@ class Evaluator:
             return None
         tests = self.source.test_set(member.training_set, member.fresh)
         make = partial(self.source.test_forcing, tests)
-        return self._cache.get(("tests", "forcing", tests), make, _bytes)
+        return self._cache.get(("tests", "forcing", tests), make, lambda made: _bytes(made or ()))
 
     def start(self, member: Member) -> Start:
         """Synchronize the network to each test's history."""

@@ -10,6 +10,11 @@ from core.arrays import Floats
 from sweep.data.physics.steps import KnownPhysics
 from sweep.errors import InputError
 
+UNUSED_PHYSICS = (
+    "the physics is not used, since it explains no more of the training steps than a linear fit "
+    "does. Check its step and its units, or insist with use_physics=True."
+)
+
 _ROWS = 7
 _TOLERANCE = 1e-5  # of a step's largest value: an adaptive solver's steps depend on the batch
 _CONTRACT = "It must take states of (runs, channels) in the data's units, and give the next ones."
