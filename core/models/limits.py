@@ -13,6 +13,8 @@ _MOST_VALUES = 2_000_000  # of the latest rows, in which the evidence is sought
 _ROUNDING = 1e-9  # of a channel's largest size
 _TOUCHES = 3  # rows that lie at a limit
 _RETURNS = 6  # from the far half of a channel's values to the nearest quarter
+_SATURATED = 0.005  # of the rows
+_ABRUPT = 1e-4  # of the range
 _SLOWING = 0.5  # the usual step in the nearest quarter, as a share of that in the farthest
 
 
@@ -37,6 +39,20 @@ def natural_limits(rows: Floats) -> Floats:
         if never_negative[channel]:
             highs[channel] = _whole_of_shares(sizes, ends[1, channel], tolerance)
     return limits
+
+
+def saturations(rows: Floats) -> Floats:
+    """Find where each channel is cut off, (2, M), as a full tank or a sensor's range does it.
+
+    Such a channel stays at its greatest or least value, which noise alone would not let it do.
+    """
+    ends = np.array([rows.min(axis=0), rows.max(axis=0)])
+    is_at_end = np.abs(rows[:, None] - ends) <= _ROUNDING * np.abs(ends).max(axis=0)
+    stays = (is_at_end[1:] & is_at_end[:-1]).sum(axis=0) >= max(_SATURATED * len(rows), _TOUCHES)
+    # A response that has settled stays too, but it arrives slowly.
+    arrivals = (is_at_end[1:] & ~is_at_end[:-1]) * np.abs(np.diff(rows, axis=0))[:, None]
+    is_abrupt = arrivals.max(axis=0) > _ABRUPT * (ends[1] - ends[0])
+    return np.where(stays & is_abrupt, ends, [[-np.inf], [np.inf]])
 
 
 def without_passed(limits: Floats, rows: Floats) -> Floats:

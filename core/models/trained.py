@@ -74,7 +74,10 @@ class TrainedModel(Generic[F]):
         if self.bounds is None or self.seen is None:
             return self
         lows, highs = np.stack([self.bounds, self.seen + _FAR * (self.seen - self.seen[::-1])], 1)
-        return replace(self, bounds=np.array([lows.min(axis=0), highs.max(axis=0)]))
+        bounds = np.array([lows.min(axis=0), highs.max(axis=0)])
+        if self.limits is not None:
+            bounds = np.clip(bounds, *self.scaling.forward(self.limits))
+        return replace(self, bounds=bounds)
 
     def loop(self) -> Loop:
         return self.forecaster.loop(self.bounds)

@@ -7,7 +7,7 @@ import numpy as np
 
 from core.arrays import Bounds, Floats
 from core.kernels.distances import sum_of_distances
-from core.models.limits import natural_limits
+from core.models.limits import natural_limits, saturations
 from core.models.physics import PhysicsStep
 from core.recording import Recording
 from core.transforms.scaling import Scaling
@@ -37,13 +37,20 @@ class TrainingSet(Recording):
     @cached_property
     def limits(self) -> Floats:
         """The values that the data cannot pass, (2, M), in its own units."""
-        return natural_limits(self.scaling.backward(self.series))
+        rows = self.scaling.backward(self.series)
+        if self.forcing is None:
+            return natural_limits(rows)
+        lows, highs = np.stack([natural_limits(rows), saturations(rows)], axis=1)
+        return np.array([lows.max(axis=0), highs.min(axis=0)])
 
     def bounds(self, margin: float) -> Bounds:
         """Give its range, widened by that share on both sides, or None for no margin."""
         if not margin:
             return None
-        return self.seen + margin * (self.seen - self.seen[::-1])
+        widened = self.seen + margin * (self.seen - self.seen[::-1])
+        if self.forcing is None:
+            return widened
+        return np.clip(widened, *self.standardize(self.limits))  # forcing may press against those
 
 
 def training_set(

@@ -164,6 +164,7 @@ class FilesSection(_System, ReadOptions):
     dt: float | None = Field(None, gt=0)
     pool: bool | None = None
     rolling: bool | None = None
+    blocks: bool | None = None
     outliers: Literal["keep", "replace"] | None = None  # unset, they are kept
 
     @model_validator(mode="after")
@@ -175,6 +176,8 @@ class FilesSection(_System, ReadOptions):
             raise ValueError("`test_fraction` splits a `path`; remove it")
         if lists and self.rolling:
             raise ValueError("`rolling` rolls through a `path`; give one, in place of the lists")
+        if self.blocks and not self.rolling:
+            raise ValueError("`blocks` is a way of validating that needs rolling = true")
         if self.outliers == "replace" and not self.rolling:
             raise ValueError('outliers = "replace" needs rolling = true')
         return self

@@ -8,9 +8,9 @@ from sweep.config.loading import refuse
 from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
 from sweep.config.schema import Config
 from sweep.config.systems import CustomSection, FilesSection
+from sweep.data.blocks import open_validated
 from sweep.data.physics.opening import physics_of
 from sweep.data.physics.trial import TriedSteps, step_warnings
-from sweep.data.rolling import open_rolling
 from sweep.data.simulated import open_simulated
 from sweep.data.source import Source
 from sweep.data.splitting import Inputs, open_recorded, read_inputs
@@ -20,7 +20,7 @@ from sweep.experiment.points import SystemNoise, misfits
 # How each objective divides a user's data into training sets and tests.
 DIVISIONS: dict[str, Callable[[Config, FilesSection, Inputs], tuple[Config, Source]]] = {
     VALID_TIME: open_recorded,
-    ROLLING_ERROR: open_rolling,
+    ROLLING_ERROR: open_validated,
 }
 
 

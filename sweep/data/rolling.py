@@ -12,7 +12,7 @@ Several trajectories are each cut at the same shares of their lengths.
 import hashlib
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -61,6 +61,8 @@ class Rolling(Source):
     trajectories: tuple[Series, ...]
     held_share: float
     refit_rows: RefitRows = _EVERY_ROW
+
+    described: ClassVar[str] = "Validation rolls through time"
 
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         return np.concatenate(self._trained(index))
@@ -169,13 +171,19 @@ class Rolling(Source):
         found = []
         sync = self.ensemble.sync_steps
         wanted = self._most_rows(index)
-        for number in reversed(self._usable(index)):
-            series = self.trajectories[number]
-            cut = self._cut(series, index)
-            if (rows := int(min(wanted, cut - sync - 1))) > 0:
+        for series, first, cut in reversed(self._spans(index)):
+            if (rows := int(min(wanted, cut - first - sync - 1))) > 0:
                 found.append(series.part(slice(cut - rows - sync - 1, cut)))
                 wanted -= rows
         return found[::-1]
+
+    def _spans(self, index: TrainingRows) -> list[tuple[Series, int, int]]:
+        """Give the ranges of rows that a training set, or a named range, may have."""
+        return [(series, 0, self._cut(series, index)) for series in self.trajectories]
+
+    def _tested_end(self, series: Series, index: int) -> int:
+        """Find the first row that a training set's tests may not look at."""
+        return self._cut(series, RowRange.BEFORE_HELD_OUT)
 
     def _places(self, index: TrainingRows) -> list[_Place]:
         """Spread the forecasts' starts evenly over the rows that follow the training rows."""
@@ -195,7 +203,7 @@ class Rolling(Source):
         if isinstance(index, RowRange):
             end = last = len(series.values)
         else:
-            end = self._cut(series, RowRange.BEFORE_HELD_OUT)
+            end = self._tested_end(series, index)
             last = self._cut(series, index + 1)
         last = min(last, end - min(self.ensemble.forecast_steps - 1, (end - first) // 3))
         starts = np.arange(first, max(last, first + 1))
@@ -228,7 +236,9 @@ def fingerprint(data: Dataset, dt: float | None) -> str:
     return digest.hexdigest()[:16]
 
 
-def open_rolling(config: Config, section: FilesSection, inputs: Inputs) -> tuple[Config, Rolling]:
+def open_rolling(
+    config: Config, section: FilesSection, inputs: Inputs, kind: type[Rolling] = Rolling
+) -> tuple[Config, Rolling]:
     """Take all the inputs as trajectories of one record, and fit the ensemble's sizes to it."""
     datasets = list(inputs.values())
     data = Dataset(
@@ -242,7 +252,7 @@ def open_rolling(config: Config, section: FilesSection, inputs: Inputs) -> tuple
     ensemble = _sized(config.ensemble, longest, share)
     dt = section.dt or data.dt
     used = without_outliers(data, share) if section.outliers == "replace" else data
-    return config.model_copy(update={"ensemble": ensemble}), Rolling(
+    return config.model_copy(update={"ensemble": ensemble}), kind(
         trajectories=used.trajectories,
         held_share=share,
         columns=data.columns,
@@ -255,9 +265,7 @@ def open_rolling(config: Config, section: FilesSection, inputs: Inputs) -> tuple
         seed=config.seed,
         ensemble=ensemble,
         fingerprint=fingerprint(data, section.dt),
-        notes=(
-            f"Validation rolls through time, and the last {share:.0%} of the rows choose nothing.",
-        ),
+        notes=(f"{kind.described}, and the last {share:.0%} of the rows choose nothing.",),
         warnings=(*data.notes, *outlier_notes(data)) if used is data else used.notes,
     )
 

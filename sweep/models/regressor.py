@@ -61,7 +61,15 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.settings = settings
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Train on X, (time, inputs), and y, (time,) or (time, outputs)."""
+        """Train the reservoir's readout.
+
+        Args:
+            X: The inputs, (time, inputs).
+            y: What is to be inferred from them, (time,) or (time, outputs).
+
+        Examples:
+            >>> sweep.Regressor(nodes=50).fit(series[:, :1], series[:, 1]).model_
+        """
         X, y = validate_data(self, X, y, multi_output=True, y_numeric=True, ensure_min_samples=4)
         parameters = self.get_params()
         del parameters["continues"], parameters["settings"]
@@ -79,7 +87,14 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        """Give y for each row of X, shaped as in training."""
+        """Give y for each row of X, shaped as in training.
+
+        Args:
+            X: The inputs, (time, inputs).
+
+        Examples:
+            >>> sweep.Regressor(nodes=50).fit(series[:, :1], series[:, 1]).predict(series[:, :1])
+        """
         check_is_fitted(self)
         X = validate_data(self, X, reset=False)
         history = self._last_rows if self.continues else None

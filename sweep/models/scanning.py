@@ -41,6 +41,12 @@ class Scan:
         extrema: The points of the bifurcation diagram: the channel's local minima and maxima in
             each `run`, after its first quarter and up to any collapse. A run that has none gives
             its last value.
+
+    Examples:
+        >>> import numpy as np
+        >>> runs = [np.column_stack([k * series[:, 0], np.full(len(series), k)]) for k in (1, 2)]
+        >>> scan = sweep.fit(runs, forcing=1, nodes=50, tikhonov=1e-6).scan(None, 200, {1: [1, 3]})
+        >>> scan.table["collapsed"]
     """
 
     table: pd.DataFrame
@@ -48,7 +54,14 @@ class Scan:
     _trained: tuple[float, float]  # the parameter's range
 
     def figure(self) -> Any:
-        """Draw the bifurcation diagram above the share that collapsed, as a Matplotlib figure."""
+        """Draw the bifurcation diagram above the share that collapsed, as a Matplotlib figure.
+
+        Examples:
+            >>> import numpy as np
+            >>> runs = [np.column_stack([k * series[:, 0], np.full(len(series), k)]) for k in (1, 2)]
+            >>> scan = sweep.fit(runs, forcing=1, nodes=50, tikhonov=1e-6).scan(None, 200, {1: [1, 3]})
+            >>> scan.figure().savefig("scan.png")
+        """
         figure = deferred("matplotlib.figure").Figure((8, 5.5), layout="constrained")
         diagram, shares = figure.subplots(2, sharex=True, height_ratios=[3, 1])
         values = self.table.index
