@@ -1,6 +1,6 @@
 """Names for the array types, checks of arrays, and statistics at any magnitude."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,13 @@ Named = Mapping[str, np.ndarray]  # the arrays of a model's file
 Bounds = Floats | None  # (2, M): each output is clipped to these before it is fed back
 
 _ORDINARY_EXPONENT = 300  # of 2: up to there, sums of squares neither overflow nor vanish
+_BLOCK_VALUES = 2**22
+
+
+def column_blocks(rows: np.ndarray) -> Iterator[slice]:
+    """Cut the columns of a wide array into blocks, so that no copy of a block is large."""
+    width = max(_BLOCK_VALUES // max(len(rows), 1), 64)
+    return (slice(first, first + width) for first in range(0, rows.shape[1], width))
 
 
 def writable(values: Floats) -> Floats:
@@ -46,4 +53,5 @@ def in_unit(values: Floats, unit: Floats) -> Floats:
 def standard_deviations(rows: Floats) -> Floats:
     """Give each channel's standard deviation, however large or small its values are."""
     unit = safe_unit(rows, axis=0)
-    return in_unit(rows, unit).std(axis=0) * unit
+    blocks = [in_unit(rows[:, own], unit[own]).std(axis=0) for own in column_blocks(rows)]
+    return np.concatenate(blocks) * unit

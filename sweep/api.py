@@ -215,12 +215,15 @@ def auto(
         quiet: Whether to print nothing but warnings.
         physics: An imperfect model of one step, as for `fit`. Models that correct it compete with
             some that do not, and the verdict scores it alone too.
-        **options: How to read the data, as for `read`. With `outliers="keep"`, values that lie far
-            from all others are only named, and not replaced.
+        **options: Any parameter of `fit`, as one value, a list of them, or a range such as
+            `{"log10": [-8, -4]}`; every committee member then has it. And how to read the data, as
+            for `read`. With `outliers="keep"`, values that lie far from all others are only named,
+            and not replaced.
 
     Examples:
         >>> model = sweep.auto(series, horizon=50, trials=10)
         >>> model.forecast(series, steps=50)
+        >>> model = sweep.auto(series, simple="autoregression")
     """
     found = run_auto(
         data,

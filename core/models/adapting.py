@@ -3,6 +3,7 @@
 A network knows nothing outside the range of its training rows. A trend, a random walk or a change
 of level leaves that range, but then behaves as it did inside. So a model with bounds is moved to
 such a history's level, unless it forecasts the history's own last rows better where it is.
+A model that follows the level by itself stays where it is.
 """
 
 from dataclasses import replace
@@ -22,7 +23,8 @@ _STAYING = 1.5  # a factor against staying, since the forecast goes further out 
 def adapted(model: TrainedModel[F], histories: Floats) -> list[TrainedModel[F]]:
     """Give the model that continues each of `histories`, (runs, rows, M), with its own bounds."""
     models = [model] * len(histories)
-    if model.bounds is not None and model.forecaster.stands_alone:
+    forecaster = model.forecaster
+    if model.bounds is not None and forecaster.stands_alone and not forecaster.follows_level:
         outside = [run for run, history in enumerate(histories) if model.has_left(history).any()]
         for run, moved in zip(outside, _best_placed(model, histories[outside]), strict=True):
             models[run] = moved
@@ -34,13 +36,13 @@ def adapted(model: TrainedModel[F], histories: Floats) -> list[TrainedModel[F]]:
 
 def _limits_for(model: TrainedModel, history: Floats) -> Floats:
     """Keep the limits that the history respects. It stands in for data whose limits are unknown."""
-    rows = model.mask.forward(history)
     limits = model.limits
     if limits is None:
-        limits = natural_limits(rows)
+        limits = natural_limits(model.mask.forward(history))
         if model.seen is not None:
             limits = without_passed(limits, model.scaling.backward(model.seen))
-    return without_passed(limits, rows)
+    ends = np.array([history.min(axis=0), history.max(axis=0)])
+    return without_passed(limits, model.mask.forward(ends))
 
 
 def _best_placed(model: TrainedModel[F], histories: Floats) -> list[TrainedModel[F]]:

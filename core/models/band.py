@@ -67,6 +67,8 @@ class Band:
 
     def rescaled(self, factors: Floats) -> Self:
         """Express it in other units, in which each channel's errors are larger by its factor."""
+        if self.usual_errors.shape[1] == 1:
+            factors = factors.mean(keepdims=True)
         record = self.record and self.record.rescaled(factors)
         return replace(self, usual_errors=factors * self.usual_errors, record=record)
 
@@ -82,7 +84,9 @@ class Band:
 
     @classmethod
     def from_arrays(cls, arrays: Named, dimension: int) -> Self:
+        """A large field's band has one column, which holds for all its sites."""
         leads = max(1, len(arrays["usual_errors"]))
+        dimension = 1 if np.shape(arrays["usual_errors"])[1:] == (1,) else dimension
         usual = checked(arrays, "usual_errors", leads, dimension)
         ratios = checked(arrays, "band_ratios", len(LEVELS))
         return cls(usual, ratios, RecordBand.from_arrays(arrays, dimension))

@@ -1,4 +1,4 @@
-"""Several trained networks as one model. Each runs on its own, and their median is the forecast.
+"""Several trained models as one. Each runs on its own, and their median is the forecast.
 
 Good ones agree with the truth and so with one another, while poor ones scatter: a median follows
 the former, where a mean would be dragged along by the latter. On noisy data none is exact, and the
@@ -16,6 +16,7 @@ from core.arrays import Bounds, Floats
 from core.forcing import Forcing
 from core.models.band import Band
 from core.models.closed_loop import Linearized
+from core.models.committee_member import CommitteeMember
 from core.models.denoising import Estimate
 from core.models.forecaster import Forecaster, TrainedNetwork
 from core.models.loops.base import Loop, Start, step_blocks
@@ -33,7 +34,7 @@ _FADED_AT_ONCE = 64  # steps
 class Committee(Forecaster):
     """A run's state is each network's own input and state in turn."""
 
-    networks: tuple[TrainedNetwork, ...]  # the committee members, the best first
+    networks: tuple[CommitteeMember, ...]  # the committee members, the best first
     weights: Floats
     dimension: int  # M
     blend: float = 0.0  # the share of the weight, about the median, that is averaged
@@ -49,6 +50,16 @@ class Committee(Forecaster):
     @property
     def stands_alone(self) -> bool:
         return all(network.stands_alone for network in self.networks)
+
+    @property
+    def follows_level(self) -> bool:
+        """Whether the members that do so have enough weight to carry the median."""
+        following = [network.follows_level for network in self.networks]
+        return bool(np.average(following, weights=self.weights) >= 0.5)
+
+    @property
+    def rows_needed(self) -> int:
+        return max(network.rows_needed for network in self.networks)
 
     def estimates(self, histories: Floats, forcing: Forcing | None = None) -> list[Estimate]:
         return [network.estimate(histories, forcing) for network in self.networks]
@@ -76,8 +87,9 @@ class Committee(Forecaster):
     def linearizations(self, start: Start) -> list[Linearized]:
         """Take the networks that paths come from. All together would repeat each exponent."""
         starts = self.starts(start)
-        numbers = self.path_members or (0,)
-        return [one for n in numbers for one in self.networks[n].linearizations(starts[n])]
+        each = [one.linearizations(own) for one, own in zip(self.networks, starts, strict=True)]
+        of_paths = [one for number in self.path_members or () for one in each[number]]
+        return of_paths or next(filter(None, each), [])
 
     @property
     def resizable(self) -> bool:
@@ -182,12 +194,12 @@ def _spread(distances: Floats, weights: Floats, *, are_drawn: bool) -> Floats:
     return spread + (in_full - spread) * np.minimum(in_full / _LOST_TRACK, 1) ** 4
 
 
-def _with_draws(network: TrainedNetwork, estimate: Estimate, draws: int, seed: int) -> Start:
+def _with_draws(network: CommitteeMember, estimate: Estimate, draws: int, seed: int) -> Start:
     """Start all runs from the estimate, and then all again from each draw about it."""
     runs = range(len(estimate.rows))
     starts = [network.start_from([estimate])]
     for draw in range(draws):
-        if network.filter is None:
+        if not (isinstance(network, TrainedNetwork) and network.filters):
             starts.append(starts[0])
             continue
         streams = (np.random.default_rng([seed, draw]) for _ in runs)

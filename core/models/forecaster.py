@@ -40,6 +40,16 @@ class Forecaster(Protocol):
         return True
 
     @property
+    def follows_level(self) -> bool:
+        """Whether it goes on from any level of a history by itself, and so keeps to no bounds."""
+        return False
+
+    @property
+    def rows_needed(self) -> int:
+        """The rows of a history that its longest season spans."""
+        return 1
+
+    @property
     def filters(self) -> bool:
         """Whether any of its networks has a filter."""
 

@@ -28,6 +28,7 @@ def natural_limits(rows: Floats) -> Floats:
     never_negative = ends[0] >= -rounding
     never_positive = ends[1] <= rounding
     candidates = (never_negative | never_positive) & (ends[0] < ends[1])
+    candidates &= _may_have_limit(np.abs(ends), np.abs(rows[-1]))
     if not candidates.any():
         return limits
     latest = rows[-max(_MOST_VALUES // rows.shape[1], _LEAST_ROWS) :]
@@ -61,6 +62,12 @@ def without_passed(limits: Floats, rows: Floats) -> Floats:
     outward = np.array([[-1.0], [1.0]])
     is_passed = outward * (ends - limits) > _ROUNDING * np.abs(ends).max(axis=0)
     return np.where(is_passed, outward * np.inf, limits)
+
+
+def _may_have_limit(ends: Floats, last: Floats) -> Bools:
+    """Rule out at once the channels that are no counts and never come near any limit."""
+    distances = np.abs(ends[:, None] - np.array([[0], [1], [100]])).min(axis=(0, 1))
+    return (distances <= np.ptp(ends, axis=0)) | (np.abs(last - np.rint(last)) < 1e-6)
 
 
 def _whole_of_shares(values: Floats, largest: float, tolerance: float) -> float:

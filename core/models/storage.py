@@ -13,6 +13,7 @@ import numpy as np
 from core.arrays import Floats, Named, checked
 from core.features.registry import BLOCKS
 from core.features.stack import Features
+from core.models.adjusted import Adjusted
 from core.models.arrangement.base import Arrangement
 from core.models.arrangement.forced import Forced
 from core.models.arrangement.lags import Lags
@@ -20,12 +21,16 @@ from core.models.arrangement.sites import Sites, Whole
 from core.models.arrangement.tiling import Tiling
 from core.models.band import Band
 from core.models.committee import Committee
+from core.models.committee_member import CommitteeMember
 from core.models.denoising import Filter
 from core.models.forecaster import Forecaster, TrainedNetwork
 from core.models.network import Network
 from core.models.physics import Physics, PhysicsStep
+from core.models.simple.base import SimpleForecast
+from core.models.simple.registry import SIMPLE_FORECASTS
 from core.models.targets import TARGETS
 from core.models.trained import TrainedModel
+from core.transforms.adjustments.registry import ADJUSTMENTS
 from core.transforms.base import OptionalTransform
 from core.transforms.chain import Chain
 from core.transforms.registry import TRANSFORMS
@@ -56,6 +61,9 @@ _NAMED = {
 }
 COMMITTEE = "committee"
 COMPOSED = "composed"
+# A model that is no bare network has one of these.
+SIMPLE = "simple"
+ADJUSTED = "adjusted"
 
 
 def to_arrays(model: TrainedModel) -> Arrays:
@@ -65,9 +73,7 @@ def to_arrays(model: TrainedModel) -> Arrays:
     if isinstance(model.forecaster, Committee):
         own = _committee_arrays(model.forecaster)
     else:
-        assert isinstance(model.forecaster, TrainedNetwork)
-        name, own = _network_arrays(model.forecaster)
-        own |= {"architecture": np.array(name), "readout": model.forecaster.readout}
+        own = _single_arrays(model.forecaster)
     return own | model.scaling.arrays() | known
 
 
@@ -79,8 +85,7 @@ def from_arrays(arrays: Named, physics: PhysicsStep | None = None) -> TrainedMod
     if name == COMMITTEE:
         forecaster = _read_committee(arrays, scaling.dimension, physics)
     else:
-        network = _read_network(name, arrays, scaling.dimension, physics)
-        forecaster = _trained(network, checked(arrays, "readout", *network.readout_shape), arrays)
+        forecaster = _read_single(name, arrays, scaling.dimension, physics)
     bounds, seen = (
         checked(arrays, key, 2, scaling.dimension) if key in arrays else None
         for key in ("bounds", "training_range")
@@ -94,6 +99,62 @@ def _read_limits(stored: np.ndarray, dimension: int) -> Floats:
     if limits.shape != (2, dimension) or not (limits[0] < limits[1]).all():
         raise ValueError(f"`limits` must be a lower and an upper one for {dimension} channel(s)")
     return limits
+
+
+def _single_arrays(model: Forecaster) -> Arrays:
+    """Give the arrays of a network, a simple forecast or an adjusted model."""
+    if isinstance(model, SimpleForecast):
+        names = {"architecture": np.array(SIMPLE), "simple": np.array(model.kind)}
+        return names | _prefixed("simple_", model.arrays())
+    if isinstance(model, Adjusted):
+        arrays = {
+            "architecture": np.array(ADJUSTED),
+            "adjustments": np.array([one.kind for one in model.adjustments]),
+            "remainder_reach": np.array(model.reach),
+        }
+        for number, adjustment in enumerate(model.adjustments):
+            arrays |= _prefixed(f"adjustment{number}_", adjustment.arrays())
+        inner = TrainedModel(model.inner, model.scaling, model.inner_bounds)
+        return arrays | _prefixed("remainder_", to_arrays(inner))
+    assert isinstance(model, TrainedNetwork)
+    name, arrays = _network_arrays(model)
+    return arrays | {"architecture": np.array(name), "readout": model.readout}
+
+
+def _read_single(
+    name: str, arrays: Named, dimension: int, physics: PhysicsStep | None
+) -> CommitteeMember:
+    if name == SIMPLE:
+        return _read_simple(arrays, dimension)
+    if name == ADJUSTED:
+        return _read_adjusted(arrays, dimension)
+    network = _read_network(name, arrays, dimension, physics)
+    return _trained(network, checked(arrays, "readout", *network.readout_shape), arrays)
+
+
+def _read_simple(arrays: Named, dimension: int) -> SimpleForecast:
+    own = _under("simple_", arrays)
+    kind = _known("simple forecast", str(arrays["simple"]), SIMPLE_FORECASTS)
+    count = len(own["last_errors"])
+    errors = checked(own, "last_errors", count, dimension if count else 0)
+    return replace(kind.from_arrays(own, dimension), last_errors=errors)
+
+
+def _read_adjusted(arrays: Named, channels: int) -> Adjusted:
+    adjustments = []
+    dimension = channels
+    for number, name in enumerate(map(str, arrays["adjustments"])):
+        kind = _known("adjustment", name, {known.kind: known for known in ADJUSTMENTS})
+        adjustments.append(kind.from_arrays(_under(f"adjustment{number}_", arrays), dimension))
+        dimension = adjustments[-1].split(np.zeros((1, 1, dimension))).remainder.size
+    inner = from_arrays(_under("remainder_", arrays))
+    reach = int(checked(arrays, "remainder_reach"))
+    is_single = not isinstance(inner.forecaster, Committee)
+    if not (adjustments and is_single and reach > 0 and inner.scaling.dimension == dimension):
+        raise ValueError("its `adjustments` do not fit the model of their remainder")
+    return Adjusted(
+        tuple(adjustments), channels, inner.scaling, inner.forecaster, inner.bounds, reach
+    )
 
 
 def _network_arrays(trained: TrainedNetwork) -> tuple[str, Arrays]:
@@ -218,9 +279,10 @@ def _read_network(name: str, arrays: Named, channels: int, physics: PhysicsStep 
 
 
 def _committee_arrays(committee: Committee) -> Arrays:
-    """The readout is the networks' one below another, padded with zeros."""
-    names, each = zip(*(_network_arrays(one) for one in committee.networks), strict=True)
-    readouts = [one.readout for one in committee.networks]
+    """The readout is the bare networks' one below another, padded with zeros."""
+    each = [_single_arrays(one) for one in committee.networks]
+    names = [own.pop("architecture") for own in each]
+    readouts = [own.pop("readout") for own in each if "readout" in own] or [np.empty((0, 0))]
     width = max(readout.shape[1] for readout in readouts)
     arrays = {
         "architecture": np.array(COMMITTEE),
@@ -240,29 +302,40 @@ def _committee_arrays(committee: Committee) -> Arrays:
 
 
 def _read_committee(arrays: Named, dimension: int, physics: PhysicsStep | None) -> Committee:
-    networks = []
-    each = []
-    for number, name in enumerate(map(str, arrays["member_kinds"])):
-        own = _under(f"member{number}_", arrays)
-        networks.append(_read_network(name, own, dimension, physics))
-        each.append(own)
-    weights = checked(arrays, "weights", len(networks))
-    if not (networks and (weights > 0).all()):
+    names = list(map(str, arrays["member_kinds"]))
+    weights = checked(arrays, "weights", len(names))
+    if not (names and (weights > 0).all()):
         raise ValueError("`weights` must be above 0")
-    heights, widths = zip(*(network.readout_shape for network in networks), strict=True)
-    padded: Floats = checked(arrays, "readout", sum(heights), max(widths))
-    readouts = np.split(padded, np.cumsum(heights[:-1], dtype=int))
+    each = [_under(f"member{number}_", arrays) for number in range(len(names))]
+    networks = {
+        number: _read_network(name, each[number], dimension, physics)
+        for number, name in enumerate(names)
+        if name not in (SIMPLE, ADJUSTED)
+    }
+    readouts = dict(zip(networks, _readouts(arrays, list(networks.values())), strict=True))
     trained = tuple(
-        _trained(network, readout[:, :width], own)
-        for network, readout, width, own in zip(networks, readouts, widths, each, strict=True)
+        _trained(networks[number], readouts[number], own)
+        if number in networks
+        else _read_single(names[number], own, dimension, physics)
+        for number, own in enumerate(each)
     )
     blend = float(checked(arrays, "blend"))
     band = Band.from_arrays(arrays, dimension)
     path_members = tuple(map(int, arrays["path_members"])) if "path_members" in arrays else None
-    if not set(path_members or ()) <= set(range(len(networks))):
+    if not set(path_members or ()) <= set(range(len(names))):
         raise ValueError("`path_members` names a committee member that is not there")
     keeps_climate = bool(arrays.get("keeps_climate", False))
     return Committee(trained, weights, dimension, blend, band, path_members, keeps_climate)
+
+
+def _readouts(arrays: Named, networks: list[Network]) -> list[Floats]:
+    """Cut a committee's readout into those of its bare networks."""
+    if not networks:
+        return []
+    heights, widths = zip(*(network.readout_shape for network in networks), strict=True)
+    padded = checked(arrays, "readout", sum(heights), max(widths))
+    parts = np.split(padded, np.cumsum(heights[:-1], dtype=int))
+    return [part[:, :width] for part, width in zip(parts, widths, strict=True)]
 
 
 def _trained(network: Network, readout: Floats, arrays: Named) -> TrainedNetwork:

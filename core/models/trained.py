@@ -9,7 +9,8 @@ import numpy as np
 from core.arrays import Bools, Bounds, Floats
 from core.forcing import Forcing
 from core.models.committee import Committee
-from core.models.forecaster import Forecaster, TrainedNetwork
+from core.models.committee_member import CommitteeMember
+from core.models.forecaster import Forecaster
 from core.models.loops.base import Loop, Start
 from core.space import Space
 from core.transforms.mask import Mask
@@ -34,7 +35,10 @@ class TrainedModel(Generic[F]):
     limits: Floats | None = None  # that the data cannot pass, in its own units; infinite for none
 
     def standardize(self, rows: Floats) -> Floats:
-        return self.scaling.forward(self.mask.forward(rows))
+        standardized = self.scaling.forward(rows)
+        if blank := list(self.mask.blank):  # in place, since a field's history is large
+            standardized[..., blank] = self.scaling.forward(np.zeros(rows.shape[-1]))[blank]
+        return standardized
 
     def to_rows(self, standardized: Floats) -> Floats:
         """Give rows in the data's units and within its limits. An overflow stays what it is."""
@@ -102,7 +106,7 @@ class TrainedModel(Generic[F]):
 
 
 def committee_of(
-    models: Sequence[TrainedModel[TrainedNetwork]], weights: Floats, blend: float
+    models: Sequence[TrainedModel[CommitteeMember]], weights: Floats, blend: float
 ) -> TrainedModel[Committee]:
     """Join models that were trained on the same rows. All keep within the widest one's bounds."""
     first = models[0]

@@ -11,7 +11,7 @@ import numpy as np
 from core.arrays import Floats
 from core.forcing import Forcing, long_future
 from core.models.committee import Committee
-from core.models.forecaster import TrainedNetwork
+from core.models.committee_member import CommitteeMember
 from core.models.trained import TrainedModel
 from core.recording import Recording
 from core.scoring.climate_check import Yardstick
@@ -84,7 +84,7 @@ class _ClimateTest:
         width_error = _root_mean_square(variances.std(axis=0)) / (2 * np.sqrt(len(blocks)))
         self.tolerance = float(np.clip(2 * width_error, _WIDTH_TOLERANCE, _LARGEST_TOLERANCE))
 
-    def width_error(self, network: TrainedNetwork) -> float | None:
+    def width_error(self, network: CommitteeMember) -> float | None:
         """Say by what share its paths' standard deviations are off, as a root mean square.
 
         It is None if a path runs away, and infinite if one fails the climate check otherwise.

@@ -6,10 +6,12 @@ import numpy as np
 
 from core.arrays import Bools, Floats
 from core.models.record_band import RecordBand, record_weights
-from core.scoring import baselines
+from core.models.simple.autoregression import Autoregression
+from core.models.simple.base import SimpleForecast
+from core.models.simple.repeating import Mean, Persistence, SeasonalRepeat
 
 # Copying is left out: it is dear, and it errs more than these where the record is noisy.
-_NAMES = ("persistence", "the mean", "a seasonal repeat", "a linear autoregression")
+_KINDS: tuple[type[SimpleForecast], ...] = (Persistence, Mean, SeasonalRepeat, Autoregression)
 _FIRST_SHARE = 0.3  # of the record, which is only fitted to
 _REFITS = 7  # in the rest of it, at the most
 _FEWEST_STARTS = 4
@@ -39,7 +41,7 @@ def record_band(
     committee and of the simple forecasts on so many held-out `horizons`, (steps, runs, M).
     A forecast reads at most `reach` rows.
     """
-    weights = np.array([record_weights(own, simple[name], horizons) for name in _NAMES])
+    weights = np.array([record_weights(own, simple[kind.title], horizons) for kind in _KINDS])
     if weights.max() < _NEGLIGIBLE:
         return None
     steps, _, channels = own.shape
@@ -47,10 +49,10 @@ def record_band(
     rows = record[latest]
     truth = rows if measured is None else np.where(measured[latest], rows, np.nan)
     leads = max(steps, min(len(rows) // 3, _MOST_LEADS))
-    errors = np.array([_errors(name, rows, truth, leads, reach) for name in _NAMES])
+    errors = np.array([_errors(kind, rows, truth, leads, reach) for kind in _KINDS])
     best = np.nansum(errors[:, :steps] ** 2, axis=(1, 2)).argmin(axis=0)
     chosen = np.choose(best, errors)
-    changes = errors[_NAMES.index("persistence")]
+    changes = errors[_KINDS.index(Persistence)]
     factors = _corrections(chosen[:steps], changes[:steps], own, horizons)
     return RecordBand.fit(
         weights=np.choose(best, weights),
@@ -87,7 +89,9 @@ def _corrections(errors: Floats, changes: Floats, own: Floats, horizons: float) 
     return np.clip(ratios, *_CORRECTIONS) ** trust
 
 
-def _errors(name: str, rows: Floats, truth: Floats, leads: int, reach: int) -> Floats:
+def _errors(
+    kind: type[SimpleForecast], rows: Floats, truth: Floats, leads: int, reach: int
+) -> Floats:
     """Give one simple forecast's errors, (leads, runs, M). They are NaN past the record's end."""
     padded = np.pad(truth, ((0, leads), (0, 0)), constant_values=np.nan)
     count = int(
@@ -99,7 +103,7 @@ def _errors(name: str, rows: Floats, truth: Floats, leads: int, reach: int) -> F
     for cut, end in itertools.pairwise(cuts):
         starts = np.unique(np.linspace(cut, end, count // refits, endpoint=False).astype(int))
         length = min(reach, cut)
-        forecast = baselines.BASELINES[name]([rows[:cut]], length)
+        forecast = kind.fit([rows[:cut]], length).forecast
         histories = rows[starts[:, None] + np.arange(-length, 0)]
         errors.append(forecast(histories, leads) - padded[starts[:, None] + np.arange(leads)])
     return np.concatenate(errors).transpose(1, 0, 2)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from core.features.paper import PAPER_BLOCKS
 from core.features.stack import wanted_blocks
 from core.models.arrangement.base import Arrangement
+from core.models.simple.registry import is_simple
 from core.models.targets import TARGETS
 from core.parameters import Values
 from core.space import Space
@@ -14,6 +15,8 @@ from core.training.sensitivity.general import general_flops
 from core.training.sensitivity.reservoir import lmnt_flops
 from core.training.tile_regression import SAMPLES_PER_FEATURE
 from core.transforms.chain import state_space
+
+_SIMPLE_FLOPS = 100  # of a simple forecast's step, for each channel
 
 
 class Cost(NamedTuple):
@@ -27,6 +30,9 @@ class Cost(NamedTuple):
 
 
 def network_cost(space: Space, values: Values) -> Cost:
+    if is_simple(values):
+        return Cost(1, _SIMPLE_FLOPS * space.dimension, lambda steps, samples: 0.0, 1, 0)
+    restoring_flops = 2 * values["modes"] * space.dimension
     space = state_space(space, values)
     arrangement = Arrangement.of(space, values)
     sites = arrangement.delayed_sites
@@ -39,10 +45,11 @@ def network_cost(space: Space, values: Values) -> Cost:
         window = inputs.windows(1, values["input_window"]).size
         sensitivity = partial(lmnt_flops, inputs.dimension, window, values)
     stages = len(TARGETS[values["target"]].scheme.weights)
+    tile_flops = 2 * len(sites.centre) * features + block_flops
     has_many_positions = values["tile"] > 0 and sites.shared
     return Cost(
         features=features,
-        step_flops=stages * sites.count * (2 * len(sites.centre) * features + block_flops),
+        step_flops=stages * sites.count * tile_flops + restoring_flops,
         sensitivity_flops=sensitivity,
         regressions=sites.group_count,
         least_samples=SAMPLES_PER_FEATURE * features * has_many_positions,

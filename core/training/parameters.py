@@ -3,12 +3,15 @@
 from core.features.registry import BLOCKS
 from core.models.arrangement import base as arrangement
 from core.models.physics import USE_PHYSICS
+from core.models.simple.nearest import COPY_STEPS
+from core.models.simple.registry import SIMPLE
 from core.models.targets import TARGET
 from core.parameters import Domain, Parameter
 from core.training.penalties.registry import PENALTIES
 from core.training.refining import parameters as refining
 from core.training.solvers.base import TIKHONOV
 from core.training.solvers.registry import SOLVER
+from core.transforms.adjustments.registry import ADJUSTMENTS
 from core.transforms.registry import TRANSFORMS
 
 _NOISE = Parameter(
@@ -35,4 +38,6 @@ DESIGN = (
     *(arrangement.PERIODIC, _BOUNDS, _MIRROR, *arrangement.PARAMETERS),
     *(own for kind in TRANSFORMS for own in kind.parameters),
     *(TARGET, SOLVER, *refining.PARAMETERS, USE_PHYSICS),
+    *(kind.parameter for kind in ADJUSTMENTS),
+    *(SIMPLE, COPY_STEPS),
 )

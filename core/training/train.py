@@ -9,12 +9,16 @@ import numpy as np
 from core import symmetric
 from core.arrays import Floats
 from core.models.arrangement.tiling import Tiling
+from core.models.committee_member import CommitteeMember
 from core.models.forecaster import TrainedNetwork
 from core.models.network import Network, draw_network, network_problems
+from core.models.simple.base import SimpleForecast, history_rows
+from core.models.simple.registry import SIMPLE_FORECASTS, fit_simple, is_simple
 from core.models.trained import TrainedModel
 from core.parameters import Values
 from core.recording import Recording
 from core.space import Space
+from core.training.adjusting import remainder_of
 from core.training.known_parts import with_forcing, with_physics
 from core.training.penalties.base import Penalty
 from core.training.penalties.registry import active_penalties
@@ -26,6 +30,7 @@ from core.training.sets import TrainingSet
 from core.training.solvers.base import Sums
 from core.training.solvers.registry import SOLVERS
 from core.training.tile_regression import TileRegression
+from core.transforms.adjustments.registry import adjustment_problems
 from core.transforms.chain import Chain
 
 # It gives the random stream for the noise of the regression with this number.
@@ -42,15 +47,36 @@ def train(
     noise_streams: NoiseStreams,
 ) -> TrainedModel | None:
     """Train the model that the values describe, drawn from `rng`. A singular system gives None."""
+    remainder = remainder_of(training, values)
+    inner = train_on_remainder(remainder.training, space, values, rng, noise_streams)
+    return None if inner is None else assemble(remainder.around(inner, values), training, values)
+
+
+def train_on_remainder(
+    training: TrainingSet,
+    space: Space,
+    values: Values,
+    rng: np.random.Generator,
+    noise_streams: NoiseStreams,
+) -> CommitteeMember | None:
+    """Train the network, or fit the simple forecast, on what the adjustments have left."""
+    if is_simple(values):
+        return simple_forecast(training, values)
     network = fit_transforms(draw_network(rng, space, values), training, space, values)
     readout = stacked(solve_readouts(network, training, values, noise_streams))
-    if readout is None:
-        return None
-    return assemble(refine(network, readout, training, values), training, values)
+    return None if readout is None else refine(network, readout, training, values)
+
+
+def simple_forecast(training: TrainingSet, values: Values) -> SimpleForecast:
+    kind = SIMPLE_FORECASTS[values["simple"]]
+    fitted = fit_simple(kind, training.trajectories, history_rows(training.sync_steps))
+    return fitted.copying(values["copy_steps"])
 
 
 def problems(space: Space, values: Values) -> list[str]:
     """Say why the values do not fit the data, each as "key: the cause; the values that would"."""
+    if (found := adjustment_problems(space, values)) or is_simple(values):
+        return found
     return network_problems(space, values) or list(refining_problems(space, values))
 
 
@@ -111,7 +137,7 @@ def refine(
     return refined(network, readout, recording, values, penalties)
 
 
-def assemble(trained: TrainedNetwork, training: TrainingSet, values: Values) -> TrainedModel:
+def assemble(trained: CommitteeMember, training: TrainingSet, values: Values) -> TrainedModel:
     bounds = training.bounds(values["bounds"])
     longest, forcing = max(training.with_forcings, key=lambda pair: len(pair[0]))
     trained = trained.with_residuals(longest, training.sync_steps, forcing)

@@ -7,13 +7,15 @@ from core.arrays import Bounds, Floats
 from core.parameters import Values
 from core.recording import Recording
 from core.space import Space
+from core.transforms.adjustments.registry import remainder_space
 from core.transforms.base import OptionalTransform
 from core.transforms.registry import TRANSFORMS
 from core.transforms.scaling import Scaling
 
 
 def state_space(space: Space, values: Values) -> Space:
-    """Say where the channels lie after the transforms that these values ask for."""
+    """Say where the channels lie after the adjustments and transforms that the values ask for."""
+    space = remainder_space(space, values)
     for kind in TRANSFORMS:
         if kind.is_wanted(values):
             space = kind.state_space(space, values)._replace(forcing=space.forcing)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Floats, Named, checked, in_unit, safe_unit
+from core.arrays import Floats, Named, checked, in_unit, safe_unit, standard_deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Scaling:
         """Take each channel's mean and standard deviation. A constant channel gets the scale 1."""
         unit = safe_unit(rows, axis=0)
         rows = in_unit(rows, unit)
-        scale = rows.std(axis=0) * unit
+        scale = standard_deviations(rows) * unit
         scale[np.ptp(rows, axis=0) == 0] = 1.0
         return cls(rows.mean(axis=0) * unit, scale)
 
@@ -29,7 +29,9 @@ class Scaling:
         return len(self.mean)
 
     def forward(self, rows: Floats) -> Floats:
-        return (rows - self.mean) / self.scale
+        states = rows - self.mean
+        states /= self.scale
+        return states
 
     def backward(self, states: Floats) -> Floats:
         return states * self.scale + self.mean

@@ -11,9 +11,16 @@ import numpy as np
 from core.arrays import Floats, in_unit, safe_unit
 from core.forcing import are_parameters
 from core.space import Space
-from sweep.automatic.pilot import Pilot, run_pilot
-from sweep.data.rolling import HELD_SHARE
+from core.transforms.adjustments.modes import leading_modes
+from sweep.automatic.pilot import MOST_DENSE, Pilot, run_pilot
+from sweep.automatic.record_traits import RecordTraits, record_traits
+from sweep.data.rolling import HELD_SHARE, sampled_sites
 from sweep.readers.dataset import Dataset
+from sweep.readers.times.stamps import calendar_periods
+
+LEAST_NETWORK_ROWS = 60  # on fewer, only simple forecasts are tried
+LARGE_FIELD = 256  # channels, from which tiles are dear
+SAMPLED_SITES = 1024
 
 _MOST_SAMPLED = 4_000_000  # values, from which the traits are read
 _NOISY = 0.01  # standard deviations of what no smooth curve explains
@@ -22,6 +29,19 @@ _EXPLAINED = 0.03  # the share of a step that a model may miss, and still be sai
 _TRENDING = 0.8  # a correlation with time
 _FEW_VALUES = 2500  # rows times channels
 _SMALL_SEARCH = 400_000  # rows times trials
+_FEW_RECORD_VALUES = 10_000
+_FEW_RECORD_TRIALS = 60
+_SHOWS_LINEARITY = 300  # rows
+_MOST_UNSAMPLED = 4096  # sites
+_MOST_UNSAMPLED_VALUES = 4_000_000
+_MOST_TILED = 40_000  # sites
+_MODE_COUNTS = (2, 4, 8, 16, 32, 64)
+_MOST_COUNTS = 5
+_EARLIER_SHARE = 0.75
+# Shares of the variance. Modes are tried on a rough field if they lose at most this besides noise:
+_ROUGH_LOSS = 0.25
+_SMOOTH_LOSS = 1e-3
+_NO_LOSS = 1e-10
 
 
 class Character(NamedTuple):
@@ -36,7 +56,28 @@ class Character(NamedTuple):
     is_signed: bool  # whether every channel takes both signs
     has_filled_values: bool  # whether any were not measured
     pilot: Pilot
+    traits: RecordTraits
+    mode_counts: list[int]  # that are worth trying, the least first
+    is_sampled: bool  # whether the field is so large that all of this is of some of its sites
+    is_informed: bool  # whether forcing or physics is known, with which no adjustment goes
     is_driven: bool = False  # whether some forcing varies in time, and so is no parameter
+
+    @property
+    def is_record(self) -> bool:
+        """Whether it is mostly a level, seasons and noise, with few dynamics to be learnt."""
+        traits = self.traits
+        if self.is_informed:
+            return False
+        if not self.may_need_filter:
+            return self.longest < LEAST_NETWORK_ROWS
+        if traits.has_calendar_season or self.longest < LEAST_NETWORK_ROWS:
+            return True
+        if self.space.dimension > MOST_DENSE:
+            is_large = self.space.dimension > LARGE_FIELD
+            return self.is_noisy and (is_large or self.is_trending)
+        # A few rows of several channels cannot show that their dynamics are linear.
+        is_shown = self.space.dimension == 1 or self.rows >= _SHOWS_LINEARITY or self.is_trending
+        return traits.is_linear and is_shown
 
     @property
     def noise(self) -> float:
@@ -64,14 +105,37 @@ class Character(NamedTuple):
     def is_small_job(self, trials: int) -> bool:
         """Say whether a second process would not pay for its start."""
         values = self.rows * self.space.dimension
+        if self.is_sampled:  # and each process would need a copy of the whole field
+            return True
+        if self.is_record and values <= _FEW_RECORD_VALUES and trials <= _FEW_RECORD_TRIALS:
+            return True
         dearness = 1 if self.is_noisy else 2  # clean data gets QR and more nodes
         return values <= _FEW_VALUES and dearness * trials * self.rows <= _SMALL_SEARCH
 
 
-def character_of(data: Dataset) -> Character:
-    """Read the traits from the longest trajectory."""
+def character_of(data: Dataset, *, may_sample: bool = True, has_physics: bool = False) -> Character:
+    """Read the traits from the longest trajectory.
+
+    A large field's are read from a sample of its sites, unless its modes would lose fine dynamics.
+    """
+    if has_physics or data.forcing_columns:
+        found = _character_of(data, None)
+        return found._replace(traits=RecordTraits(), mode_counts=[], is_informed=True)
+    rows = sum(len(series.values) for series in data.trajectories)
+    sites = len(data.columns)
+    if may_sample and sites > _MOST_UNSAMPLED and rows * sites > _MOST_UNSAMPLED_VALUES:
+        sampled = _character_of(data, sampled_sites(data, SAMPLED_SITES))
+        if sampled.mode_counts or sites > _MOST_TILED:
+            return sampled._replace(
+                mode_counts=sampled.mode_counts or _mode_counts(sampled.longest)
+            )
+    return _character_of(data, None)
+
+
+def _character_of(data: Dataset, sample: list[int] | None) -> Character:
     lengths = [len(series.values) for series in data.trajectories]
     series = data.trajectories[int(np.argmax(lengths))]
+    series = series if sample is None else series.select(sample)
     longest = series.values
     before_held_out = longest[: int(len(longest) * (1 - HELD_SHARE))]
     rows = before_held_out[-_MOST_SAMPLED // longest.shape[1] :]
@@ -83,7 +147,9 @@ def character_of(data: Dataset) -> Character:
     usual_step = max(float(np.diff(standardized, axis=0).std()), 1e-9)
     standardized_times = math.sqrt(3) * np.linspace(-1, 1, len(rows))
     measured = series.measured
-    space = Space.of(data.shape).seen_in(rows)
+    # Sampled sites have no neighbours, so they count as the variables of a single site.
+    space = Space((1,), (False,), len(sample)) if sample else Space.of(data.shape).seen_in(rows)
+    roughness = _roughness(standardized[:, scale > 0] if scale.any() else standardized)
     forcings = [one.forcing.values for one in data.trajectories if one.forcing]
     is_driven = bool(forcings) and not are_parameters(forcings).all()
     forced_space = space._replace(forcing=len(data.forcing_columns))
@@ -97,7 +163,7 @@ def character_of(data: Dataset) -> Character:
         longest=max(lengths),
         space=forced_space,
         pace=min(1 / usual_step, len(rows) / 20),
-        roughness=_roughness(standardized[:, scale > 0] if scale.any() else standardized),
+        roughness=roughness,
         unevenness=_unevenness(mean * unit, scale * unit, space),
         neighbour_correlation=_neighbour_correlation(standardized),
         is_trending=bool(np.abs(standardized_times @ standardized).max() / len(rows) > _TRENDING),
@@ -105,7 +171,35 @@ def character_of(data: Dataset) -> Character:
         has_filled_values=measured is not None and not measured[: len(before_held_out)].all(),
         pilot=pilot,
         is_driven=is_driven,
+        traits=record_traits(rows, standardized, calendar_periods(series.dt, series.time_unit)),
+        mode_counts=_worthwhile_mode_counts(standardized, roughness),
+        is_sampled=sample is not None,
+        is_informed=False,
     )
+
+
+def _mode_counts(rows: int) -> list[int]:
+    return [count for count in _MODE_COUNTS if count <= rows / 2]
+
+
+def _worthwhile_mode_counts(standardized: Floats, roughness: float) -> list[int]:
+    """Give numbers of modes up to the one that keeps nearly all, or none if the most lose much.
+
+    The modes come from the earlier rows, and their loss from the later ones.
+    """
+    rows, channels = standardized.shape
+    counts = [count for count in _mode_counts(rows) if count <= channels / 2]
+    if channels <= MOST_DENSE or not counts:
+        return []
+    earlier, later = np.split(standardized, [int(_EARLIER_SHARE * rows)])
+    basis = leading_modes(earlier, counts[-1], lambda block, _: block)
+    kept = np.cumsum(np.sum((later @ basis.T) ** 2, axis=0)) / (np.sum(later**2) + 1e-300)
+    losses = [1 - kept[count - 1] for count in counts]
+    is_rough = roughness > _NOISY
+    if losses[-1] > (_ROUGH_LOSS + roughness**2 if is_rough else _SMOOTH_LOSS):
+        return counts if is_rough and channels > LARGE_FIELD else []
+    enough = next((n for n, loss in enumerate(losses) if loss < _NO_LOSS), len(counts))
+    return counts[: enough + 1][-_MOST_COUNTS:]
 
 
 def _roughness(values: Floats) -> float:

@@ -22,7 +22,7 @@ _NO_RESERVOIR = {"nodes": 0} | {key: DEFAULTS[key] for key in ("input_scale", "b
 # clip its true course.
 _STEP_BOUNDS = 1.0
 SLOPE = _NO_RESERVOIR | {"target": "slope", "bounds": 3.0}
-_UNEVEN = 0.35  # the unevenness from which tiles get their own readouts
+_UNEVEN = 0.35  # the unevenness from which tiles are also tried with their own readouts
 
 
 class _Reach(NamedTuple):
@@ -59,10 +59,13 @@ def plan_families(data: Character, sync_steps: int) -> list[Table]:
     whole = [] if is_field else _whole_families(data, sync_steps)
     if is_field and data.space.dimension <= _MOST_WHOLE:
         tiled.append(_whole_field(data))
-    if data.is_noisy:
-        groups = [(tiled + whole, _NOISY)]
+    modes = _families_of_modes(data)
+    if data.is_sampled:
+        whole = []
+    if data.is_noisy or data.is_record:
+        groups = [(modes + tiled + whole, _NOISY)]
     else:
-        groups = [(tiled, _CLEAN_FIELDS), (whole, _CLEAN)]
+        groups = [(tiled, _CLEAN_FIELDS), (modes + whole, _CLEAN)]
         # A filled value is far from exact, and a model without much regularization follows it.
         place = len(groups) if data.has_filled_values else 0
         if data.is_whole_state:
@@ -105,6 +108,23 @@ def _whole_field(data: Character) -> Table:
     }
 
 
+def _families_of_modes(data: Character) -> list[Table]:
+    """Plan one reservoir for a field's leading modes: with a memory, and with delays."""
+    if not data.mode_counts:
+        return []
+    least_leak = float(np.clip(1 / data.pace, 0.1, 0.5))
+    memory = {"spectral_radius": {"linear": [0.1, 1.0]}, "leak_rate": log_range(least_leak, 1)}
+    return [
+        {"name": "modes", "modes": data.mode_counts, **memory},
+        {
+            "name": "modes-delays",
+            "modes": data.mode_counts,
+            "spectral_radius": 0,
+            "delays": [1, 2, 3],
+        },
+    ]
+
+
 def _families_of_the_state(data: Character) -> list[Table]:
     """Plan models that read the present row alone, where that is all that there is to know."""
     highest = _highest_degree(data, data.space.dimension)
@@ -145,7 +165,6 @@ def _local_slope(data: Character) -> Table:
         "tile": 1,
         "halo": list(range(min(halo, 2), halo + 1)),
         **tile_layout(data),
-        # A short record looks uneven by chance.
         "shared": [True, False] if data.unevenness > _UNEVEN else True,
     }
 
@@ -166,7 +185,8 @@ def _strides(data: Character, sync_steps: int) -> tuple[int, int]:
 
 
 def tile_layout(data: Character) -> Table:
-    sharing = {"shared": False} if data.unevenness > _UNEVEN else {}
+    # A short record looks uneven by chance, so only a trial can tell whether sharing does harm.
+    sharing = {"shared": [True, False]} if data.unevenness > _UNEVEN else {}
     return sharing | {"periodic": True if all(data.space.periodic) else [True, False]}
 
 

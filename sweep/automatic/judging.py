@@ -11,10 +11,13 @@ from core.forcing import Forcing, selected
 from core.models.adapting import adapted
 from core.models.band import Band
 from core.models.committee import Committee
+from core.models.simple.base import history_rows
 from core.models.trained import TrainedModel
 from core.scoring import baselines, informed_baselines
 from core.scoring.hindcasts import record_band
 from core.scoring.measured import WORST, known_steps
+from core.transforms.mask import Mask
+from sweep.automatic.fields import modes_sentence
 from sweep.automatic.verdict import MODEL, Verdict
 from sweep.data.rolling import Rolling
 from sweep.errors import InputError
@@ -35,13 +38,21 @@ def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, V
     if not (steps := known_steps(futures)):
         raise InputError("the held-out rows are all gaps; remove them from the end of the data")
     training = evaluator.training(Member(Design(()), 0, RowRange.BEFORE_HELD_OUT))
-    models = adapted(model, histories)
     forcing = source.test_forcing(RowRange.BEFORE_HELD_OUT)
-    outputs, spreads = _forecasts(model, models, histories, forcing, steps)
+    modes = modes_sentence(model, source)
+    if source.whole is None:
+        models = adapted(model, histories)
+        outputs, spreads = _forecasts(model, models, histories, forcing, steps)
+    else:
+        outputs, spreads = _forecasts_at_sampled_sites(model, source, steps)
+        model = replace(model, scaling=training.scaling, mask=Mask(), limits=training.limits)
+        models = [model] * len(histories)
 
     # From here on, arrays are (steps, runs, M) and standardized.
     truth = training.standardize(futures[:, :steps]).transpose(1, 0, 2)
-    simple = baselines.forecasts(training.trajectories, training.standardize(histories), steps)
+    reach = min(history_rows(training.sync_steps), histories.shape[1])
+    latest = training.standardize(histories[:, -reach:])
+    simple = baselines.forecasts(training.trajectories, latest, steps)
     simple |= informed_baselines.forecasts(
         training, training.standardize(histories), forcing, steps
     )
@@ -55,7 +66,7 @@ def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, V
         errors[MODEL],
         errors,
         horizons=horizons,
-        reach=histories.shape[1],
+        reach=reach,
     )
     band = replace(Band.fit(errors[MODEL], spreads, horizons), record=record)
 
@@ -70,12 +81,14 @@ def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, V
         return np.array(rows)[..., channels]
 
     squares = [np.ma.masked_invalid(each**2) for each in errors.values()]
-    return band, Verdict(
+    return band if source.whole is None else band.resized(1), Verdict(
         names=np.array(list(errors)),
         errors=np.sqrt([each.mean() for each in squares]),
         by_lead=np.sqrt([each.mean(axis=(1, 2)).filled(np.nan) for each in squares]),
         by_horizon=np.array([_by_horizon(each, int(horizons)) for each in squares]),
         rows=source.held_rows,
+        total_rows=sum(len(series.values) for series in source.trajectories),
+        modes=modes,
         forecasts=len(histories),
         members=len(model.forecaster.networks),
         channels=np.array(source.columns)[channels],
@@ -111,6 +124,18 @@ def _forecasts(
     for run, own in enumerate(models):
         outputs[:, run] = model.standardize(own.to_rows(outputs[:, run]))
     np.clip(np.nan_to_num(both, copy=False, nan=WORST), -WORST, WORST, out=both)
+    return outputs, spreads
+
+
+def _forecasts_at_sampled_sites(
+    model: TrainedModel[Committee], source: Rolling, steps: int
+) -> tuple[Floats, Floats]:
+    """Forecast the whole field from one history at a time, and keep the sampled sites."""
+    runs = []
+    for history, _ in source.held_out_stretches():
+        both = _forecasts(model, adapted(model, history[None]), history[None], None, steps)
+        runs.append([each[..., list(source.sites)] for each in both])
+    outputs, spreads = np.concatenate(runs, axis=2)
     return outputs, spreads
 
 

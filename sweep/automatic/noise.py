@@ -3,6 +3,7 @@
 import numpy as np
 
 from core.models.committee import Committee
+from core.models.forecaster import TrainedNetwork
 from core.models.trained import TrainedModel
 
 _MOST_LISTED = 6  # channels
@@ -13,7 +14,10 @@ def noise_sentence(
 ) -> str:
     """`was_tried` says whether the search had any model with a filter."""
     networks = model.forecaster.networks
-    found = [(one.filter, one.network) for one in networks if one.filter is not None]
+    bare = [one for one in networks if isinstance(one, TrainedNetwork)]
+    found = [(one.filter, one.network) for one in bare if one.filter is not None]
+    if not found and model.forecaster.filters:
+        return "Noise is filtered out of what the committee members' adjustments leave."
     if not found:
         return "Models that filter out noise were tried, and did no better." if was_tried else ""
     best, network = found[0]

@@ -6,9 +6,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from core.models.committee import Committee
 from sweep.automatic.character import character_of
-from sweep.automatic.committee import train_committee
-from sweep.automatic.search_plan import Table, plan_search
+from sweep.automatic.committee import Seats, train_committee
+from sweep.automatic.search_plan import Table, plan_validation
 from sweep.config.loading import load_config
 from sweep.config.parameters import FAMILY_PARAMETERS, RESERVOIR_PARAMETERS
 from sweep.data.opening import open_source
@@ -33,20 +34,26 @@ logger = logging.getLogger("sweep")
 def refit_committee(
     data: Dataset,
     settings: dict[str, Any],
-    blend: float,
+    committee: Committee,
     horizon: int | None,
     physics: KnownPhysics | None,
 ) -> StoredModel:
     """`settings` are a committee's. Its members keep their weights, and get a new band."""
     _check_room(data, settings["sync_steps"])
-    character = character_of(without_outliers(data, HELD_SHARE))
-    plan = plan_search(character, horizon)
     entries = settings["committee"]
+    have_modes = all(entry.get("modes") for entry in entries)
+    character = character_of(
+        without_outliers(data, HELD_SHARE), may_sample=have_modes, has_physics=physics is not None
+    )
+    season = max(entry.get(key, 0) for entry in entries for key in ("season", "long_season"))
+    plan = plan_validation(character, horizon, season)
+    trained_rows = min(plan["ensemble"]["train_steps"], character.rows - settings["sync_steps"])
     table = {
         "name": "refit",
         "seed": settings["seed"],
         "system": plan["system"] | {"kind": "files", "path": "data", "outliers": "replace"},
-        "ensemble": plan["ensemble"] | {"sync_steps": settings["sync_steps"]},
+        "ensemble": plan["ensemble"]
+        | {"sync_steps": settings["sync_steps"], "train_steps": trained_rows},
         "family": [_family(n, entry, character.longest) for n, entry in enumerate(entries)],
     }
     config = load_config(table)
@@ -58,9 +65,10 @@ def refit_committee(
         replace(grid_points(config, family)[0], family=entry["family"]): entry["error"]
         for family, entry in zip(config.family, entries, strict=True)
     }
+    seats = Seats(errors, dict(zip(errors, committee.weights, strict=False)), committee.blend)
     with threadpool_limits(1):
         call = Evaluator(config, source).call
-        return train_committee(errors, config, blend, call, _NOT_SEARCHED)[0]
+        return train_committee(seats, config, call, _NOT_SEARCHED).model
 
 
 def _check_room(data: Dataset, sync_steps: int) -> None:

@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 from sweep.automatic.families import Table
+from sweep.automatic.given import holds_in
 from sweep.automatic.search_plan import STRATEGY
 from sweep.config.reading import ReadOptions
 from sweep.config.schema import Config
@@ -43,6 +44,13 @@ def stored_search(folder: Path, data: Dataset, horizon: int | None) -> Table | N
         difference = f"its search has a horizon of {steps} steps, not {horizon}"
         raise _refusal(folder, difference, "leave the horizon out")
     return _as_plan(config)
+
+
+def check_given(folder: Path, stored: Table, given: Table) -> None:
+    """Refuse parameters that the folder's search did not begin with."""
+    for key, value in given.items():
+        if not holds_in(stored, key, value):
+            raise _refusal(folder, f"its search did not have {key} = {value}", "leave that out")
 
 
 def _leads_to(horizon: int, steps: int, data: Dataset) -> bool:

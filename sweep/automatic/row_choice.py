@@ -26,6 +26,7 @@ _NEGLIGIBLE = 1e-6  # standard deviations: a ratio of smaller errors says nothin
 class RowChoice(NamedTuple):
     rows: RefitRows
     remarks: str  # whole lines for the verdict, which say what was left out and why
+    is_sampled: bool  # whether those rows have only some of the field's sites
 
     def applied_to(self, calls: list[Call]) -> list[Call]:
         """Make these calls see only the chosen rows in the named ranges."""
@@ -49,7 +50,7 @@ def choose_rows(evaluator: Evaluator, order: tuple[Point, int | None]) -> RowCho
             f"The held-out rows are not trained on, since that made the error {harm:.3g} times as "
             "large. Look for faults in them.\n"
         )
-    return RowChoice(rows, remarks)
+    return RowChoice(rows, remarks, cast(Rolling, evaluator.source).whole is not None)
 
 
 def _harm_of_early_rows(evaluator: Evaluator, point: Point, rows: RefitRows) -> float:

@@ -5,16 +5,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.models.simple.registry import BASELINES
 from core.scoring.comparison import surest_factor
 from sweep.results.analyses import Record
 from sweep.results.folder import Store
 
 VERDICT = "verdict"
+MAPS = "maps"
 MODEL = "this model"
 
+_KINDS = {kind.title: kind.kind for kind in BASELINES}
 _SKILL = 0.9  # of the mean's error: above that, a model has shown nothing
 _ALIKE = 1.1  # errors within this factor of each other
 _SURE = 0.95  # the confidence of a claim
+_SAME = 1e-6  # a relative difference of errors, within which two forecasts are one
+_FEW_ROWS = 100
 _SOME_SKILL = 1.5  # a lead over the mean that "no skill" must rule out, as a factor
 
 
@@ -37,6 +42,8 @@ class Verdict(Record):
     high: Floats
     noise: str = ""  # a sentence on the noise that was found, if any was looked for
     climate: str = ""  # a sentence on whether long runs keep the data's climate
+    modes: str = ""  # a sentence on what a field's modes lose, if any committee member has them
+    total_rows: int = 0  # of the data. An earlier version did not store it.
     # The errors again, (names, independent horizons). An earlier version stored none.
     by_horizon: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
@@ -69,21 +76,36 @@ class Verdict(Record):
         name = min(errors, key=errors.__getitem__)
         best = errors[name]
         skilful = _SKILL * errors["the mean"]
+        argument = f' simple="{_KINDS[name]}" gives that as the model.' if name in _KINDS else ""
         if not (own < skilful or best < skilful):
-            return self._no_skill
+            is_behind = own > best * (1 + _SAME)
+            return self._no_skill + f" The least error was of {name}.{argument}" * is_behind
         figures = f"{own:.3g} against {best:.3g}"
         luck = f"over {self._counted_horizons} that may be luck"
+        if abs(own - best) <= _SAME * best + _SAME**2:
+            return f"This model did just as {name}, which was the best simple forecast."
         if not own <= best:
             if self._shows(name, MODEL):
-                return f"This model lost to a simple forecast, {figures}: use {name}."
-            return f"This model was behind {name}, {figures}, but {luck}. The simpler one will do."
+                return f"This model lost to a simple forecast, {figures}: use {name}.{argument}"
+            return f"This model was behind {name}, {figures}, but {luck}.{argument}"
         if best < _ALIKE * own:
-            return f"This model was hardly better than {name}, {figures}; that is simpler to use."
+            finding = f"This model was hardly better than {name}, {figures}"
+            return f"{finding}; that is simpler to use.{argument}"
         if all(self._shows(MODEL, other) for other in errors):
             return f"This model beat every simple forecast: {figures} for {name}."
         return (
             f"This model had the least error, {figures} for {name}, but {luck}. "
             "More rows or a shorter horizon would tell."
+        )
+
+    @property
+    def caution(self) -> str:
+        """The sentence that says how little a short record shows."""
+        if not 0 < self.total_rows < _FEW_ROWS:
+            return ""
+        return (
+            f"All this rests on very little: {self.total_rows - self.rows} rows chose the model, "
+            f"and {self.rows} judged it and set its band. Take both as rough."
         )
 
     @property
@@ -112,12 +134,25 @@ class Verdict(Record):
 
     @property
     def findings(self) -> list[str]:
-        """The conclusion, and then what is known of the noise and of the climate."""
-        return [sentence for sentence in (self.conclusion, self.noise, self.climate) if sentence]
+        """The conclusion, and then what is known of the modes, the noise and the climate."""
+        sentences = self.conclusion, self.caution, self.modes, self.noise, self.climate
+        return [sentence for sentence in sentences if sentence]
 
     def __str__(self) -> str:
         lines = [f"  {name:<34}{error:.3g}" for name, error in self.table.items()]
         return "\n".join([self.basis, *lines, *self.findings])
+
+
+@dataclass(frozen=True, eq=False)
+class FieldMaps(Record):
+    """One forecast of a field's held-out rows, in the data's units: `analysis/maps.npz`."""
+
+    leads: Ints
+    truth: Floats  # (leads, variables, y, x)
+    forecast: Floats
+    axes: np.ndarray  # the names of y and x
+    y: Floats  # where the sites lie
+    x: Floats
 
 
 def stored_verdict(store: Store) -> Verdict | None:

@@ -51,7 +51,11 @@ def auto(
     ] = None,
     assignments: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="How to read it: --set gaps=interpolate."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A parameter, or how to read it: --set season=12.",
+        ),
     ] = None,
 ) -> None:
     """Find settings for a data file, and write a forecaster with an honest verdict."""

@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-from sweep.config.combinations import combination_problems
+from sweep.config.combinations import combination_problems, physics_problems
 from sweep.config.objectives import objective_problems
 from sweep.config.parameters import BETAS, SYSTEM_NOISES
 from sweep.config.schema import Config, Family
@@ -93,4 +93,6 @@ def _family_problems(config: Config, family: Family) -> Iterator[str]:
             yield f"{key}: only a simulated system has a true state to add noise to; remove it"
     if any(axes["measurement_noise"].values) and config.system.observation_noise:
         yield "measurement_noise: system.observation_noise sets that too; remove one of them"
+    if config.system.physics_table is not None:
+        yield from physics_problems(axes)
     yield from combination_problems(axes, ensemble.sync_steps, ensemble.train_steps)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from core.models.targets import Slope, slope_reach
+from core.transforms.adjustments.registry import ADJUSTMENTS
 from sweep.config.axis import Axis
 from sweep.config.parameters import DEFAULTS
 
@@ -25,6 +26,12 @@ def combination_problems(
     if degree > nodes:
         yield f"reservoir.degree: {degree:g} is more than nodes = {nodes}; lower it"
     rows = sync_steps + train_steps + 1
+    for key in "season", "long_season":
+        if _largest(axes[key]) > rows / 2:
+            yield (
+                f"reservoir.{key}: {rows:,} rows hold fewer than two periods of "
+                f"{_largest(axes[key]):g}; give more rows, or leave it out"
+            )
     if Slope.kind in axes["target"].values and train_steps < slope_reach(rows):
         yield _NO_SLOPES.format(slope_reach(rows))
     reach = _largest(axes["delays"]) * _largest(axes["stride"])
@@ -63,6 +70,14 @@ def pooled_problems(
             f"lmnt_samples: the trajectories leave {available} samples for lmnt_steps = "
             f"{steps}, and {wanted} are needed; lower one of those, or sync_steps"
         )
+
+
+def physics_problems(axes: Mapping[str, Axis]) -> Iterator[str]:
+    """Physics steps the rows themselves, so it cannot help with what an adjustment leaves."""
+    if axes["use_physics"].values != ("false",):
+        for key in (kind.parameter.name for kind in ADJUSTMENTS):
+            if axes[key].values != (DEFAULTS[key],):
+                yield f"reservoir.{key}: it cannot go with physics; leave one of them out"
 
 
 def _fewest_nodes(axis: Axis) -> float:

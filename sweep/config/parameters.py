@@ -1,7 +1,9 @@
 """Every parameter of a point, by name."""
 
+from core.models.simple.registry import SIMPLE
 from core.parameters import Domain, Parameter, defaults
 from core.training.parameters import DESIGN, REGULARIZATION
+from core.transforms.adjustments.registry import ADJUSTMENTS
 
 # Format 1 hashes these by position, defaults included. The list is part of every id: never edit it.
 POSITIONAL = (
@@ -36,3 +38,5 @@ PARAMETERS = FAMILY_PARAMETERS | RESERVOIR_PARAMETERS
 MODEL_PARAMETERS = {key: one for key, one in PARAMETERS.items() if one not in SYSTEM_NOISES}
 DEFAULTS = defaults(PARAMETERS.values())
 BETAS = tuple(key for key, parameter in PARAMETERS.items() if parameter.beta)
+# The parameters that mean anything to a simple forecast.
+SIMPLE_KEYS = (SIMPLE.name, "copy_steps", "bounds", *(kind.parameter.name for kind in ADJUSTMENTS))

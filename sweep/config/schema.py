@@ -79,6 +79,7 @@ class Search(Section):
     committee: int | None = Field(None, ge=1, le=100)
     blend: float = Field(0.0, ge=0, le=1)
     no_skill: float | None = Field(None, gt=0)
+    handicap: float | None = Field(None, ge=1)
     seconds: float | None = Field(None, gt=0)
 
     @property

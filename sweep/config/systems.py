@@ -166,6 +166,8 @@ class FilesSection(_System, ReadOptions):
     rolling: bool | None = None
     blocks: bool | None = None
     outliers: Literal["keep", "replace"] | None = None  # unset, they are kept
+    history_steps: int | None = Field(None, ge=1, le=10_000_000)
+    sampled_sites: int | None = Field(None, ge=1)
 
     @model_validator(mode="after")
     def _names_its_files(self) -> Self:
@@ -180,6 +182,8 @@ class FilesSection(_System, ReadOptions):
             raise ValueError("`blocks` is a way of validating that needs rolling = true")
         if self.outliers == "replace" and not self.rolling:
             raise ValueError('outliers = "replace" needs rolling = true')
+        if (self.history_steps or self.sampled_sites) and not self.rolling:
+            raise ValueError("`history_steps` and `sampled_sites` need rolling = true")
         return self
 
     @property

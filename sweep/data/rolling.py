@@ -11,6 +11,7 @@ Several trajectories are each cut at the same shares of their lengths.
 
 import hashlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -18,6 +19,8 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.forcing import Forcing
+from core.models.simple.base import history_rows
+from core.recording import Recording
 from sweep.config.schema import Config, Ensemble
 from sweep.config.systems import FilesSection
 from sweep.data.source import Source
@@ -26,14 +29,14 @@ from sweep.errors import InputError
 from sweep.experiment.row_ranges import RowRange, TrainingRows
 from sweep.readers.dataset import Dataset
 from sweep.readers.gaps import held
+from sweep.readers.layout import Layout
 from sweep.readers.mending import outlier_notes, without_outliers
 from sweep.readers.series import Series
 
 HELD_SHARE = 0.12
-LEAST_ROWS = 60
+LEAST_ROWS = 24
 
 _FIRST_SHARE = 0.6  # of the rows before the held-out ones, at the least, that set 0 trains on
-_HISTORY_SYNCS = 3  # a test's history is so many times `sync_steps`
 _HELD_FORECASTS = 60  # of the held-out rows, at the most
 _HELD_VALUES = 20_000_000  # in those forecasts and their histories, at the most
 
@@ -61,6 +64,9 @@ class Rolling(Source):
     trajectories: tuple[Series, ...]
     held_share: float
     refit_rows: RefitRows = _EVERY_ROW
+    least_history: int = 0  # rows, as far as there are so many before each forecast
+    whole: "Rolling | None" = None  # the field of which these are some sites
+    sites: tuple[int, ...] = ()  # their numbers in it
 
     described: ClassVar[str] = "Validation rolls through time"
 
@@ -110,6 +116,47 @@ class Rolling(Source):
         if index is not RowRange.BEFORE_HELD_OUT:
             futures = futures[: ensemble.forecasts]
         return np.array(histories), futures
+
+    def held_out_stretches(self) -> Iterator[tuple[Floats, Floats]]:
+        """Give each held-out forecast's history and future, with all of a sampled field's sites.
+
+        Nothing is copied, so a future may be short, and has its gaps filled.
+        """
+        places = self._places(RowRange.BEFORE_HELD_OUT)
+        length = self._history_rows(places)
+        for number, start, _ in places:
+            series = (self.whole or self).trajectories[number]
+            history = _as_known(series.part(slice(start - length, start)))
+            yield history, series.values[start : start + self.ensemble.forecast_steps]
+
+    def held_out_rows(self) -> Floats:
+        """Give those of the longest trajectory."""
+        series = max(self.trajectories, key=lambda one: len(one.values))
+        return series.values[self._cut(series, RowRange.BEFORE_HELD_OUT) :]
+
+    def whole_recording(self, rows: RowRange) -> Recording:
+        """Give the rows of a named range with all of a sampled field's sites, in its own units."""
+        parts = replace(self.whole or self, refit_rows=self.refit_rows)._trained(rows)
+        sync_steps = self.ensemble.sync_steps
+        if len(parts) == 1:  # without a copy
+            return Recording(parts[0], sync_steps)
+        return Recording.joining(parts, sync_steps)
+
+    def sampled(self, sites: list[int]) -> "Rolling":
+        """Give a source of these sites alone."""
+        trajectories = tuple(series.select(sites) for series in self.trajectories)
+        columns = trajectories[0].columns
+        note = f"The search and the verdict see {len(sites):,} of the {self.dimension:,} sites."
+        return replace(
+            self,
+            trajectories=trajectories,
+            columns=columns,
+            shape=(),
+            layout=Layout.guessed(columns),
+            notes=(*self.notes, note),
+            whole=self,
+            sites=tuple(sites),
+        )
 
     def reference_runs(self, index: int, runs: int, steps: int) -> list[Floats]:
         """Cut runs from the first halves, or the second, of the rows before the held-out ones."""
@@ -161,7 +208,11 @@ class Rolling(Source):
         ]
 
     def _history_rows(self, places: list[_Place]) -> int:
-        return min(_HISTORY_SYNCS * self.ensemble.sync_steps + 1, *(one.start for one in places))
+        return min(self._usual_history, *(one.start for one in places))
+
+    @property
+    def _usual_history(self) -> int:
+        return max(history_rows(self.ensemble.sync_steps), self.least_history)
 
     def _trained(self, index: TrainingRows) -> list[Floats]:
         return [_as_known(part) for part in self._trained_parts(index)]
@@ -191,9 +242,9 @@ class Rolling(Source):
         every = np.concatenate([self._possible_places(n, index) for n in self._usable(index)])
         count = ensemble.tests
         if index is RowRange.BEFORE_HELD_OUT:
-            rows_each = ensemble.forecast_steps + _HISTORY_SYNCS * ensemble.sync_steps
-            affordable = _HELD_VALUES // (self.dimension * rows_each)
-            count = min(len(every), _HELD_FORECASTS, max(affordable, 3))
+            rows_each = ensemble.forecast_steps + self._usual_history - 1
+            affordable = _HELD_VALUES // ((self.whole or self).dimension * rows_each)
+            count = min(len(every), _HELD_FORECASTS, max(affordable, 6 if self.whole else 3))
         return [_Place(*row) for row in every[np.arange(count) * len(every) // count].tolist()]
 
     def _possible_places(self, trajectory: int, index: TrainingRows) -> Ints:
@@ -252,9 +303,10 @@ def open_rolling(
     ensemble = _sized(config.ensemble, longest, share)
     dt = section.dt or data.dt
     used = without_outliers(data, share) if section.outliers == "replace" else data
-    return config.model_copy(update={"ensemble": ensemble}), kind(
+    source = kind(
         trajectories=used.trajectories,
         held_share=share,
+        least_history=section.history_steps or 0,
         columns=data.columns,
         forcing_columns=data.forcing_columns,
         shape=data.shape,
@@ -268,6 +320,15 @@ def open_rolling(
         notes=(f"{kind.described}, and the last {share:.0%} of the rows choose nothing.",),
         warnings=(*data.notes, *outlier_notes(data)) if used is data else used.notes,
     )
+    if section.sampled_sites and section.sampled_sites < source.dimension:
+        source = source.sampled(sampled_sites(data, section.sampled_sites))
+    return config.model_copy(update={"ensemble": ensemble}), source
+
+
+def sampled_sites(data: Dataset, count: int) -> list[int]:
+    """Draw at most so many of the sites that have values. The draw is always the same."""
+    sites = np.setdiff1d(np.arange(len(data.columns)), data.first.blank)
+    return np.sort(np.random.default_rng(0).permutation(sites)[:count]).tolist()
 
 
 def _sized(given: Ensemble, longest: int, held_share: float) -> Ensemble:
@@ -285,8 +346,9 @@ def _sized(given: Ensemble, longest: int, held_share: float) -> Ensemble:
     }
     left_open = {key: size for key, size in usual.items() if key not in given.model_fields_set}
     ensemble = given.model_copy(update=left_open)
+    first_rows = int(before_held_out * _FIRST_SHARE)
     limits = {
-        "sync_steps": int(before_held_out * _FIRST_SHARE) - 12,
+        "sync_steps": first_rows - min(12, first_rows // 2),
         "training_sets": tested_rows // 2,
     }
     for key, most in limits.items():

@@ -13,8 +13,9 @@ from sweep.automatic.character import Character, character_of
 from sweep.automatic.choosing import committee_points
 from sweep.automatic.committee import best_so_far
 from sweep.automatic.families import Table
+from sweep.automatic.given import asks_for_sites, split_options
 from sweep.automatic.informed_plans import with_physics_allowed_for
-from sweep.automatic.resuming import stored_search
+from sweep.automatic.resuming import check_given, stored_search
 from sweep.automatic.search_plan import plan_search
 from sweep.config.loading import load_config
 from sweep.config.physics import is_held, physics_table
@@ -69,7 +70,7 @@ class Found(NamedTuple):
 
 def run_auto(
     data: Any,
-    reading: dict[str, Any],
+    keywords: dict[str, Any],
     *,
     horizon: int | None,
     trials: int | None,
@@ -82,7 +83,7 @@ def run_auto(
     physics: Any = None,
     started: float | None = None,
 ) -> Found:
-    """Do what `sweep.auto` describes. `reading` has `outliers` and the options of `read`.
+    """Do what `sweep.auto` describes. `keywords` are parameters, `outliers` and `read`'s options.
 
     `started` is the `time.monotonic()` from which `seconds` count; by default, now.
     """
@@ -90,6 +91,7 @@ def run_auto(
     horizon = _checked_count("horizon", horizon)
     trials = _checked_count("trials", trials)
     workers = _checked_count("workers", workers)
+    given, reading = split_options(keywords)
     folder = None if out is None else out.absolute()
     with narrated("reading the data", quiet=quiet):
         options = {key: value for key, value in reading.items() if key != "outliers"}
@@ -99,7 +101,7 @@ def run_auto(
         limit = plain(seconds) if is_number(plain(seconds)) else None  # the config refuses others
         warn_of_compiling(limit)
         plan, character = _plan(
-            dataset, folder, horizon, limit, physics, keeps_outliers=keeps_outliers
+            dataset, folder, horizon, limit, physics, given, keeps_outliers=keeps_outliers
         )
         table = _config_table(plan, data, reading, seed=seed, trials=trials, seconds=seconds)
         given = {} if physics is None else {"system.physics": physics_table(physics)}
@@ -165,18 +167,22 @@ def _plan(
     horizon: int | None,
     seconds: float | None,
     physics: Any,
+    given: Table,
     *,
     keeps_outliers: bool,
 ) -> tuple[Table, Character]:
     """Take the folder's search, or else plan one from the data without its outliers."""
     mended = data if keeps_outliers else without_outliers(data, HELD_SHARE)
     with doing("trying a few small models"):
-        character = character_of(mended)
+        character = character_of(
+            mended, may_sample=not asks_for_sites(given), has_physics=physics is not None
+        )
     if folder is not None and (stored := stored_search(folder, data, horizon)):
         if mended is not data and "outliers" not in stored["system"]:
             logger.warning("%s began with the outliers in place; a new folder would not", folder)
+        check_given(folder, stored, given)
         return stored, character
-    plan = plan_search(character, horizon, seconds)
+    plan = plan_search(character, horizon, seconds, given)
     if physics is not None:
         plan = with_physics_allowed_for(plan, given_physics(physics, data.dt), mended, character)
     if mended is not data:

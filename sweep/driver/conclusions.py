@@ -6,7 +6,7 @@ from typing import Protocol
 
 from sweep.automatic.budget import Budget
 from sweep.automatic.committee import best_so_far, build_committee
-from sweep.automatic.verdict import VERDICT
+from sweep.automatic.verdict import MAPS, VERDICT
 from sweep.cluster.scheduler import Scheduler
 from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
 from sweep.experiment.points import Point
@@ -89,9 +89,11 @@ class BuildCommittee:
         store = self._store
         with doing("refitting the best, and judging them on the held-out rows"):
             call = partial(scheduler.call, tick=watch)
-            committee, verdict = build_committee(store, call, budget.committee_limits())
+            committee, verdict, maps = build_committee(store, call, budget.committee_limits())
         store.keep_model(COMMITTEE, committee)
         store.keep_record(VERDICT, verdict)
+        if maps is not None:
+            store.keep_record(MAPS, maps)
         best = list(winners(store).values())
         plans = outstanding(store, [point.id for point in best])
         if plans and budget.allows_examining(best):  # or else `sweep report` does it

@@ -72,10 +72,10 @@ class Costs:
         """Estimate a worker's peak without a cache: matrices, the solver's copies, and series."""
         ensemble = self._ensemble
         rows = 3 * ensemble.train_steps + 2 * ensemble.forecasts * ensemble.forecast_steps
-        matrices = max(map(self._matrix_bytes, extremes(self._config)))
+        matrices = max(map(self.matrix_bytes, extremes(self._config)))
         return _WORKER_BYTES + matrices + 8 * rows * self._space.dimension
 
-    def _matrix_bytes(self, point: Point) -> float:
+    def matrix_bytes(self, point: Point) -> float:
         cost = self._of(point)
         matrices = (6 + cost.regressions * (1 + len(point.penalties))) * 4.0 * cost.features**2
         refining = _refining_cost(point.design, self._space)

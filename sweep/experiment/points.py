@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from core.models.simple.registry import SIMPLE
 from core.parameters import Values
 from core.space import Space
 from core.training.penalties.base import Penalty
@@ -114,6 +115,11 @@ def grid_points(config: Config, family: Family) -> list[Point]:
     axes = config.axes(family)
     combinations: Any = itertools.product(*(axis.values for axis in axes.values()))
     return [Point.of(family.name, dict(zip(axes, values, strict=True))) for values in combinations]
+
+
+def is_simple_family(config: Config, family: Family) -> bool:
+    """Say whether all its points are simple forecasts."""
+    return SIMPLE.default not in config.axes(family)[SIMPLE.name].values
 
 
 def label(config: Config, point: Point) -> str:

@@ -47,7 +47,7 @@ def about_history(stored: StoredModel, model: TrainedModel, history: Floats) -> 
     is_moved = not np.array_equal(model.scaling.mean, trained.scaling.mean)
     outcome = (
         "The forecast assumes that the series behaves at its new level as it did at the old"
-        if is_moved
+        if is_moved or trained.forecaster.follows_level
         else "The forecast may be far off"
     )
     return [
@@ -77,6 +77,16 @@ def about_forcing(stored: StoredModel, future: Floats) -> list[str]:
         f"{highs[column]:.6g} that the model was trained with. The run is an extrapolation, "
         "which no verdict or band has measured, and its bounds are lifted."
         for column in np.flatnonzero(excess.max(axis=0) > 0)
+    ]
+
+
+def about_length(model: TrainedModel, history: Floats) -> list[str]:
+    """Say if the history is shorter than the model's season."""
+    if len(history) >= (needed := model.forecaster.rows_needed):
+        return []
+    return [
+        f"the history has {len(history)} row(s), and the model's season {needed}, so the "
+        "forecast may begin at the wrong point of it. Give a whole season, or better several."
     ]
 
 
@@ -159,8 +169,8 @@ def _is_at_bound(model: TrainedModel, outputs: Floats) -> Bools:
     low, high = model.bounds
     limits = _standardized_limits(model)
     # A bound that lies past a limit never shows, and a constant channel is always at its own.
-    at_low = (outputs <= low + _ROUNDING) & (low > limits[0])
-    at_high = (outputs >= high - _ROUNDING) & (high < limits[1])
+    at_low = (np.abs(outputs - low) <= _ROUNDING) & (low > limits[0])
+    at_high = (np.abs(outputs - high) <= _ROUNDING) & (high < limits[1])
     return (at_low | at_high) & (low < high)
 
 

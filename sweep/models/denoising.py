@@ -2,20 +2,29 @@
 
 import logging
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats
+from core.filtering.extended import filled
 from core.forcing import Forcing
+from core.models.adjusted import Adjusted
 from core.models.committee import Committee
-from core.models.dynamics import can_be_filtered
+from core.models.committee_member import CommitteeMember
+from core.models.dynamics import MOST_FOLLOWED, can_be_filtered
 from core.models.forecaster import TrainedNetwork
 from core.models.limits import without_passed
+from core.models.simple.base import SimpleForecast
 from core.recording import Recording
+from core.space import Space
 from core.training.refining.rounds import with_filter
+from core.training.sets import TrainingSet
+from core.training.train import train_on_remainder
+from core.transforms.scaling import Scaling
+from sweep.config.parameters import DEFAULTS
 from sweep.errors import InputError
 from sweep.models.cautions import about_filters
 from sweep.models.labelling import Starts
@@ -23,6 +32,9 @@ from sweep.readers.objects import as_xarray
 from sweep.results.archive import StoredModel
 
 _MOST_NETWORKS = 5  # of a committee, whose estimates are averaged
+_LINEAR_VALUES = 8  # that the step of a simple forecast's filter reads, unless a row has more
+_ROWS_A_VALUE = 10
+_LINEAR_RIDGE = 1e-6
 
 logger = logging.getLogger("sweep")
 
@@ -50,26 +62,57 @@ def denoise(
 
 def _denoisers(
     stored: StoredModel, trajectories: list[Floats], forcings: list[Forcing | None]
-) -> tuple[list[TrainedNetwork], Floats]:
+) -> tuple[list[CommitteeMember], Floats]:
     """Give the best networks that have a filter, and their weights.
 
     If none has one, the best gets one, whose noise is estimated from the trajectories at hand.
     """
     forecaster = stored.trained.forecaster
-    networks: tuple[TrainedNetwork, ...] = (forecaster,)
+    networks: tuple[CommitteeMember, ...] = (forecaster,)
     weights = np.ones(1)
     if isinstance(forecaster, Committee):
         networks, weights = forecaster.networks, forecaster.weights
     if chosen := [number for number, one in enumerate(networks) if one.filters][:_MOST_NETWORKS]:
         return [networks[number] for number in chosen], weights[chosen]
-    best = networks[0]
-    if not can_be_filtered(best.network.arrangement):
-        raise InputError("the model reads too many values at once to denoise; train one with tiles")
-    states = [
-        best.network.states(rows[None], forcing)[0]
-        for rows, forcing in zip(trajectories, forcings, strict=True)
-    ]
-    return [with_filter(best, Recording.joining(states, stored.sync_steps))], np.ones(1)
+    best = next((one for one in networks if not _is_simple(one)), networks[0])
+    known = [forcing.past[0] for forcing in forcings if forcing is not None]
+    recording = Recording.joining(trajectories, stored.sync_steps, known)
+    return [_with_filter(best, recording)], np.ones(1)
+
+
+def _is_simple(member: CommitteeMember) -> bool:
+    return isinstance(member.inner if isinstance(member, Adjusted) else member, SimpleForecast)
+
+
+def _with_filter(member: CommitteeMember, recording: Recording) -> CommitteeMember:
+    """Give it a filter for the noise in these standardized trajectories."""
+    if isinstance(member, Adjusted):
+        parts = [member.remainder_of(rows[None])[0] for rows in recording.trajectories]
+        remainder = recording.with_series(np.concatenate(parts))
+        return replace(member, inner=_with_filter(member.inner, remainder))
+    best = member if isinstance(member, TrainedNetwork) else _linear_network(recording)
+    if best is None or not can_be_filtered(best.network.arrangement):
+        raise InputError(
+            "the model reads too many values at once to denoise; train one with tiles or modes"
+        )
+    return with_filter(best, best.network.recorded_states(recording))
+
+
+def _linear_network(recording: Recording) -> TrainedNetwork | None:
+    """Fit a linear step to the series, since a filter cannot follow a simple forecast."""
+    channels = recording.series.shape[1]
+    if channels > MOST_FOLLOWED:
+        return None
+    delays = max(1, min(_LINEAR_VALUES, len(recording.series) // _ROWS_A_VALUE) // channels)
+    values = DEFAULTS | {"nodes": 0, "delays": delays, "tikhonov": _LINEAR_RIDGE}
+    rows = filled(recording.series[None])[0]
+    scaling = Scaling(np.zeros(channels), np.ones(channels))
+    training = TrainingSet(rows, 1, scaling, joins=recording.joins)
+    if min(map(len, training.trajectories)) < 3:
+        raise InputError("a simple forecast can denoise only trajectories of at least 3 rows")
+    rng = np.random.default_rng(0)
+    trained = train_on_remainder(training, Space.of((channels,)), values, rng, lambda _: rng)
+    return cast(TrainedNetwork | None, trained)
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from core.filtering.extended import filled
 from core.forcing import Forcing
 from core.models.adapting import adapted
 from core.models.committee import Committee
+from core.models.committee_member import CommitteeMember
 from core.models.denoising import Estimate
-from core.models.forecaster import TrainedNetwork
 from core.models.loops.base import step_blocks
 from core.models.trained import TrainedModel
 from sweep.errors import InputError
@@ -35,6 +35,7 @@ def model_for(stored: StoredModel, history: Floats, forcing: Forcing | None) -> 
         history = scaling.backward(filled(scaling.forward(history)[None])[0])
     (model,) = adapted(stored.trained, history[None])
     _warn(cautions.about_history(stored, model, history))
+    _warn(cautions.about_length(model, history))
     if forcing is not None and (messages := cautions.about_forcing(stored, forcing.future[0])):
         _warn(messages)
         return model.unconfined()
@@ -100,7 +101,7 @@ def _filter_band(
     stored: StoredModel, steps: int, level: float, history: Floats, forcing: Forcing | None
 ) -> Floats:
     """Take the quantiles of paths as they would be measured, and widen them to the forecast."""
-    model: TrainedModel[TrainedNetwork] = model_for(stored, history, forcing)
+    model: TrainedModel[CommitteeMember] = model_for(stored, history, forcing)
     network = model.forecaster
     most_steps = _BAND_VALUES // (_FEWEST_BAND_PATHS * history.shape[1])
     if steps > most_steps:

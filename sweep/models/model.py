@@ -306,6 +306,11 @@ class Model:
             known = known._replace(future=known.past)
         model = forecasting.model_for(stored, rows, known)
         choices = model.forecaster.linearizations(model.start(rows, known))
+        if not choices:
+            raise InputError(
+                "the model has only simple forecasts, which have no Lyapunov exponents; "
+                'sweep.auto(data, simple="none") gives networks'
+            )
         _check_count("count", count, len(choices[0].state) or len(choices[0].inputs))
         with threadpool_limits(1):
             linearized = lyapunov.least_hidden(choices, count, steps)

@@ -10,7 +10,7 @@ from core.arrays import Floats, Ints
 from core.filtering.extended import filled
 from core.forcing import Forcing
 from core.models.committee import Committee
-from core.models.forecaster import TrainedNetwork
+from core.models.committee_member import CommitteeMember
 from core.models.trained import TrainedModel
 from core.recording import Recording
 from core.scoring.climate_keeping import climate_keepers
@@ -62,7 +62,7 @@ def paths(
 
 def _redraw_runaways(
     model: TrainedModel,
-    networks: list[TrainedNetwork],
+    networks: list[CommitteeMember],
     history: Floats,
     path: Floats,
     rng: np.random.Generator,
@@ -122,7 +122,7 @@ def _is_far(stored: StoredModel, steps: int) -> bool:
 
 def path_networks(
     stored: StoredModel, model: TrainedModel, history: Floats, forcing: Forcing | None, steps: int
-) -> tuple[list[TrainedNetwork], Floats, bool]:
+) -> tuple[list[CommitteeMember], Floats, bool]:
     """Give the networks that paths come from, their weights, and whether they were seen stable.
 
     Whatever the model's file does not say is measured on the standardized `history`.

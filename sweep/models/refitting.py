@@ -29,7 +29,7 @@ def refit(stored: StoredModel, data: Any, options: Mapping[str, Any]) -> StoredM
     committee = stored.trained.forecaster
     if isinstance(committee, Committee):
         horizon = validated_horizon(stored)
-        refitted = refit_committee(dataset, settings, committee.blend, horizon, physics)
+        refitted = refit_committee(dataset, settings, committee, horizon, physics)
         return refitted._replace(dt=dt)
     axes = single_axes({key: settings[key] for key in MODEL_PARAMETERS if key in settings})
     return train_on(

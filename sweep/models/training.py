@@ -7,12 +7,14 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from core.models.forecaster import TrainedNetwork
+from core.models.simple.registry import is_simple
 from core.recording import Recording
 from core.space import Space
 from core.training.sets import training_set
 from core.training.train import problems, train
 from sweep.config.axis import Axis
-from sweep.config.combinations import combination_problems, pooled_problems
+from sweep.config.combinations import combination_problems, physics_problems, pooled_problems
 from sweep.config.loading import refuse
 from sweep.config.parameters import BETAS
 from sweep.data.physics.steps import KnownPhysics
@@ -46,7 +48,7 @@ def train_on(
     lengths = [trained_rows(len(rows), sync_steps) for rows in recording.trajectories]
     refuse("fit", pooled_problems(axes, sync_steps, lengths))
     values = {key: axis.values[0] for key, axis in axes.items()}
-    if not any(values[key] for key in BETAS):
+    if not (is_simple(values) or any(values[key] for key in BETAS)):
         logger.warning(
             "no β is set, so the fit is not regularized, and its forecasts are likely to be "
             "useless. Give one, as in tikhonov=1e-6 or lmnt=1e-8, or let sweep.auto(data) choose."
@@ -56,6 +58,7 @@ def train_on(
     )
     refuse("fit", (f"reservoir.{problem}" for problem in problems(space, values)))
     if physics is not None:
+        refuse("fit", physics_problems(axes))
         TriedSteps.of(physics, recording.series, recording.forcing)
     training = training_set(recording.series, sync_steps, joins=recording.joins, scored=False)
     training = training.knowing(recording.forcing, physics)
@@ -64,7 +67,13 @@ def train_on(
         trained = train(training, space, values, rng, partial(noise_stream, seed, reservoir, 0))
     if trained is None:
         raise InputError(SINGULAR)
-    if physics and values["use_physics"] == "auto" and not trained.forecaster.network.physics:
+    is_network = isinstance(trained.forecaster, TrainedNetwork)
+    if (
+        physics
+        and values["use_physics"] == "auto"
+        and is_network
+        and not trained.forecaster.network.physics
+    ):
         logger.warning("%s", UNUSED_PHYSICS)
     settings: dict[str, Any] = {
         "seed": seed,

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from sweep.automatic.verdict import stored_verdict
+from sweep.automatic.verdict import MAPS, FieldMaps, stored_verdict
 from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
 from sweep.objectives.ranks import Row
 from sweep.report.committee import trials_picture, verdict_pictures, verdict_table
 from sweep.report.drawing import Picture
 from sweep.report.landscapes import landscape
+from sweep.report.maps import map_pictures
 from sweep.report.studies import study_pictures
 from sweep.report.winners import Table, error_table, valid_time_table
 from sweep.results.folder import Store, committee_path
@@ -61,6 +62,8 @@ class CommitteePresentation:
     def pictures(self, store: Store, rows: list[Row]) -> Pictures:
         if verdict := stored_verdict(store):
             yield from (("Held-out rows", drawn) for drawn in verdict_pictures(verdict))
+            if maps := FieldMaps.load(store.folder, MAPS):
+                yield from (("Held-out rows", drawn) for drawn in map_pictures(maps))
         if store.config.search.needs.proposes:
             yield "The search", trials_picture(store, rows)
         else:

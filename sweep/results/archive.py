@@ -108,7 +108,8 @@ def _lowest_format(model: StoredModel, arrays: Named) -> int:
     has_limits = np.isfinite(arrays.get("limits", np.inf)).any()
     if arrays["architecture"] == storage.COMMITTEE and (has_limits or "record_weights" in arrays):
         return 3
-    if storage.COMPOSED in [arrays["architecture"], *arrays.get("member_kinds", [])]:
+    names = map(str, [arrays["architecture"], *arrays.get("member_kinds", [])])
+    if {storage.COMPOSED, storage.SIMPLE, storage.ADJUSTED}.intersection(names):
         return 3
     later_keys = (key for key in RESERVOIR_PARAMETERS if key not in POSITIONAL)
     is_plain = all(model.settings.get(key, DEFAULTS[key]) == DEFAULTS[key] for key in later_keys)

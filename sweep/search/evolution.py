@@ -5,6 +5,7 @@ the latest training set first, and the others only if it does well there. Nothin
 workers or on timing, so a resumed search takes the same course.
 
 Families that filter or refine are too dear to evolve. They get a few trials in one last round.
+Simple forecasts are cheap, so all are tried: before the networks, if one is the first family.
 """
 
 import itertools
@@ -15,9 +16,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.training.refining.parameters import asks_for_refining
-from sweep.config.parameters import BETAS, POSITIONAL
+from sweep.config.parameters import BETAS, POSITIONAL, SIMPLE_KEYS
 from sweep.config.schema import Family
-from sweep.experiment.points import Point
+from sweep.experiment.points import Point, is_simple_family
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS, Job, Request
 from sweep.objectives.ranks import Rank
@@ -60,14 +61,16 @@ class Evolution(Strategy):
         self._config = store.config
         self._members = range(store.config.ensemble.members)
         self._rng = stream(store.config.seed, Role.SAMPLER)
-        families = store.config.family
+        self._simple = [one for one in store.config.family if is_simple_family(store.config, one)]
+        families = [one for one in store.config.family if one not in self._simple]
         self._evolving = [one for one in families if not self._is_dear(one)] or families
         self._last = self._last_families([one for one in families if one not in self._evolving])
-        self._sizes = self._generations()
+        self._sizes = self._generations() if families else []
         self._numbers = itertools.count()  # of the trials
         self._begun = 0.0  # generations that are done, in halves
         self._asked: list[Request] = []  # for the half that is under way
         self._ranked: list[_Trial] = []  # those that met every member, the best first
+        self._simple_ranked: list[_Trial] = []
 
     def jobs(self, workers: int) -> list[Job]:
         return [self._run()]
@@ -82,6 +85,9 @@ class Evolution(Strategy):
     def _run(self) -> Job:
         latest = self._members[-1:]
         everyone = self._members
+        simple_first = self._config.family[0] in self._simple
+        if simple_first:
+            yield from self._simple_round()
         for generation, size in enumerate(self._sizes):
             parents = self._parents()
             families = itertools.islice(itertools.cycle(self._evolving), size)
@@ -97,11 +103,34 @@ class Evolution(Strategy):
             self._ranked = self._sorted(self._ranked + trials, everyone)
         if self._last:
             yield from self._last_round()
-        best = {trial.family.name: trial.points[0] for trial in reversed(self._ranked)}
-        for trial in self._ranked:
+        if self._simple and not simple_first:
+            yield from self._simple_round()
+        ranked = self._ranked + self._simple_ranked
+        best = {trial.family.name: trial.points[0] for trial in reversed(ranked)}
+        for trial in ranked:
             for point in trial.points:
                 self._store.record(point, "not its family's best, so it had no climate run")
         yield [Request(point, everyone, (CLIMATE,)) for point in best.values()]
+
+    def _simple_round(self) -> Job:
+        trials = [trial for family in self._simple for trial in self._simple_trials(family)]
+        points = [point for trial in trials for point in trial.points]
+        yield [Request(point, self._members, (FORECASTS,)) for point in points]
+        self._simple_ranked = self._sorted(trials, self._members)
+
+    def _simple_trials(self, family: Family) -> list[_Trial]:
+        """List its points. They have no network's parameters, and a range has 3 values."""
+        choices = {
+            key: [axis.at(place) for place in (0, 0.5, 1)] if axis.continuous else axis.values
+            for key, axis in self._config.axes(family).items()
+            if key in SIMPLE_KEYS
+        }
+        choices["nodes"] = [0]
+        each = itertools.product(*choices.values())
+        points = [Point.of(family.name, dict(zip(choices, one, strict=True))) for one in each]
+        for point in points:
+            self._store.record(point)
+        return [_Trial(family, np.empty(0), [point]) for point in dict.fromkeys(points)]
 
     def _last_round(self) -> Job:
         latest = self._members[-1:]

@@ -13,14 +13,18 @@ from core.arrays import Floats
 from core.forcing import Forcing, long_future
 from core.kernels.jit import TARGET
 from core.models.closed_loop import synchronize
+from core.models.committee_member import CommitteeMember
 from core.models.denoising import Filter
 from core.models.forecaster import TrainedNetwork
 from core.models.loops.base import Loop, Start
 from core.models.network import Network, draw_network
+from core.models.simple.registry import is_simple
 from core.scoring import climate_check, metrics
 from core.training import train
+from core.training.adjusting import Remainder, adjustment_values, remainder_of
 from core.training.refining.parameters import asks_for_refining
 from core.training.sets import TrainingSet, training_set
+from core.transforms.adjustments.registry import wanted_adjustments
 from core.transforms.scaling import Scaling
 from sweep.config.schema import Config
 from sweep.data.source import Source
@@ -220,11 +224,23 @@ class Evaluator:
 
     def trained(
         self, member: Member, point: Point, readout: Floats | None = None
-    ) -> TrainedNetwork | None:
+    ) -> CommitteeMember | None:
         """Solve the regression, unless its `readout` is given, and refine it if the point asks.
 
         A singular system gives None.
         """
+        remainder = self._remainder(member)
+        inner: CommitteeMember | None
+        if is_simple(point.parameters):
+            fit = partial(train.simple_forecast, remainder.training, point.parameters)
+            inner = self._cache.get(("simple", member), fit, lambda made: made.nbytes)
+        else:
+            inner = self._trained_network(member, point, readout)
+        return inner and remainder.around(inner, point.parameters)
+
+    def _trained_network(
+        self, member: Member, point: Point, readout: Floats | None
+    ) -> TrainedNetwork | None:
         if (solved := self.readout(member, point) if readout is None else readout) is None:
             return None
         network = self.network(member)
@@ -232,7 +248,7 @@ class Evaluator:
             return TrainedNetwork(network, solved)
 
         def refine() -> Arrays:
-            made = train.refine(network, solved, self.training(member), point.parameters)
+            made = train.refine(network, solved, self._remainder(member).training, point.parameters)
             return made.readout, *(made.filter.arrays().values() if made.filter else ())
 
         key = "refined", member, point.changes
@@ -251,7 +267,7 @@ class Evaluator:
         index = member.reservoir, member.training_set
         return train.solve_readouts(
             self.network(member),
-            self.training(member),
+            self._remainder(member).training,
             point.parameters,
             noise_streams=partial(noise_stream, self.config.seed, *index, fresh=member.fresh),
             cached=partial(self._matrix, member),
@@ -269,10 +285,20 @@ class Evaluator:
         def fit() -> Network:
             key = "network", member.design, member.reservoir, member.fresh
             drawn = self._cache.get(key, draw, lambda made: made.nbytes)
-            return train.fit_transforms(drawn, self.training(member), space, member.design.values)
+            training = self._remainder(member).training
+            return train.fit_transforms(drawn, training, space, member.design.values)
 
         # It is counted in full, since it keeps the drawn network alive.
         return self._cache.get(("fitted network", member), fit, lambda made: made.nbytes)
+
+    def _remainder(self, member: Member) -> Remainder:
+        """Give what the member's adjustments leave of its training set."""
+        values = member.design.values
+        make = partial(remainder_of, self.training(member), values)
+        if not wanted_adjustments(values):
+            return make()
+        key = "remainder", *_data_key(member), adjustment_values(values)
+        return self._cache.get(key, make, lambda made: made.nbytes)
 
     def training(self, member: Member) -> TrainingSet:
         index = member.training_set, member.fresh
@@ -326,18 +352,15 @@ class Evaluator:
 
         return self._cache.get(("start", member), make, lambda made: made.nbytes)
 
-    def start_of(self, member: Member, point: Point, trained: TrainedNetwork) -> Start:
+    def start_of(self, member: Member, point: Point, trained: CommitteeMember) -> Start:
         """Give each test's start at this point. With a filter, it depends on the readout."""
-        if not trained.filters:
-            return self.start(member)
 
         def make() -> Start:
             histories = self.training(member).standardize(self.tests(member)[0])
             return trained.synchronize(histories, self.forcing(member))
 
-        return self._cache.get(
-            ("filtered start", member, point.changes), make, lambda made: made.nbytes
-        )
+        key = ("filtered start", member, point.changes) if trained.filters else ("start", member)
+        return self._cache.get(key, make, lambda made: made.nbytes)
 
     def _matrix(self, member: Member, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
         key = "matrix", member, key

@@ -104,8 +104,9 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
     truth = order.truth
     training = evaluator.training(member)
     trained = evaluator.trained(member, replay.point)
-    if trained is None:
-        start, loop = evaluator.start(member), None
+    if trained is None:  # only the last rows of its start are read
+        last_rows = training.standardize(evaluator.tests(member)[0][:, -1])
+        start, loop = Start(np.empty((len(last_rows), 0)), last_rows), None
     else:
         start, loop = evaluator.start_of(member, replay.point, trained), trained.loop()
 
@@ -147,8 +148,8 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
         exponents = lyapunov.Exponents(np.empty(0), np.empty(0))
         if trained is not None and replay.stable:
             run = long_start.select(slice(replay.stable[0], None))
-            (model,) = trained.linearizations(run)
-            exponents = lyapunov.model_exponents(model, _EXPONENTS, order.steps)
+            for model in trained.linearizations(run):  # a simple forecast has none
+                exponents = lyapunov.model_exponents(model, _EXPONENTS, order.steps)
         found.fields.update(
             exponents=exponents.values,
             exponent_errors=exponents.errors,

@@ -14,11 +14,13 @@ Tangent = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
 
 _BLOCK = 24  # steps
 _BLOCK_VALUES = 2**16  # that a long run holds at a time, besides its result
+_MOST_BLOCK_VALUES = 2**21  # the same, where a few steps already have more
 
 
 def step_blocks(steps: int, values_a_step: int) -> Iterator[slice]:
     """Cut a run into stretches whose working arrays are small. They begin alike for any length."""
-    size = max(_BLOCK, _BLOCK_VALUES // values_a_step)
+    least = min(_BLOCK, max(_MOST_BLOCK_VALUES // values_a_step, 1))
+    size = max(least, _BLOCK_VALUES // values_a_step)
     return (slice(first, min(first + size, steps)) for first in range(0, steps, size))
 
 

@@ -95,5 +95,13 @@ def same_step(
     return math.isclose(one[0], other[0], rel_tol=tolerance)
 
 
+def calendar_periods(step: float | None, unit: str | None) -> list[float]:
+    """Give an hour, a day, a week and a year in rows, if the step has a known unit of time."""
+    if not step or (length := _SECONDS.get(str(unit).lower())) is None:
+        return []
+    periods = [_SECONDS[name] / (step * length) for name in ("hours", "days", "weeks", "years")]
+    return [round(period, 3) for period in periods]
+
+
 def describe_step(step: float, unit: str | None) -> str:
     return f"{step:g} {unit}" if unit else f"{step:g}"

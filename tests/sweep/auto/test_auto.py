@@ -124,7 +124,7 @@ def test_on_white_noise_it_claims_no_skill_and_its_band_holds_its_share():
 
 def test_it_names_a_simple_forecast_that_did_better():
     cycle = np.resize(np.random.default_rng(0).normal(size=37), 500)
-    assert "lost to a simple forecast" in (verdict := auto(cycle, trials=3).verdict)
+    assert "lost to a simple forecast" in (verdict := auto(cycle, trials=3, simple="none").verdict)
     assert "use a seasonal repeat." in verdict
 
 
@@ -175,7 +175,7 @@ def test_a_time_budget_ends_the_search_with_a_model_and_says_so():
 @pytest.mark.parametrize(
     ("data", "options", "cause"),
     [
-        (KNOWN[:59], {}, "too few rows.* at least 60 .* there are 59"),
+        (KNOWN[:23], {}, "too few rows.* at least 24 .* there are 23"),
         (np.ones(500), {}, "is always 1"),
         (KNOWN, {"horizon": 0}, "horizon must be a whole number"),
         (KNOWN, {"trails": 5}, "trails"),

@@ -37,7 +37,7 @@ def lucky():
 
 
 def test_one_lucky_horizon_of_a_random_walk_is_no_lead(lucky):
-    _, model = lucky
+    model = auto(lucky[0], trials=16, simple="none", trend=0)
     errors = model.settings["held_out_errors"]
     assert min(errors, key=errors.get) == "this model"
     assert BEAT not in model.verdict
@@ -82,7 +82,8 @@ def test_a_lead_over_many_horizons_is_called_one():
 
 
 def test_being_behind_on_one_horizon_is_not_called_a_loss():
-    model = auto(100 + 0.5 * np.arange(200) + np.random.default_rng(0).standard_normal(200))
+    trend = 100 + 0.5 * np.arange(200) + np.random.default_rng(0).standard_normal(200)
+    model = auto(trend, simple="none", trend=0)
     errors = model.settings["held_out_errors"]
     assert errors["a linear autoregression"] < errors["this model"]
     assert "lost" not in model.verdict

@@ -85,7 +85,7 @@ def test_fit_and_sweeps_name_an_outlier_and_keep_it(caplog):
 
 
 def test_auto_keeps_outliers_when_told_to(caplog):
-    model = auto(spoilt({(300, 1): 1e6}), trials=1, outliers="keep")
+    model = auto(spoilt({(300, 1): 1e6}), trials=1, outliers="keep", simple="none")
     assert "can ruin the fit" in named(caplog)[0] and error(model, KNOWN) > 1
 
 

@@ -41,7 +41,7 @@ def folder(first_run, tmp_path):
 def later_release(monkeypatch):
     """Make `auto` plan another search in every table."""
 
-    def plan(data, horizon, seconds):
+    def plan(data, horizon, seconds, given):
         table = search_plan.plan_search(data, horizon)
         table["system"]["test_fraction"] = 0.2
         table["reservoir"]["bias_scale"] = 0.3

@@ -1,0 +1,1 @@
+"""Simple forecasts. Each can stand wherever a trained network does."""

@@ -1,0 +1,58 @@
+"""The simple forecasts that `auto` tries, and the networks that learn what adjustments leave."""
+
+from sweep.automatic.character import Character
+from sweep.automatic.families import Table, is_wide
+
+_PLAIN = ["persistence", "mean", "repeat", "autoregression"]
+_ADAPTIVE = ["smoothing", "theta", "regression"]
+_NAMES = ("season", "seasons")
+_TREND_MEMORIES = [1, 4, 16]  # rows
+
+
+def simple_families(data: Character, horizon: int) -> list[Table]:
+    """Plan the verdict's own simple forecasts, and for a record those that are made for one."""
+    designs: dict[str, Table] = {"simple": {"simple": _PLAIN}}
+    if not is_wide(data):  # since a copy keeps all the rows in the model
+        designs["simple-copy"] = {"simple": "nearest", "copy_steps": horizon}
+    traits = data.traits
+    if data.is_record or traits.drifts or traits.seasons:
+        seasons = _seasons(data)
+        logarithm = _logarithm(data)
+        designs["simple-level"] = {"simple": _ADAPTIVE, **logarithm}
+        for name, keys in seasons.items():
+            kinds = [*_ADAPTIVE, "autoregression", "mean"]
+            designs[f"simple-{name}"] = {"simple": kinds, **keys, **logarithm}
+        every = seasons[max(seasons, key=len)] if seasons else {}
+        designs["simple-differences"] = {"simple": "autoregression", "trend": 1} | every | logarithm
+        if data.mode_counts:
+            kinds = ["theta", "regression", "autoregression"]
+            designs["simple-modes"] = {"simple": kinds, "modes": data.mode_counts[-3::2]} | every
+    if data.is_sampled:  # it is too large to be forecast site by site
+        designs = {name: {"modes": data.mode_counts[-1]} | keys for name, keys in designs.items()}
+    return [{"name": name, "reservoir": design} for name, design in designs.items()]
+
+
+def adjusted_families(data: Character, networks: list[Table]) -> list[Table]:
+    """Plan each of these families again, for what a record's seasons and trend leave."""
+    keys = _logarithm(data)
+    if seasons := _seasons(data):
+        keys |= seasons[max(seasons, key=len)]
+    if data.traits.drifts:
+        keys["trend"] = [0, *_TREND_MEMORIES] if seasons else _TREND_MEMORIES
+    elif not seasons:
+        return []
+    return [
+        family | {"name": f"{family['name']}-adjusted", "reservoir": family["reservoir"] | keys}
+        for family in networks
+    ]
+
+
+def _seasons(data: Character) -> dict[str, Table]:
+    """Give the keys for the shortest season alone, and for both, under their families' names."""
+    periods = [int(one) if one.is_integer() else one for one in data.traits.seasons]
+    keys = list(zip(("season", "long_season"), periods, strict=False))
+    return {name: dict(keys[:count]) for count, name in enumerate(_NAMES[: len(keys)], 1)}
+
+
+def _logarithm(data: Character) -> Table:
+    return {"logarithm": [False, True]} if data.traits.may_multiply else {}

@@ -1,0 +1,107 @@
+"""What makes data a record rather than dynamics: seasons, a level that drifts, and linearity."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import linalg
+
+from core.arrays import Floats
+from core.scoring.periods import USUAL_PERIODS, find_seasons
+from core.transforms.adjustments.modes import leading_modes
+from sweep.automatic.pilot import MOST_DENSE
+
+_LEADING = 6  # modes, in which the seasons of many channels are sought
+_BLOCKS = 8
+_DRIFT = 0.25  # the share of the variance in the blocks' means, from which the level drifts
+_GROWTH = 1.25  # the ratio of a channel's ends, below which its logarithm is nearly itself
+
+_MOST_ROWS = 4000  # on which a linear and a nonlinear regression are compared
+_LEAST_ROWS = 60
+_PAST_VALUES = 24
+_LEADS = (1, 4, 12)
+_ROWS_A_LEAD = 20
+_MOST_NODES = 150
+_ROWS_A_NODE = 5
+_HARMONICS = 8
+_RIDGES = (1e-9, 1e-6, 1e-4, 1e-2, 1.0)
+_NONLINEAR = 0.88  # of the linear regression's error
+_LUCK = 2.0  # over the root of the rows, by which that share is lowered
+
+
+class RecordTraits(NamedTuple):
+    seasons: tuple[float, ...] = ()  # in rows, the shortest first
+    has_calendar_season: bool = False  # whether one is a day's, a week's or a year's usual length
+    drifts: bool = False  # whether some channel's level does
+    may_multiply: bool = False  # whether some channel is positive, and spans enough for a logarithm
+    is_linear: bool = False  # whether a nonlinear regression was tried, and did no better
+
+
+def record_traits(rows: Floats, standardized: Floats, suggested: list[float]) -> RecordTraits:
+    """`suggested` are the periods that the data's dates make likely."""
+    is_wide = standardized.shape[1] > MOST_DENSE
+    series = standardized
+    if is_wide:
+        series = standardized @ leading_modes(standardized, _LEADING, lambda block, _: block).T
+    seasons = find_seasons(series, suggested)
+    means = [block.mean(axis=0) for block in np.array_split(series, _BLOCKS)]
+    least = rows.min(axis=0)
+    return RecordTraits(
+        seasons=seasons,
+        has_calendar_season=any(one in (*suggested, *USUAL_PERIODS) for one in seasons),
+        drifts=bool((np.var(means, axis=0) > _DRIFT * series.var(axis=0)).any()),
+        may_multiply=not is_wide
+        and bool(((least > 0) & (rows.max(axis=0) / _GROWTH > least)).any()),
+        is_linear=not is_wide and _is_linear(standardized[-_MOST_ROWS:], seasons),
+    )
+
+
+def _is_linear(series: Floats, seasons: tuple[float, ...]) -> bool:
+    """Say whether random tanh features add little to a linear regression, at a few leads."""
+    rows, channels = series.shape
+    if rows < _LEAST_ROWS:
+        return True
+    lags = max(1, min(_PAST_VALUES, rows // 12) // channels)
+    past = sliding_window_view(series, lags, axis=0).transpose(0, 2, 1).reshape(rows - lags + 1, -1)
+    linear = np.hstack([past, _waves(len(past), seasons)])
+    nonlinear = np.hstack([linear, _random_features(past, min(rows // _ROWS_A_NODE, _MOST_NODES))])
+    for lead in (lead for lead in _LEADS if lead * _ROWS_A_LEAD <= rows):
+        truth = series[lags - 1 + lead :]
+        plain, own = (_unseen_error(each[:-lead], truth) for each in (linear, nonlinear))
+        if own < (_NONLINEAR - _LUCK / np.sqrt(rows)) * plain:
+            return False
+    return True
+
+
+def _waves(rows: int, seasons: tuple[float, ...]) -> Floats:
+    frequencies = [k / period for period in seasons for k in range(1, _HARMONICS + 1)]
+    angles = 2 * np.pi * np.outer(np.arange(rows), frequencies)
+    return np.hstack([np.cos(angles), np.sin(angles)])
+
+
+def _random_features(past: Floats, count: int) -> Floats:
+    """Half of them read the past's leading modes, which have less noise, and half the latest."""
+    rng = np.random.default_rng(0)
+    centred = past - past.mean(axis=0)
+    smooth = centred @ leading_modes(centred, min(_LEADING, past.shape[1]), lambda rows, _: rows).T
+    features = []
+    for inputs in smooth, centred[:, -_LEADING:]:
+        weights = rng.standard_normal((inputs.shape[1], count // 2))
+        size = np.sqrt(np.sum(inputs.var(axis=0))) + 1e-300
+        features.append(np.tanh(inputs @ weights / size + rng.uniform(-1, 1, count // 2)))
+    return np.hstack(features)
+
+
+def _unseen_error(features: Floats, truth: Floats) -> float:
+    """Fit alternate blocks of the rows, and give the mean error on the others at the best ridge."""
+    is_odd = np.arange(len(truth)) * _BLOCKS // len(truth) % 2 == 1
+    errors = np.zeros(len(_RIDGES))
+    for fitted in is_odd, ~is_odd:
+        inputs = features - features[fitted].mean(axis=0)
+        targets = truth - truth[fitted].mean(axis=0)
+        values, vectors = linalg.eigh(inputs[fitted].T @ inputs[fitted], driver="evd")
+        projected = vectors.T @ (inputs[fitted].T @ targets[fitted])
+        for number, ridge in enumerate(_RIDGES):
+            weights = vectors @ (projected / (np.abs(values) + ridge * fitted.sum())[:, None])
+            errors[number] += np.abs(inputs[~fitted] @ weights - targets[~fitted]).mean()
+    return float(errors.min())
