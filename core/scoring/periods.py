@@ -65,9 +65,11 @@ class _Spectrum:
         self._size = _OVERSAMPLING * rows
         tapered = taper[:, None] * (levelled - levelled.mean(axis=0))
         self.power = np.abs(fft.rfft(tapered, self._size, axis=0)) ** 2
-        medians = ndimage.median_filter(
-            self.power[::_OVERSAMPLING], (_BACKGROUND, 1), mode="mirror"
-        )
+        coarse = self.power[::_OVERSAMPLING]
+        medians = ndimage.median_filter(coarse, (_BACKGROUND, 1), mode="mirror")
+        # Where the spectrum falls steeply, only a window that is centred is a fair background.
+        for low in range(_LEAST_CYCLES, min(_BACKGROUND // 2, len(coarse) // 2)):
+            medians[low] = np.maximum(medians[low], np.median(coarse[1 : 2 * low], axis=0))
         background = medians.repeat(_OVERSAMPLING, axis=0)[: len(self.power)] / np.log(2)
         self.heights = self.power / (background + 1e-12 * self.power.mean(axis=0) + 1e-300)
 

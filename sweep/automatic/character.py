@@ -30,6 +30,7 @@ _TRENDING = 0.8  # a correlation with time
 _FEW_VALUES = 2500  # rows times channels
 _SMALL_SEARCH = 400_000  # rows times trials
 _FEW_RECORD_VALUES = 10_000
+_FEW_FIELD_VALUES = 1_000_000
 _FEW_RECORD_TRIALS = 60
 _SHOWS_LINEARITY = 300  # rows
 _MOST_UNSAMPLED = 4096  # sites
@@ -107,7 +108,8 @@ class Character(NamedTuple):
         values = self.rows * self.space.dimension
         if self.is_sampled:  # and each process would need a copy of the whole field
             return True
-        if self.is_record and values <= _FEW_RECORD_VALUES and trials <= _FEW_RECORD_TRIALS:
+        most = _FEW_FIELD_VALUES if self.space.dimension > LARGE_FIELD else _FEW_RECORD_VALUES
+        if self.is_record and values <= most and trials <= _FEW_RECORD_TRIALS:
             return True
         dearness = 1 if self.is_noisy else 2  # clean data gets QR and more nodes
         return values <= _FEW_VALUES and dearness * trials * self.rows <= _SMALL_SEARCH

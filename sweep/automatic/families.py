@@ -23,6 +23,9 @@ _NO_RESERVOIR = {"nodes": 0} | {key: DEFAULTS[key] for key in ("input_scale", "b
 _STEP_BOUNDS = 1.0
 SLOPE = _NO_RESERVOIR | {"target": "slope", "bounds": 3.0}
 _UNEVEN = 0.35  # the unevenness from which tiles are also tried with their own readouts
+_BY_CHANCE = 3.0
+SMOOTH = 0.7  # the correlation of neighbouring sites, from which a step reads many of them
+_FEW_ROWS = 500
 
 
 class _Reach(NamedTuple):
@@ -35,6 +38,7 @@ class _Reach(NamedTuple):
 
 _LINE_REACHES = {"near": _Reach(4, [2, 4], [3, 4, 5, 6, 7]), "far": _Reach(14, [8], [7, 9, 11, 13])}
 _PLANE_REACHES = {"near": _Reach(2, [2], [1, 2, 3])}
+_MIDDLE_REACH = _Reach(10, [2, 4], [5, 6, 7])
 _LEAST_FAR_HALO = 8
 
 
@@ -48,6 +52,7 @@ class _Betas(NamedTuple):
 
 _NOISY = _Betas("normal", [-15, -4], [-11, -7, -5, -3, -1])
 _CLEAN_FIELDS = _Betas("normal", [-15, -11], [-14, -10, -7, -4])  # their size limits them
+_FEW_ROWS_OF_FIELDS = _Betas("normal", [-15, -11], [-7, -6, -5, -4])
 _CLEAN = _Betas("qr", [-21, -11], [-14, -10, -7, -5, -3])
 _EXACT = _Betas("qr", [-31, -20], [-28, -21, -16, -11])
 
@@ -65,7 +70,11 @@ def plan_families(data: Character, sync_steps: int) -> list[Table]:
     if data.is_noisy or data.is_record:
         groups = [(modes + tiled + whole, _NOISY)]
     else:
-        groups = [(tiled, _CLEAN_FIELDS), (modes + whole, _CLEAN)]
+        groups = [
+            (_for_few_rows(data), _FEW_ROWS_OF_FIELDS),
+            (tiled, _CLEAN_FIELDS),
+            (modes + whole, _CLEAN),
+        ]
         # A filled value is far from exact, and a model without much regularization follows it.
         place = len(groups) if data.has_filled_values else 0
         if data.is_whole_state:
@@ -92,7 +101,8 @@ def _with_betas(data: Character, family: Table, betas: _Betas) -> Table:
         "name": family["name"],
         "tikhonov": {"log10": betas.tikhonov},
         "lmnt": [float(f"1e{exponent}") for exponent in betas.lmnt],
-        "lmnt_samples": min(data.longest // 8, 400 if "tile" in family else 100),
+        # Tiles take a sample at many positions in each row.
+        "lmnt_samples": 400 if "tile" in family else min(data.longest // 8, 100),
         "lmnt_steps": 4,
         "reservoir": reservoir | {"solver": betas.solver},
     }
@@ -165,7 +175,7 @@ def _local_slope(data: Character) -> Table:
         "tile": 1,
         "halo": list(range(min(halo, 2), halo + 1)),
         **tile_layout(data),
-        "shared": [True, False] if data.unevenness > _UNEVEN else True,
+        "shared": [True, False] if _is_uneven(data) else True,
     }
 
 
@@ -184,9 +194,13 @@ def _strides(data: Character, sync_steps: int) -> tuple[int, int]:
     return max(1, round(longest / 6)), max(1, longest)
 
 
+def _is_uneven(data: Character) -> bool:
+    """Say whether the sites differ by more than so few independent rows make them by chance."""
+    return data.unevenness > max(_UNEVEN, _BY_CHANCE * math.sqrt(data.pace / data.longest))
+
+
 def tile_layout(data: Character) -> Table:
-    # A short record looks uneven by chance, so only a trial can tell whether sharing does harm.
-    sharing = {"shared": [True, False]} if data.unevenness > _UNEVEN else {}
+    sharing = {"shared": [True, False]} if _is_uneven(data) else {}
     return sharing | {"periodic": True if all(data.space.periodic) else [True, False]}
 
 
@@ -217,28 +231,44 @@ def _whole_families(data: Character, sync_steps: int) -> list[Table]:
 
 def _tiled_families(data: Character) -> list[Table]:
     """Plan tiles that see a few neighbours, and on a long line also tiles that see many."""
+    reaches = _LINE_REACHES if len(data.space.sites) == 1 else _PLANE_REACHES
+    near, *far = (_tiles(data, name, reach) for name, reach in reaches.items())
+    far = [family for family in far if family["halo"] >= _LEAST_FAR_HALO]
+    # Where part of the state is hidden or noisy, tiles need a memory too.
+    memory = {"spectral_radius": {"linear": [0.05, 0.9]}, "leak_rate": log_range(0.4, 1)}
+    return [near, *far, near | {"name": "tiles-memory"} | memory]
+
+
+def has_few_rows_of_smooth_line(data: Character) -> bool:
+    """Say whether each of a clean field's rows counts, and a step reads many sites."""
+    is_smooth_line = len(data.space.sites) == 1 and data.neighbour_correlation > SMOOTH
+    is_long = data.space.sites[0] >= 2 * _MIDDLE_REACH.halo + max(_MIDDLE_REACH.tiles)
+    return is_smooth_line and is_long and data.rows < _FEW_ROWS and not data.is_noisy
+
+
+def _for_few_rows(data: Character) -> list[Table]:
+    """Plan small tiles with a wide halo, which make the most of the rows."""
+    if not has_few_rows_of_smooth_line(data):
+        return []
+    keys = {"input_scale": log_range(0.2, 0.6), "nodes": log_range(300, 800)}
+    family = _tiles(data, "middle", _MIDDLE_REACH) | keys
+    return [family, family | {"name": "tiles-quadratic", "polynomial": 2}]
+
+
+def _tiles(data: Character, name: str, reach: _Reach) -> Table:
     sites = data.space.sites
     shortest = min(sites)
     divisors = [n for n in range(1, 12) if math.gcd(*sites) % n == 0 and n < shortest / 2]
-    families = []
-    for name, reach in (_LINE_REACHES if len(sites) == 1 else _PLANE_REACHES).items():
-        tiles = sorted({_nearest(divisors, tile) for tile in reach.tiles})
-        halo = min(reach.halo, (shortest - tiles[-1]) // 2)
-        if name == "far" and halo < _LEAST_FAR_HALO:
-            continue
-        families.append(
-            {
-                "name": f"tiles-{name}",
-                "tile": tiles,
-                "halo": halo,
-                **tile_layout(data),
-                "spectral_radius": 0,
-                "input_window": [w for w in reach.input_windows if w <= tiles[0] + 2 * halo],
-            }
-        )
-    # Where part of the state is hidden or noisy, tiles need a memory too.
-    memory = {"spectral_radius": {"linear": [0.05, 0.9]}, "leak_rate": log_range(0.4, 1)}
-    return [*families, families[0] | {"name": "tiles-memory"} | memory]
+    tiles = sorted({_nearest(divisors, tile) for tile in reach.tiles})
+    halo = min(reach.halo, (shortest - tiles[-1]) // 2)
+    return {
+        "name": f"tiles-{name}",
+        "tile": tiles,
+        "halo": halo,
+        **tile_layout(data),
+        "spectral_radius": 0,
+        "input_window": [w for w in reach.input_windows if w <= tiles[0] + 2 * halo],
+    }
 
 
 def _nearest(sizes: list[int], wanted: int) -> int:

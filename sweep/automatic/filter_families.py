@@ -13,13 +13,12 @@ from core.training.cost import network_cost
 from core.training.refining.cost import RefiningCost
 from core.training.train import problems
 from sweep.automatic.character import Character
-from sweep.automatic.families import SLOPE, Table, has_tiles, tile_layout
+from sweep.automatic.families import SLOPE, SMOOTH, Table, has_tiles, tile_layout
 from sweep.config.parameters import DEFAULTS, RESERVOIR_PARAMETERS
 
 _MOST_WEIGHTS = 600
 _VALUES_A_WEIGHT = 6  # of the data, at the least
 _MOST_FOLLOWED = 40  # delayed values
-_SMOOTH = 0.7  # the correlation of neighbouring sites, from which a slope needs many of them
 _MOST_SECONDS = 110.0  # of one training
 _TRAININGS = 6  # that a winner takes in turn, on the way to the committee
 _FLOPS = 35e9  # a second
@@ -100,7 +99,7 @@ def _designs(data: Character) -> Iterator[Table]:
 
 def _local_slopes(data: Character) -> Iterator[Table]:
     sites = data.space.sites
-    halos = [9] if data.neighbour_correlation > _SMOOTH else [2, 3, 4]
+    halos = [9] if data.neighbour_correlation > SMOOTH else [2, 3, 4]
     widest = (min(sites) - 1) // 2 if len(sites) == 1 else 1
     periodic = tile_layout(data)["periodic"] is True
     for halo in dict.fromkeys(min(halo, widest) for halo in halos):

@@ -83,7 +83,7 @@ def _check_room(data: Dataset, sync_steps: int) -> None:
 def _family(number: int, entry: dict[str, Any], rows: int) -> Table:
     """Write a committee member as a family of one point, so that the config's checks apply."""
     family = {key: value for key, value in entry.items() if key in FAMILY_PARAMETERS}
-    if isinstance(family.get("lmnt_samples"), int):
+    if isinstance(family.get("lmnt_samples"), int) and not entry.get("tile"):
         family["lmnt_samples"] = min(family["lmnt_samples"], rows // _SAMPLED_SHARE)
     design = {key: value for key, value in entry.items() if key in RESERVOIR_PARAMETERS}
     return family | {"name": f"committee member {number}", "reservoir": design}

@@ -6,7 +6,14 @@ from core.models.simple.base import history_rows
 from core.space import Space
 from sweep.automatic.character import LARGE_FIELD, LEAST_NETWORK_ROWS, SAMPLED_SITES, Character
 from sweep.automatic.driven_families import driven_families
-from sweep.automatic.families import Table, has_tiles, is_wide, log_range, plan_families
+from sweep.automatic.families import (
+    Table,
+    has_few_rows_of_smooth_line,
+    has_tiles,
+    is_wide,
+    log_range,
+    plan_families,
+)
 from sweep.automatic.filter_families import filter_families
 from sweep.automatic.given import longest_given_season, wants_networks, with_given
 from sweep.automatic.informed_plans import with_forcing_allowed_for
@@ -23,6 +30,7 @@ _HORIZON_SHARE = 0.35  # of the longest trajectory: no longer forecast can be va
 # The shares of that which the usual horizon may take. Under noise, several horizons must fit.
 _ROOM = 4 / 7
 _ROOM_UNDER_NOISE = 1 / 3
+_SHOWS_RANGE = 100  # turns by a radian, in which a site takes most of its values
 _TRIAL_SECONDS = 30.0  # of one core, for a trial on a field
 
 # A record has less to be learnt, and more noise to be averaged.
@@ -56,7 +64,7 @@ def plan_search(
             "input_window": "all",
             "input_scale": {"log10": [-1.2, 0.4]},
             "bias_scale": {"linear": [0.1, 1.5]},
-            "bounds": 1.0 if data.is_trending or data.space.forcing else 0.1,
+            "bounds": _bounds(data),
         },
         "ensemble": ensemble,
         "search": {"strategy": STRATEGY, "trials": _trials(data, rows), **_committee(data, rows)},
@@ -109,6 +117,8 @@ def _ensemble(data: Character, rows: int, horizon: int | None) -> Table:
         # Each start has noise of its own, so overlapping forecasts tell more.
         forecasts = max(forecasts, min(rows // 100, 24), _RECORD_FORECASTS * data.is_record)
     most_sync = _SAMPLED_SYNC if data.is_sampled else 100
+    if has_few_rows_of_smooth_line(data):
+        most_sync = max(data.longest // 25, 5)
     return {
         "reservoirs": 1,
         "training_sets": 3 if rows < 3000 else 2,
@@ -141,6 +151,13 @@ def _network_families(
     return with_forcing_allowed_for(families, data) if data.space.forcing else families
 
 
+def _bounds(data: Character) -> float:
+    """Leave much room where the training rows have not shown each channel's range."""
+    if has_tiles(data) and not data.is_record and data.rows < _SHOWS_RANGE * data.pace:
+        return 3.0
+    return 1.0 if data.is_trending or data.space.forcing else 0.1
+
+
 def _nodes(data: Character, rows: int) -> Table:
     """Give the range of sizes that the search's generations climb."""
     most = int(np.clip(rows / 7, 150, 900) if rows > 400 else max(rows / 3, 20))
@@ -160,6 +177,8 @@ def _trials(data: Character, rows: int) -> int:
         return 240
     if data.is_record:
         return _RECORD_TRIALS
+    if has_few_rows_of_smooth_line(data):  # whose best tiles are large
+        return 36
     return 60 if is_wide(data) else int(np.clip(280 * (1000 / rows) ** 0.45, 60, 280))
 
 

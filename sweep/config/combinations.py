@@ -48,7 +48,7 @@ def combination_problems(
             f"lmnt_steps: K = {steps} is more than ensemble.sync_steps = {sync_steps}; "
             "lower lmnt_steps or raise sync_steps"
         )
-    if (samples := _largest(axes["lmnt_samples"])) > train_steps - steps:
+    if (samples := _sampled_rows(axes)) > train_steps - steps:
         yield (
             f"lmnt_samples: {samples} is more than ensemble.train_steps - lmnt_steps = "
             f"{train_steps - steps}; lower it or raise train_steps"
@@ -64,7 +64,7 @@ def pooled_problems(
         yield _NO_SLOPES.format(reach)
     steps = _largest(axes["lmnt_steps"])
     available = sum(max(0, rows - steps) for rows in trained_rows)
-    wanted = _largest(axes["lmnt_samples"])
+    wanted = _sampled_rows(axes)
     if _largest(axes["lmnt"]) and wanted > available:
         yield (
             f"lmnt_samples: the trajectories leave {available} samples for lmnt_steps = "
@@ -78,6 +78,11 @@ def physics_problems(axes: Mapping[str, Axis]) -> Iterator[str]:
         for key in (kind.parameter.name for kind in ADJUSTMENTS):
             if axes[key].values != (DEFAULTS[key],):
                 yield f"reservoir.{key}: it cannot go with physics; leave one of them out"
+
+
+def _sampled_rows(axes: Mapping[str, Axis]) -> float:
+    """Count the rows that LMNT needs. Tiles take many samples from a row, or all that there are."""
+    return 1 if all(axes["tile"].values) else _largest(axes["lmnt_samples"])
 
 
 def _fewest_nodes(axis: Axis) -> float:

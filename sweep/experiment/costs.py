@@ -65,6 +65,9 @@ class Costs:
         penalties = (self.penalty_seconds(point, penalty) for penalty in point.penalties)
         return self.moments_seconds(point) + sum(penalties)
 
+    def features(self, point: Point) -> int:
+        return self._of(point).features
+
     def regressions(self, point: Point) -> int:
         return self._of(point).regressions
 

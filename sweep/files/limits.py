@@ -10,9 +10,15 @@ from sweep.errors import InputError
 MAX_BYTES = 512 * 2**20
 MAX_VALUES = 50_000_000
 MAX_COLUMNS = 20_000
+MAX_SITES = 250_000  # of a field
 # A spreadsheet takes far longer a value than any other format.
 MAX_WORKBOOK_BYTES = 128 * 2**20
 MAX_CELLS = 2_500_000
+
+FROM_MEMORY = (
+    "Data in memory has no such limit: open the file in Python, as with xarray.open_dataset or "
+    "numpy.load, and give that to sweep.auto or sweep.fit."
+)
 
 
 def check_bytes(path: Path, size: int, verb: str = "is", limit: int | None = None) -> None:
@@ -20,7 +26,7 @@ def check_bytes(path: Path, size: int, verb: str = "is", limit: int | None = Non
     if size > limit:
         raise InputError(
             f"{path}: the file {verb} {size / 2**20:,.1f} MiB, past the limit of "
-            f"{limit / 2**20:,g} MiB. Save a smaller part of it."
+            f"{limit / 2**20:,g} MiB. Save a smaller part of it. {FROM_MEMORY}"
         )
 
 
@@ -28,7 +34,7 @@ def check_values(path: Path, count: int) -> None:
     if count > MAX_VALUES:
         raise InputError(
             f"{path}: {count:,} values are past the limit of {MAX_VALUES:,}. "
-            "Save fewer rows or columns."
+            f"Save fewer rows or columns. {FROM_MEMORY}"
         )
 
 

@@ -22,6 +22,7 @@ from sweep.data.physics.trial import UNUSED_PHYSICS, TriedSteps
 from sweep.data.pooling import trained_rows
 from sweep.errors import InputError
 from sweep.experiment.seeds import Role, noise_stream, stream
+from sweep.models.slowness import slowness_warnings
 from sweep.readers.dataset import Dataset
 from sweep.readers.mending import outlier_notes
 from sweep.results.archive import StoredModel
@@ -43,11 +44,13 @@ def train_on(
     physics: KnownPhysics | None = None,
 ) -> StoredModel:
     """Train what a sweep at this seed would on its first training set. Each axis has one value."""
+    values = {key: axis.values[0] for key, axis in axes.items()}
+    if is_simple(values):  # which needs no rows to synchronize, so a short record is not refused
+        sync_steps = min(sync_steps, max(len(one.values) for one in data.trajectories) // 3 or 1)
     recording = _usable_recording(data, sync_steps)
     refuse("fit", combination_problems(axes, sync_steps, recording.train_steps))
     lengths = [trained_rows(len(rows), sync_steps) for rows in recording.trajectories]
     refuse("fit", pooled_problems(axes, sync_steps, lengths))
-    values = {key: axis.values[0] for key, axis in axes.items()}
     if not (is_simple(values) or any(values[key] for key in BETAS)):
         logger.warning(
             "no β is set, so the fit is not regularized, and its forecasts are likely to be "
@@ -57,6 +60,10 @@ def train_on(
         Space.of(data.shape).seen_in(recording.series)._replace(forcing=len(data.forcing_columns))
     )
     refuse("fit", (f"reservoir.{problem}" for problem in problems(space, values)))
+    if values["logarithm"] == "true" and not (recording.series.min(axis=0) > 0).any():
+        raise InputError("fit: logarithm: no channel is always positive; leave it out")
+    for warning in slowness_warnings(space, values, recording.train_steps):
+        logger.warning("%s", warning)
     if physics is not None:
         refuse("fit", physics_problems(axes))
         TriedSteps.of(physics, recording.series, recording.forcing)

@@ -12,6 +12,7 @@ import pyarrow as pa
 from core.arrays import safe_unit
 from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
+from sweep.files import limits
 from sweep.readers.table import Column, Table, check_shape, make_columns
 
 _SITE = re.compile(r"(.*)\[(\d+(?:,\d+)+)\]")
@@ -72,13 +73,17 @@ def state_table(
     A field is flattened in C order, and its names keep its shape.
     """
     flat = states.reshape(len(states), math.prod(states.shape[1:]))
-    if states.ndim > 2:
-        names = field_names(states.shape[1:])
     if not in_memory:
         upright = ReadOptions(transpose=False)
-        check_shape(path, (flat.shape[0], flat.shape[1]), upright, None, named=True)
-    if flat.dtype.kind in "biuf":
-        data: list[np.ndarray | pa.Array] = list(np.asarray(convert(path, flat)).T)
+        most = limits.MAX_SITES if states.ndim > 2 else limits.MAX_COLUMNS
+        check_shape(path, (flat.shape[0], flat.shape[1]), upright, None, named=True, most=most)
+    if states.ndim > 2:
+        names = field_names(states.shape[1:])
+    data: list[np.ndarray | pa.Array]
+    if states.ndim > 2 and flat.dtype == np.float32:  # a field is large, so it is widened only once
+        data = list(np.ma.filled(flat, np.nan).T)
+    elif flat.dtype.kind in "biuf":
+        data = list(np.asarray(convert(path, flat)).T)
     else:
         data = [convert(path, column) for column in flat.T]
     columns = make_columns(names or [""] * len(data), data)

@@ -17,7 +17,7 @@ from sweep.readers.axes import field_shape
 from sweep.readers.layout import Layout
 from sweep.readers.matching import KnownChannels, has_names, match_channels, with_note
 from sweep.readers.objects import is_path, list_items, tables_of
-from sweep.readers.series import Series, to_series
+from sweep.readers.series import Series, end_to_end, to_series
 from sweep.readers.table import Table, listing, quote
 from sweep.readers.times.stamps import describe_step, same_step
 
@@ -198,7 +198,7 @@ def _check_variation(found: list[Series], lenient: bool, name: str) -> list[str]
     All trajectories count together, as a channel may be a setting that differs between them.
     """
     first = found[0]
-    values = first.values if len(found) == 1 else np.concatenate([s.values for s in found])
+    values = end_to_end(found)
     if len(values) < 2:
         return []
 
@@ -208,10 +208,10 @@ def _check_variation(found: list[Series], lenient: bool, name: str) -> list[str]
         )
 
     with np.errstate(over="ignore", invalid="ignore"):
-        size = np.abs(values).max(axis=0)
+        size = np.maximum(values.max(axis=0), -values.min(axis=0))
         reach = np.ptp(values, axis=0)
         constant = reach <= 4 * np.finfo(float).eps * size
-        spread = np.where(constant, 0.0, (values / size).std(axis=0))
+        spread = np.where(constant, 0.0, standard_deviations(values) / size)
     is_field = len(field_shape(first.columns)) > 1  # which has walls
     notes = []
     if len(first.blank) < constant.sum():

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from core.arrays import Bools, Floats
 from sweep.readers.dataset import Dataset
 from sweep.readers.outliers import LONGEST_RUN, find_outliers, runs, suspect_channels
-from sweep.readers.series import Series
+from sweep.readers.series import Series, end_to_end
 from sweep.readers.table import quote
 
 _REACH = 4  # rows on each side of an outlier, from which its value is estimated
@@ -33,9 +33,8 @@ class _Record(NamedTuple):
 
     @classmethod
     def of(cls, trajectories: tuple[Series, ...]) -> "_Record":
-        parts = [series.values for series in trajectories]
-        values = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        return cls(trajectories, values, np.cumsum([0, *map(len, parts)]).tolist())
+        lengths = [len(series.values) for series in trajectories]
+        return cls(trajectories, end_to_end(trajectories), np.cumsum([0, *lengths]).tolist())
 
 
 def without_outliers(data: Dataset, held_share: float = 0.0) -> Dataset:
@@ -52,7 +51,7 @@ def without_outliers(data: Dataset, held_share: float = 0.0) -> Dataset:
     values = record.values
     outliers: Outliers = {}
     for judged, seen in ((is_early, is_early), (~is_early, np.ones_like(is_early))):
-        found = _find(values[seen]) if judged.any() else {}
+        found = _find(_rows_of(values, seen)) if judged.any() else {}
         found = {c: marks & judged[seen] for c, marks in found.items() if marks[judged[seen]].any()}
         if found:
             values = values.copy()
@@ -90,6 +89,12 @@ def history_without_outliers(history: Series, plausible: Floats) -> Series:
     (mended,) = _with_values(record, _estimated(values, outliers), outliers)
     note = f"{_describe(record, outliers)} {_REPLACED}"
     return dataclasses.replace(mended, notes=(*history.notes, note))
+
+
+def _rows_of(values: Floats, marks: Bools) -> Floats:
+    """Give the marked rows. If they are the first ones, they are not copied."""
+    count = np.count_nonzero(marks)
+    return values[:count] if marks[:count].all() else values[marks]
 
 
 def _find(values: Floats) -> Outliers:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from core.arrays import Bools, Floats, Ints
+from core.arrays import Bools, Floats, Ints, column_blocks
 from sweep.readers.gaps import MISSING_CODES
 
 LONGEST_RUN = 3  # rows of outliers; what stays longer is a change of level
@@ -29,7 +29,8 @@ def suspect_channels(values: Floats) -> Ints:
     if len(values) <= _TAIL_SIZES[0]:
         return np.empty(0, int)
     sample = values[:: 1 + len(values) // _SCREENED_ROWS]
-    low, high = np.quantile(sample, [1.5 * _MOST_SHARE, 1 - 1.5 * _MOST_SHARE], axis=0)
+    shares = [1.5 * _MOST_SHARE, 1 - 1.5 * _MOST_SHARE]
+    low, high = np.hstack([np.quantile(sample[:, own], shares, 0) for own in column_blocks(sample)])
     ends = np.array([values.min(axis=0), values.max(axis=0)])
     with np.errstate(over="ignore"):
         reaches_far = np.maximum(low - ends[0], ends[1] - high) / 2 > high - low

@@ -1,6 +1,7 @@
 """Turn a table into evenly sampled series, with the checks that hold for every format."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -143,7 +144,7 @@ def to_series(
     with np.errstate(over="ignore", invalid="ignore"):
         timeline = find_timeline(table, options, {*chosen, *forced}, channels)
         columns = chosen or _channels(table, timeline, forced, notes)
-        values = np.column_stack([numbers(table, column) for column in columns])
+        values = np.stack([numbers(table, column) for column in columns], axis=1, dtype=float)
         _check_width(table, columns, channels)
         starts = starts or trajectories.find_restarts(timeline.clock, options, notes)
         is_indexed = timeline.clock is not None and timeline.clock.columns[0] in table.index
@@ -184,12 +185,18 @@ def to_series(
         found = [series for series in found if len(series.values)]
         _check_rows(table, len(found), 1)
         longest = max((series.values for series in found), key=len)
-        notes += gaps.missing_codes(columns, np.concatenate([s.values for s in found]))
+        notes += gaps.missing_codes(columns, end_to_end(found))
         is_long = len(longest) >= (10 if channels is None else 100)
         if is_long and not chosen and options.time_column is None:
             notes += _notes_on_drift(columns, longest, forced)
     said = tuple(f"{table.path}: {note}" for note in dict.fromkeys(notes))
     return [dataclasses.replace(found[0], notes=said), *found[1:]]
+
+
+def end_to_end(trajectories: Sequence[Series]) -> Floats:
+    """Give the values of all in turn. Those of a single one are not copied."""
+    parts = [series.values for series in trajectories]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def _row_numbers(table: Table) -> Clock | None:

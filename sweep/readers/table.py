@@ -23,7 +23,7 @@ class Column:
     position: int
     name: str  # unique in its table
     heading: str  # as in the file: may be empty or repeated
-    data: np.ndarray | pa.Array  # float64, datetime64, timedelta64, or text still to be parsed
+    data: np.ndarray | pa.Array  # floats, datetime64, timedelta64, or text still to be parsed
     zone: Any = None  # of datetime64 values, which are then in UTC
 
     def __str__(self) -> str:
@@ -162,7 +162,13 @@ def make_columns(
 
 
 def check_shape(
-    path: Path, shape: tuple[int, int], options: ReadOptions, channels: int | None, *, named: bool
+    path: Path,
+    shape: tuple[int, int],
+    options: ReadOptions,
+    channels: int | None,
+    *,
+    named: bool,
+    most: int | None = None,
 ) -> None:
     """Refuse a table that is empty, too wide or seemingly on its side. `shape` is the file's."""
     rows, width = shape[::-1] if options.transpose else shape
@@ -175,10 +181,10 @@ def check_shape(
             f"{path}: {rows} rows by {width} columns looks transposed, as each row should be one "
             "time. Set transpose = true, or transpose = false if it is right as it is."
         )
-    if width > limits.MAX_COLUMNS:
+    if width > (most := most or limits.MAX_COLUMNS):
         raise InputError(
-            f"{path}: {width:,} columns are past the limit of {limits.MAX_COLUMNS:,}. "
-            "If they are times, change `transpose`."
+            f"{path}: {width:,} columns are past the limit of {most:,}. "
+            f"If they are times, change `transpose`. {limits.FROM_MEMORY}"
         )
 
 
