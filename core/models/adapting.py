@@ -17,6 +17,7 @@ from core.models.trained import RECENT_ROWS, F, TrainedModel
 _LEVEL_ROWS = (RECENT_ROWS, 100)  # a level is the mean of so many last rows; a season needs more
 _TRIAL_STEPS = 10
 _TRIAL_HISTORY = 300  # rows, at the most
+_TRIAL_VALUES = 2**21  # in those rows, of a large field
 _STAYING = 1.5  # a factor against staying, since the forecast goes further out than the trials did
 
 
@@ -50,7 +51,8 @@ def _best_placed(model: TrainedModel[F], histories: Floats) -> list[TrainedModel
     if not len(histories):
         return []
     choices = [[*(_moved(model, own, rows) for rows in _LEVEL_ROWS), model] for own in histories]
-    latest = histories[:, -_TRIAL_HISTORY:]
+    affordable = max(_TRIAL_VALUES // histories.shape[2], 2 * _TRIAL_STEPS)
+    latest = histories[:, -min(_TRIAL_HISTORY, affordable) :]
     seen_by_each = [
         choice.standardize(history)
         for own, history in zip(choices, latest, strict=True)

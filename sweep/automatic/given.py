@@ -1,5 +1,6 @@
 """The parameters that the user of `auto` fixes or gives a range, in place of the planned ones."""
 
+import difflib
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from sweep.config.axis import Axis, parse_axis
 from sweep.config.checks import problems
 from sweep.config.loading import refuse, validate
 from sweep.config.parameters import DEFAULTS, MODEL_PARAMETERS, RESERVOIR_PARAMETERS, SIMPLE_KEYS
+from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.experiment.points import misfits
 
@@ -32,6 +34,7 @@ def split_options(options: Mapping[str, Any]) -> tuple[Table, Table]:
     for key, value in options.items():
         name = next((key.removeprefix(s) for s in _SECTIONS if key.startswith(s)), key)
         if name not in (*MODEL_PARAMETERS, SYNC_STEPS):
+            _refuse_misspelling(key, name)
             others[key] = value
         elif value is not None:
             given[name] = _written(value)
@@ -88,6 +91,13 @@ def holds_in(plan: Table, key: str, value: Any) -> bool:
     config = validate({k: v for k, v in plan.items() if k != "system"}, "auto")
     found = {one for family in config.family for one in config.axes(family)[key].values}
     return found == set(_axis(key, value).values)
+
+
+def _refuse_misspelling(key: str, name: str) -> None:
+    """Leave any other unknown key to the readers, which list their own options."""
+    known = [*MODEL_PARAMETERS, SYNC_STEPS, "outliers", *ReadOptions.model_fields]
+    if name not in known and (close := difflib.get_close_matches(name, known, n=1, cutoff=0.75)):
+        raise InputError(f"auto: {key}: unknown key. Did you mean `{close[0]}`?")
 
 
 def _suited(plan: Table, keys: Table) -> list[Table]:

@@ -16,7 +16,7 @@ from core.models.trained import TrainedModel
 from core.scoring import baselines, informed_baselines
 from core.scoring.hindcasts import record_band
 from core.scoring.measured import WORST, known_steps
-from core.transforms.mask import Mask
+from core.transforms.scaling import Scaling
 from sweep.automatic.fields import modes_sentence
 from sweep.automatic.verdict import MODEL, Verdict
 from sweep.data.rolling import Rolling
@@ -45,7 +45,7 @@ def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, V
         outputs, spreads = _forecasts(model, models, histories, forcing, steps)
     else:
         outputs, spreads = _forecasts_at_sampled_sites(model, source, steps)
-        model = replace(model, scaling=training.scaling, mask=Mask(), limits=training.limits)
+        model = _at_sites(model, list(source.sites))
         models = [model] * len(histories)
 
     # From here on, arrays are (steps, runs, M) and standardized.
@@ -131,12 +131,26 @@ def _forecasts_at_sampled_sites(
     model: TrainedModel[Committee], source: Rolling, steps: int
 ) -> tuple[Floats, Floats]:
     """Forecast the whole field from one history at a time, and keep the sampled sites."""
-    runs = []
-    for history, _ in source.held_out_stretches():
-        both = _forecasts(model, adapted(model, history[None]), history[None], None, steps)
-        runs.append([each[..., list(source.sites)] for each in both])
-    outputs, spreads = np.concatenate(runs, axis=2)
+    sites = list(source.sites)
+    committee = model.forecaster
+
+    def from_history(history: Floats) -> list[Floats]:
+        (own,) = adapted(model, history[None])
+        start = committee.estimates(own.standardize(history)[None])
+        outputs, spreads = committee.loop(own.bounds).with_spread(start, steps)
+        rows = _at_sites(own, sites).to_rows(outputs[..., sites])
+        return [_at_sites(model, sites).standardize(rows), spreads[..., sites]]
+
+    runs = [from_history(history) for history, _ in source.held_out_stretches()]
+    outputs, spreads = np.nan_to_num(np.concatenate(runs, axis=2), nan=WORST).clip(-WORST, WORST)
     return outputs, spreads
+
+
+def _at_sites(model: TrainedModel[Committee], sites: list[int]) -> TrainedModel[Committee]:
+    """Keep what turns the forecasts of these sites into rows."""
+    scaling = Scaling(model.scaling.mean[sites], model.scaling.scale[sites])
+    limits = None if model.limits is None else model.limits[:, sites]
+    return TrainedModel(model.forecaster, scaling, limits=limits)
 
 
 def _by_horizon(squares: np.ma.MaskedArray, horizons: int) -> Floats:

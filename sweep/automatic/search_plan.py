@@ -44,6 +44,7 @@ _LUCK = 3.0
 
 # Every row of a history, and every step of a forecast, is dear on a field that is sampled.
 _SAMPLED_SYNC = 30
+_SAMPLED_SEASONS = 2
 _SAMPLED_STEPS = 50
 
 
@@ -93,7 +94,7 @@ def _searched_space(data: Character) -> Space:
 def _system(data: Character, sync_steps: int, given_season: float) -> Table:
     system: Table = {"rolling": True}
     season = max([given_season, *data.traits.seasons])
-    history = int(_HISTORY_SEASONS * season)
+    history = int((_SAMPLED_SEASONS if data.is_sampled else _HISTORY_SEASONS) * season)
     if data.is_record and not is_wide(data):
         history = max(history, _RECORD_HISTORY)
     # A longer history would change the search on dynamics, which seldom have a true season.

@@ -9,6 +9,7 @@ import pandas as pd
 
 from core.arrays import Floats
 from core.forcing import Forcing
+from core.models.simple.base import history_rows
 from sweep.models.like_xarray import like_xarray
 from sweep.readers.future import future_times
 from sweep.readers.future_forcing import FutureForcing
@@ -16,6 +17,8 @@ from sweep.readers.history import History
 from sweep.readers.objects import as_xarray
 from sweep.readers.series import Series
 from sweep.results.archive import StoredModel
+
+_HISTORY_VALUES = 2**24
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,12 @@ class Starts:
     @property
     def rows(self) -> list[Floats]:
         """The rows of each trajectory. For a filter, a value that was not measured is NaN."""
-        if not self.model.trained.forecaster.filters:
-            return [series.values for series in self.trajectories]
-        return [series.measured_values for series in self.trajectories]
+        forecaster = self.model.trained.forecaster
+        # Of a very large history, no more is read than validation has shown to be enough.
+        enough = max(history_rows(self.model.sync_steps), 2 * forecaster.rows_needed)
+        most = max(enough, _HISTORY_VALUES // len(self.model.columns))
+        latest = [series.part(slice(-most, None)) for series in self.trajectories]
+        return [one.measured_values if forecaster.filters else one.values for one in latest]
 
     @property
     def forcings(self) -> list[Forcing | None]:

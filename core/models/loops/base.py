@@ -14,7 +14,7 @@ Tangent = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
 
 _BLOCK = 24  # steps
 _BLOCK_VALUES = 2**16  # that a long run holds at a time, besides its result
-_MOST_BLOCK_VALUES = 2**21  # the same, where a few steps already have more
+_MOST_BLOCK_VALUES = 2**20  # the same, where a few steps already have more
 
 
 def step_blocks(steps: int, values_a_step: int) -> Iterator[slice]:
