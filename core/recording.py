@@ -27,7 +27,8 @@ class Recording:
     ) -> Self:
         joins = np.cumsum([len(rows) for rows in trajectories[:-1]], dtype=int)
         forcing = np.concatenate(forcings) if forcings else None
-        return cls(np.concatenate(trajectories), sync_steps, joins=tuple(joins), forcing=forcing)
+        series = trajectories[0] if len(trajectories) == 1 else np.concatenate(trajectories)
+        return cls(series, sync_steps, joins=tuple(joins), forcing=forcing)
 
     @property
     def trajectories(self) -> list[Floats]:

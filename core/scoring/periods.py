@@ -30,7 +30,11 @@ _FOR_USUAL = 1.5
 _FOR_WHOLE = 9.0
 _FOR_OTHER = 13.0
 _FOR_SECOND = 4.0  # more, beside another season
-_MOST_POWER = 0.7  # as a share
+_SHORTEST_PART = 4  # rows
+# Shares of a season's power, which a part of it must have:
+_MOST_POWER = 0.7
+_SOME_POWER = 0.15
+_BY_CHANCE = 2.0  # times the share of the harmonics that are the part's
 _LEAST_NESTED = 5  # short seasons in a long one, as there are days in a week
 
 
@@ -42,14 +46,12 @@ def find_seasons(series: Floats, suggested: Sequence[float] = ()) -> tuple[float
     first = _likeliest(spectrum, needed)
     if first is None:
         return ()
-    if shorter := _strongest_part(first, spectrum, needed):
-        if first / shorter >= _LEAST_NESTED:
-            return shorter, first
-        if needed[shorter] < needed[first]:
-            first = shorter  # a season that changes also has some power between its harmonics
-    needed = {period: least + _FOR_SECOND for period, least in needed.items()}
-    second = _likeliest(spectrum, needed, known=first)
-    return (first,) if second is None else (min(first, second), max(first, second))
+    first = _likeliest(spectrum, _nested_in(first, spectrum, needed)) or first
+    first = _without_repeats(first, spectrum, needed)
+    more_needed = {period: least + _FOR_SECOND for period, least in needed.items()}
+    if (second := _likeliest(spectrum, more_needed, known=first)) is None:
+        return (first,)
+    return tuple(sorted({first, _without_repeats(second, spectrum, needed, known=first)}))
 
 
 class _Spectrum:
@@ -138,12 +140,37 @@ def _likeliest(
     return float(best) if best is not None and margins[best] > 0 else None
 
 
-def _strongest_part(period: float, spectrum: _Spectrum, needed: dict[float, float]) -> float | None:
-    """Find a shorter season that has most of this one's power, as a day may have of a week's."""
+def _nested_in(
+    period: float, spectrum: _Spectrum, needed: dict[float, float]
+) -> dict[float, float]:
+    """List the much shorter seasons that have some of this one's power, as a day of a week's."""
+    return {
+        part: needed[part]
+        for part, share in _parts(period, spectrum, needed).items()
+        if period / part >= _LEAST_NESTED and share > max(_SOME_POWER, _BY_CHANCE * part / period)
+    }
+
+
+def _without_repeats(
+    period: float, spectrum: _Spectrum, needed: dict[float, float], known: float | None = None
+) -> float:
+    """Prefer a likelier period that goes a few times into this one, and has most of its power.
+
+    A season that changes has some power between its harmonics, and so seems to be longer.
+    """
+    parts = {
+        part: needed[part]
+        for part, share in _parts(period, spectrum, needed).items()
+        if period / part < _LEAST_NESTED and share > _MOST_POWER and needed[part] < needed[period]
+    }
+    return _likeliest(spectrum, parts, known) or period
+
+
+def _parts(period: float, spectrum: _Spectrum, needed: dict[float, float]) -> dict[float, float]:
+    """Give each period that divides this one, with its share of this one's power."""
     power = spectrum.power[spectrum.places(_harmonics(period))].sum(axis=1)
-    for count in range(len(power), 1, -1):
-        shorter = period / count
-        has_most = power[count - 1 :: count].sum() > _MOST_POWER * power.sum()
-        if has_most and shorter >= 4 and spectrum.evidence(shorter) > needed.get(shorter, np.inf):
-            return shorter
-    return None
+    return {
+        period / count: power[count - 1 :: count].sum() / power.sum()
+        for count in range(2, len(power) + 1)
+        if period / count in needed and period / count >= _SHORTEST_PART
+    }

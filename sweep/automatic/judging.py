@@ -71,7 +71,10 @@ def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, V
     band = replace(Band.fit(errors[MODEL], spreads, horizons), record=record)
 
     starts = np.unique(np.arange(_SHOWN_FORECASTS) * len(histories) // (_SHOWN_FORECASTS + 1))
-    channels = np.unique(np.arange(_SHOWN_CHANNELS) * source.dimension // _SHOWN_CHANNELS)
+    with_values = np.setdiff1d(np.arange(source.dimension), model.mask.blank)
+    channels = np.unique(
+        with_values[np.arange(_SHOWN_CHANNELS) * len(with_values) // _SHOWN_CHANNELS]
+    )
     low, high = band.about(outputs[:, starts], spreads[:, starts], _SHOWN_LEVEL)
 
     def shown(values: Floats) -> Floats:

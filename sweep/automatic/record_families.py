@@ -26,7 +26,8 @@ def simple_families(data: Character, horizon: int) -> list[Table]:
         designs["simple-differences"] = {"simple": "autoregression", "trend": 1} | every | logarithm
         if data.mode_counts:
             kinds = ["theta", "regression", "autoregression"]
-            designs["simple-modes"] = {"simple": kinds, "modes": data.mode_counts[-3::2]} | every
+            keys = {"simple": kinds, "modes": data.mode_counts[1::2] or data.mode_counts}
+            designs["simple-modes"] = keys | {key: [0, period] for key, period in every.items()}
     if data.is_sampled:  # it is too large to be forecast site by site
         designs = {name: {"modes": data.mode_counts[-1]} | keys for name, keys in designs.items()}
     return [{"name": name, "reservoir": design} for name, design in designs.items()]

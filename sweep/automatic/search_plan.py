@@ -146,7 +146,9 @@ def _network_families(
         families = sized or (families if data.is_informed or wants_networks(given) else [])
     if data.is_record:
         whole = [family for family in families if "tile" not in family["reservoir"]]
-        return adjusted_families(data, whole) + families
+        adjusted = adjusted_families(data, whole)
+        is_likelier = data.traits.has_calendar_season or data.is_trending
+        return adjusted + families if is_likelier else families + adjusted
     if data.may_need_filter and not data.is_sampled:
         families += filter_families(data, families, rows, seconds)
     return with_forcing_allowed_for(families, data) if data.space.forcing else families
@@ -186,7 +188,8 @@ def _trials(data: Character, rows: int) -> int:
 def _committee(data: Character, rows: int) -> Table:
     if data.is_noisy or data.is_record:
         # Under noise, validation hardly tells models apart, and rare events decide the error.
-        keys = {"committee": 5 if is_wide(data) else 40, "blend": 0.5}
+        of_field = 12 if data.is_record and not data.is_sampled else 5
+        keys = {"committee": of_field if is_wide(data) else 40, "blend": 0.5}
         # The best of many networks looks better than it is, and the more so on few rows.
         return keys | {"handicap": round(1 + _LUCK / rows**0.5, 2)} if data.is_record else keys
     if is_wide(data):

@@ -137,10 +137,7 @@ class Rolling(Source):
     def whole_recording(self, rows: RowRange) -> Recording:
         """Give the rows of a named range with all of a sampled field's sites, in its own units."""
         parts = replace(self.whole or self, refit_rows=self.refit_rows)._trained(rows)
-        sync_steps = self.ensemble.sync_steps
-        if len(parts) == 1:  # without a copy
-            return Recording(parts[0], sync_steps)
-        return Recording.joining(parts, sync_steps)
+        return Recording.joining(parts, self.ensemble.sync_steps)
 
     def sampled(self, sites: list[int]) -> "Rolling":
         """Give a source of these sites alone."""

@@ -15,6 +15,7 @@ from core.space import Space
 from core.training.penalties.base import Penalty
 from core.training.penalties.registry import active_penalties
 from core.training.train import problems
+from sweep.config.axis import Axis
 from sweep.config.checks import MAX_POINTS
 from sweep.config.parameters import (
     BETAS,
@@ -23,6 +24,7 @@ from sweep.config.parameters import (
     PARAMETERS,
     POSITIONAL,
     RESERVOIR_PARAMETERS,
+    SIMPLE_KEYS,
     SYSTEM_NOISES,
 )
 from sweep.config.schema import Config, Family
@@ -122,14 +124,22 @@ def is_simple_family(config: Config, family: Family) -> bool:
     return SIMPLE.default not in config.axes(family)[SIMPLE.name].values
 
 
+def own_axes(config: Config, family: Family) -> dict[str, Axis]:
+    """Give the axes that mean something to a family. Simple forecasts have no network's."""
+    axes = config.axes(family)
+    if is_simple_family(config, family):
+        return {key: axis for key, axis in axes.items() if key in SIMPLE_KEYS}
+    return axes
+
+
 def label(config: Config, point: Point) -> str:
     """Name the βs in use and whatever else is swept, as in `tikhonov 10^-16.5, lmnt 10^-7.4`."""
-    axes = config.axes(next(f for f in config.family if f.name == point.family))
+    axes = own_axes(config, next(f for f in config.family if f.name == point.family))
     parts = []
     for key, value in point.parameters.items():
         if key in BETAS and value:
             parts.append(f"{key} 10^{round(math.log10(value), 2):g}")
-        elif axes[key].swept:
+        elif key in axes and (axes[key].swept or (key == SIMPLE.name and value != SIMPLE.default)):
             parts.append(f"{key} {value:.3g}" if isinstance(value, float) else f"{key} {value}")
     return ", ".join(parts) or "no regularization"
 

@@ -35,6 +35,7 @@ _MOST_NETWORKS = 5  # of a committee, whose estimates are averaged
 _LINEAR_VALUES = 8  # that the step of a simple forecast's filter reads, unless a row has more
 _ROWS_A_VALUE = 10
 _LINEAR_RIDGE = 1e-6
+_LINEAR_ROUNDS = 6
 
 logger = logging.getLogger("sweep")
 
@@ -95,7 +96,7 @@ def _with_filter(member: CommitteeMember, recording: Recording) -> CommitteeMemb
         raise InputError(
             "the model reads too many values at once to denoise; train one with tiles or modes"
         )
-    return with_filter(best, best.network.recorded_states(recording))
+    return best if best.filters else with_filter(best, best.network.recorded_states(recording))
 
 
 def _linear_network(recording: Recording) -> TrainedNetwork | None:
@@ -105,6 +106,8 @@ def _linear_network(recording: Recording) -> TrainedNetwork | None:
         return None
     delays = max(1, min(_LINEAR_VALUES, len(recording.series) // _ROWS_A_VALUE) // channels)
     values = DEFAULTS | {"nodes": 0, "delays": delays, "tikhonov": _LINEAR_RIDGE}
+    if channels <= _LINEAR_VALUES:  # a plain fit takes much of the noise for dynamics
+        values |= {"observation_noise": "auto", "refine": _LINEAR_ROUNDS}
     rows = filled(recording.series[None])[0]
     scaling = Scaling(np.zeros(channels), np.ones(channels))
     training = TrainingSet(rows, 1, scaling, joins=recording.joins)

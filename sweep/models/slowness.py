@@ -10,7 +10,7 @@ from sweep.experiment.durations import duration
 from sweep.experiment.points import Point
 from sweep.worker import machine
 
-_SLOW_SECONDS = 20.0  # by the arithmetic, which is often half the real time for large matrices
+_SLOW_SECONDS = 15.0  # by the arithmetic, which is often half the real time for large matrices
 
 
 def slowness_warnings(space: Space, values: Values, train_steps: int) -> list[str]:

@@ -11,8 +11,9 @@ from core.models.forecaster import TrainedNetwork
 from core.models.simple.registry import is_simple
 from core.recording import Recording
 from core.space import Space
+from core.training.large_fields import train_on_field
 from core.training.sets import training_set
-from core.training.train import problems, train
+from core.training.train import problems, train, train_on_remainder
 from sweep.config.axis import Axis
 from sweep.config.combinations import combination_problems, physics_problems, pooled_problems
 from sweep.config.loading import refuse
@@ -56,9 +57,10 @@ def train_on(
             "no β is set, so the fit is not regularized, and its forecasts are likely to be "
             "useless. Give one, as in tikhonov=1e-6 or lmnt=1e-8, or let sweep.auto(data) choose."
         )
-    space = (
-        Space.of(data.shape).seen_in(recording.series)._replace(forcing=len(data.forcing_columns))
-    )
+    space = Space.of(data.shape)
+    if not (values["modes"] or is_simple(values)):  # for which it does not matter where ends meet
+        space = space.seen_in(recording.series)
+    space = space._replace(forcing=len(data.forcing_columns))
     refuse("fit", (f"reservoir.{problem}" for problem in problems(space, values)))
     if values["logarithm"] == "true" and not (recording.series.min(axis=0) > 0).any():
         raise InputError("fit: logarithm: no channel is always positive; leave it out")
@@ -67,29 +69,34 @@ def train_on(
     if physics is not None:
         refuse("fit", physics_problems(axes))
         TriedSteps.of(physics, recording.series, recording.forcing)
-    training = training_set(recording.series, sync_steps, joins=recording.joins, scored=False)
-    training = training.knowing(recording.forcing, physics)
     rng = stream(seed, Role.RESERVOIR, reservoir)
+    noise_streams = partial(noise_stream, seed, reservoir, 0)
     with threadpool_limits(1):  # as in the workers, so that the readout is the very same
-        trained = train(training, space, values, rng, partial(noise_stream, seed, reservoir, 0))
+        if values["modes"]:
+            training = None
+            inner = partial(train_on_remainder, space=space, rng=rng, noise_streams=noise_streams)
+            (trained,) = train_on_field(
+                recording, [values], lambda rows, _: inner(rows, values=values)
+            )
+        else:
+            training = training_set(
+                recording.series, sync_steps, joins=recording.joins, scored=False
+            )
+            training = training.knowing(recording.forcing, physics)
+            trained = train(training, space, values, rng, noise_streams)
     if trained is None:
         raise InputError(SINGULAR)
-    is_network = isinstance(trained.forecaster, TrainedNetwork)
-    if (
-        physics
-        and values["use_physics"] == "auto"
-        and is_network
-        and not trained.forecaster.network.physics
-    ):
+    network = trained.forecaster.network if isinstance(trained.forecaster, TrainedNetwork) else None
+    if physics and values["use_physics"] == "auto" and network and not network.physics:
         logger.warning("%s", UNUSED_PHYSICS)
     settings: dict[str, Any] = {
         "seed": seed,
         "sync_steps": sync_steps,
-        "train_steps": training.train_steps,
+        "train_steps": recording.train_steps,
     }
     settings |= {"reservoir": reservoir, "training_set": 0, **values}
     stored = StoredModel.of(trained, data.columns, data.shape, data.layout, dt, settings)
-    return stored.knowing(data.forcing_columns, training)
+    return stored if training is None else stored.knowing(data.forcing_columns, training)
 
 
 def _usable_recording(data: Dataset, sync_steps: int) -> Recording:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from core.models.simple.registry import is_simple
 from sweep.automatic.verdict import Verdict
 from sweep.objectives.ranks import Row
 from sweep.report import drawing
@@ -69,7 +70,8 @@ def trials_picture(store: Store, rows: list[Row]) -> Picture | None:
     groups = {"the latest training set only": [row for row in trials if row["forecasts"] < whole]}
     for family in store.config.family:
         own = [row for row in trials if row["family"] == family.name and row["forecasts"] == whole]
-        groups[f" {drawing.short(family.name)}"] = own
+        if own:
+            groups[f" {drawing.short(family.name)}"] = own
     for index, (name, own) in enumerate(groups.items()):
         style = (
             {"color": drawing.line_style(index - 1)["color"], "ms": 5}
@@ -77,6 +79,8 @@ def trials_picture(store: Store, rows: list[Row]) -> Picture | None:
             else {"color": GREY, "ms": 2}
         )
         axes.plot([r["trial"] for r in own], [r["error"] for r in own], "o", label=name, **style)
+    if simple := [row["error"] for row in rows if is_simple(row) and row["error"] is not None]:
+        axes.axhline(min(simple), color="black", lw=1, ls=":", label="the best simple forecast")
     drawing.logarithmic(axes, "y")
     axes.set(xlabel="trial", ylabel="validation error, s.d.")
     figure.legend(loc="outside lower center", ncols=4)

@@ -9,7 +9,7 @@ from sweep.report import drawing
 from sweep.report.drawing import Picture, canvas, picture
 
 _WIDE = 3  # a field that has so many times more columns than rows gets the page's width for a map
-_NO_VALUE = "#dddddd"
+_NO_VALUE = "#b0b0b0"
 
 
 def map_pictures(maps: FieldMaps) -> list[Picture]:

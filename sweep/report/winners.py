@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from sweep.config.schema import Family, Published
+from sweep.experiment.points import own_axes
 from sweep.objectives.ranks import Row
 from sweep.results.folder import Store
 from sweep.results.selection import leaders
@@ -109,7 +110,7 @@ def _published(paper: Published) -> list[str]:
 def _cautions(store: Store, winner: Row, rows: list[Row]) -> list[str]:
     """Warn of a winner on the edge of its range, and of points that are tied with it."""
     name = winner["family"]
-    axes = store.config.axes(_family(store, winner))
+    axes = own_axes(store.config, _family(store, winner))
     notes = []
     edges = [key for key, axis in axes.items() if axis.is_edge(winner[key])]
     if edges:

@@ -16,9 +16,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.training.refining.parameters import asks_for_refining
-from sweep.config.parameters import BETAS, POSITIONAL, SIMPLE_KEYS
+from sweep.config.parameters import BETAS, POSITIONAL
 from sweep.config.schema import Family
-from sweep.experiment.points import Point, is_simple_family
+from sweep.experiment.points import Point, is_simple_family, own_axes
 from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS, Job, Request
 from sweep.objectives.ranks import Rank
@@ -122,8 +122,7 @@ class Evolution(Strategy):
         """List its points. They have no network's parameters, and a range has 3 values."""
         choices = {
             key: [axis.at(place) for place in (0, 0.5, 1)] if axis.continuous else axis.values
-            for key, axis in self._config.axes(family).items()
-            if key in SIMPLE_KEYS
+            for key, axis in own_axes(self._config, family).items()
         }
         choices["nodes"] = [0]
         each = itertools.product(*choices.values())

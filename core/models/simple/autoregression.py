@@ -48,7 +48,7 @@ class Autoregression(SimpleForecast):
         misfit = [np.log((factor[size:, -channels:] ** 2).sum(axis=0)).sum() for size in sizes]
         size = sizes[np.argmin(len(table) * np.array(misfit) + 2 * channels * sizes)]
         solution = linalg.solve_triangular(factor[:size, :size], factor[:size, -channels:])
-        return cls(solution[0], solution[1:])
+        return cls(solution[0].copy(), np.ascontiguousarray(solution[1:]))
 
     def states_after(self, histories: Floats) -> Floats:
         return last_rows(histories, self._order)

@@ -58,7 +58,7 @@ def test_a_masked_field_is_forecast_by_its_modes_in_its_own_shape(model, tmp_pat
         np.testing.assert_array_equal(np.isnan(result), np.isnan(FUTURE))
     assert np.nanstd(forecast - FUTURE) < 0.13  # with noise of 0.1
     assert 0.8 < ((low < FUTURE) & (high > FUTURE))[np.isfinite(FUTURE)].mean() < 0.98
-    assert model.members[0].settings["modes"] >= 6
+    assert max(member.settings["modes"] for member in model.members) >= 6
     lost = float(re.search(r"They lose ([\d.]+)%", model.verdict)[1])
     assert lost == pytest.approx(100 * 0.1**2 / 1.5, rel=0.25)
 
@@ -90,7 +90,7 @@ def test_reading_and_fitting_modes_take_a_few_times_the_fields_own_memory(monkey
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert peak < 4.5 * field.nbytes  # where the square of the sites would be 8 times it
+    assert peak < 3 * field.nbytes  # where the square of the sites would be 8 times it
 
 
 @pytest.mark.parametrize("memory", [2e9, 64e9])

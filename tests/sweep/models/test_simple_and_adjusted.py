@@ -98,7 +98,8 @@ def untrained(monkeypatch):
     def stop(*arguments):
         raise Stopped
 
-    monkeypatch.setattr("sweep.models.training.train", stop)
+    for name in "train", "train_on_field":
+        monkeypatch.setattr(f"sweep.models.training.{name}", stop)
     monkeypatch.setattr("sweep.worker.machine.memory_bytes", lambda: 16e9)
 
 
