@@ -32,6 +32,8 @@ _SMALL_SEARCH = 400_000  # rows times trials
 _FEW_RECORD_VALUES = 10_000
 _FEW_FIELD_VALUES = 1_000_000
 _FEW_RECORD_TRIALS = 60
+_LONG_SEASON = 100  # rows, which a reservoir's memory hardly spans
+_CLEAR_CYCLES = 8
 _SHOWS_LINEARITY = 300  # rows
 _MOST_UNSAMPLED = 4096  # sites
 _MOST_UNSAMPLED_VALUES = 4_000_000
@@ -69,16 +71,27 @@ class Character(NamedTuple):
         traits = self.traits
         if self.is_informed:
             return False
-        if not self.may_need_filter:
-            return self.longest < LEAST_NETWORK_ROWS
-        if traits.has_calendar_season or self.longest < LEAST_NETWORK_ROWS:
+        if self.longest < LEAST_NETWORK_ROWS:
+            return True
+        if traits.is_nonlinear or not self.may_need_filter:
+            return False
+        if traits.has_calendar_season:
             return True
         if self.space.dimension > MOST_DENSE:
-            is_large = self.space.dimension > LARGE_FIELD
-            return self.is_noisy and (is_large or self.is_trending)
+            return self.is_noisy and (self.space.dimension > LARGE_FIELD or self.is_trending)
         # A few rows of several channels cannot show that their dynamics are linear.
-        is_shown = self.space.dimension == 1 or self.rows >= _SHOWS_LINEARITY or self.is_trending
-        return traits.is_linear and is_shown
+        return self.space.dimension == 1 or self.rows >= _SHOWS_LINEARITY or self.is_trending
+
+    @property
+    def needs_adjusting(self) -> bool:
+        """Whether it is a record, or dynamics on top of a clear trend or a clear, long season."""
+        if self.is_record or self.is_informed or self.space.dimension > MOST_DENSE:
+            return self.is_record
+        traits = self.traits
+        is_long = any(_LONG_SEASON < one < self.longest / _CLEAR_CYCLES for one in traits.seasons)
+        return (
+            self.is_trending or traits.has_dated_season or (traits.has_calendar_season and is_long)
+        )
 
     @property
     def noise(self) -> float:

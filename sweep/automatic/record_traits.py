@@ -19,22 +19,28 @@ _GROWTH = 1.25  # the ratio of a channel's ends, below which its logarithm is ne
 _MOST_ROWS = 4000  # on which a linear and a nonlinear regression are compared
 _LEAST_ROWS = 60
 _PAST_VALUES = 24
-_LEADS = (1, 4, 12)
+_LEADS_BY_STRIDE = {1: (1, 4, 12), 3: (6, 15), 8: (16, 40)}
+_FEWEST_STRIDED = 8  # past values
+_ROWS_A_LAG = 12
 _ROWS_A_LEAD = 20
 _MOST_NODES = 150
 _ROWS_A_NODE = 5
 _HARMONICS = 8
 _RIDGES = (1e-9, 1e-6, 1e-4, 1e-2, 1.0)
-_NONLINEAR = 0.88  # of the linear regression's error
-_LUCK = 2.0  # over the root of the rows, by which that share is lowered
+_NONLINEAR = 0.93  # of the linear regression's error
+_BESIDE_SEASON = 0.68
+_LUCK = 2.0  # over the root of the rows, by which those shares are lowered
 
 
 class RecordTraits(NamedTuple):
     seasons: tuple[float, ...] = ()  # in rows, the shortest first
     has_calendar_season: bool = False  # whether one is a day's, a week's or a year's usual length
+    has_dated_season: bool = False  # whether the data's own dates suggest one
     drifts: bool = False  # whether some channel's level does
     may_multiply: bool = False  # whether some channel is positive, and spans enough for a logarithm
-    is_linear: bool = False  # whether a nonlinear regression was tried, and did no better
+    is_nonlinear: bool = (
+        False  # whether a nonlinear regression did clearly better than a linear one
+    )
 
 
 def record_traits(rows: Floats, standardized: Floats, suggested: list[float]) -> RecordTraits:
@@ -46,31 +52,48 @@ def record_traits(rows: Floats, standardized: Floats, suggested: list[float]) ->
     seasons = find_seasons(series, suggested)
     means = [block.mean(axis=0) for block in np.array_split(series, _BLOCKS)]
     least = rows.min(axis=0)
+    is_dated = any(one in suggested for one in seasons)
+    has_calendar_season = is_dated or any(one in USUAL_PERIODS for one in seasons)
+    latest = standardized[-_MOST_ROWS:]
+    share = 1.0 if is_wide or is_dated else _nonlinear_share(latest, seasons)
+    # Chaos that keeps its phase can pass for a season, and a true season looks a little nonlinear.
+    least_share = (_BESIDE_SEASON if has_calendar_season else _NONLINEAR) - _LUCK / len(
+        latest
+    ) ** 0.5
     return RecordTraits(
         seasons=seasons,
-        has_calendar_season=any(one in (*suggested, *USUAL_PERIODS) for one in seasons),
+        has_calendar_season=has_calendar_season,
+        has_dated_season=is_dated,
         drifts=bool((np.var(means, axis=0) > _DRIFT * series.var(axis=0)).any()),
         may_multiply=not is_wide
         and bool(((least > 0) & (rows.max(axis=0) / _GROWTH > least)).any()),
-        is_linear=not is_wide and _is_linear(standardized[-_MOST_ROWS:], seasons),
+        is_nonlinear=share < least_share,
     )
 
 
-def _is_linear(series: Floats, seasons: tuple[float, ...]) -> bool:
-    """Say whether random tanh features add little to a linear regression, at a few leads."""
+def _nonlinear_share(series: Floats, seasons: tuple[float, ...]) -> float:
+    """Give the least share of a linear regression's error that random tanh features leave of it.
+
+    Both read the means of a few rows too, since finely sampled dynamics look linear in a row.
+    """
     rows, channels = series.shape
-    if rows < _LEAST_ROWS:
-        return True
-    lags = max(1, min(_PAST_VALUES, rows // 12) // channels)
-    past = sliding_window_view(series, lags, axis=0).transpose(0, 2, 1).reshape(rows - lags + 1, -1)
-    linear = np.hstack([past, _waves(len(past), seasons)])
-    nonlinear = np.hstack([linear, _random_features(past, min(rows // _ROWS_A_NODE, _MOST_NODES))])
-    for lead in (lead for lead in _LEADS if lead * _ROWS_A_LEAD <= rows):
-        truth = series[lags - 1 + lead :]
-        plain, own = (_unseen_error(each[:-lead], truth) for each in (linear, nonlinear))
-        if own < (_NONLINEAR - _LUCK / np.sqrt(rows)) * plain:
-            return False
-    return True
+    shares = [1.0]
+    for stride, leads in _LEADS_BY_STRIDE.items():
+        values = min(_PAST_VALUES, rows // (_ROWS_A_LAG * stride))
+        if rows < _LEAST_ROWS or (stride > 1 and values < _FEWEST_STRIDED):
+            break
+        means = sliding_window_view(series, stride, axis=0).mean(axis=2)
+        span = (max(values // channels, 1) - 1) * stride + 1
+        windows = sliding_window_view(means, span, axis=0)[..., ::stride]
+        past = windows.transpose(0, 2, 1).reshape(len(windows), -1)
+        linear = np.hstack([past, _waves(len(past), seasons)])
+        nodes = min(rows // _ROWS_A_NODE, _MOST_NODES)
+        nonlinear = np.hstack([linear, _random_features(past, nodes)])
+        for lead in (lead for lead in leads if lead * _ROWS_A_LEAD <= rows):
+            truth = series[rows - len(past) + lead :]
+            plain, own = (_unseen_error(each[:-lead], truth) for each in (linear, nonlinear))
+            shares.append(own / max(plain, 1e-300))
+    return min(shares)
 
 
 def _waves(rows: int, seasons: tuple[float, ...]) -> Floats:

@@ -98,7 +98,7 @@ def _system(data: Character, sync_steps: int, given_season: float) -> Table:
     if data.is_record and not is_wide(data):
         history = max(history, _RECORD_HISTORY)
     # A longer history would change the search on dynamics, which seldom have a true season.
-    if history > history_rows(sync_steps) and (data.is_record or given_season):
+    if history > history_rows(sync_steps) and (data.needs_adjusting or given_season):
         system["history_steps"] = history
     if data.is_sampled:
         system["sampled_sites"] = SAMPLED_SITES
@@ -144,13 +144,14 @@ def _network_families(
             plan | {"family": families}, _searched_space(data), rows, most_seconds
         )
         families = sized or (families if data.is_informed or wants_networks(given) else [])
+    whole = [family for family in families if "tile" not in family["reservoir"]]
+    adjusted = adjusted_families(data, whole) if data.needs_adjusting else []
     if data.is_record:
-        whole = [family for family in families if "tile" not in family["reservoir"]]
-        adjusted = adjusted_families(data, whole)
         is_likelier = data.traits.has_calendar_season or data.is_trending
         return adjusted + families if is_likelier else families + adjusted
     if data.may_need_filter and not data.is_sampled:
         families += filter_families(data, families, rows, seconds)
+    families += [one for one in adjusted if one["name"] in ("memory-adjusted", "delays-adjusted")]
     return with_forcing_allowed_for(families, data) if data.space.forcing else families
 
 
