@@ -27,7 +27,7 @@ def simple_families(data: Character, horizon: int) -> list[Table]:
         if data.mode_counts:
             kinds = ["theta", "regression", "autoregression"]
             keys = {"simple": kinds, "modes": data.mode_counts[1::2] or data.mode_counts}
-            designs["simple-modes"] = keys | {key: [0, period] for key, period in every.items()}
+            designs["simple-modes"] = keys | _optional(every)
     if data.is_sampled:  # it is too large to be forecast site by site
         designs = {name: {"modes": data.mode_counts[-1]} | keys for name, keys in designs.items()}
     return [{"name": name, "reservoir": design} for name, design in designs.items()]
@@ -37,7 +37,9 @@ def adjusted_families(data: Character, networks: list[Table]) -> list[Table]:
     """Plan each of these families again, for what a record's seasons and trend leave."""
     keys = _logarithm(data)
     if seasons := _seasons(data):
-        keys |= seasons[max(seasons, key=len)]
+        every = seasons[max(seasons, key=len)]
+        is_sure = data.is_record and data.traits.has_calendar_season
+        keys |= every if is_sure else _optional(every)
     if data.traits.drifts:
         keys["trend"] = [0, *_TREND_MEMORIES] if seasons else _TREND_MEMORIES
     elif not seasons:
@@ -53,6 +55,10 @@ def _seasons(data: Character) -> dict[str, Table]:
     periods = [int(one) if one.is_integer() else one for one in data.traits.seasons]
     keys = list(zip(("season", "long_season"), periods, strict=False))
     return {name: dict(keys[:count]) for count, name in enumerate(_NAMES[: len(keys)], 1)}
+
+
+def _optional(seasons: Table) -> Table:
+    return {key: [0, period] for key, period in seasons.items()}
 
 
 def _logarithm(data: Character) -> Table:
