@@ -55,6 +55,7 @@ class TrueDynamics:
 
     def __init__(self, system, scaling):
         self.patches = Patches.whole(scaling.dimension)
+        self.width = scaling.dimension
         self._system = system
         self._scaling = scaling
 

@@ -42,6 +42,8 @@ class Committee(Forecaster):
     # The networks that paths come from: all if it is empty, and None if they were never tried.
     path_members: tuple[int, ...] | None = None
     keeps_climate: bool = False  # whether those do
+    # Those of a forced committee for a start from rest, in which a member may have none.
+    rest_weights: Floats | None = None
 
     @property
     def filters(self) -> bool:
@@ -60,6 +62,14 @@ class Committee(Forecaster):
     @property
     def rows_needed(self) -> int:
         return max(network.rows_needed for network in self.networks)
+
+    def for_rest(self) -> Self:
+        if self.rest_weights is None:
+            return self
+        kept = np.flatnonzero(self.rest_weights)
+        networks = tuple(self.networks[number] for number in kept)
+        weights = self.rest_weights[kept]
+        return replace(self, networks=networks, weights=weights, path_members=(), rest_weights=None)
 
     def estimates(self, histories: Floats, forcing: Forcing | None = None) -> list[Estimate]:
         return [network.estimate(histories, forcing) for network in self.networks]

@@ -39,6 +39,10 @@ class Forecaster(Protocol):
         """Whether it has neither forcing nor physics, which tie it to the data's own units."""
         return True
 
+    def for_rest(self) -> Self:
+        """Give what is to run where there is no history, and so a start from rest."""
+        return self
+
     @property
     def follows_level(self) -> bool:
         """Whether it goes on from any level of a history by itself, and so keeps to no bounds."""

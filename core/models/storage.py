@@ -293,6 +293,8 @@ def _committee_arrays(committee: Committee) -> Arrays:
         "weights": committee.weights,
         "blend": np.array(committee.blend),
     }
+    if committee.rest_weights is not None:
+        arrays["rest_weights"] = committee.rest_weights
     if committee.path_members is not None:
         arrays["path_members"] = np.array(committee.path_members, int)
         arrays["keeps_climate"] = np.array(committee.keeps_climate)
@@ -325,7 +327,13 @@ def _read_committee(arrays: Named, dimension: int, physics: PhysicsStep | None) 
     if not set(path_members or ()) <= set(range(len(names))):
         raise ValueError("`path_members` names a committee member that is not there")
     keeps_climate = bool(arrays.get("keeps_climate", False))
-    return Committee(trained, weights, dimension, blend, band, path_members, keeps_climate)
+    committee = Committee(trained, weights, dimension, blend, band, path_members, keeps_climate)
+    if "rest_weights" not in arrays:
+        return committee
+    rest_weights = checked(arrays, "rest_weights", len(networks))
+    if rest_weights.min() < 0 or not rest_weights.any():
+        raise ValueError("`rest_weights` must be at least 0, and not all 0")
+    return replace(committee, rest_weights=rest_weights)
 
 
 def _readouts(arrays: Named, networks: list[Network]) -> list[Floats]:

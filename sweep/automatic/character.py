@@ -14,6 +14,7 @@ from core.space import Space
 from core.transforms.adjustments.modes import leading_modes
 from sweep.automatic.pilot import MOST_DENSE, Pilot, run_pilot
 from sweep.automatic.record_traits import RecordTraits, record_traits
+from sweep.data.blocks import parameter_ranks
 from sweep.data.rolling import HELD_SHARE, sampled_sites
 from sweep.readers.dataset import Dataset
 from sweep.readers.times.stamps import calendar_periods
@@ -27,6 +28,7 @@ _NOISY = 0.01  # standard deviations of what no smooth curve explains
 _WORTH_FILTERING = 8e-4  # the same, from which a filter is tried
 _EXPLAINED = 0.03  # the share of a step that a model may miss, and still be said to explain it
 _TRENDING = 0.8  # a correlation with time
+_ALIKE = 4  # a ratio of lengths
 _FEW_VALUES = 2500  # rows times channels
 _SMALL_SEARCH = 400_000  # rows times trials
 _FEW_RECORD_VALUES = 10_000
@@ -63,6 +65,7 @@ class Character(NamedTuple):
     mode_counts: list[int]  # that are worth trying, the least first
     is_sampled: bool  # whether the field is so large that all of this is of some of its sites
     is_informed: bool  # whether forcing or physics is known, with which no adjustment goes
+    parameter_values: int = 1  # the different ones, if the trajectories are of like lengths
     is_driven: bool = False  # whether some forcing varies in time, and so is no parameter
 
     @property
@@ -173,6 +176,7 @@ def _character_of(data: Dataset, sample: list[int] | None) -> Character:
         pilot = run_pilot(rows, forced_space, forcing)
     else:
         pilot = run_pilot(rows, space)
+    are_alike = _ALIKE * min(lengths) > max(lengths)
     return Character(
         rows=sum(lengths),
         longest=max(lengths),
@@ -185,6 +189,7 @@ def _character_of(data: Dataset, sample: list[int] | None) -> Character:
         is_signed=bool(((rows.min(axis=0) < 0) & (rows.max(axis=0) > 0)).all()),
         has_filled_values=measured is not None and not measured[: len(before_held_out)].all(),
         pilot=pilot,
+        parameter_values=len(set(parameter_ranks(data.trajectories))) if are_alike else 1,
         is_driven=is_driven,
         traits=record_traits(rows, standardized, calendar_periods(series.dt, series.time_unit)),
         mode_counts=_worthwhile_mode_counts(standardized, roughness),

@@ -21,6 +21,7 @@ _LEAST_WEIGHT = 0.1  # of the best committee member's
 _CLEARLY = 2.0  # standard errors
 _NOTICEABLY = 0.05  # as the logarithm of a ratio of errors
 _FAR = 0.2  # likewise: so far behind is out, however much the few forecasts scatter
+_NOTICEABLY_IF_FORCED = 0.01  # where the error of a good model is little but the noise
 
 # Where simple forecasts compete:
 _REACH = 1.4  # either kind is seated within this factor of the other's best error
@@ -100,7 +101,8 @@ def _seated_networks(store: Store, ranked: list[Point], errors: dict[Point, floa
         ranked = [point for point in ranked if not _is_outclassed(store, point, ranked[0])]
     size = store.config.search.committee or _USUAL_SIZE
     families = [one for one in store.config.family if not is_simple_family(store.config, one)]
-    most_of_family = size if len(families) == 1 else math.ceil(_FAMILY_SHARE * size)
+    share = _FAMILY_SHARE / 2 if store.config.search.every_family else _FAMILY_SHARE
+    most_of_family = size if len(families) == 1 else math.ceil(share * size)
     counts = {family.name: itertools.count() for family in store.config.family}
     points = [p for p in ranked if next(counts[p.family]) < most_of_family][:size]
     good_enough = sum(errors[point] * _LEAST_WEIGHT <= errors[points[0]] for point in points)
@@ -109,7 +111,9 @@ def _seated_networks(store: Store, ranked: list[Point], errors: dict[Point, floa
         halfway = math.sqrt(errors[points[0]] * no_skill)
         skilful = sum(errors[point] <= halfway for point in points)
         good_enough = min(good_enough, max(skilful, _FEWEST_OF_LITTLE_SKILL))
-    return points[: max(good_enough, _FEWEST)]
+    # From rest, a model without feedback may be right long before the best ones are.
+    without_feedback = [point for point in ranked if point.parameters["feedback"] == "false"]
+    return list(dict.fromkeys(points[: max(good_enough, _FEWEST)] + without_feedback[:1]))
 
 
 def _is_outclassed(store: Store, point: Point, best: Point) -> bool:
@@ -121,7 +125,8 @@ def _is_outclassed(store: Store, point: Point, best: Point) -> bool:
     own, theirs = (store.scores[one.id] for one in (point, best))
     met = own.done[FORECASTS] & theirs.done[FORECASTS]
     behind = np.log(own.error[met] / theirs.error[met], dtype=float)
-    margin = np.clip(_CLEARLY * behind.std() / np.sqrt(behind.size), _NOTICEABLY, _FAR)
+    least = _NOTICEABLY_IF_FORCED if getattr(store.config.system, "forcing", None) else _NOTICEABLY
+    margin = np.clip(_CLEARLY * behind.std() / np.sqrt(behind.size), least, _FAR)
     return bool(behind.mean() > margin)
 
 

@@ -12,6 +12,7 @@ from sweep.automatic import judging
 from sweep.automatic.choosing import NO_LIMITS, CommitteeLimits, committee_points, committee_weights
 from sweep.automatic.climate import check_climate, climate_sentence
 from sweep.automatic.fields import field_maps, train_on_all_sites
+from sweep.automatic.from_rest import rest_weights
 from sweep.automatic.noise import noise_sentence
 from sweep.automatic.retraining import retrain
 from sweep.automatic.row_choice import RowChoice, choose_rows
@@ -92,13 +93,18 @@ def train_committee(
         committee_of([one.trained for one in each], weights / weights.sum(), seats.blend)
         for each in zip(*found.values(), strict=True)
     )
-    checks = [Call(judging.judge, judged), Call(check_climate, delivered), Call(field_maps, judged)]
-    (band, verdict), keepers, maps = call(choice.applied_to(checks))
+    checks = [
+        Call(judging.judge, judged),
+        Call(check_climate, delivered),
+        Call(field_maps, judged),
+        Call(rest_weights, judged),
+    ]
+    (band, verdict), keepers, maps, from_rest = call(choice.applied_to(checks))
     _, best = next(iter(found.values()))
     noise = noise_sentence(delivered, best.columns, was_tried=filter_tried)
     verdict = replace(verdict, noise=noise, climate=climate_sentence(keepers))
     band = band.rescaled(judged.scaling.scale / delivered.scaling.scale)
-    committee = keepers.applied_to(replace(delivered.forecaster, band=band))
+    committee = keepers.applied_to(replace(delivered.forecaster, band=band, rest_weights=from_rest))
     settings = {key: best.settings[key] for key in ("seed", "sync_steps", "train_steps")} | {
         "horizon": config.ensemble.forecast_steps,
         "committee": [

@@ -42,7 +42,7 @@ _MIDDLE_REACH = _Reach(10, [2, 4], [5, 6, 7])
 _LEAST_FAR_HALO = 8
 
 
-class _Betas(NamedTuple):
+class Betas(NamedTuple):
     """Powers of ten: the range that Tikhonov's β is drawn from, and each of LMNT's."""
 
     solver: str
@@ -50,11 +50,11 @@ class _Betas(NamedTuple):
     lmnt: list[int]
 
 
-_NOISY = _Betas("normal", [-15, -4], [-11, -7, -5, -3, -1])
-_CLEAN_FIELDS = _Betas("normal", [-15, -11], [-14, -10, -7, -4])  # their size limits them
-_FEW_ROWS_OF_FIELDS = _Betas("normal", [-15, -11], [-7, -6, -5, -4])
-_CLEAN = _Betas("qr", [-21, -11], [-14, -10, -7, -5, -3])
-_EXACT = _Betas("qr", [-31, -20], [-28, -21, -16, -11])
+_NOISY = Betas("normal", [-15, -4], [-11, -7, -5, -3, -1])
+_CLEAN_FIELDS = Betas("normal", [-15, -11], [-14, -10, -7, -4])  # their size limits them
+_FEW_ROWS_OF_FIELDS = Betas("normal", [-15, -11], [-7, -6, -5, -4])
+_CLEAN = Betas("qr", [-21, -11], [-14, -10, -7, -5, -3])
+_EXACT = Betas("qr", [-31, -20], [-28, -21, -16, -11])
 
 
 def plan_families(data: Character, sync_steps: int) -> list[Table]:
@@ -94,7 +94,7 @@ def is_wide(data: Character) -> bool:
     return data.space.dimension > MOST_DENSE
 
 
-def _with_betas(data: Character, family: Table, betas: _Betas) -> Table:
+def _with_betas(data: Character, family: Table, betas: Betas) -> Table:
     """Make a config's family of a name and the keys of its reservoir."""
     reservoir = {key: value for key, value in family.items() if key != "name"}
     return {

@@ -10,32 +10,45 @@ from core.recording import Recording
 from core.training.known_parts import with_forcing, with_physics
 from core.training.sets import training_set
 from sweep.automatic.character import Character
-from sweep.automatic.families import Table
+from sweep.automatic.families import Table, log_range
 from sweep.config.parameters import DEFAULTS
 from sweep.data.physics.steps import KnownPhysics
 from sweep.data.physics.trial import UNUSED_PHYSICS, TriedSteps
 from sweep.data.rolling import HELD_SHARE
 from sweep.readers.dataset import Dataset
 
-# A parameter is seen at a few values only. With small weights the model is nearly linear in it,
-# and so holds beyond them. No validation at those same values could find that out.
-_PARAMETER_GAINS = (0.03, 0.1)  # as shares of an input's scale
+# With small weights a model is nearly linear in a parameter, and so holds beyond its few values.
+_PARAMETER_SCALES = (0.003, 0.1)
+_LEAST_VALUES = 3  # of the parameters, for validation to leave some out
+_FORCED_BOUNDS = 1.0
 
 logger = logging.getLogger("sweep")
 
 
-def with_forcing_allowed_for(families: list[Table], data: Character) -> list[Table]:
-    """Fit families that were planned for the channels alone to forcing, which allows no stride."""
-    adapted = []
-    for family in families:
-        design = {key: value for key, value in family["reservoir"].items() if key != "stride"}
-        if family["name"] == "strides":
-            continue
-        if not data.is_driven:
-            usual = 0.3 if design.get("nodes") != 0 else DEFAULTS["input_scale"]
-            design["forcing_scale"] = _PARAMETER_GAINS[1] * usual
-        adapted.append(family | {"reservoir": design})
-    return adapted
+def with_forcing_allowed_for(plan: Table, data: Character) -> Table:
+    """Fit a plan for the channels alone to parameters, or to the forcing of a wide field."""
+    families = [
+        family | {"reservoir": _without_stride(family["reservoir"], data)}
+        for family in plan["family"]
+        if family["name"] != "strides"
+    ]
+    plan = plan | {"family": families, "reservoir": plan["reservoir"] | {"bounds": _FORCED_BOUNDS}}
+    if data.parameter_values < _LEAST_VALUES:
+        return plan
+    return plan | {
+        "system": plan["system"] | {"blocks": "parameters"},
+        "ensemble": plan["ensemble"] | {"training_sets": _LEAST_VALUES},
+        "search": plan["search"] | {"every_family": True},
+    }
+
+
+def _without_stride(design: Table, data: Character) -> Table:
+    """Give a design the forcing's scale, in place of any stride. One with a filter is not swept."""
+    design = {key: value for key, value in design.items() if key != "stride"}
+    if data.is_driven:
+        return design
+    is_swept = data.parameter_values >= _LEAST_VALUES and "observation_noise" not in design
+    return design | {"forcing_scale": log_range(*_PARAMETER_SCALES) if is_swept else 0.02}
 
 
 def with_physics_allowed_for(

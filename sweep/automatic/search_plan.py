@@ -5,7 +5,7 @@ import numpy as np
 from core.models.simple.base import history_rows
 from core.space import Space
 from sweep.automatic.character import LARGE_FIELD, LEAST_NETWORK_ROWS, SAMPLED_SITES, Character
-from sweep.automatic.driven_families import driven_families
+from sweep.automatic.driven_plan import plan_driven
 from sweep.automatic.families import (
     Table,
     has_few_rows_of_smooth_line,
@@ -57,6 +57,15 @@ def plan_search(
     """
     given = given or {}
     rows = min(data.rows, _MOST_ROWS)
+    if data.is_driven and not is_wide(data):
+        plan = plan_driven(data, horizon, seconds)
+    else:
+        plan = _plan(data, horizon, seconds, given)
+    return with_given(plan, given, _searched_space(data), rows - plan["ensemble"]["sync_steps"])
+
+
+def _plan(data: Character, horizon: int | None, seconds: float | None, given: Table) -> Table:
+    rows = min(data.rows, _MOST_ROWS)
     system, ensemble = plan_validation(data, horizon, longest_given_season(given)).values()
     plan: Table = {
         "system": system,
@@ -78,7 +87,7 @@ def plan_search(
     simple = [] if data.is_informed else simple_families(data, horizon)
     # Families are tried in their order, so a search that is cut short has the likeliest.
     plan["family"] = simple + networks if data.is_record else networks + simple
-    return with_given(plan, given, _searched_space(data), rows - ensemble["sync_steps"])
+    return with_forcing_allowed_for(plan, data) if data.space.forcing else plan
 
 
 def plan_validation(data: Character, horizon: int | None, given_season: float) -> Table:
@@ -135,8 +144,7 @@ def _network_families(
     data: Character, plan: Table, rows: int, seconds: float | None, given: Table
 ) -> list[Table]:
     sync_steps = plan["ensemble"]["sync_steps"]
-    is_small_and_driven = data.is_driven and not is_wide(data)
-    families = (driven_families if is_small_and_driven else plan_families)(data, sync_steps)
+    families = plan_families(data, sync_steps)
     if is_wide(data):
         is_rough = data.is_record and data.space.dimension > LARGE_FIELD
         most_seconds = _RECORD_TRIAL_SECONDS if is_rough else _TRIAL_SECONDS
@@ -152,7 +160,7 @@ def _network_families(
     if data.may_need_filter and not data.is_sampled:
         families += filter_families(data, families, rows, seconds)
     families += [one for one in adjusted if one["name"] in ("memory-adjusted", "delays-adjusted")]
-    return with_forcing_allowed_for(families, data) if data.space.forcing else families
+    return families
 
 
 def _bounds(data: Character) -> float:
@@ -177,8 +185,6 @@ def _nodes(data: Character, rows: int) -> Table:
 
 
 def _trials(data: Character, rows: int) -> int:
-    if data.is_driven and not is_wide(data):  # more families, of which most are cheap
-        return 240
     if data.is_record:
         return _RECORD_TRIALS
     if has_few_rows_of_smooth_line(data):  # whose best tiles are large

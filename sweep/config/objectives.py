@@ -18,6 +18,8 @@ def objective_problems(config: Config) -> Iterator[str]:
     search = config.search
     of_committee = search.committee, search.blend, search.no_skill, search.seconds
     wants_committee = any(of_committee) or search.needs.nested
+    if config.ensemble.overdrive and objective_name(config) != ROLLING_ERROR:
+        yield "ensemble.overdrive: it needs system.rolling = true"
     if wants_committee and objective_name(config) != ROLLING_ERROR:
         yield (
             'search: `committee`, `no_skill`, `blend`, `seconds` and "evolution" need '

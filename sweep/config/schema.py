@@ -49,6 +49,7 @@ class Ensemble(Section):
     forecast_steps: int = Field(2000, ge=1, le=1_000_000)
     climate_runs: int = Field(5, ge=1, le=10_000)
     climate_steps: int = Field(16_000, ge=1, le=10_000_000)
+    overdrive: float | None = Field(None, gt=1, le=10)
 
     @property
     def members(self) -> int:
@@ -80,6 +81,7 @@ class Search(Section):
     blend: float = Field(0.0, ge=0, le=1)
     no_skill: float | None = Field(None, gt=0)
     handicap: float | None = Field(None, ge=1)
+    every_family: bool | None = None
     seconds: float | None = Field(None, gt=0)
 
     @property

@@ -164,7 +164,7 @@ class FilesSection(_System, ReadOptions):
     dt: float | None = Field(None, gt=0)
     pool: bool | None = None
     rolling: bool | None = None
-    blocks: bool | None = None
+    blocks: Literal["time", "parameters"] | None = None
     outliers: Literal["keep", "replace"] | None = None  # unset, they are kept
     history_steps: int | None = Field(None, ge=1, le=10_000_000)
     sampled_sites: int | None = Field(None, ge=1)

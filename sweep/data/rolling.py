@@ -176,6 +176,10 @@ class Rolling(Source):
         rows = sum(self._cut(self.trajectories[n], index) - lost for n in self._usable(index))
         return int(min(rows, self._most_rows(index)))
 
+    def can_validate(self, training_set: int) -> bool:
+        """Say whether a training set has rows to fit, and rows to be tested on."""
+        return bool(self._usable(training_set)) and self.train_steps(training_set) > 0
+
     def until_tests_of(self, training_set: int) -> "Rolling":
         """Give a source that ends where this training set does."""
         parts = (s.part(slice(self._cut(s, training_set))) for s in self.trajectories)
@@ -229,9 +233,9 @@ class Rolling(Source):
         """Give the ranges of rows that a training set, or a named range, may have."""
         return [(series, 0, self._cut(series, index)) for series in self.trajectories]
 
-    def _tested_end(self, series: Series, index: int) -> int:
-        """Find the first row that a training set's tests may not look at."""
-        return self._cut(series, RowRange.BEFORE_HELD_OUT)
+    def _tested_ends(self, series: Series, index: int) -> tuple[int, int]:
+        """Find the row before which a set's tests start, and the first that none of them sees."""
+        return self._cut(series, index + 1), self._cut(series, RowRange.BEFORE_HELD_OUT)
 
     def _places(self, index: TrainingRows) -> list[_Place]:
         """Spread the forecasts' starts evenly over the rows that follow the training rows."""
@@ -251,8 +255,7 @@ class Rolling(Source):
         if isinstance(index, RowRange):
             end = last = len(series.values)
         else:
-            end = self._tested_end(series, index)
-            last = self._cut(series, index + 1)
+            last, end = self._tested_ends(series, index)
         last = min(last, end - min(self.ensemble.forecast_steps - 1, (end - first) // 3))
         starts = np.arange(first, max(last, first + 1))
         if series.measured is not None:

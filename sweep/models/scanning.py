@@ -44,8 +44,8 @@ class Scan:
 
     Examples:
         >>> import numpy as np
-        >>> runs = [np.column_stack([k * series[:, 0], np.full(len(series), k)]) for k in (1, 2)]
-        >>> scan = sweep.fit(runs, forcing=1, nodes=50, tikhonov=1e-6).scan(None, 200, {1: [1, 3]})
+        >>> runs = [np.c_[k * series[:, 0], np.full(len(series), k)] for k in (1, 2)]
+        >>> scan = sweep.fit(runs, forcing=1, tikhonov=1e-6).scan(None, 200, {1: [1, 3]})
         >>> scan.table["collapsed"]
     """
 
@@ -58,8 +58,8 @@ class Scan:
 
         Examples:
             >>> import numpy as np
-            >>> runs = [np.column_stack([k * series[:, 0], np.full(len(series), k)]) for k in (1, 2)]
-            >>> scan = sweep.fit(runs, forcing=1, nodes=50, tikhonov=1e-6).scan(None, 200, {1: [1, 3]})
+            >>> runs = [np.c_[k * series[:, 0], np.full(len(series), k)] for k in (1, 2)]
+            >>> scan = sweep.fit(runs, forcing=1, tikhonov=1e-6).scan(None, 200, {1: [1, 3]})
             >>> scan.figure().savefig("scan.png")
         """
         figure = deferred("matplotlib.figure").Figure((8, 5.5), layout="constrained")

@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Bools, Floats
 from core.models.loops.base import Loop, Start
 from core.scoring import measured
+from core.scoring.overdrive import runs_away
 from core.training.sets import TrainingSet
 from sweep.experiment.point_scores import PointScores
 from sweep.experiment.work import Result
@@ -26,11 +27,17 @@ def typical_error(scores: PointScores, members: Members = ALL_MEMBERS) -> float:
 
 
 class RollingError:
+    def __init__(self, overdrive: float | None = None) -> None:
+        """With an `overdrive`, an error counts double if the model runs away under such forcing."""
+        self._overdrive = overdrive
+
     def score(
         self, loop: Loop, start: Start, truth: Floats, training: TrainingSet, known: Bools | None
     ) -> Result:
         # `known` is not needed: this objective's truth is NaN wherever it was not measured.
         valid_steps, error = measured.with_errors(loop, start, truth, training)
+        if self._overdrive and runs_away(loop, start, truth.shape[1], training, self._overdrive):
+            error = np.minimum(2 * error, measured.WORST)
         return Result(valid_steps, None, error=error)
 
     def score_failure(self, forecasts: int) -> Result:

@@ -98,7 +98,7 @@ class Evolution(Strategy):
                 for point in trial.points:
                     self._store.record(point, "behind on the latest training set")
                 del trial.points[_BETAS_GOING_ON:]
-            trials = trials[: max(round(_GOING_ON * size), min(size, 3))]
+            trials = self._going_on(trials)
             yield from self._ask(generation + 0.5, trials, everyone)
             self._ranked = self._sorted(self._ranked + trials, everyone)
         if self._last:
@@ -130,6 +130,13 @@ class Evolution(Strategy):
         for point in points:
             self._store.record(point)
         return [_Trial(family, np.empty(0), [point]) for point in dict.fromkeys(points)]
+
+    def _going_on(self, trials: list[_Trial]) -> list[_Trial]:
+        """Keep the best of a sorted generation, and with `every_family` the best of each too."""
+        count = max(round(_GOING_ON * len(trials)), 3)
+        best = {trial.family.name: trial for trial in reversed(trials)}
+        kept = best.values() if self._config.search.every_family else ()
+        return trials[:count] + [trial for trial in trials[count:] if trial in kept]
 
     def _last_round(self) -> Job:
         latest = self._members[-1:]

@@ -111,11 +111,11 @@ PICKERS = {
 # Each name that would tell which objective is in use, and the files or packages that may use it.
 TELLING_NAMES = {
     "rolls": set(),
-    "rolling": {"config/objectives.py", "config/systems.py", "automatic/search_plan.py"},
+    "rolling": {"config/objectives.py", "config/systems.py", "automatic"},
     "objective_name": PICKERS,
     "ROLLING_ERROR": PICKERS,
     "VALID_TIME": PICKERS,
-    "Rolling": {"data/rolling.py", "automatic"},
+    "Rolling": {"data/rolling.py", "data/blocks.py", "automatic"},
     "RollingError": {"objectives"},
     "ValidTime": {"objectives", "report/studies.py"},
     "typical_error": {"objectives", "automatic"},
