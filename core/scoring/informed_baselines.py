@@ -9,6 +9,7 @@ from core.forcing import Forcing, held_after
 from core.models.forecaster import TrainedNetwork
 from core.models.physics import Physics
 from core.parameters import defaults
+from core.scoring.free_runs import free_runs, training_error
 from core.scoring.measured import WORST
 from core.space import Space
 from core.training.parameters import DESIGN, REGULARIZATION
@@ -21,7 +22,6 @@ PHYSICS = "the physics alone"
 _DELAYS = (1, 2, 4, 8, 16, 32, 64)
 _MOST_INPUTS = 200
 _ROWS_AN_INPUT = 5
-_TRIALS = 8  # free runs along the training rows, which choose among the linear models
 _LINEAR = defaults([*DESIGN, *REGULARIZATION]) | {"nodes": 0, "tikhonov": 1e-10}
 
 
@@ -31,7 +31,7 @@ def forecasts(
     """Continue standardized histories in each way that applies, (runs, steps, M)."""
     found = {}
     if forcing is not None and (linear := _best_linear(training, steps)) is not None:
-        found[LINEAR] = _free_runs(linear, histories, forcing, steps)
+        found[LINEAR] = free_runs(linear, histories, forcing, steps)
     if training.physics is not None:
         found[PHYSICS] = _physics_alone(training, histories, forcing, steps)
     return {
@@ -53,27 +53,7 @@ def _best_linear(training: TrainingSet, steps: int) -> TrainedNetwork | None:
             rng = np.random.default_rng(0)
             if model := train(training, space, values, rng, np.random.default_rng):
                 models.append(model.forecaster)
-    return min(models, key=lambda model: _training_error(model, training, steps), default=None)
-
-
-def _training_error(model: TrainedNetwork, training: TrainingSet, steps: int) -> float:
-    series, forcing = max(
-        zip(training.trajectories, training.forcings, strict=True), key=lambda pair: len(pair[0])
-    )
-    known = training.sync_steps + 1
-    steps = min(steps, len(series) - known)
-    firsts = np.linspace(0, len(series) - known - steps, _TRIALS).astype(int)
-    rows = firsts[:, None] + np.arange(known + steps)
-    histories, truth = np.split(series[rows], [known], axis=1)
-    outputs = _free_runs(
-        model, histories, Forcing(*np.split(forcing[rows], [known], axis=1)), steps
-    )
-    with np.errstate(all="ignore"):  # an unstable run overflows
-        return float(np.mean(np.fmin(np.abs(outputs - truth), WORST) ** 2))
-
-
-def _free_runs(model: TrainedNetwork, histories: Floats, forcing: Forcing, steps: int) -> Floats:
-    return model.loop().advance(model.synchronize(histories, forcing), steps)[0].swapaxes(0, 1)
+    return min(models, key=lambda model: training_error(model, training, steps), default=None)
 
 
 def _physics_alone(

@@ -40,6 +40,7 @@ class Seats(NamedTuple):
     errors: dict[Point, float]  # in validation
     weights: dict[Point, float]
     blend: float
+    are_refitted: bool = False  # whether the weights are an earlier committee's, which stay
 
 
 class Judged(NamedTuple):
@@ -89,6 +90,8 @@ def train_committee(
     if not found:
         raise RunError(_NOTHING_VALIDATED)
     weights = np.array([seats.weights[point] for point in found])
+    if not seats.are_refitted:  # a few blocks of validation can miss where a driven model errs
+        weights /= [sound[point][0].fitted_error for point in found]
     judged, delivered = (
         committee_of([one.trained for one in each], weights / weights.sum(), seats.blend)
         for each in zip(*found.values(), strict=True)

@@ -15,7 +15,7 @@ from sweep.config.parameters import DEFAULTS
 _MOST_ROWS = 20_000  # that the search trains on; with more, validation rolls
 _FURTHEST = 1000  # steps of validation, unless a horizon is given
 _HORIZON_SHARE = 0.35  # of the longest trajectory
-_FEW_ROWS = 3000  # with fewer, validation says little, and a large committee is safer
+_FEW_ROWS = 3000  # with fewer, validation says little, and trials are cheap
 _TRIALS = 240
 _OVERDRIVE = 1.5
 _MOST_MONOMIALS = 700
@@ -61,7 +61,7 @@ def plan_driven(data: Character, horizon: int | None, seconds: float | None) -> 
         },
         "search": {
             "strategy": "evolution",
-            "trials": _TRIALS,
+            "trials": _TRIALS * (2 if rows < _FEW_ROWS else 1),
             "every_family": True,
             "committee": 40 if rows < _FEW_ROWS else 20,
             "blend": 0.5,

@@ -65,7 +65,8 @@ def refit_committee(
         replace(grid_points(config, family)[0], family=entry["family"]): entry["error"]
         for family, entry in zip(config.family, entries, strict=True)
     }
-    seats = Seats(errors, dict(zip(errors, committee.weights, strict=False)), committee.blend)
+    weights = dict(zip(errors, committee.weights, strict=False))
+    seats = Seats(errors, weights, committee.blend, are_refitted=True)
     with threadpool_limits(1):
         call = Evaluator(config, source).call
         return train_committee(seats, config, call, _NOT_SEARCHED).model

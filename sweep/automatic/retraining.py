@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.forcing import selected
+from core.forcing import are_parameters, selected
+from core.scoring.free_runs import training_error
 from sweep.automatic.row_choice import forecast_errors
 from sweep.experiment.points import Point
 from sweep.experiment.work import Member
@@ -24,6 +25,8 @@ _SMALL = 0.1  # standard deviations: a training with a smaller error has not
 class Retrained(NamedTuple):
     model: StoredModel
     error: float  # of a few forecasts of the last validation, so of no held-out row
+    # Of a driven model's free runs along its own training rows. It is 1 for any other model.
+    fitted_error: float
 
     def has_failed(self, searched_error: float) -> bool:
         return self.error > max(_SMALL, _FAILING * searched_error)
@@ -39,4 +42,12 @@ def retrain(evaluator: Evaluator, order: tuple[Member, Point]) -> Retrained | No
     histories, truth = (values[:_FORECASTS] for values in evaluator.tests(last_validation))
     forcing = selected(evaluator.forcing(last_validation), slice(_FORECASTS))
     errors = forecast_errors(model, histories, truth, forcing, model.trained.scaling.scale)
-    return Retrained(model, float(np.exp(np.log(errors).mean())) if errors.size else 0.0)
+    error = float(np.exp(np.log(errors).mean())) if errors.size else 0.0
+    training = evaluator.training(member)
+    if training.forcing is None or are_parameters(training.forcings).all():
+        return Retrained(model, error, 1.0)
+    steps = evaluator.source.ensemble.forecast_steps
+    trained = model.trained
+    return Retrained(
+        model, error, training_error(trained.forecaster, training, steps, trained.bounds)
+    )

@@ -31,6 +31,7 @@ _GOING_ON = 0.35  # the share of a generation that meets every member
 _BETAS_GOING_ON = 2
 _PARENTS = 6  # of each family
 _NEWCOMERS = 0.25  # the share of a later generation that has no parent
+_OWN_PARENTS = 0.6  # with `every_family`, the share that stays in the family whose turn it is
 _STEP = 0.12  # a child's standard deviation from its parent, along an axis
 _LAST_SHARE = 0.2  # of the trials, at the most, for the last round
 _LAST_OF_A_FAMILY = 2
@@ -235,6 +236,8 @@ class Evolution(Strategy):
         """Draw a newcomer of this family, or more likely a child of one of the parents."""
         rng = self._rng
         places = rng.random(len(self._drawn_keys(family)))
+        if self._config.search.every_family and rng.random() < _OWN_PARENTS:
+            parents = [parent for parent in parents if parent.family is family]
         if parents and rng.random() > _NEWCOMERS:
             parent = parents[int(len(parents) * rng.random() ** 2)]
             near = np.clip(rng.normal(parent.places, _STEP), 0, 1)
