@@ -25,6 +25,8 @@ _ROWS_AN_INPUT = 10
 _NO_RESERVOIR = {"nodes": 0} | {key: DEFAULTS[key] for key in ("input_scale", "bias_scale")}
 _ROUGH = Betas("normal", [-12, -4], [-7, -6, -5, -4, -3, -2, -1])
 _EXACT = Betas("qr", [-22, -7], [-14, -10, -7, -5, -3])
+_SCALES = (0.02, 1.5)
+_GENTLE_SCALES = (0.04, 0.4)  # at which the nodes are nearly linear
 _GRID = 8  # values of Tikhonov's β
 _REMEMBERED_STEPS = 16  # for LMNT, since a driven system's memory is often long
 _NO_FEEDBACK = {"feedback": False}
@@ -81,26 +83,23 @@ def _families(data: Character, sync_steps: int) -> list[Table]:
         most = max(1, min(int(share * most_inputs / values_a_row), sync_steps))
         return {"delays": log_range(min(least, most), most)}
 
-    links = {
-        "spectral_radius": {"linear": [0.3, 1.15]},
-        "leak_rate": log_range(float(np.clip(0.5 / data.pace, 0.02, 0.5)), 1),
-    }
-    scales = {"input_scale": log_range(0.02, 1.5), "forcing_scale": log_range(0.02, 1.5)}
+    least_leak = float(np.clip(0.5 / data.pace, 0.02, 0.5))
+    links = {"spectral_radius": {"linear": [0.3, 1.15]}, "leak_rate": log_range(least_leak, 1)}
+    alone = _NO_FEEDBACK | {"input_scale": log_range(*_SCALES)}
+    scales = {"input_scale": log_range(*_SCALES), "forcing_scale": log_range(*_SCALES)}
+    gentle = {"input_scale": log_range(*_GENTLE_SCALES), "spectral_radius": {"linear": [0.2, 0.8]}}
     designs = {
         "cubic": _polynomial(data, 3, both, delays(both, 2)),
-        "memory-no-feedback": _NO_FEEDBACK
-        | links
-        | delays(forcing, 1, 0.25)
-        | {"input_scale": scales["input_scale"]},
-        "delays": {"spectral_radius": 0} | scales | delays(both, 1, 0.5),
         "memory": links | scales | delays(both, 1, 0.1),
+        "memory-no-feedback": links | alone | delays(forcing, 1, 0.25),
+        "delays": {"spectral_radius": 0} | scales | delays(both, 1, 0.5),
+        "gentle-memory": links | gentle | delays(both, 1, 0.05),
         "quadratic": _polynomial(data, 2, both, delays(both, 2)),
         "quadratic-no-feedback": _polynomial(data, 2, forcing, delays(forcing, 8) | _NO_FEEDBACK),
-        "quintic": _polynomial(data, 5, both, delays(both, 1, 0.5)),
-        "delays-no-feedback": {"spectral_radius": 0, "input_scale": scales["input_scale"]}
-        | _NO_FEEDBACK
-        | delays(forcing, 2),
+        "delays-no-feedback": {"spectral_radius": 0} | alone | delays(forcing, 2),
     }
+    if not data.may_need_filter:  # fitted to rough data, it goes wild between the rows
+        designs["quintic"] = _polynomial(data, 5, both, delays(both, 1, 0.5))
     return [
         _with_betas(data, name, design, sync_steps) for name, design in designs.items() if design
     ]
