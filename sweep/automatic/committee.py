@@ -29,6 +29,7 @@ from sweep.worker.evaluator import Evaluator
 Caller = Callable[[list[Call]], list[Any]]
 Pairs = dict[Point, tuple[StoredModel, StoredModel]]  # to be judged, and to be handed over
 
+_OVERFITTED = 0.5  # a share of the error in validation
 _RANGES = RowRange.BEFORE_HELD_OUT, RowRange.ALL
 _NOTHING_VALIDATED = "no model has been validated yet; give the search more time"
 _CUT_SHORT = "The search stopped about {:.0%} of the way, so this is its best so far.\n"
@@ -41,6 +42,15 @@ class Seats(NamedTuple):
     weights: dict[Point, float]
     blend: float
     are_refitted: bool = False  # whether the weights are an earlier committee's, which stay
+
+    def weight(self, point: Point, fitted_error: float | None) -> float:
+        """Weigh a driven model by its runs along its training rows, unless it is overfitted.
+
+        Validation has chosen the seats, and so flatters some of them by chance.
+        """
+        if fitted_error is None or self.are_refitted:
+            return self.weights[point]
+        return max(fitted_error, _OVERFITTED * self.errors[point]) ** -2
 
 
 class Judged(NamedTuple):
@@ -89,9 +99,7 @@ def train_committee(
         found = _on_all_sites(found, call, choice)
     if not found:
         raise RunError(_NOTHING_VALIDATED)
-    weights = np.array([seats.weights[point] for point in found])
-    if not seats.are_refitted:  # a few blocks of validation can miss where a driven model errs
-        weights /= [sound[point][0].fitted_error for point in found]
+    weights = np.array([seats.weight(point, sound[point][0].fitted_error) for point in found])
     judged, delivered = (
         committee_of([one.trained for one in each], weights / weights.sum(), seats.blend)
         for each in zip(*found.values(), strict=True)

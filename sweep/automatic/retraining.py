@@ -25,8 +25,8 @@ _SMALL = 0.1  # standard deviations: a training with a smaller error has not
 class Retrained(NamedTuple):
     model: StoredModel
     error: float  # of a few forecasts of the last validation, so of no held-out row
-    # Of a driven model's free runs along its own training rows. It is 1 for any other model.
-    fitted_error: float
+    # Of a driven model's free runs along its own training rows. Other models have none.
+    fitted_error: float | None
 
     def has_failed(self, searched_error: float) -> bool:
         return self.error > max(_SMALL, _FAILING * searched_error)
@@ -45,7 +45,7 @@ def retrain(evaluator: Evaluator, order: tuple[Member, Point]) -> Retrained | No
     error = float(np.exp(np.log(errors).mean())) if errors.size else 0.0
     training = evaluator.training(member)
     if training.forcing is None or are_parameters(training.forcings).all():
-        return Retrained(model, error, 1.0)
+        return Retrained(model, error, None)
     steps = evaluator.source.ensemble.forecast_steps
     trained = model.trained
     return Retrained(
