@@ -21,7 +21,7 @@ USE_PHYSICS = Parameter(
     "use_physics",
     "auto",
     'Whether the readout corrects the physics, if there is any: true, false, or "auto" for those '
-    "channels in which the physics explains more of the training steps than a linear fit does.",
+    "channels in which the physics gets about right what a linear fit misses.",
     Domain.choice("auto", "true", "false"),
 )
 

@@ -17,6 +17,7 @@ _MOST_STEPS = 2000  # on which the physics is tried
 _MOST_VALUES = 2_000_000
 _STEPS_A_WEIGHT = 4  # of the linear fit
 _CLEARLY = 3.0  # standard errors
+_ABOUT = 1.35  # the factor by which the physics may be too strong or too weak
 _ROUNDING = 1e-24  # a mean square in standardized units
 
 
@@ -46,26 +47,25 @@ def with_physics(network: Network, training: TrainingSet, values: Values) -> Net
 
 
 def _where_physics_helps(hybrid: Network, training: TrainingSet) -> Bools:
-    """Say for each channel whether the physics clearly leaves less to learn than there is without.
+    """Say for each channel whether the physics clearly leaves less to learn, and is about right.
 
-    What a linear fit explains does not count, since any readout has that.
+    What a linear fit explains does not count, since any readout has that. Physics that is far too
+    strong or too weak can explain much, and still be harder to correct than to do without.
     """
     present, following = _some_steps(hybrid, training)
     channels = following.shape[1]
     with np.errstate(all="ignore"):
         stepped = hybrid.physics_part(present) + hybrid.target.scheme.kept * present[:, :channels]
-        missed = following - stepped
-        is_finite = np.isfinite(np.sum(missed**2, axis=0))
-    without, with_it = (
-        _unexplained(present, targets) ** 2
-        for targets in (following, np.where(is_finite, missed, 0.0))
-    )
-    gains = np.where(is_finite, without - with_it, -1.0)
+        stepped = np.where(np.isfinite(np.sum(stepped**2, axis=0)), stepped, 0.0)
+    true, known = (_unexplained(present, targets) for targets in (following, stepped))
+    products = np.array([true**2 - (true - known) ** 2, true * known, known**2])
     sites = hybrid.arrangement.sites
     if isinstance(sites, Tiling):  # tiles may share a readout, so a variable's sites go together
-        by_variable = gains.reshape(len(gains), sites.space.variables, -1)
-        gains = by_variable.mean(axis=2).repeat(by_variable.shape[2], axis=1)
-    return gains.mean(axis=0) > _CLEARLY * gains.std(axis=0) / np.sqrt(len(gains)) + _ROUNDING
+        by_variable = products.reshape(3, len(true), sites.space.variables, -1)
+        products = by_variable.mean(axis=3).repeat(by_variable.shape[3], axis=2)
+    gain, overlap, size = products.mean(axis=1)
+    is_clear = gain > _CLEARLY * products[0].std(axis=0) / np.sqrt(len(true)) + _ROUNDING
+    return is_clear & (size / _ABOUT < overlap) & (overlap < size * _ABOUT)
 
 
 def _some_steps(network: Network, training: TrainingSet) -> tuple[Floats, Floats]:

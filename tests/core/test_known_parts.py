@@ -210,6 +210,7 @@ def test_with_a_stride_the_physics_steps_as_often():
         lambda rows, forcing: np.nan * rows,
         lambda rows, forcing: np.sin(1000 * rows),
         lambda rows, forcing: -physics(rows, forcing),
+        lambda rows, forcing: 1.8 * physics(rows, forcing),
     ],
 )
 def test_useless_physics_leaves_the_model_as_it_is_without(useless):

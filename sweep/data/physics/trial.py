@@ -11,8 +11,8 @@ from sweep.data.physics.steps import KnownPhysics
 from sweep.errors import InputError
 
 UNUSED_PHYSICS = (
-    "the physics is not used, since it explains no more of the training steps than a linear fit "
-    "does. Check its step and its units, or insist with use_physics=True."
+    "the physics is not used, since it does not get about right what a linear fit of the steps "
+    "misses. Check its step and its units, or insist with use_physics=True."
 )
 
 _ROWS = 7
