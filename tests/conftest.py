@@ -35,6 +35,8 @@ FIRST_FILES = [
     "models/test_models.py",
     "search/test_races.py",
     "auto/test_auto.py",
+    "auto/test_forced.py",
+    "models/test_physics.py",
 ]
 
 

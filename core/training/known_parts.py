@@ -18,6 +18,7 @@ _MOST_VALUES = 2_000_000
 _STEPS_A_WEIGHT = 4  # of the linear fit
 _CLEARLY = 3.0  # standard errors
 _ABOUT = 1.35  # the factor by which the physics may be too strong or too weak
+_FAR_OFF = 2.0  # the most that its error may be, in true steps
 _ROUNDING = 1e-24  # a mean square in standardized units
 
 
@@ -49,8 +50,8 @@ def with_physics(network: Network, training: TrainingSet, values: Values) -> Net
 def _where_physics_helps(hybrid: Network, training: TrainingSet) -> Bools:
     """Say for each channel whether the physics clearly leaves less to learn, and is about right.
 
-    What a linear fit explains does not count, since any readout has that. Physics that is far too
-    strong or too weak can explain much, and still be harder to correct than to do without.
+    What a linear fit explains does not count, since any readout has that. Physics that is far off can
+    explain much, and still be harder to correct than to do without.
     """
     present, following = _some_steps(hybrid, training)
     channels = following.shape[1]
@@ -58,14 +59,19 @@ def _where_physics_helps(hybrid: Network, training: TrainingSet) -> Bools:
         stepped = hybrid.physics_part(present) + hybrid.target.scheme.kept * present[:, :channels]
         stepped = np.where(np.isfinite(np.sum(stepped**2, axis=0)), stepped, 0.0)
     true, known = (_unexplained(present, targets) for targets in (following, stepped))
-    products = np.array([true**2 - (true - known) ** 2, true * known, known**2])
+    missed, moved = (
+        (steps - steps.mean(axis=0)) ** 2
+        for steps in (following - stepped, following - present[:, :channels])
+    )
+    products = np.array([true**2 - (true - known) ** 2, true * known, known**2, missed, moved])
     sites = hybrid.arrangement.sites
     if isinstance(sites, Tiling):  # tiles may share a readout, so a variable's sites go together
-        by_variable = products.reshape(3, len(true), sites.space.variables, -1)
+        by_variable = products.reshape(len(products), len(true), sites.space.variables, -1)
         products = by_variable.mean(axis=3).repeat(by_variable.shape[3], axis=2)
-    gain, overlap, size = products.mean(axis=1)
+    gain, overlap, size, error, step = products.mean(axis=1)
     is_clear = gain > _CLEARLY * products[0].std(axis=0) / np.sqrt(len(true)) + _ROUNDING
-    return is_clear & (size / _ABOUT < overlap) & (overlap < size * _ABOUT)
+    has_right_size = (size / _ABOUT < overlap) & (overlap < size * _ABOUT)
+    return is_clear & has_right_size & (error < _FAR_OFF**2 * step)
 
 
 def _some_steps(network: Network, training: TrainingSet) -> tuple[Floats, Floats]:
