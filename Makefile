@@ -39,6 +39,8 @@ rivals: .venv/dev.stamp
 	  OpenReservoirComputing==0.4.0 xesn==0.2.2 hyperopt
 	$(BIN)/python -m benchmarks.rivals
 	$(if $(DATA),$(BIN)/python -m benchmarks.automatic $(DATA) reservoirpy)
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps sysidentpy==0.9.0
+	$(if $(DATA),$(BIN)/python -m benchmarks.forced $(DATA) --rivals silverbox tanks narma)
 
 # Real SLURM, PostgreSQL and clusters. See docs/development.md for what they need.
 drills: .venv/dev.stamp

@@ -50,8 +50,8 @@ def with_physics(network: Network, training: TrainingSet, values: Values) -> Net
 def _where_physics_helps(hybrid: Network, training: TrainingSet) -> Bools:
     """Say for each channel whether the physics clearly leaves less to learn, and is about right.
 
-    What a linear fit explains does not count, since any readout has that. Physics that is far off can
-    explain much, and still be harder to correct than to do without.
+    What a linear fit explains does not count, since any readout has that. Physics that is far off
+    can explain much, and still be harder to correct than to do without.
     """
     present, following = _some_steps(hybrid, training)
     channels = following.shape[1]
