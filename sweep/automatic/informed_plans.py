@@ -20,7 +20,6 @@ from sweep.readers.dataset import Dataset
 # With small weights a model is nearly linear in a parameter, and so holds beyond its few values.
 _PARAMETER_SCALES = (0.003, 0.1)
 _LEAST_VALUES = 3  # of the parameters, for validation to leave some out
-_FORCED_BOUNDS = 1.0
 
 logger = logging.getLogger("sweep")
 
@@ -32,7 +31,7 @@ def with_forcing_allowed_for(plan: Table, data: Character) -> Table:
         for family in plan["family"]
         if family["name"] != "strides"
     ]
-    plan = plan | {"family": families, "reservoir": plan["reservoir"] | {"bounds": _FORCED_BOUNDS}}
+    plan = plan | {"family": families}
     if data.parameter_values < _LEAST_VALUES:
         return plan
     return plan | {

@@ -59,7 +59,10 @@ class Found(NamedTuple):
         committee = self.model.settings["committee"]
         best = {key: value for key, value in committee[0].items() if key not in ("family", "error")}
         best["sync_steps"] = self.model.settings["sync_steps"]
+        if self.model.forcing:
+            best["forcing"] = list(self.model.forcing)
         arguments = ", ".join(f"{key}={_as_python(value)}" for key, value in best.items())
+        arguments += ", physics=physics" * (self.model._stored.physics is not None)
         return (
             f"# The search, for `sweep run`:\n{self.config}\n\n"
             f"# Its best single model, of a committee of {len(committee)}:\n"

@@ -18,6 +18,7 @@ from sweep.objectives.ranks import Row
 from sweep.report import predictions
 from sweep.report.checks import all_tables
 from sweep.report.drawing import STYLE, Picture
+from sweep.report.known import known_sentences
 from sweep.report.presentations import presentation_of
 from sweep.results.analyses import TRUTH, Truth, stored_analyses
 from sweep.results.folder import Store
@@ -84,6 +85,7 @@ def write_report(
         store=store,
         points=len(rows),
         took=duration(store.manifest.effort.wall_seconds),
+        known=known_sentences(store.config),
         tables=all_tables(store, rows),
         sections=sections,
         config=tomli_w.dumps(store.config.as_table()),

@@ -44,7 +44,7 @@ def test_a_forced_committee_does_all_that_a_committee_does(model, tmp_path, capl
     past, future = RECORD[:300], RECORD[300:]
     forecast = model.forecast(past, 300, forcing=future)
     low, high = model.band(past, 300, forcing=future)
-    assert 0.8 < np.mean((low <= future[["angle"]]) & (future[["angle"]] <= high))
+    assert np.mean((low <= future[["angle"]]) & (future[["angle"]] <= high)) > 0.8
     assert np.mean(high - low) < 0.5 * RECORD["angle"].std()
     assert np.std(model.paths(past, 300, 4, forcing=future) - forecast) < 0.3 * forecast.std()
     assert model.lyapunov_exponents(past, 1, 400)[0][0] < 0

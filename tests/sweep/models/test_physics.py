@@ -17,7 +17,7 @@ from sweep.data.opening import open_source
 from sweep.errors import InputError
 from sweep.tracking import pyfunc
 from tests import flows
-from tests.support import assert_same_numbers, command, run_inline, small
+from tests.support import assert_same_numbers, run_inline, small
 
 RUNS = flows.trajectories(flows.FineLorenz63(dt=0.1), 9, 400)
 SERIES = RUNS[0]
