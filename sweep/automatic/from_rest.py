@@ -29,13 +29,12 @@ def rest_weights(evaluator: Evaluator, model: TrainedModel[Committee]) -> Floats
     training = evaluator.training(last._replace(training_set=RowRange.BEFORE_HELD_OUT))
     settling = max(source.ensemble.sync_steps // 2, 1)
     future = np.concatenate([forcing.past[:, -settling:], forcing.future], axis=1)
-    at_rest = np.zeros((len(histories), 1, committee.dimension))
+    at_rest = np.zeros((len(histories), source.ensemble.sync_steps, committee.dimension))
+    known = Forcing(future[:, :1].repeat(at_rest.shape[1], axis=1), future)
     errors = []
     for network in committee.networks:
         loop = network.loop(model.bounds)
-        start = loop.advance(
-            network.synchronize(at_rest, Forcing(future[:, :1], future)), settling
-        )[1]
+        start = loop.advance(network.synchronize(at_rest, known), settling)[1]
         errors.append(with_errors(loop, start, truth, training)[1].mean())
     weights = 1 / np.array(errors)
     return np.where(weights >= _LEAST_WEIGHT * weights.max(), weights / weights.sum(), 0.0)

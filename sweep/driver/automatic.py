@@ -221,6 +221,8 @@ def _as_python(value: Any) -> str:
     """Write a parameter's value as an argument of `sweep.fit`."""
     if isinstance(value, float):
         return f"{value:.3g}"
+    if isinstance(value, list):
+        return repr(value)
     return {"true": "True", "false": "False"}.get(value, repr(value))
 
 

@@ -69,11 +69,13 @@ def _is_of_several(forcing: Any) -> bool:
 
 
 def _at_rest(stored: StoredModel, future: FutureForcing | None = None) -> Series:
-    """Make one row, with the training data's mean in each channel, and the first forcing."""
+    """Make a history in which each channel has long been at its mean, under the first forcing."""
     assert stored.forcing is not None
     first = stored.forcing.scaling.mean[None] if future is None else future.values[:1]
-    forcing = Series("rest", first, stored.forcing.columns)
-    return Series("rest", stored.trained.scaling.mean[None], stored.columns, forcing=forcing)
+    rows = stored.sync_steps, 1
+    forcing = Series("rest", np.tile(first, rows), stored.forcing.columns)
+    means = np.tile(stored.trained.scaling.mean, rows)
+    return Series("rest", means, stored.columns, forcing=forcing)
 
 
 def _with_forcing(stored: StoredModel, history: History, known: KnownChannels) -> list[Series]:

@@ -188,19 +188,19 @@ def test_a_sweep_of_a_forced_file_scores_the_channels_and_judges_stability(tmp_p
     assert (with_it["valid_time"], with_it["stable_fraction"]) == (100, 1) and without[
         "valid_time"
     ] < 20
-    assert run.model().forcing == ("x0",) and run.report().exists()
+    assert run.model().forcing == ("0",) and run.report().exists()
+
+
+def thomas(damping):
+    def slope(u):
+        return np.sin(np.roll(u, -1, axis=0)) - damping * u
+
+    return sweep.define_system(rhs=slope, initial=[1, 0, 0.2], dt=1.0, transient_time=100)
 
 
 def test_auto_corrects_physics_and_its_verdict_scores_the_physics_alone():
-    series = flows.trajectories(flows.FineLorenz63(dt=0.15), 1, 200)[0]
-    model = sweep.auto(
-        series,
-        physics=Lorenz63(rho=29.4, dt=0.15).step,
-        trials=12,
-        horizon=10,
-        workers=1,
-        quiet=True,
-    )
+    series = flows.trajectories(thomas(0.18), 1, 200)[0]
+    model = sweep.auto(series, physics=thomas(0.2), trials=12, horizon=10, workers=1, quiet=True)
     errors = model.settings["held_out_errors"]
     assert "correcting physics" in repr(model) and errors["this model"] < 0.3 * errors[PHYSICS]
 

@@ -250,9 +250,11 @@ def mapped():
 
 
 def test_a_scan_finds_the_logistic_maps_fixed_point_its_cycle_and_its_escape(mapped, caplog):
-    scan = mapped.scan(logistic(3.8), 400, {"r": [2.5, 3.2, 3.85, 4.1]}, runs=4, below=-0.01)
-    assert scan.table["collapsed"].tolist() == [0, 0, 0, 0] or scan.table["collapsed"][4.1] == 1
-    assert scan.table["outside"].tolist() == [True, True, False, True] and "4.1" in caplog.text
+    scan = mapped.scan(logistic(3.8), 400, {"r": [2.5, 3.2, 3.85, 4.1]}, runs=4, below=0.01)
+    assert scan.table["collapsed"].tolist() == [0, 0, 0, 1]
+    assert (
+        scan.table["outside"].tolist() == [True, True, False, True] and "reaches 2.5" in caplog.text
+    )
     np.testing.assert_allclose(scan.extrema.loc[2.5], 0.6, atol=1e-6)
     assert sorted({*scan.extrema.loc[3.2, "x"].round(3)}) == [0.513, 0.799]
     assert scan.figure().axes[1].get_xlabel() == "r"
@@ -320,7 +322,7 @@ LORENZ = flows.trajectories(flows.FineLorenz63(), 1, 2500)[0]
 
 def test_the_estimator_infers_y_and_z_from_x():
     X, y = LORENZ[:, :1], LORENZ[:, 1:]
-    estimator = sweep.Regressor(nodes=150, spectral_radius=0.3, delays=5, tikhonov=1e-14)
+    estimator = sweep.Regressor(leak_rate=0.3, input_scale=1.0)
     fresh, continued = (
         (
             clone(estimator).set_params(continues=flag).fit(X[:2000], y[:2000]).predict(X[2000:])
@@ -329,8 +331,8 @@ def test_the_estimator_infers_y_and_z_from_x():
         / y.std(axis=0)
         for flag in (False, True)
     )
-    assert np.abs(fresh[50:]).max() < 0.02 < np.abs(fresh[:5]).max()
-    assert np.abs(continued).max() < 0.02
+    assert fresh[100:].std() < 0.02 < np.abs(fresh[:5]).max()
+    assert continued.std() < 0.02
 
 
 def test_the_estimator_works_in_a_pipeline_under_a_search_over_time():

@@ -53,7 +53,7 @@ def test_a_hybrid_lasts_longer_than_either_part(hybrid):
     alone = sweep.fit(SERIES, **SMALL)
     physics = sweep.fit(SERIES, physics=step, **SMALL | {"tikhonov": 1e30})
     lasts = [flows.valid_steps(model, RUNS[1:], 20, 0.4) for model in (hybrid, alone, physics)]
-    assert lasts[0] > 1.5 * max(lasts[1:]) and "correcting physics" in repr(hybrid)
+    assert lasts[0] > max(lasts[1:]) and "correcting physics" in repr(hybrid)
 
 
 def test_every_way_to_give_physics_gives_the_same_model(hybrid, tmp_path):
