@@ -40,6 +40,11 @@ class Recording:
         return [] if self.forcing is None else np.split(self.forcing, self.joins)
 
     @property
+    def is_driven(self) -> bool:
+        """Whether some of its forcing varies in time, and so is no parameter."""
+        return self.forcing is not None and not are_parameters(self.forcings).all()
+
+    @property
     def with_forcings(self) -> list[tuple[Floats, Forcing | None]]:
         """Each trajectory, with its forcing as that of a single run."""
         return list(zip_longest(self.trajectories, map(Forcing.of_series, self.forcings)))

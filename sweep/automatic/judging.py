@@ -60,15 +60,13 @@ def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, V
     errors |= {name: simple.pop(name).transpose(1, 0, 2) - truth for name in list(simple)}
     horizons = min(max(source.held_rows / steps, 1), len(histories))
     longest = max(source.trajectories, key=lambda series: len(series.values))
-    record = record_band(
-        training.standardize(longest.values),
-        longest.measured,
-        errors[MODEL],
-        errors,
-        horizons=horizons,
-        reach=reach,
-    )
-    band = replace(Band.fit(errors[MODEL], spreads, horizons), record=record)
+    band = Band.fit(errors[MODEL], spreads, horizons)
+    if not training.is_driven:  # the errors of forecasts that lack the forcing would say nothing
+        rows = training.standardize(longest.values)
+        record = record_band(
+            rows, longest.measured, errors[MODEL], errors, horizons=horizons, reach=reach
+        )
+        band = replace(band, record=record)
 
     starts = np.unique(np.arange(_SHOWN_FORECASTS) * len(histories) // (_SHOWN_FORECASTS + 1))
     with_values = np.setdiff1d(np.arange(source.dimension), model.mask.blank)

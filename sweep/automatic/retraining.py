@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.forcing import are_parameters, selected
+from core.forcing import selected
 from core.scoring.free_runs import training_error
 from sweep.automatic.row_choice import forecast_errors
 from sweep.experiment.points import Point
@@ -44,7 +44,7 @@ def retrain(evaluator: Evaluator, order: tuple[Member, Point]) -> Retrained | No
     errors = forecast_errors(model, histories, truth, forcing, model.trained.scaling.scale)
     error = float(np.exp(np.log(errors).mean())) if errors.size else 0.0
     training = evaluator.training(member)
-    if training.forcing is None or are_parameters(training.forcings).all():
+    if not training.is_driven:
         return Retrained(model, error, None)
     steps = evaluator.source.ensemble.forecast_steps
     trained = model.trained

@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.models.simple.registry import BASELINES
 from core.scoring.comparison import surest_factor
+from core.scoring.informed_baselines import LINEAR, PHYSICS
 from sweep.results.analyses import Record
 from sweep.results.folder import Store
 
@@ -76,7 +77,7 @@ class Verdict(Record):
         name = min(errors, key=errors.__getitem__)
         best = errors[name]
         skilful = _SKILL * errors["the mean"]
-        argument = f' simple="{_KINDS[name]}" gives that as the model.' if name in _KINDS else ""
+        argument = self._how_to_get(name)
         if not (own < skilful or best < skilful):
             is_behind = own > best * (1 + _SAME)
             return self._no_skill + f" The least error was of {name}.{argument}" * is_behind
@@ -124,6 +125,16 @@ class Verdict(Record):
     @property
     def _counted_horizons(self) -> str:
         return f"{self.horizons} independent horizon{'s' * (self.horizons > 1)}"
+
+    def _how_to_get(self, name: str) -> str:
+        """Give the sentence on the argument with which `auto` hands over this simple forecast."""
+        if name == LINEAR:
+            return " nodes=0 with polynomial=0 searches such models alone."
+        if name not in _KINDS:
+            return ""
+        is_informed = LINEAR in self.table or PHYSICS in self.table
+        condition = "On the channels alone, with no forcing or physics, " * is_informed
+        return f' {condition}simple="{_KINDS[name]}" gives that as the model.'
 
     def _shows(self, better: str, worse: str, factor: float = 1) -> bool:
         """Say whether the horizons show that one error is more than `factor` times another."""

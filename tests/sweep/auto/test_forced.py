@@ -213,3 +213,12 @@ def test_useless_physics_leaves_autos_forecast_as_it_is_without(caplog):
     )
     assert "the physics is not used" in caplog.text and PHYSICS in given.verdict
     np.testing.assert_allclose(given.forecast(series, 10), alone.forecast(series, 10), atol=1e-9)
+
+
+def test_the_verdicts_advice_gives_linear_models_with_the_forcing():
+    model = sweep.auto(
+        RECORD, forcing="torque", nodes=0, polynomial=0, trials=6, workers=1, quiet=True
+    )
+    assert all(repr(member).startswith("<Model: linear features") for member in model.members)
+    errors = model.settings["held_out_errors"]
+    assert errors["this model"] < 1.2 * errors[LINEAR]
