@@ -11,7 +11,7 @@ import numpy as np
 from core.arrays import Floats, in_unit, safe_unit
 from core.forcing import are_parameters
 from core.space import Space
-from core.transforms.adjustments.modes import leading_modes
+from sweep.automatic.mode_counts import LARGE_FIELD, possible_mode_counts, worthwhile_mode_counts
 from sweep.automatic.pilot import MOST_DENSE, Pilot, run_pilot
 from sweep.automatic.record_traits import RecordTraits, record_traits
 from sweep.data.blocks import parameter_ranks
@@ -20,7 +20,6 @@ from sweep.readers.dataset import Dataset
 from sweep.readers.times.stamps import calendar_periods
 
 LEAST_NETWORK_ROWS = 60  # on fewer, only simple forecasts are tried
-LARGE_FIELD = 256  # channels, from which tiles are dear
 SAMPLED_SITES = 1024
 
 _MOST_SAMPLED = 4_000_000  # values, from which the traits are read
@@ -34,19 +33,10 @@ _SMALL_SEARCH = 400_000  # rows times trials
 _FEW_RECORD_VALUES = 10_000
 _FEW_FIELD_VALUES = 1_000_000
 _FEW_RECORD_TRIALS = 60
-_LONG_SEASON = 100  # rows, which a reservoir's memory hardly spans
-_CLEAR_CYCLES = 8
 _SHOWS_LINEARITY = 300  # rows
 _MOST_UNSAMPLED = 4096  # sites
 _MOST_UNSAMPLED_VALUES = 4_000_000
 _MOST_TILED = 40_000  # sites
-_MODE_COUNTS = (2, 4, 8, 16, 32, 64)
-_MOST_COUNTS = 5
-_EARLIER_SHARE = 0.75
-# Shares of the variance. Modes are tried on a rough field if they lose at most this besides noise:
-_ROUGH_LOSS = 0.25
-_SMOOTH_LOSS = 1e-3
-_NO_LOSS = 1e-10
 
 
 class Character(NamedTuple):
@@ -81,20 +71,16 @@ class Character(NamedTuple):
         if traits.has_calendar_season:
             return True
         if self.space.dimension > MOST_DENSE:
-            return self.is_noisy and (self.space.dimension > LARGE_FIELD or self.is_trending)
+            return self.is_noisy and (self.space.dimension > LARGE_FIELD or traits.mostly_trends)
         # A few rows of several channels cannot show that their dynamics are linear.
-        return self.space.dimension == 1 or self.rows >= _SHOWS_LINEARITY or self.is_trending
+        return self.space.dimension == 1 or self.rows >= _SHOWS_LINEARITY or traits.mostly_trends
 
     @property
     def needs_adjusting(self) -> bool:
         """Whether it is a record, or dynamics on top of a clear trend or a clear, long season."""
         if self.is_record or self.is_informed or self.space.dimension > MOST_DENSE:
             return self.is_record
-        traits = self.traits
-        is_long = any(_LONG_SEASON < one < self.longest / _CLEAR_CYCLES for one in traits.seasons)
-        return (
-            self.is_trending or traits.has_dated_season or (traits.has_calendar_season and is_long)
-        )
+        return self.is_trending or self.traits.has_clear_season
 
     @property
     def noise(self) -> float:
@@ -145,7 +131,7 @@ def character_of(data: Dataset, *, may_sample: bool = True, has_physics: bool = 
         sampled = _character_of(data, sampled_sites(data, SAMPLED_SITES))
         if sampled.mode_counts or sites > _MOST_TILED:
             return sampled._replace(
-                mode_counts=sampled.mode_counts or _mode_counts(sampled.longest)
+                mode_counts=sampled.mode_counts or possible_mode_counts(sampled.longest)
             )
     return _character_of(data, None)
 
@@ -192,34 +178,10 @@ def _character_of(data: Dataset, sample: list[int] | None) -> Character:
         parameter_values=len(set(parameter_ranks(data.trajectories))) if are_alike else 1,
         is_driven=is_driven,
         traits=record_traits(rows, standardized, calendar_periods(series.dt, series.time_unit)),
-        mode_counts=_worthwhile_mode_counts(standardized, roughness),
+        mode_counts=worthwhile_mode_counts(standardized, roughness, is_rough=roughness > _NOISY),
         is_sampled=sample is not None,
         is_informed=False,
     )
-
-
-def _mode_counts(rows: int) -> list[int]:
-    return [count for count in _MODE_COUNTS if count <= rows / 2]
-
-
-def _worthwhile_mode_counts(standardized: Floats, roughness: float) -> list[int]:
-    """Give numbers of modes up to the one that keeps nearly all, or none if the most lose much.
-
-    The modes come from the earlier rows, and their loss from the later ones.
-    """
-    rows, channels = standardized.shape
-    counts = [count for count in _mode_counts(rows) if count <= channels / 2]
-    if channels <= MOST_DENSE or not counts:
-        return []
-    earlier, later = np.split(standardized, [int(_EARLIER_SHARE * rows)])
-    basis = leading_modes(earlier, counts[-1], lambda block, _: block)
-    kept = np.cumsum(np.sum((later @ basis.T) ** 2, axis=0)) / (np.sum(later**2) + 1e-300)
-    losses = [1 - kept[count - 1] for count in counts]
-    is_rough = roughness > _NOISY
-    if losses[-1] > (_ROUGH_LOSS + roughness**2 if is_rough else _SMOOTH_LOSS):
-        return counts if is_rough and channels > LARGE_FIELD else []
-    enough = next((n for n, loss in enumerate(losses) if loss < _NO_LOSS), len(counts))
-    return counts[: enough + 1][-_MOST_COUNTS:]
 
 
 def _roughness(values: Floats) -> float:

@@ -14,7 +14,11 @@ from sweep.automatic.pilot import MOST_DENSE
 _LEADING = 6  # modes, in which the seasons of many channels are sought
 _BLOCKS = 8
 _DRIFT = 0.25  # the share of the variance in the blocks' means, from which the level drifts
+_TRENDS = 0.3  # the share of the variance in straight lines
 _GROWTH = 1.25  # the ratio of a channel's ends, below which its logarithm is nearly itself
+_LONG = 100  # rows, which a reservoir's memory hardly spans
+_CLEAR_CYCLES = 8
+_STRONG = 0.2  # the share of the variance in a season's first harmonic
 
 _MOST_ROWS = 4000  # on which a linear and a nonlinear regression are compared
 _LEAST_ROWS = 60
@@ -35,8 +39,9 @@ _LUCK = 2.0  # over the root of the rows, by which those shares are lowered
 class RecordTraits(NamedTuple):
     seasons: tuple[float, ...] = ()  # in rows, the shortest first
     has_calendar_season: bool = False  # whether one is a day's, a week's or a year's usual length
-    has_dated_season: bool = False  # whether the data's own dates suggest one
+    has_clear_season: bool = False  # whether dates suggest one, or a long one is much of the series
     drifts: bool = False  # whether some channel's level does
+    mostly_trends: bool = False  # whether straight lines are much of all channels together
     may_multiply: bool = False  # whether some channel is positive, and spans enough for a logarithm
     is_nonlinear: bool = (
         False  # whether a nonlinear regression did clearly better than a linear one
@@ -51,6 +56,7 @@ def record_traits(rows: Floats, standardized: Floats, suggested: list[float]) ->
         series = standardized @ leading_modes(standardized, _LEADING, lambda block, _: block).T
     seasons = find_seasons(series, suggested)
     means = [block.mean(axis=0) for block in np.array_split(series, _BLOCKS)]
+    times = np.sqrt(3) * np.linspace(-1, 1, len(rows))
     least = rows.min(axis=0)
     is_dated = any(one in suggested for one in seasons)
     has_calendar_season = is_dated or any(one in USUAL_PERIODS for one in seasons)
@@ -63,12 +69,21 @@ def record_traits(rows: Floats, standardized: Floats, suggested: list[float]) ->
     return RecordTraits(
         seasons=seasons,
         has_calendar_season=has_calendar_season,
-        has_dated_season=is_dated,
+        has_clear_season=is_dated or any(_is_long_and_strong(latest, one) for one in seasons),
         drifts=bool((np.var(means, axis=0) > _DRIFT * series.var(axis=0)).any()),
+        mostly_trends=bool(np.mean((times @ standardized / len(times)) ** 2) > _TRENDS),
         may_multiply=not is_wide
         and bool(((least > 0) & (rows.max(axis=0) / _GROWTH > least)).any()),
         is_nonlinear=share < least_share,
     )
+
+
+def _is_long_and_strong(series: Floats, period: float) -> bool:
+    """Say whether a usual period has many rows, many cycles, and much of the variance."""
+    if period not in USUAL_PERIODS or not _LONG < period < len(series) / _CLEAR_CYCLES:
+        return False
+    wave = np.exp(2j * np.pi * np.arange(len(series)) / period)
+    return bool(2 * np.abs(wave @ series / len(series)).max() ** 2 > _STRONG)
 
 
 def _nonlinear_share(series: Floats, seasons: tuple[float, ...]) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from core.models.simple.base import history_rows
 from core.space import Space
-from sweep.automatic.character import LARGE_FIELD, LEAST_NETWORK_ROWS, SAMPLED_SITES, Character
+from sweep.automatic.character import LEAST_NETWORK_ROWS, SAMPLED_SITES, Character
 from sweep.automatic.driven_plan import plan_driven
 from sweep.automatic.families import (
     Table,
@@ -17,6 +17,7 @@ from sweep.automatic.families import (
 from sweep.automatic.filter_families import filter_families
 from sweep.automatic.given import longest_given_season, wants_networks, with_given
 from sweep.automatic.informed_plans import with_forcing_allowed_for
+from sweep.automatic.mode_counts import LARGE_FIELD
 from sweep.automatic.record_families import adjusted_families, simple_families
 from sweep.automatic.sizing import fitted_families
 from sweep.data.rolling import HELD_SHARE
