@@ -10,6 +10,7 @@ import numpy as np
 
 from core.arrays import Floats, Named
 from core.models import storage
+from core.models.network_storage import COMPOSED, PAPER
 from core.models.trained import TrainedModel
 from core.training.sets import TrainingSet
 from core.transforms.mask import Mask
@@ -109,11 +110,11 @@ def _lowest_format(model: StoredModel, arrays: Named) -> int:
     if arrays["architecture"] == storage.COMMITTEE and (has_limits or "record_weights" in arrays):
         return 3
     names = map(str, [arrays["architecture"], *arrays.get("member_kinds", [])])
-    if {storage.COMPOSED, storage.SIMPLE, storage.ADJUSTED}.intersection(names):
+    if {COMPOSED, storage.SIMPLE, storage.ADJUSTED}.intersection(names):
         return 3
     later_keys = (key for key in RESERVOIR_PARAMETERS if key not in POSITIONAL)
     is_plain = all(model.settings.get(key, DEFAULTS[key]) == DEFAULTS[key] for key in later_keys)
-    is_papers = arrays["architecture"] == storage.PAPER and len(model.shape) == 1
+    is_papers = arrays["architecture"] == PAPER and len(model.shape) == 1
     return 1 if is_plain and is_papers else 2
 
 
