@@ -48,6 +48,8 @@ nav:
       - auto.md
       - clean-data.md
       - noise.md
+      - forcing.md
+      - physics.md
       - large-systems.md
       - config.md
       - search.md
