@@ -20,6 +20,8 @@ CHECKS = {
     "4-own-data": "assert errors['forecast'] < errors['persistence'] / 2",
     "5-field": "assert errors[9] < 0.01 and 'periodic' in repr(model)",
     "6-noisy-data": "assert errors['denoised'] < errors['measured'] / 3",
+    "7-forced-record": "assert error < 0.03 and np.median(np.abs(reached - targets)) < 0.06",
+    "8-physics": "assert errors['the hybrid'][9] < errors['the physics alone'][9] / 3",
 }
 
 

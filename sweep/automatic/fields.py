@@ -87,7 +87,7 @@ def field_maps(evaluator: Evaluator, model: TrainedModel[Committee]) -> FieldMap
         return None
     history, truth = next(source.held_out_stretches())
     (own,) = adapted(model, history[None])
-    forcing = selected(source.test_forcing(RowRange.BEFORE_HELD_OUT), slice(1))
+    forcing = selected(source.test_forcing(False, RowRange.BEFORE_HELD_OUT), slice(1))
     steps = np.unique([0, len(truth) - 1])
     outputs, _ = own.loop().advance(own.start(history, forcing), len(truth))
     both = np.array([model.mask.backward(truth[steps]), own.to_rows(outputs[steps, 0])])

@@ -38,7 +38,7 @@ def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, V
     if not (steps := known_steps(futures)):
         raise InputError("the held-out rows are all gaps; remove them from the end of the data")
     training = evaluator.training(Member(Design(()), 0, RowRange.BEFORE_HELD_OUT))
-    forcing = source.test_forcing(RowRange.BEFORE_HELD_OUT)
+    forcing = source.test_forcing(False, RowRange.BEFORE_HELD_OUT)
     modes = modes_sentence(model, source)
     if source.whole is None:
         models = adapted(model, histories)

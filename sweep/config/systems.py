@@ -48,6 +48,12 @@ class _System(Section):
 
 class SimulatedSection(_System):
     observed: list[Annotated[int, Field(ge=0)]] | None = Field(None, min_length=1)
+    forcing: Any = None
+
+    @property
+    def forcing_keys(self) -> list[str | int]:
+        """The variables that are forcing, by name or number."""
+        return self.forcing if isinstance(self.forcing, list) else []
 
     @property
     def options(self) -> dict[str, Any]:
@@ -58,6 +64,7 @@ class SimulatedSection(_System):
 class BuiltInSection(SimulatedSection):
     """Later keys default to None, which leaves the identity of an earlier run folder as it was."""
 
+    forcing: list[str | int] | None = Field(None, min_length=1)
     train_at: dict[str, Annotated[list[float], Field(min_length=2, max_length=100)]] | None = Field(
         None, min_length=1, max_length=1
     )
@@ -104,8 +111,12 @@ class Lorenz63Section(BuiltInSection):
 
 class Lorenz96Section(BuiltInSection):
     sites: int = Field(40, ge=4, le=4096)
-    forcing: float = 8.0
+    forcing: float = 8.0  # type: ignore[assignment]  # F, which names no variables
     dt: float = Field(0.02, ge=1e-4, le=10)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return super().options | {"forcing": self.forcing}
 
 
 class GinzburgLandauSection(BuiltInSection):
@@ -147,9 +158,16 @@ class CustomSection(SimulatedSection):
         return self.physics if isinstance(self.physics, dict) and "kind" in self.physics else None
 
     @property
+    def forcing_keys(self) -> list[str | int]:
+        """Likewise, only a list of variables' names, such as ["x0"], is our `forcing`."""
+        keys = super().forcing_keys
+        return keys if all(re.fullmatch(r"x\d+", str(key)) for key in keys) else []
+
+    @property
     def options(self) -> dict[str, Any]:
-        is_argument = self.physics is not None and self.physics_table is None
-        return super().options | ({"physics": self.physics} if is_argument else {})
+        ours = {"physics": self.physics_table, "forcing": self.forcing_keys}
+        theirs = {key: getattr(self, key) for key, value in ours.items() if not value}
+        return super().options | {key: value for key, value in theirs.items() if value is not None}
 
     @property
     def folder(self) -> Path:

@@ -12,6 +12,7 @@ from sweep.data.blocks import open_validated
 from sweep.data.physics.opening import physics_of
 from sweep.data.physics.trial import TriedSteps, step_warnings
 from sweep.data.simulated import open_simulated
+from sweep.data.simulated_forcing import with_forcing
 from sweep.data.source import Source
 from sweep.data.splitting import Inputs, open_recorded, read_inputs
 from sweep.data.user_systems.sampled_steps import SampledSteps
@@ -34,7 +35,9 @@ def open_source(config: Config, inputs: Inputs | None = None) -> tuple[Config, S
         divide = DIVISIONS[objective_name(config)]
         config, source = divide(config, config.system, inputs or read_inputs(config.system))
     else:
-        config, source = open_simulated(config, config.system)
+        section = config.system
+        config, simulated = open_simulated(config, section)
+        source = with_forcing(simulated, section)
     refuse(config.name, [*problems(config), *size_problems(config, source.dimension)])
     if config.resources.cache_dir and isinstance(config.system, CustomSection) and source.equations:
         source = dataclasses.replace(source, cache_key=SampledSteps.of(source.equations).digest)
@@ -47,7 +50,9 @@ def _with_physics(config: Config, source: Source) -> Source:
     """Give the source the config's physics, once that has been tried on its rows."""
     if (physics := physics_of(config.system, source.known_dt)) is None:
         return source
-    tried = TriedSteps.of(physics, source.training_series(0, False), source.training_forcing(0))
+    tried = TriedSteps.of(
+        physics, source.training_series(0, False), source.training_forcing(0, False)
+    )
     return dataclasses.replace(
         source,
         physics=physics,

@@ -28,10 +28,10 @@ class Recorded(Source):
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         return self._training_rows(self.train, index)
 
-    def training_forcing(self, index: TrainingRows) -> Floats | None:
+    def training_forcing(self, index: TrainingRows, fresh: bool) -> Floats | None:
         return self._training_rows(self.train_forcings, index) if self.train_forcings else None
 
-    def test_forcing(self, index: TrainingRows = 0) -> Forcing | None:
+    def test_forcing(self, fresh: bool, index: TrainingRows = 0) -> Forcing | None:
         if not self.test_forcings:
             return None
         found = np.array([self.test_forcings[file][rows] for file, rows in self._places])

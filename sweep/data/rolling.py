@@ -73,11 +73,11 @@ class Rolling(Source):
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         return np.concatenate(self._trained(index))
 
-    def training_forcing(self, index: TrainingRows) -> Floats | None:
+    def training_forcing(self, index: TrainingRows, fresh: bool) -> Floats | None:
         forcings = [part.forcing.values for part in self._trained_parts(index) if part.forcing]
         return np.concatenate(forcings) if forcings else None
 
-    def test_forcing(self, index: TrainingRows = 0) -> Forcing | None:
+    def test_forcing(self, fresh: bool, index: TrainingRows = 0) -> Forcing | None:
         """Where a forecast would reach rows that it may not look at, the last known one holds."""
         places = self._places(index)
         length = self._history_rows(places)

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Floats, standard_deviations
-from core.forcing import Forcing
 from core.models.lyapunov import system_exponents
 from core.space import Space
 from core.systems.base import System, simulate
 from core.systems.kicked import simulate_kicked
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
 from sweep.config.schema import Config
-from sweep.config.systems import BuiltInSection, CustomSection, SimulatedSection
+from sweep.config.systems import CustomSection, SimulatedSection
 from sweep.data.built_in import BUILT_IN
 from sweep.data.source import Source
 from sweep.data.user_systems.packing import load_system
@@ -21,7 +20,6 @@ from sweep.errors import InputError
 from sweep.experiment.points import SystemNoise
 from sweep.experiment.row_ranges import TrainingRows, set_number
 from sweep.experiment.seeds import Role, stream
-from sweep.readers.layout import Layout
 
 _PAPER_LENGTH = 22.0
 _PAPER_LYAPUNOV_TIME = 20.83
@@ -77,7 +75,7 @@ class Simulated(Source):
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         length = self.ensemble.sync_steps + self.ensemble.train_steps + 1
         number = set_number(index)
-        return self._simulate(Role.TRAINING_SET, range(number, number + 1), fresh, length)[0]
+        return self.simulated(Role.TRAINING_SET, range(number, number + 1), fresh, length)[0]
 
     def test_set(self, training_set: TrainingRows, fresh: bool) -> TrainingRows:
         return training_set if fresh and self.confirms_lean else 0
@@ -86,12 +84,13 @@ class Simulated(Source):
         ensemble = self.ensemble
         first = set_number(index) * ensemble.tests
         length = ensemble.sync_steps + 1 + ensemble.forecast_steps
-        return self._simulate(Role.TEST, range(first, first + ensemble.tests), fresh, length)
+        return self.simulated(Role.TEST, range(first, first + ensemble.tests), fresh, length)
 
     def reference_runs(self, index: int, runs: int, steps: int) -> list[Floats]:
-        return list(self._simulate(Role.REFERENCE, range(runs), bool(index), steps))
+        return list(self.simulated(Role.REFERENCE, range(runs), bool(index), steps))
 
-    def _simulate(self, role: Role, indices: range, fresh: bool, length: int) -> Floats:
+    def simulated(self, role: Role, indices: range, fresh: bool, length: int) -> Floats:
+        """Give a trajectory of the observed variables for each of `indices`."""
         streams = [stream(self.seed, role, index, fresh=fresh) for index in indices]
         if self.kick_sizes is None:
             series = simulate(self.system, streams, length)
@@ -100,60 +99,6 @@ class Simulated(Source):
         if not np.isfinite(series).all():
             raise _overflow() if self.kick_sizes is None else InputError(_KICKED_AWAY)
         return series if self.observed is None else np.ascontiguousarray(series[..., self.observed])
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class AtSeveralValues(Simulated):
-    """Each training set has a trajectory at each value of one key, which is its forcing.
-
-    The tests are of the system itself, at its `own_value`.
-    """
-
-    trained_systems: dict[float, System]  # by the key's value
-    own_value: float
-
-    def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
-        first = set_number(index) * len(self.trained_systems)
-        pairs = zip(self.trained_systems.values(), self._lengths, strict=True)
-        trajectories = [
-            dataclasses.replace(self, system=system)._simulate(
-                Role.TRAINING_SET, range(number, number + 1), fresh, length
-            )[0]
-            for number, (system, length) in enumerate(pairs, first)
-        ]
-        return np.concatenate(trajectories)
-
-    def training_forcing(self, index: TrainingRows) -> Floats:
-        return np.repeat(list(self.trained_systems), self._lengths)[:, None]
-
-    def test_forcing(self, index: TrainingRows = 0) -> Forcing:
-        past = np.full((self.ensemble.tests, self.ensemble.sync_steps + 1, 1), self.own_value)
-        return Forcing(past, past[:, :1])
-
-    def joins(self, index: TrainingRows) -> tuple[int, ...]:
-        return tuple(np.cumsum(self._lengths[:-1]).tolist())
-
-    @property
-    def _lengths(self) -> list[int]:
-        """The trajectories share `train_steps` evenly."""
-        shares = np.array_split(range(self.ensemble.train_steps), len(self.trained_systems))
-        return [self.ensemble.sync_steps + 1 + len(share) for share in shares]
-
-
-def _at_several_values(source: Simulated, section: BuiltInSection) -> Simulated:
-    if section.train_at is None:
-        return source
-    ((key, values),) = section.train_at.items()
-    if source.ensemble.train_steps < 2 * len(values):
-        raise InputError(f"ensemble.train_steps: {len(values)} values of {key} need more; raise it")
-    kind = BUILT_IN[section.kind]
-    fields = {field.name: getattr(source, field.name) for field in dataclasses.fields(source)}
-    fields |= {"forcing_columns": (key,), "layout": Layout(named=True, forced=(source.dimension,))}
-    return AtSeveralValues(
-        **fields,
-        trained_systems={value: kind(**section.at(key, value).options) for value in values},
-        own_value=section.options[key],
-    )
 
 
 def _overflow() -> InputError:
@@ -192,6 +137,4 @@ def open_simulated(config: Config, section: SimulatedSection) -> tuple[Config, S
         fingerprint=fingerprint,
         confirms_lean=config.search.confirm == "lean",
     )
-    if isinstance(section, BuiltInSection):
-        source = _at_several_values(source, section)
     return config.model_copy(update={"system": section}), source

@@ -77,11 +77,11 @@ class Source(ABC):
     def training_series(self, index: TrainingRows, fresh: bool) -> Floats:
         """Give (sync_steps + train_steps + 1, M), and sync_steps + 1 more rows for each join."""
 
-    def training_forcing(self, index: TrainingRows) -> Floats | None:
+    def training_forcing(self, index: TrainingRows, fresh: bool) -> Floats | None:
         """Give the forcing of each row of a training series, if there is any."""
         return None
 
-    def test_forcing(self, index: TrainingRows = 0) -> Forcing | None:
+    def test_forcing(self, fresh: bool, index: TrainingRows = 0) -> Forcing | None:
         """Give the forcing of each test's history and future, if there is any."""
         return None
 

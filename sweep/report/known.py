@@ -9,17 +9,17 @@ def known_sentences(config: Config) -> str:
     """Name the forcing and the physics, if there are any."""
     system = config.system
     sentences = []
-    if isinstance(system, FilesSection) and system.forcing:
-        names = (key if isinstance(key, str) else f"column {key}" for key in system.forcing)
+    if keys := (system.forcing if isinstance(system, FilesSection) else system.forcing_keys):
+        names = (key if isinstance(key, str) else f"column {key}" for key in keys)
         sentences.append(f"Forcing: {', '.join(names)}, known in advance and not scored.")
-    for key, values in (getattr(system, "train_at", None) or {}).items():
-        trained = ", ".join(f"{value:g}" for value in values)
+    for key, numbers in (getattr(system, "train_at", None) or {}).items():
+        trained = ", ".join(f"{value:g}" for value in numbers)
         sentences.append(
             f"Forcing: {key}, trained at {trained} and tested at {getattr(system, key):g}."
         )
     if (physics := system.physics_table) is not None:
         kind = physics.get("kind", system.kind)
-        keys = [f"{key} = {v}" for key, v in physics.items() if key not in ("kind", "module_dir")]
+        values = [f"{key} = {v}" for key, v in physics.items() if key not in ("kind", "module_dir")]
         name = "the user's function" if kind == KIND else kind
-        sentences.append(f"Physics: {', '.join([name, *keys])}.")
+        sentences.append(f"Physics: {', '.join([name, *values])}.")
     return " ".join(sentences)

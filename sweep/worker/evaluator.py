@@ -321,7 +321,8 @@ class Evaluator:
             made = TrainingSet(
                 series, sync_steps, scaling, *errors.tolist(), joins=(*joins.tolist(),)
             )
-            return made.knowing(self.source.training_forcing(index[0]), self.source.physics)
+            source = self._with_noise(member.design.system_noise)
+            return made.knowing(source.training_forcing(*index), source.physics)
 
         return self._cache.get(key, make, lambda made: made.series.nbytes)
 
@@ -339,9 +340,10 @@ class Evaluator:
         """Give the forcing of those tests, if there is any."""
         if not self.source.forcing_columns:
             return None
-        tests = self.source.test_set(member.training_set, member.fresh)
-        make = partial(self.source.test_forcing, tests)
-        return self._cache.get(("tests", "forcing", tests), make, lambda made: _bytes(made or ()))
+        which = member.fresh, self.source.test_set(member.training_set, member.fresh)
+        make = partial(self._with_noise(member.design.system_noise).test_forcing, *which)
+        key = "tests", "forcing", *which, *_noise_key(member)
+        return self._cache.get(key, make, lambda made: _bytes(made or ()))
 
     def start(self, member: Member) -> Start:
         """Synchronize the network to each test's history."""

@@ -112,7 +112,7 @@ def test_blocks_are_tested_only_on_rows_that_they_leave_out_and_never_on_held_ou
         assert not fitted & tested and not (fitted | tested) & held_out
         assert source.train_steps(index) == len(fitted) > 160
         every_test |= tested
-        histories, forcing = source.test_series(False, index)[0], source.test_forcing(index)
+        histories, forcing = source.test_series(False, index)[0], source.test_forcing(False, index)
         last_rows = np.searchsorted(data[:, 0], histories[:, -1, 0])
         np.testing.assert_array_equal(forcing.future[:, 0, 0], data[last_rows + 1, 1])
     assert len(every_test) > 200
@@ -122,8 +122,8 @@ def test_blocks_of_parameters_leave_out_whole_values():
     runs = [counting(1000 * n, np.full(100, value)) for n, value in enumerate([3, 1, 2, 1])]
     source = source_of(runs, "parameters")
     for index, value in enumerate([1, 2, 3]):
-        assert set(source.training_forcing(index)[:, 0]) == {1, 2, 3} - {value}
-        assert set(source.test_forcing(index).future.ravel()) == {value}
+        assert set(source.training_forcing(index, False)[:, 0]) == {1, 2, 3} - {value}
+        assert set(source.test_forcing(False, index).future.ravel()) == {value}
     with pytest.raises(InputError, match="too few rows, or values"):
         source_of(runs, "parameters", training_sets=4)
 
@@ -222,3 +222,22 @@ def test_the_verdicts_advice_gives_linear_models_with_the_forcing():
     assert all(repr(member).startswith("<Model: linear features") for member in model.members)
     errors = model.settings["held_out_errors"]
     assert errors["this model"] < 1.2 * errors[LINEAR]
+
+
+def test_a_sweep_of_equations_takes_their_own_variables_as_forcing(tmp_path):
+    sizes = {"reservoirs": 1, "training_sets": 1, "train_steps": 1000, "sync_steps": 20}
+    table = {
+        "system": {"kind": "lorenz63", "forcing": ["x0"], "lyapunov_time": 1.0},
+        "reservoir": {"nodes": 0, "polynomial": 3, "delays": 2, "solver": "qr"},
+        "ensemble": sizes | {"forecasts": 3, "forecast_steps": 900, "climate_steps": 600},
+        "search": {"confirm": True},
+        "family": [{"tikhonov": 1e-14}],
+    }
+    run = sweep.load(run_inline(table, tmp_path / "run").folder)
+    winner = run.winners.iloc[0]
+    assert winner["valid_time"] == winner["confirmed_valid_time"] == pytest.approx(18)
+    rows = flows.trajectories(Lorenz63(), 1, 300)[0]
+    found = run.model().forecast(rows[:50], 250, forcing=rows[50:, 0])
+    np.testing.assert_allclose(found, rows[50:, 1:], atol=0.01)
+    with pytest.raises(InputError, match="variables x0 to x2"):
+        open_source(load_config(table, {"system.forcing": ["y"]}))

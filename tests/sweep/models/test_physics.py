@@ -175,11 +175,11 @@ def test_a_sweeps_physics_takes_its_other_keys_from_the_system(tmp_path):
     assert hybrid > 2 * alone and "correcting physics" in repr(run.model("hybrid"))
 
 
-def test_a_factory_keeps_an_argument_named_physics(tmp_path):
-    code = "import sweep\ndef make(physics):\n    return sweep.define_system(\n"
-    code += "        step=lambda x: float(physics) * x * (1 - x), initial=[0.3])\n"
+def test_a_factory_keeps_arguments_named_physics_and_forcing(tmp_path):
+    code = "import sweep\ndef make(physics, forcing):\n    return sweep.define_system(\n"
+    code += "        step=lambda x: float(physics) * forcing[0] * x * (1 - x), initial=[0.3])\n"
     (tmp_path / "mine.py").write_text(code)
-    system = {"kind": "mine:make", "module_dir": str(tmp_path), "physics": "3.2"}
+    system = {"kind": "mine:make", "module_dir": str(tmp_path), "physics": "1.6", "forcing": [2]}
     source = open_source(load_config(small(system=system)))[1]
     assert source.physics is None and source.training_series(0, False).max() == pytest.approx(
         0.799, abs=1e-3
