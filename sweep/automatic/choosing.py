@@ -125,7 +125,7 @@ def _is_outclassed(store: Store, point: Point, best: Point) -> bool:
     own, theirs = (store.scores[one.id] for one in (point, best))
     met = own.done[FORECASTS] & theirs.done[FORECASTS]
     behind = np.log(own.error[met] / theirs.error[met], dtype=float)
-    least = _NOTICEABLY_IF_FORCED if getattr(store.config.system, "forcing", None) else _NOTICEABLY
+    least = _NOTICEABLY_IF_FORCED if store.config.system.forcing else _NOTICEABLY
     margin = np.clip(_CLEARLY * behind.std() / np.sqrt(behind.size), least, _FAR)
     return bool(behind.mean() > margin)
 

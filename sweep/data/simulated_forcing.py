@@ -92,7 +92,7 @@ def _at_several_values(
     kind = BUILT_IN[section.kind]
     layout = Layout(named=True, forced=(source.dimension,))
     return AtSeveralValues(
-        **_fields(source) | {"forcing_columns": (key,), "layout": layout},
+        **_fields(source, forcing_columns=(key,), layout=layout),
         trained_systems={value: kind(**section.at(key, value).options) for value in values},
         own_value=section.options[key],
     )
@@ -115,8 +115,9 @@ def _driven(source: Simulated, keys: list[str | int]) -> DrivenByVariables:
         "layout": layout.model_copy(update={"forced": tuple(map(source.columns.index, names))}),
     }
     variables = [int(name[1:]) for name in names]
-    return DrivenByVariables(**_fields(source) | changed, forcing_variables=variables)
+    return DrivenByVariables(**_fields(source, **changed), forcing_variables=variables)
 
 
-def _fields(source: Simulated) -> dict[str, Any]:
-    return {field.name: getattr(source, field.name) for field in dataclasses.fields(source)}
+def _fields(source: Simulated, **changed: Any) -> dict[str, Any]:
+    own = {field.name: getattr(source, field.name) for field in dataclasses.fields(source)}
+    return own | changed

@@ -17,8 +17,9 @@ from sweep.readers.axes import field_shape
 from sweep.readers.layout import Layout
 from sweep.readers.matching import KnownChannels, has_names, match_channels, with_note
 from sweep.readers.objects import is_path, list_items, tables_of
-from sweep.readers.series import Series, end_to_end, to_series
+from sweep.readers.series import Series, end_to_end
 from sweep.readers.table import Table, listing, quote
+from sweep.readers.table_series import to_series
 from sweep.readers.times.stamps import describe_step, same_step
 
 _DEFAULTS = ReadOptions()

@@ -12,8 +12,8 @@ from sweep.errors import InputError
 from sweep.readers.layout import Layout
 from sweep.readers.matching import has_names
 from sweep.readers.objects import is_path, tables_of
-from sweep.readers.series import to_series
 from sweep.readers.table import listing, quote
+from sweep.readers.table_series import to_series
 
 _OF_ANY_FILE = ("gaps", "uneven")
 _OF_TEXT = ("encoding", "separator", "decimal")

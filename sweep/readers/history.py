@@ -18,8 +18,9 @@ from sweep.readers.layout import Layout
 from sweep.readers.matching import KnownChannels, match_channels, with_note
 from sweep.readers.mending import history_without_outliers
 from sweep.readers.objects import is_path, list_items, tables_of
-from sweep.readers.series import Series, to_series
+from sweep.readers.series import Series
 from sweep.readers.table import Table
+from sweep.readers.table_series import to_series
 from sweep.readers.times.stamps import describe_step, same_step
 
 logger = logging.getLogger("sweep")

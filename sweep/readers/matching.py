@@ -11,8 +11,9 @@ from sweep.config.reading import ReadOptions
 from sweep.errors import InputError
 from sweep.readers.arranging import arranged, find_places
 from sweep.readers.layout import Layout
-from sweep.readers.series import Series, to_series
+from sweep.readers.series import Series
 from sweep.readers.table import Table, listing, quote
+from sweep.readers.table_series import to_series
 
 
 class KnownChannels(NamedTuple):

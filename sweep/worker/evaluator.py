@@ -1,17 +1,14 @@
 """What a worker does: build members from their seeds, and score points on them."""
 
-import json
 import time
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import lru_cache, partial
-from importlib.metadata import version
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from core.arrays import Floats
-from core.forcing import Forcing, long_future
-from core.kernels.jit import TARGET
+from core.forcing import long_future
 from core.models.closed_loop import synchronize
 from core.models.committee_member import CommitteeMember
 from core.models.denoising import Filter
@@ -23,13 +20,10 @@ from core.scoring import climate_check, metrics
 from core.training import train
 from core.training.adjusting import Remainder, adjustment_values, remainder_of
 from core.training.refining.parameters import asks_for_refining
-from core.training.sets import TrainingSet, training_set
 from core.transforms.adjustments.registry import wanted_adjustments
-from core.transforms.scaling import Scaling
 from sweep.config.schema import Config
 from sweep.data.source import Source
 from sweep.experiment.points import Point
-from sweep.experiment.row_ranges import RowRange
 from sweep.experiment.seeds import Role, noise_stream, stream
 from sweep.experiment.work import (
     CLIMATE,
@@ -44,59 +38,28 @@ from sweep.experiment.work import (
 )
 from sweep.objectives.registry import objective_of
 from sweep.results.archive import StoredModel
-from sweep.worker.cache import Arrays, DiskCache, MemoryCache, cache_folder
+from sweep.worker.cache import Arrays
+from sweep.worker.member_data import PASSING_BYTES, MemberData, bytes_of, data_key
 
 TASK_SECONDS = 5.0  # bounds the work that a failure can lose
-# One pass over the members needs only the present one's data, and a few of its matrices.
-_PASSING_BYTES = 100e6
 
 
-def _bytes(arrays: Arrays) -> int:
-    return sum(array.nbytes for array in arrays)
-
-
-def _noise_key(member: Member) -> tuple[float, ...]:
-    levels = member.design.system_noise
-    return tuple(levels) if any(levels) else ()
-
-
-def _data_key(member: Member) -> tuple[Hashable, ...]:
-    """Give a key that is equal for members of one training set."""
-    return member.training_set, member.fresh, *_noise_key(member)
-
-
-class Evaluator:
-    """Each shared piece is computed on first use. Results never depend on what was cached."""
+class Evaluator(MemberData):
+    """It trains and scores members, and caches each stage of their training."""
 
     def __init__(
         self,
         config: Config,
         source: Source,
         *,
-        memory: float = _PASSING_BYTES,
+        memory: float = PASSING_BYTES,
         run_id: str | None = None,
         neighbours: int = 1,
     ) -> None:
-        """`memory` is this worker's cache in bytes, and `neighbours` the workers on its node."""
+        super().__init__(config, source, memory, run_id, neighbours)
         self._objective = objective_of(config)
-        self.config = config
-        self.source = source
-        self._with_noise = lru_cache(source.with_noise)
-        self._memory = memory
-        self._cache = MemoryCache(memory)
-        self._member: Member | None = None
-        self._spills = False  # whether what is computed also goes to the disk
-        self._peers: Sequence[Any] | None = None
-        # It gives each copy of a cached file that those peers have.
-        self.fetch: Callable[[str, Sequence[Any]], Iterable[bytes]] = lambda name, peers: ()
         self._matrices = 0
         self._variants: dict[Hashable, Evaluator] = {}  # one at the most
-        self._disk: DiskCache | None = None
-        resources = config.resources
-        if run_id is not None:
-            folder = cache_folder(resources.cache_dir, run_id)
-            budget = None if resources.disk_gb is None else resources.disk_gb * 1e9
-            self._disk = DiskCache(folder, self._salt(), budget, neighbours)
 
     def answer(self, task: Task | Call) -> Outcome | Answer:
         if isinstance(task, Call):
@@ -113,17 +76,6 @@ class Evaluator:
             self.make_room(self._memory)
             self._variants = {name: Evaluator(self.config, source, memory=self._cache.budget)}
         return self._variants[name]
-
-    def turn_to(self, member: Member, keep: bool) -> None:
-        """Get ready for a member. Unless members are kept, forget the one before."""
-        is_shared = self._peers is not None or self.config.resources.cache_dir is not None
-        self._spills = keep or is_shared
-        self._cache.budget = self._memory if keep else min(self._memory, _PASSING_BYTES)
-        if not keep and member != self._member:
-            own = _data_key(member)
-            shared = {("training", *own), ("yardstick", *own)}
-            self._cache.release(lambda key: key in shared or key[0] in ("network", "tests"))
-        self._member = member
 
     def run(self, task: Task) -> Outcome:
         started = time.perf_counter()
@@ -142,11 +94,6 @@ class Evaluator:
             self._cache.seconds - seconds_before,
             self._matrices - matrices_before,
         )
-
-    def make_room(self, size: float) -> None:
-        """Free `size` bytes of the memory budget for the caller's own arrays."""
-        self._cache.release()
-        self._cache.evict(size)
 
     def evaluate(
         self, member: Member, point: Point, stages: Stages, readout: Floats | None = None
@@ -184,7 +131,7 @@ class Evaluator:
         training = self.training(member)
         runs = self.for_long_runs(member, start.select(slice(self.config.ensemble.climate_runs)))
         if (system := self.source.true_map) is None:
-            key = "yardstick", *_data_key(member)
+            key = "yardstick", *data_key(member)
             made = self._cache.get(
                 key, lambda: climate_check.Yardstick(training, steps), lambda _: 0
             )
@@ -252,7 +199,7 @@ class Evaluator:
             return made.readout, *(made.filter.arrays().values() if made.filter else ())
 
         key = "refined", member, point.changes
-        refined, *of_filter = self._cache.get(key, lambda: self._stored(key, refine), _bytes)
+        refined, *of_filter = self._cache.get(key, lambda: self._stored(key, refine), bytes_of)
         arrays = dict(zip(Filter.KEYS, of_filter, strict=False))
         found = Filter.from_arrays(arrays, network) if arrays else None
         return TrainedNetwork(network, refined, filter=found)
@@ -297,53 +244,8 @@ class Evaluator:
         make = partial(remainder_of, self.training(member), values)
         if not wanted_adjustments(values):
             return make()
-        key = "remainder", *_data_key(member), adjustment_values(values)
+        key = "remainder", *data_key(member), adjustment_values(values)
         return self._cache.get(key, make, lambda made: made.nbytes)
-
-    def training(self, member: Member) -> TrainingSet:
-        index = member.training_set, member.fresh
-        key = "training", *_data_key(member)
-        sync_steps = self.config.ensemble.sync_steps
-
-        def arrays() -> Arrays:
-            source = self._with_noise(member.design.system_noise)
-            clean = source.training_series(*index)
-            seen = source.observe(clean, Role.TRAINING_SET, *index)
-            joins = self.source.joins(member.training_set)
-            scored = not isinstance(member.training_set, RowRange)
-            made = training_set(seen, sync_steps, None if seen is clean else clean, joins, scored)
-            errors = np.array([made.mean_distance, made.mean_step])
-            return made.series, made.scaling.mean, made.scaling.scale, errors, np.array(joins, int)
-
-        def make() -> TrainingSet:
-            series, mean, scale, errors, joins = self._simulated(key, arrays)
-            scaling = Scaling(mean, scale)
-            made = TrainingSet(
-                series, sync_steps, scaling, *errors.tolist(), joins=(*joins.tolist(),)
-            )
-            source = self._with_noise(member.design.system_noise)
-            return made.knowing(source.training_forcing(*index), source.physics)
-
-        return self._cache.get(key, make, lambda made: made.series.nbytes)
-
-    def tests(self, member: Member) -> tuple[Floats, Floats]:
-        """Give the histories and what truly follows them, as `Source.test_series` does."""
-        which = member.fresh, self.source.test_set(member.training_set, member.fresh)
-        ensemble = self.config.ensemble
-        sizes = ensemble.tests, ensemble.forecasts, ensemble.forecast_steps
-        key = "tests", *which, *sizes, *_noise_key(member)
-        source = self._with_noise(member.design.system_noise)
-        make = partial(self._simulated, key, lambda: source.test_series(*which))
-        return self._cache.get(key, make, _bytes)  # type: ignore[return-value]
-
-    def forcing(self, member: Member) -> Forcing | None:
-        """Give the forcing of those tests, if there is any."""
-        if not self.source.forcing_columns:
-            return None
-        which = member.fresh, self.source.test_set(member.training_set, member.fresh)
-        make = partial(self._with_noise(member.design.system_noise).test_forcing, *which)
-        key = "tests", "forcing", *which, *_noise_key(member)
-        return self._cache.get(key, make, lambda made: _bytes(made or ()))
 
     def start(self, member: Member) -> Start:
         """Synchronize the network to each test's history."""
@@ -371,23 +273,4 @@ class Evaluator:
             self._matrices += 1
             return make()
 
-        return self._cache.get(key, lambda: self._stored(key, compute), _bytes)
-
-    def _simulated(self, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
-        """Series are worth sharing only where they have to be integrated."""
-        is_dear = self._peers is not None and self.source.equations is not None
-        return self._stored(key, make) if is_dear else make()
-
-    def _stored(self, key: Hashable, make: Callable[[], Arrays]) -> Arrays:
-        if not (self._disk and self._spills):
-            return make()
-        return self._disk.get(key, make, lambda name: self.fetch(name, self._peers or ()))
-
-    def _salt(self) -> str:
-        """Describe everything outside its key that a cached matrix depends on."""
-        config = self.config
-        ensemble = config.ensemble
-        system = config.system.without_locations(exclude_none=True)
-        data = [config.seed, system, self.source.fingerprint, self.source.cache_key]
-        sizes = [ensemble.sync_steps, ensemble.train_steps, ensemble.training_sets]
-        return json.dumps([version("reservoir-sweep"), TARGET, data, sizes], sort_keys=True)
+        return self._cache.get(key, lambda: self._stored(key, compute), bytes_of)

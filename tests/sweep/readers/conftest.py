@@ -5,7 +5,7 @@ import pytest
 from sweep.config.reading import ReadOptions
 from sweep.readers.dataset import read_data
 from sweep.readers.objects import tables_of
-from sweep.readers.series import to_series
+from sweep.readers.table_series import to_series
 
 
 @pytest.fixture(autouse=True)
