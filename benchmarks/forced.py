@@ -88,7 +88,8 @@ def observer(arguments):
     errors = (model.forecast(None, len(test), forcing=test[:, 0]) - test[:, 1:]) / test[:, 1:].std(
         0
     )
-    print(f"observer: {np.sqrt(np.mean(errors[KNOWN:] ** 2)):.2g} from rest, in {seconds:.0f} s")
+    later = (f"{np.sqrt(np.mean(errors[n:] ** 2)):.2g} from row {n}" for n in (50, 100, 500))
+    print(f"observer, from rest: {', '.join(later)}, in {seconds:.0f} s", flush=True)
 
 
 def tipping(arguments):

@@ -67,7 +67,7 @@ def forecast(stored: StoredModel, steps: int, history: Floats, forcing: Forcing 
 
 
 def band(
-    stored: StoredModel, steps: int, level: float, history: Floats, forcing: Forcing | None
+    stored: StoredModel, steps: int, history: Floats, forcing: Forcing | None, *, level: float
 ) -> Floats:
     """Give the lower and the upper end of the band about the forecast, (2, steps, channels)."""
     forecaster = stored.trained.forecaster

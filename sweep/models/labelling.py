@@ -1,10 +1,8 @@
 """Give a model's results the form that was asked for: an array, a frame or an xarray object."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from core.arrays import Floats
@@ -76,11 +74,6 @@ class Starts:
             return found
         pairs = zip(found, self.futures, strict=True)
         return [own and own._replace(future=future.values[None]) for own, future in pairs]
-
-    def continued(self, run: Callable[[Floats, Forcing | None], Floats]) -> Floats:
-        """Call `run` on the rows and the forcing of each trajectory, and stack what it gives."""
-        results = list(map(run, self.rows, self.forcings))
-        return results[0][None] if len(results) == 1 else np.stack(results)
 
     def as_array(self, results: Floats) -> Floats:
         """Give a field its shape back."""

@@ -17,6 +17,7 @@ from core.models import lyapunov
 from sweep.data.physics.opening import given_physics
 from sweep.errors import InputError
 from sweep.models import forecasting, paths
+from sweep.models.continuing import continued
 from sweep.models.denoising import Measured, denoise
 from sweep.models.labelling import Starts
 from sweep.models.members import members_of
@@ -118,7 +119,7 @@ class Model:
         starts = self._starts(History.of(history, options, all_trajectories), steps, forcing)
         stored = starts.model
         paths.point_to_paths(stored, steps)
-        states = starts.continued(partial(forecasting.forecast, stored, steps))
+        states = continued(starts, steps, forecasting.forecast)
         if as_frame:
             return starts.as_frame(states)
         return starts.labelled(states) if labelled else starts.as_array(states)
@@ -152,8 +153,7 @@ class Model:
             >>> low, high = sweep.auto(series, trials=10).band(series, steps=50, level=0.9)
         """
         starts = self._starts(History.of(history, options, all_trajectories), steps, forcing)
-        stored = starts.model
-        ends = starts.continued(partial(forecasting.band, stored, steps, level))
+        ends = continued(starts, steps, partial(forecasting.band, level=level))
         finish = starts.labelled if labelled else starts.as_array
         return finish(ends[:, 0]), finish(ends[:, 1])
 
@@ -189,9 +189,10 @@ class Model:
             >>> model.paths(series, steps=1000, count=5).std(axis=1)
         """
         starts = self._starts(History.of(history, options, all_trajectories), steps, forcing)
-        stored = starts.model
         _check_count("count", count, MAX_FORECAST_VALUES // (steps * starts.values_a_step))
-        found = starts.continued(partial(paths.paths, stored, steps, count, _checked_seed(seed)))
+        found = continued(
+            starts, steps, partial(paths.paths, count=count, seed=_checked_seed(seed))
+        )
         return starts.labelled(found) if labelled else starts.as_array(found)
 
     def stepper(self, history: Any, **options: Any) -> Stepper:
@@ -331,6 +332,8 @@ class Model:
         archive.write(self._stored, Path(path))
 
     def _denoised(self, series: Any, options: dict[str, Any]) -> tuple[Measured, list[Floats]]:
+        if series is None:
+            raise InputError("denoise needs a series, and not None")
         is_one_field = isinstance(series, np.ndarray) and series.ndim <= 1 + len(self.shape)
         history = History(series, options, not is_one_field)
         starts = starts_of(self._stored, history, keeps_gaps=True)

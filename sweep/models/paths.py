@@ -29,7 +29,13 @@ logger = logging.getLogger("sweep")
 
 
 def paths(
-    stored: StoredModel, steps: int, count: int, seed: int, history: Floats, forcing: Forcing | None
+    stored: StoredModel,
+    steps: int,
+    history: Floats,
+    forcing: Forcing | None,
+    *,
+    count: int,
+    seed: int,
 ) -> Floats:
     """Give (count, steps, channels). Each path has its own random stream."""
     model = model_for(stored, history, forcing)

@@ -22,8 +22,7 @@ logger = logging.getLogger("sweep")
 def starts_of(stored: StoredModel, history: History, *, keeps_gaps: bool = False) -> Starts:
     """Read the history, for the model as sized for its domain."""
     if stored.forcing is not None and history.data is None:
-        trained = replace(stored.trained, forecaster=stored.trained.forecaster.for_rest())
-        return Starts(stored._replace(trained=trained), history, [_at_rest(stored)])
+        return Starts(stored, history, [_at_rest(stored)])
     stored = _sized_for(stored, history)
     scaling = stored.trained.scaling
     keeps_gaps = keeps_gaps or stored.trained.forecaster.filters

@@ -66,7 +66,9 @@ def test_an_observer_is_right_soon_after_a_start_from_rest():
     train, test = flows.trajectories(flows.FineLorenz63(), 2, 1000)
     model = sweep.auto(train, forcing=0, trials=27, workers=1, quiet=True)
     errors = (model.forecast(None, 1000, forcing=test[:, 0]) - test[:, 1:]) / test[:, 1:].std(0)
-    assert np.sqrt(np.mean(errors[50:] ** 2)) < 0.02
+    assert np.sqrt(np.mean(errors[50:] ** 2)) < 0.02 and np.abs(errors[500:]).max() < 1e-4
+    low, high = model.band(None, 80, forcing=test[:, 0])
+    assert low.shape == high.shape == model.paths(None, 80, forcing=test[:, 0]).shape[1:] == (80, 2)
 
 
 def test_the_command_writes_a_forced_model_a_report_and_mlflow(tmp_path, monkeypatch, tracking_uri):
