@@ -18,7 +18,8 @@ from sweep.data.rolling import HELD_SHARE
 from sweep.readers.dataset import Dataset
 
 # With small weights a model is nearly linear in a parameter, and so holds beyond its few values.
-_PARAMETER_SCALES = (0.003, 0.1)
+_PARAMETER_SCALES = (0.002, 0.02)
+_PARAMETER_SCALE = 0.005
 _LEAST_VALUES = 3  # of the parameters, for validation to leave some out
 
 logger = logging.getLogger("sweep")
@@ -47,7 +48,9 @@ def _without_stride(design: Table, data: Character) -> Table:
     if data.is_driven:
         return design
     is_swept = data.parameter_values >= _LEAST_VALUES and "observation_noise" not in design
-    return design | {"forcing_scale": log_range(*_PARAMETER_SCALES) if is_swept else 0.02}
+    return design | {
+        "forcing_scale": log_range(*_PARAMETER_SCALES) if is_swept else _PARAMETER_SCALE
+    }
 
 
 def with_physics_allowed_for(

@@ -24,7 +24,7 @@ PARAMETERS = (
         "forcing_scale",
         AS_INPUT_SCALE,
         "What `input_scale` is for the channels, for the forcing. A parameter that is to go "
-        "beyond its trained values needs a small one, such as 0.02.",
+        "beyond its trained values needs a small one, such as 0.005.",
         Domain(0, open_low=True, words=(AS_INPUT_SCALE,)),
     ),
 )
