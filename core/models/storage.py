@@ -181,7 +181,7 @@ def _read_committee(arrays: Named, dimension: int, physics: PhysicsStep | None) 
     committee = Committee(trained, weights, dimension, blend, band, path_members, keeps_climate)
     if "rest_weights" not in arrays:
         return committee
-    rest_weights = checked(arrays, "rest_weights", len(networks))
+    rest_weights = checked(arrays, "rest_weights", len(names))
     if rest_weights.min() < 0 or not rest_weights.any():
         raise ValueError("`rest_weights` must be at least 0, and not all 0")
     return replace(committee, rest_weights=rest_weights)

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Bools
 from core.models.simple.registry import is_simple
 from sweep.config.schema import Search
+from sweep.experiment.point_scores import PointScores
 from sweep.experiment.points import Design, Point, is_simple_family
 from sweep.experiment.work import FORECASTS
 from sweep.objectives.rolling_error import typical_error
@@ -26,6 +28,7 @@ _NOTICEABLY_IF_FORCED = 0.01  # where the error of a good model is little but th
 # Where simple forecasts compete:
 _REACH = 1.4  # either kind is seated within this factor of the other's best error
 _SIMPLE_REACH = 1.5  # and a simple forecast within this factor of the best one's
+_LUCKIEST = 0.1  # of a point's mean error
 _SIMPLE_SEATS = 16
 _NETWORK_SEATS = 12
 _SHARING_POWER = 4  # each kind's weight is one over this power of its best error
@@ -130,12 +133,19 @@ def _is_outclassed(store: Store, point: Point, best: Point) -> bool:
     return bool(behind.mean() > margin)
 
 
+def _error_on_record(scores: PointScores, members: Bools) -> float:
+    """Take the geometric mean too, but let no forecast count as exact, as one of zeros may be."""
+    errors = scores.error[members].astype(float)
+    return float(np.exp(np.log(np.maximum(errors, _LUCKIEST * errors.mean())).mean()))
+
+
 def _errors_of_most_validated(store: Store) -> dict[Point, float]:
     """Give the errors of those points that have met the most members of the ensemble."""
     met = {e.point: store.scores[e.point.id].done[FORECASTS] for e in store.entries.values()}
     most = max((members.sum() for members in met.values()), default=0)
+    error = typical_error if store.config.search.handicap is None else _error_on_record
     return {
-        point: typical_error(store.scores[point.id], members)
+        point: error(store.scores[point.id], members)
         for point, members in met.items()
         if members.sum() == most > 0
     }

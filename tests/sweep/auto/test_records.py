@@ -68,6 +68,13 @@ def test_the_held_out_rows_choose_no_season_and_no_member(model):
     assert changed.settings["committee"] == model.settings["committee"]
 
 
+def test_stretches_of_zeros_that_one_forecast_hits_do_not_make_it_the_only_member():
+    rng = np.random.default_rng(1)
+    demand = rng.poisson(3, 300) * (rng.random(300) < 0.1)
+    model = auto(demand, horizon=6)
+    assert len(model.members) > 2 and model.settings["committee"][0]["error"] > 0.01
+
+
 def test_an_exact_cycle_is_forecast_exactly():
     cycle = np.resize(RNG.normal(size=37), 540)
     np.testing.assert_allclose(auto(cycle[:500]).forecast(cycle[:500], 40)[:, 0], cycle[500:])
