@@ -46,6 +46,8 @@ nav:
       - method.md
   - Use:
       - auto.md
+      - records.md
+      - fields.md
       - clean-data.md
       - noise.md
       - forcing.md

@@ -13,7 +13,7 @@ from core.forcing import are_parameters
 from core.space import Space
 from sweep.automatic.mode_counts import LARGE_FIELD, possible_mode_counts, worthwhile_mode_counts
 from sweep.automatic.pilot import MOST_DENSE, Pilot, run_pilot
-from sweep.automatic.record_traits import RecordTraits, record_traits
+from sweep.automatic.record_traits import FEW_CHANNELS, RecordTraits, record_traits
 from sweep.data.blocks import parameter_ranks
 from sweep.data.rolling import HELD_SHARE, sampled_sites
 from sweep.readers.dataset import Dataset
@@ -70,7 +70,7 @@ class Character(NamedTuple):
             return False
         if traits.has_calendar_season:
             return True
-        if self.space.dimension > MOST_DENSE:
+        if self.space.dimension > FEW_CHANNELS:
             return self.is_noisy and (self.space.dimension > LARGE_FIELD or traits.mostly_trends)
         # A few rows of several channels cannot show that their dynamics are linear.
         return self.space.dimension == 1 or self.rows >= _SHOWS_LINEARITY or traits.mostly_trends

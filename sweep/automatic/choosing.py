@@ -28,7 +28,7 @@ _NOTICEABLY_IF_FORCED = 0.01  # where the error of a good model is little but th
 # Where simple forecasts compete:
 _REACH = 1.4  # either kind is seated within this factor of the other's best error
 _SIMPLE_REACH = 1.5  # and a simple forecast within this factor of the best one's
-_LUCKIEST = 0.1  # of a point's mean error
+_EXACT = 1e-6  # standard deviations
 _SIMPLE_SEATS = 16
 _NETWORK_SEATS = 12
 _SHARING_POWER = 4  # each kind's weight is one over this power of its best error
@@ -134,9 +134,9 @@ def _is_outclassed(store: Store, point: Point, best: Point) -> bool:
 
 
 def _error_on_record(scores: PointScores, members: Bools) -> float:
-    """Take the geometric mean too, but let no forecast count as exact, as one of zeros may be."""
-    errors = scores.error[members].astype(float)
-    return float(np.exp(np.log(np.maximum(errors, _LUCKIEST * errors.mean())).mean()))
+    """Take the plain mean if a forecast is exact, as one of zeros may be by luck."""
+    errors = scores.error[members]
+    return float(errors.mean()) if errors.min() < _EXACT else typical_error(scores, members)
 
 
 def _errors_of_most_validated(store: Store) -> dict[Point, float]:

@@ -11,6 +11,8 @@ from core.scoring.periods import USUAL_PERIODS, find_seasons
 from core.transforms.adjustments.modes import leading_modes
 from sweep.automatic.pilot import MOST_DENSE
 
+FEW_CHANNELS = 6  # of more, a few random features cannot show that they are linear
+
 _LEADING = 6  # modes, in which the seasons of many channels are sought
 _BLOCKS = 8
 _DRIFT = 0.25  # the share of the variance in the blocks' means, from which the level drifts
@@ -18,7 +20,9 @@ _TRENDS = 0.3  # the share of the variance in straight lines
 _GROWTH = 1.25  # the ratio of a channel's ends, below which its logarithm is nearly itself
 _LONG = 100  # rows, which a reservoir's memory hardly spans
 _CLEAR_CYCLES = 8
-_STRONG = 0.2  # the share of the variance in a season's first harmonic
+_FIRST_HARMONICS = 3
+_STRONG = 0.2  # the share of a channel's variance in those
+_SHARED = 0.1  # the same, on average over many channels
 
 _MOST_ROWS = 4000  # on which a linear and a nonlinear regression are compared
 _LEAST_ROWS = 60
@@ -58,10 +62,15 @@ def record_traits(rows: Floats, standardized: Floats, suggested: list[float]) ->
     means = [block.mean(axis=0) for block in np.array_split(series, _BLOCKS)]
     times = np.sqrt(3) * np.linspace(-1, 1, len(rows))
     least = rows.min(axis=0)
+    has_many = standardized.shape[1] > FEW_CHANNELS
+    if has_many:  # one of which may seem to have a season by chance
+        seasons = tuple(
+            p for p in seasons if p in suggested or _share(standardized, p).mean() > _SHARED
+        )
     is_dated = any(one in suggested for one in seasons)
     has_calendar_season = is_dated or any(one in USUAL_PERIODS for one in seasons)
     latest = standardized[-_MOST_ROWS:]
-    share = 1.0 if is_wide or is_dated else _nonlinear_share(latest, seasons)
+    share = 1.0 if has_many or is_dated else _nonlinear_share(latest, seasons)
     # Chaos that keeps its phase can pass for a season, and a true season looks a little nonlinear.
     least_share = (_BESIDE_SEASON if has_calendar_season else _NONLINEAR) - _LUCK / len(
         latest
@@ -82,8 +91,14 @@ def _is_long_and_strong(series: Floats, period: float) -> bool:
     """Say whether a usual period has many rows, many cycles, and much of the variance."""
     if period not in USUAL_PERIODS or not _LONG < period < len(series) / _CLEAR_CYCLES:
         return False
-    wave = np.exp(2j * np.pi * np.arange(len(series)) / period)
-    return bool(2 * np.abs(wave @ series / len(series)).max() ** 2 > _STRONG)
+    return bool(_share(series, period).max() > _STRONG)
+
+
+def _share(standardized: Floats, period: float) -> Floats:
+    """Give the share of each channel's variance that a period's first harmonics have."""
+    frequencies = np.arange(1, min(_FIRST_HARMONICS, int(period / 2)) + 1) / period
+    waves = np.exp(2j * np.pi * np.outer(frequencies, np.arange(len(standardized))))
+    return 2 * np.sum(np.abs(waves @ standardized / len(standardized)) ** 2, axis=0)
 
 
 def _nonlinear_share(series: Floats, seasons: tuple[float, ...]) -> float:

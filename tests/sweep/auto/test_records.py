@@ -11,6 +11,7 @@ import sweep
 from core.models.simple.registry import BASELINES
 from core.systems.base import simulate
 from core.systems.lorenz63 import Lorenz63
+from core.systems.lorenz96 import Lorenz96
 from sweep.automatic.character import character_of
 from sweep.driver import outputs
 from sweep.readers.dataset import read_data
@@ -104,6 +105,14 @@ def test_thirty_rows_give_a_model_that_says_how_little_it_rests_on():
 def test_chaos_is_not_taken_for_a_record(noise, channels):
     series = LORENZ + noise * LORENZ.std(axis=0) * np.random.default_rng(1).normal(size=(2000, 3))
     assert not character_of(read_data(series[:, :channels])).is_record
+
+
+@pytest.mark.parametrize("sites", [10, 20, 40])
+def test_a_noisy_chaotic_ring_is_not_taken_for_a_record(sites):
+    for rng in np.random.default_rng(0).spawn(3):
+        ring = simulate(Lorenz96(sites=sites), [rng], 3000)[0]
+        noisy = ring + 0.05 * ring.std() * rng.standard_normal(ring.shape)
+        assert not character_of(read_data(noisy)).is_record
 
 
 @pytest.mark.parametrize("kind", BASELINES, ids=lambda kind: kind.kind)
