@@ -66,7 +66,7 @@ class Character(NamedTuple):
             return False
         if self.longest < LEAST_NETWORK_ROWS:
             return True
-        if traits.is_nonlinear or not self.may_need_filter:
+        if traits.is_nonlinear or not (self.may_need_filter or traits.is_intermittent):
             return False
         if traits.has_calendar_season:
             return True

@@ -46,6 +46,7 @@ class RecordTraits(NamedTuple):
     has_clear_season: bool = False  # whether dates suggest one, or a long one is much of the series
     drifts: bool = False  # whether some channel's level does
     mostly_trends: bool = False  # whether straight lines are much of all channels together
+    is_intermittent: bool = False  # whether most values repeat the last, which hides noise
     may_multiply: bool = False  # whether some channel is positive, and spans enough for a logarithm
     is_nonlinear: bool = (
         False  # whether a nonlinear regression did clearly better than a linear one
@@ -81,6 +82,7 @@ def record_traits(rows: Floats, standardized: Floats, suggested: list[float]) ->
         has_clear_season=is_dated or any(_is_long_and_strong(latest, one) for one in seasons),
         drifts=bool((np.var(means, axis=0) > _DRIFT * series.var(axis=0)).any()),
         mostly_trends=bool(np.mean((times @ standardized / len(times)) ** 2) > _TRENDS),
+        is_intermittent=not has_many and bool(np.mean(rows[1:] == rows[:-1]) > 0.5),
         may_multiply=not is_wide
         and bool(((least > 0) & (rows.max(axis=0) / _GROWTH > least)).any()),
         is_nonlinear=share < least_share,
