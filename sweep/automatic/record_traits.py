@@ -17,6 +17,7 @@ _LEADING = 6  # modes, in which the seasons of many channels are sought
 _BLOCKS = 8
 _DRIFT = 0.25  # the share of the variance in the blocks' means, from which the level drifts
 _TRENDS = 0.3  # the share of the variance in straight lines
+_TRENDS_OF_FEW = 0.6  # since a few channels that jump together look like a trend
 _GROWTH = 1.25  # the ratio of a channel's ends, below which its logarithm is nearly itself
 _LONG = 100  # rows, which a reservoir's memory hardly spans
 _CLEAR_CYCLES = 8
@@ -68,6 +69,7 @@ def record_traits(rows: Floats, standardized: Floats, suggested: list[float]) ->
         seasons = tuple(
             p for p in seasons if p in suggested or _share(standardized, p).mean() > _SHARED
         )
+    least_trends = _TRENDS if has_many else _TRENDS_OF_FEW
     is_dated = any(one in suggested for one in seasons)
     has_calendar_season = is_dated or any(one in USUAL_PERIODS for one in seasons)
     latest = standardized[-_MOST_ROWS:]
@@ -81,7 +83,7 @@ def record_traits(rows: Floats, standardized: Floats, suggested: list[float]) ->
         has_calendar_season=has_calendar_season,
         has_clear_season=is_dated or any(_is_long_and_strong(latest, one) for one in seasons),
         drifts=bool((np.var(means, axis=0) > _DRIFT * series.var(axis=0)).any()),
-        mostly_trends=bool(np.mean((times @ standardized / len(times)) ** 2) > _TRENDS),
+        mostly_trends=bool(np.mean((times @ standardized / len(times)) ** 2) > least_trends),
         is_intermittent=not has_many and bool(np.mean(rows[1:] == rows[:-1]) > 0.5),
         may_multiply=not is_wide
         and bool(((least > 0) & (rows.max(axis=0) / _GROWTH > least)).any()),
