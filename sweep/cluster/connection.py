@@ -16,10 +16,12 @@ import socket
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sweep.cluster.retrying_start import start_patiently
 from sweep.errors import InputError
 from sweep.lazy import deferred
 from sweep.waiting import doing
@@ -41,7 +43,10 @@ _CONSTANTS = {
     # On loopback; and in joining, without a socket aimed at a public DNS server to find a route.
     "ENABLE_RAY_CLUSTER": False,
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False,
+    "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": True,  # which answers SIGTERM with a stack trace
 }
+# SIGTERM stays the caller's. Ray's own handlers would exit in the middle of its start.
+_FUNCTIONS = {"set_sigterm_handler": lambda handler: None}
 _PRIVATE_TOKEN = secrets.token_hex(32)
 
 TOKEN_ADVICE = "set RAY_AUTH_TOKEN, or RAY_AUTH_TOKEN_PATH, to the cluster's token"
@@ -63,10 +68,13 @@ def environment(values: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def connect(address: str | None, workers: int) -> Iterator[None]:
+def connect(
+    address: str | None, workers: int, check: Callable[[], None] = lambda: None
+) -> Iterator[None]:
     """Join the Ray at this address, or without one embed a Ray that has `workers` cores.
 
-    A connection that the caller has already made is used as it is.
+    A connection that the caller has already made is used as it is. `check` is called between
+    attempts to start Ray, and may raise.
     """
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield
@@ -83,19 +91,20 @@ def connect(address: str | None, workers: int) -> Iterator[None]:
             warnings.catch_warnings(action="ignore"),
             environment(QUIET | (_private_settings(private) if address is None else {})),
         ):
-            ending.enter_context(_override_constants(ray._private.ray_constants))
+            ending.enter_context(_overridden(ray._private.ray_constants, _CONSTANTS))
+            ending.enter_context(_overridden(ray._private.utils, _FUNCTIONS))
             ending.callback(_disconnect)
             if address is None:
-                _embed(private, workers)
+                start_patiently(partial(_embed, private, workers), _disconnect, private, check)
             else:
                 _join(address)
         yield
 
 
 @contextlib.contextmanager
-def _override_constants(module: Any) -> Iterator[None]:
-    before = {name: getattr(module, name) for name in _CONSTANTS}
-    vars(module).update(_CONSTANTS)
+def _overridden(module: Any, values: Mapping[str, Any]) -> Iterator[None]:
+    before = {name: getattr(module, name) for name in values}
+    vars(module).update(values)
     try:
         yield
     finally:

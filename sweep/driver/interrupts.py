@@ -24,16 +24,13 @@ class Interrupts:
             del self._before[signal.SIGHUP]
 
     def __enter__(self) -> "Interrupts":
-        self.install()
+        for number in self._before:
+            signal.signal(number, self._handle)
         return self
 
     def __exit__(self, *_: object) -> None:
         for number, handler in self._before.items():
             signal.signal(number, handler or signal.SIG_DFL)
-
-    def install(self) -> None:
-        for number in self._before:
-            signal.signal(number, self._handle)
 
     def check(self) -> None:
         if self._received is not None:

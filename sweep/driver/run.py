@@ -98,8 +98,7 @@ def run_sweep(
         try:
             strategy = open_strategy(store)
             store.flush()
-            with open_pool(store, source, address, workers) as pool:
-                interrupts.install()  # Ray has put in its own handler
+            with open_pool(store, source, address, workers, interrupts.check) as pool:
 
                 def watch() -> None:
                     interrupts.check()
@@ -247,14 +246,18 @@ def search(
 
 @contextlib.contextmanager
 def open_pool(
-    store: Store, source: Source, address: str | None, workers: int | None
+    store: Store,
+    source: Source,
+    address: str | None,
+    workers: int | None,
+    check: Callable[[], None] = lambda: None,
 ) -> Iterator[Executor]:
     if _is_local(store.config, address):
         with local_pool(store.config, source, workers or 1) as local:
             yield local
         return
     with (
-        connect(address, workers or 0),
+        connect(address, workers or 0, check),
         contextlib.closing(RayPool(store.config, source, store.manifest.id, workers)) as pool,
     ):
         yield pool
