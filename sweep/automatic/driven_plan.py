@@ -8,13 +8,11 @@ import numpy as np
 from core.features.polynomial import monomial_count
 from core.scoring.overdrive import RUNAWAY
 from sweep.automatic.character import Character
-from sweep.automatic.families import Betas, Table, log_range
+from sweep.automatic.families import NO_RESERVOIR, Betas, Table, log_range
 from sweep.automatic.filter_families import filter_families
-from sweep.config.parameters import DEFAULTS
+from sweep.automatic.plan_constants import HORIZON_SHARE, MOST_ROWS, STRATEGY
 
-_MOST_ROWS = 20_000  # that the search trains on; with more, validation rolls
 _FURTHEST = 1000  # steps of validation, unless a horizon is given
-_HORIZON_SHARE = 0.35  # of the longest trajectory
 _FEW_ROWS = 3000  # with fewer, validation says little, and trials are cheap
 _TRIALS = 240
 _OVERDRIVE = 1.5
@@ -22,7 +20,6 @@ _MOST_MONOMIALS = 700
 _ROWS_A_MONOMIAL = 3
 _MOST_INPUTS = 80  # of all delays together
 _ROWS_AN_INPUT = 10
-_NO_RESERVOIR = {"nodes": 0} | {key: DEFAULTS[key] for key in ("input_scale", "bias_scale")}
 _ROUGH = Betas("normal", [-12, -4], [-7, -6, -5, -4, -3, -2, -1])
 _EXACT = Betas("qr", [-22, -7], [-14, -10, -7, -5, -3])
 _SCALES = (0.02, 1.5)
@@ -34,12 +31,12 @@ _NO_FEEDBACK = {"feedback": False}
 
 def plan_driven(data: Character, horizon: int | None, seconds: float | None) -> Table:
     """Plan as `plan_search` does. A response that stays on course is validated over long runs."""
-    rows = min(data.rows, _MOST_ROWS)
+    rows = min(data.rows, MOST_ROWS)
     sync_steps = int(np.clip(data.longest // 20, 5, 100))
-    by_blocks = data.rows <= _MOST_ROWS
+    by_blocks = data.rows <= MOST_ROWS  # with more, validation rolls
     sets = 2 if not by_blocks else 5 if rows < _FEW_ROWS else 3
     usual_steps = max(np.clip(40 * data.pace, 10, 400), min(data.pilot.valid_steps, _FURTHEST))
-    steps = int(min(horizon or usual_steps, _HORIZON_SHARE * data.longest, data.longest // sets))
+    steps = int(min(horizon or usual_steps, HORIZON_SHARE * data.longest, data.longest // sets))
     families = _families(data, sync_steps)
     if data.may_need_filter:
         families += filter_families(data, [], rows, seconds)
@@ -56,13 +53,13 @@ def plan_driven(data: Character, horizon: int | None, seconds: float | None) -> 
             "reservoirs": 1,
             "training_sets": sets,
             "sync_steps": sync_steps,
-            "train_steps": _MOST_ROWS,
+            "train_steps": MOST_ROWS,
             "forecasts": int(np.clip(rows / (3 * steps), 8, 16)),
             "forecast_steps": steps,
             "overdrive": _OVERDRIVE,
         },
         "search": {
-            "strategy": "evolution",
+            "strategy": STRATEGY,
             "trials": _TRIALS * (2 if rows < _FEW_ROWS else 1),
             "every_family": True,
             "committee": 40 if rows < _FEW_ROWS else 20,
@@ -115,7 +112,7 @@ def _polynomial(data: Character, degree: int, values_a_row: int, design: Table) 
     newest = {"linear": [max(1, fitting[-1] // 3), fitting[-1]]} if len(fitting) > 1 else 1
     # With a small scale, the penalty on the weights leaves mostly monomials of what is fed back.
     scale = {} if "feedback" in design else {"forcing_scale": log_range(0.01, 0.1)}
-    return _NO_RESERVOIR | design | scale | {"polynomial": degree, "polynomial_delays": newest}
+    return NO_RESERVOIR | design | scale | {"polynomial": degree, "polynomial_delays": newest}
 
 
 def _with_betas(data: Character, name: str, design: Table, sync_steps: int) -> Table:

@@ -17,11 +17,11 @@ _MOST_MONOMIALS = 1000
 _HIGHEST_DEGREE = 14
 _ROWS_A_MONOMIAL = 3
 # With these at their defaults, two trials of the same monomials are one design.
-_NO_RESERVOIR = {"nodes": 0} | {key: DEFAULTS[key] for key in ("input_scale", "bias_scale")}
+NO_RESERVOIR = {"nodes": 0} | {key: DEFAULTS[key] for key in ("input_scale", "bias_scale")}
 # A nearly exact model holds beyond the training range, a slope most of all. Tight bounds would
 # clip its true course.
 _STEP_BOUNDS = 1.0
-SLOPE = _NO_RESERVOIR | {"target": "slope", "bounds": 3.0}
+SLOPE = NO_RESERVOIR | {"target": "slope", "bounds": 3.0}
 _UNEVEN = 0.35  # the unevenness from which tiles are also tried with their own readouts
 _BY_CHANCE = 3.0
 SMOOTH = 0.7  # the correlation of neighbouring sites, from which a step reads many of them
@@ -142,7 +142,7 @@ def _families_of_the_state(data: Character) -> list[Table]:
     step = {"target": "increment", "bounds": _STEP_BOUNDS, **_mirror(data)}
     return [
         {"name": "present", "spectral_radius": 0, **step},
-        {"name": "polynomial", **_NO_RESERVOIR, "polynomial": degrees, **step},
+        {"name": "polynomial", **NO_RESERVOIR, "polynomial": degrees, **step},
         {"name": "slope", **SLOPE, "polynomial": log_range(2, max(highest, 2)), **_mirror(data)},
     ]
 
@@ -155,7 +155,7 @@ def _delayed_polynomials(data: Character, sync_steps: int) -> list[Table]:
     return [
         {
             "name": "polynomial",
-            **_NO_RESERVOIR,
+            **NO_RESERVOIR,
             **_mirror(data),
             "polynomial": log_range(2, highest),
             "delays": log_range(max(1, 3 // channels), most_delays),

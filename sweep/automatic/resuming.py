@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sweep.automatic.families import Table
 from sweep.automatic.given import holds_in
-from sweep.automatic.search_plan import STRATEGY
+from sweep.automatic.plan_constants import STRATEGY
 from sweep.config.reading import ReadOptions
 from sweep.config.schema import Config
 from sweep.config.systems import LOCATIONS

@@ -18,16 +18,13 @@ from sweep.automatic.filter_families import filter_families
 from sweep.automatic.given import longest_given_season, wants_networks, with_given
 from sweep.automatic.informed_plans import with_forcing_allowed_for
 from sweep.automatic.mode_counts import LARGE_FIELD
+from sweep.automatic.plan_constants import HORIZON_SHARE, MOST_ROWS, STRATEGY
 from sweep.automatic.record_families import adjusted_families, simple_families
 from sweep.automatic.sizing import fitted_families
 from sweep.data.rolling import HELD_SHARE
 
-STRATEGY = "evolution"
-
-_MOST_ROWS = 20_000  # that the search trains on; the committee has them all
 _NO_SKILL = 0.8  # the mean absolute error of forecasting the mean, in standard deviations
 _FURTHEST = 2000  # steps of validation, unless a horizon is given
-_HORIZON_SHARE = 0.35  # of the longest trajectory: no longer forecast can be validated
 # The shares of that which the usual horizon may take. Under noise, several horizons must fit.
 _ROOM = 4 / 7
 _ROOM_UNDER_NOISE = 1 / 3
@@ -57,7 +54,7 @@ def plan_search(
     `given` has the parameters that the user fixes, or gives a range.
     """
     given = given or {}
-    rows = min(data.rows, _MOST_ROWS)
+    rows = min(data.rows, MOST_ROWS)
     if data.is_driven and not is_wide(data):
         plan = plan_driven(data, horizon, seconds)
     else:
@@ -66,7 +63,7 @@ def plan_search(
 
 
 def _plan(data: Character, horizon: int | None, seconds: float | None, given: Table) -> Table:
-    rows = min(data.rows, _MOST_ROWS)
+    rows = min(data.rows, MOST_ROWS)
     system, ensemble = plan_validation(data, horizon, longest_given_season(given)).values()
     plan: Table = {
         "system": system,
@@ -93,7 +90,7 @@ def _plan(data: Character, horizon: int | None, seconds: float | None, given: Ta
 
 def plan_validation(data: Character, horizon: int | None, given_season: float) -> Table:
     """Plan the tables `system` and `ensemble`, for models that may have a season of this length."""
-    ensemble = _ensemble(data, min(data.rows, _MOST_ROWS), horizon)
+    ensemble = _ensemble(data, min(data.rows, MOST_ROWS), horizon)
     return {"system": _system(data, ensemble["sync_steps"], given_season), "ensemble": ensemble}
 
 
@@ -116,7 +113,7 @@ def _system(data: Character, sync_steps: int, given_season: float) -> Table:
 
 
 def _ensemble(data: Character, rows: int, horizon: int | None) -> Table:
-    most_steps = _HORIZON_SHARE * data.longest
+    most_steps = HORIZON_SHARE * data.longest
     room = _ROOM_UNDER_NOISE * most_steps if data.is_noisy else _ROOM * most_steps
     usual_steps = int(np.clip(40 * data.pace, 10, min(room, 400)))
     if data.is_sampled:
@@ -135,7 +132,7 @@ def _ensemble(data: Character, rows: int, horizon: int | None) -> Table:
         "training_sets": 3 if rows < 3000 else 2,
         "sync_steps": int(np.clip(data.longest // 10, 5, most_sync)),
         # A worker's memory is estimated from this, which matters for a field.
-        "train_steps": rows if data.space.dimension > LARGE_FIELD else _MOST_ROWS,
+        "train_steps": rows if data.space.dimension > LARGE_FIELD else MOST_ROWS,
         "forecasts": forecasts,
         "forecast_steps": min(steps, int(most_steps)),
     }

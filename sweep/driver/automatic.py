@@ -186,7 +186,7 @@ def _plan(
         check_given(folder, stored, given)
         return stored, character
     plan = plan_search(character, horizon, seconds, given)
-    if physics is not None:
+    if physics is not None and "use_physics" not in given:
         plan = with_physics_allowed_for(plan, given_physics(physics, data.dt), mended, character)
     if mended is not data:
         plan["system"]["outliers"] = "replace"

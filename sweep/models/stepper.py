@@ -20,8 +20,8 @@ logger = logging.getLogger("sweep")
 class Stepper:
     """A model at the end of a history, from `Model.stepper`. Each thread needs its own.
 
-    Without measurements it gives the rows of `Model.forecast`. Bounds only stop a forced model's
-    overflow here, since its forcing is not known in advance.
+    From a history, and without measurements, it gives the rows of `Model.forecast`. Bounds only
+    stop a forced model's overflow here, since its forcing is not known in advance.
 
     Examples:
         >>> stepper = model.stepper(series)

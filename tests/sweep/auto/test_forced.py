@@ -243,3 +243,11 @@ def test_a_sweep_of_equations_takes_their_own_variables_as_forcing(tmp_path):
     np.testing.assert_allclose(found, rows[50:, 1:], atol=0.01)
     with pytest.raises(InputError, match="variables x0 to x2"):
         open_source(load_config(table, {"system.forcing": ["y"]}))
+
+
+def test_auto_keeps_physics_that_its_user_insists_on(caplog):
+    series = flows.trajectories(flows.FineLorenz63(dt=0.1), 1, 200)[0]
+    model = sweep.auto(
+        series, physics=np.cos, use_physics=True, trials=3, horizon=10, workers=1, quiet=True
+    )
+    assert "correcting physics" in repr(model) and "the physics is not used" not in caplog.text
