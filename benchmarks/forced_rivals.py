@@ -5,22 +5,17 @@ Both train on at most 20,000 rows while they search, and are validated by a free
 """
 
 import contextlib
-import io
 import itertools
-import json
-import tempfile
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
-from reservoirpy.hyper import research
 from reservoirpy.nodes import Reservoir, Ridge
 from sysidentpy.basis_function import Polynomial
 from sysidentpy.model_structure_selection import FROLS
 from sysidentpy.parameter_estimation import LeastSquares
 
-from benchmarks.their_search import OutOfTime
+from benchmarks.their_search import best_settings
 
 KNOWN, MOST_ROWS, MOST_VALIDATED = 50, 20_000, 3000
 SPACE = {
@@ -78,21 +73,11 @@ def reservoirpy(problem, seconds):
     rows = (problem.train - mean) / scale
     nodes = int(np.clip(len(rows) / 7, 150, 500))
     train, validation = split(rows)
-    deadline, tried = time.perf_counter() + seconds, []
 
-    def objective(dataset, config, **settings):
-        if time.perf_counter() > deadline:
-            raise OutOfTime
-        errors = [error(run, validation) for run in reservoirs(train, RIDGES, nodes, **settings)]
-        tried.append((min(errors), RIDGES[np.argmin(errors)], settings))
-        return {"loss": float(np.log(min(errors)))}
+    def errors_at(**settings):
+        return [error(run, validation) for run in reservoirs(train, RIDGES, nodes, **settings)]
 
-    with tempfile.TemporaryDirectory() as folder, contextlib.suppress(OutOfTime):
-        config = {"exp": "search", "hp_max_evals": 10_000, "hp_method": "tpe", "seed": 0}
-        Path(folder, "config.json").write_text(json.dumps(config | {"hp_space": SPACE}))
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            research(objective, None, Path(folder, "config.json"), folder)
-    _, ridge, settings = min(tried, key=lambda trial: trial[0])
+    ridge, settings = best_settings(errors_at, RIDGES, SPACE, seconds)
     run = next(reservoirs(rows, [ridge], nodes, **settings))
     return lambda past, u: run((past - mean) / scale, (u - mean[0]) / scale[0]) * scale[1] + mean[1]
 

@@ -40,23 +40,33 @@ def forecasts(series, steps, ridges, bias, **settings):
         yield np.array(out)
 
 
-def searched_forecast(series, steps, seconds):
-    """Validated on the last 15% of the rows, and then fitted to them all."""
-    scaled = ((series - series.mean()) / series.std())[:, None]
-    cut, deadline, tried = int(0.85 * len(series)), time.perf_counter() + seconds, []
+def best_settings(errors_at, ridges, space, seconds):
+    """Search until the time is up. `errors_at` gives the settings' error at each ridge."""
+    deadline, tried = time.perf_counter() + seconds, []
 
     def objective(dataset, config, **settings):
         if time.perf_counter() > deadline:
             raise OutOfTime
-        outputs = forecasts(scaled[:cut], len(series) - cut, RIDGES, **settings)
-        errors = [np.abs(output - scaled[cut:]).mean() for output in outputs]
-        tried.append((min(errors), RIDGES[np.argmin(errors)], settings))
+        errors = errors_at(**settings)
+        tried.append((min(errors), ridges[np.argmin(errors)], settings))
         return {"loss": float(np.log(min(errors)))}
 
     with tempfile.TemporaryDirectory() as folder, contextlib.suppress(OutOfTime):
         config = {"exp": "search", "hp_max_evals": 10_000, "hp_method": "tpe", "seed": 0}
-        Path(folder, "config.json").write_text(json.dumps(config | {"hp_space": SPACE}))
+        Path(folder, "config.json").write_text(json.dumps(config | {"hp_space": space}))
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             research(objective, None, Path(folder, "config.json"), folder)
-    _, ridge, settings = min(tried, key=lambda trial: trial[0])
+    return min(tried, key=lambda trial: trial[0])[1:]
+
+
+def searched_forecast(series, steps, seconds):
+    """Validated on the last 15% of the rows, and then fitted to them all."""
+    scaled = ((series - series.mean()) / series.std())[:, None]
+    cut = int(0.85 * len(series))
+
+    def errors_at(**settings):
+        outputs = forecasts(scaled[:cut], len(series) - cut, RIDGES, **settings)
+        return [np.abs(output - scaled[cut:]).mean() for output in outputs]
+
+    ridge, settings = best_settings(errors_at, RIDGES, SPACE, seconds)
     return next(forecasts(scaled, steps, [ridge], **settings))[:, 0] * series.std() + series.mean()
