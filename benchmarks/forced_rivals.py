@@ -6,6 +6,7 @@ Both train on at most 20,000 rows while they search, and are validated by a free
 
 import contextlib
 import itertools
+import math
 import time
 import warnings
 
@@ -25,6 +26,7 @@ SPACE = {
     "bias": ["uniform", 0.1, 1.5],
     "feedback": ["choice", 0, 1],
 }
+MOST_CANDIDATE_BYTES = 5e8  # SysIdentPy holds several copies of its table of candidate terms
 RIDGES = 1e-9, 1e-6, 1e-3, 1e-1  # tried within each trial, as ours are
 
 
@@ -110,6 +112,8 @@ def sysidentpy(problem, seconds):
         for degree, lags, terms in sorted(designs, key=lambda d: (2 * d[1]) ** d[0] * d[2]):
             if time.perf_counter() > deadline:
                 break
+            if 8 * len(train) * math.comb(2 * lags + degree, degree) > MOST_CANDIDATE_BYTES:
+                continue
             with contextlib.suppress(ValueError, IndexError):  # more terms than there are
                 run = narx(train, degree, lags, terms)
                 tried.append((error(run, validation), degree, lags, terms))
