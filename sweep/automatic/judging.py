@@ -79,7 +79,11 @@ def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, V
         """Give the chosen runs in the data's units, each within its own limits."""
         own = (replace(model, limits=models[run].limits) for run in starts)
         rows = [one.to_rows(values[:, place]) for place, one in enumerate(own)]
-        return np.array(rows)[..., channels]
+        shown_rows = np.array(rows)[..., channels]
+        if training.is_driven:  # beyond the record's end, its forcing is not known
+            for run, own_rows in zip(starts, shown_rows, strict=True):
+                own_rows[known_steps(futures[[run]]) :] = np.nan
+        return shown_rows
 
     squares = [np.ma.masked_invalid(each**2) for each in errors.values()]
     return band if source.whole is None else band.resized(1), Verdict(

@@ -9,6 +9,7 @@ import sweep
 from benchmarks import forced_systems
 from core.scoring.informed_baselines import LINEAR, PHYSICS
 from core.systems.lorenz63 import Lorenz63
+from sweep.automatic.verdict import VERDICT, Verdict
 from sweep.cli import app
 from sweep.config.loading import load_config
 from sweep.data.opening import open_source
@@ -82,6 +83,9 @@ def test_the_command_writes_a_forced_model_a_report_and_mlflow(tmp_path, monkeyp
     assert sweep.load_model("record-model.npz").forcing == ("torque",)
     page = (tmp_path / "run/report.html").read_text()
     assert LINEAR in page and "Forcing: torque" in page
+    shown = Verdict.load(tmp_path / "run", VERDICT)
+    assert np.isnan(shown.truth).any()  # after the record's end, where no forcing is known
+    np.testing.assert_array_equal(np.isnan(shown.prediction), np.isnan(shown.truth))
     assert_mlflow_equals_store(tracking_uri, tmp_path / "run")
 
 
