@@ -73,7 +73,7 @@ def test_closed_loop_equals_the_reference_across_blocks(shape, leak_rate):
     loop = paper_loop(reservoir, readout)
     first, middle = loop.advance(start, 11)
     second, _ = loop.advance(middle, 19)
-    expected = reference.closed_loop(reservoir, readout, *start, 30)
+    expected = reference.closed_loop(reservoir, readout, start.states, start.inputs, 30)
     np.testing.assert_allclose(np.concatenate([first, second]), expected, atol=1e-13)
 
 
@@ -93,7 +93,7 @@ def test_a_run_is_bit_identical_alone_and_beside_one_that_overflows():
 def test_valid_steps_equal_the_reference(shape):
     reservoir, readout, start = problem(*shape, leak_rate=0.8)
     rng = np.random.default_rng(2)
-    outputs = reference.closed_loop(reservoir, readout, *start, 40)
+    outputs = reference.closed_loop(reservoir, readout, start.states, start.inputs, 40)
     misses = rng.integers(0, 45, shape[2])  # some never miss
     truth = outputs + (np.arange(40)[:, None] == misses)[:, :, None]
     mean, scale = rng.normal(size=shape[0]), rng.uniform(1, 2, shape[0])
@@ -122,7 +122,7 @@ def test_climate_equals_the_reference(shape, gain, overflows):
     training = training_set(np.random.default_rng(3).normal(0.1, 0.7, (200, shape[0])), 10)
     system = KuramotoSivashinsky(grid_points=shape[0])
     found = metrics.climate(paper_loop(reservoir, readout), start, 300, system, training)
-    outputs = reference.closed_loop(reservoir, readout, *start, 300)
+    outputs = reference.closed_loop(reservoir, readout, start.states, start.inputs, 300)
     errors = reference.map_errors(
         lambda states: reference.ks_step(states, 22, 0.25), training, start.inputs, outputs
     )

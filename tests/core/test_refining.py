@@ -8,7 +8,7 @@ import pytest
 from core.filtering.dynamics import Noise
 from core.filtering.extended import follow, run_freely
 from core.kernels import kalman
-from core.models import denoising, storage
+from core.models import denoising, network_storage, storage
 from core.models.closed_loop import closed_loop, synchronize
 from core.models.dynamics import NetworkDynamics
 from core.space import Space
@@ -184,7 +184,7 @@ def test_trajectories_too_short_for_a_step_of_the_filter_leave_the_readout_as_it
 def test_a_stored_model_filters_the_same_even_a_history_of_one_row(values):
     model = trained(values | {"observation_noise": "auto"})
     arrays = storage.to_arrays(model)
-    assert arrays["architecture"] == storage.COMPOSED
+    assert arrays["architecture"] == network_storage.COMPOSED
     for history in (NOISY[:90], NOISY[:4], NOISY[:1]):
         one, other = (own.start(history) for own in (model, storage.from_arrays(arrays)))
         assert np.isfinite(one.inputs).all()

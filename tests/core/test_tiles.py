@@ -92,7 +92,7 @@ def test_a_windowed_reservoir_equals_the_reference(window, dimension, links):
     )
     network, readout = paper_network(reservoir), noise(dimension, feature_count(reservoir)) / 20
     start = synchronize(network, inputs.reshape(6, 5, -1))
-    expected = reference.closed_loop(reservoir, readout, *start, 20)
+    expected = reference.closed_loop(reservoir, readout, start.states, start.inputs, 20)
     np.testing.assert_allclose(
         closed_loop(network, readout).advance(start, 20)[0], expected, atol=1e-13
     )

@@ -44,7 +44,7 @@ def test_an_early_outlier_harms_neither_the_verdict_nor_the_model():
 @pytest.fixture
 def short_search(monkeypatch):
     """Let the search train on 1,500 rows, so that 4,000 are many."""
-    monkeypatch.setattr(search_plan, "_MOST_ROWS", 1500)
+    monkeypatch.setattr(search_plan, "MOST_ROWS", 1500)
 
 
 def test_sound_rows_that_the_search_never_saw_are_trained_on(short_search):

@@ -49,7 +49,7 @@ def later_release(monkeypatch):
         table["search"] |= {"trials": 3, "committee": 3}
         return table | {"family": table["family"][:1]}
 
-    monkeypatch.setattr(search_plan, "_HORIZON_SHARE", 0.2)
+    monkeypatch.setattr(search_plan, "HORIZON_SHARE", 0.2)
     monkeypatch.setattr(automatic, "plan_search", plan)
 
 
