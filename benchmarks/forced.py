@@ -73,7 +73,7 @@ def driven(name, arguments):
     forcing, truth = np.split(rows[KNOWN:], [problem.forcing], axis=1)
     low, high = model.band(rows[:KNOWN], len(forcing), forcing=forcing)
     print(f"  The 90% band holds {np.mean((low <= truth) & (truth <= high)):.0%}. {model}")
-    if arguments.rivals:
+    if arguments.rivals and rows.shape[1] == 2:  # they take one input and one output
         from benchmarks.forced_rivals import RIVALS  # which are not installed otherwise
 
         for rival, search in RIVALS.items():
@@ -85,9 +85,8 @@ def driven(name, arguments):
 def observer(arguments):
     train, test = trajectories(FineLorenz63(), 2, 5000)
     model, seconds = timed_auto(train, arguments, forcing=[0])
-    errors = (model.forecast(None, len(test), forcing=test[:, 0]) - test[:, 1:]) / test[:, 1:].std(
-        0
-    )
+    truth = test[:, 1:]
+    errors = (model.forecast(None, len(test), forcing=test[:, 0]) - truth) / truth.std(axis=0)
     later = (f"{np.sqrt(np.mean(errors[n:] ** 2)):.2g} from row {n}" for n in (50, 100, 500))
     print(f"observer, from rest: {', '.join(later)}, in {seconds:.0f} s", flush=True)
 
