@@ -97,9 +97,12 @@ class Committee(Forecaster):
     def linearizations(self, start: Start) -> list[Linearized]:
         """Take the networks that paths come from. All together would repeat each exponent."""
         starts = self.starts(start)
-        each = [one.linearizations(own) for one, own in zip(self.networks, starts, strict=True)]
-        of_paths = [one for number in self.path_members or () for one in each[number]]
-        return of_paths or next(filter(None, each), [])
+
+        def of_member(number: int) -> list[Linearized]:
+            return self.networks[number].linearizations(starts[number])
+
+        of_paths = [one for number in self.path_members or () for one in of_member(number)]
+        return of_paths or next(filter(None, map(of_member, range(len(starts)))), [])
 
     @property
     def resizable(self) -> bool:

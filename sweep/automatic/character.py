@@ -15,7 +15,8 @@ from sweep.automatic.mode_counts import LARGE_FIELD, possible_mode_counts, worth
 from sweep.automatic.pilot import MOST_DENSE, Pilot, run_pilot
 from sweep.automatic.record_traits import FEW_CHANNELS, RecordTraits, record_traits
 from sweep.data.blocks import parameter_ranks
-from sweep.data.rolling import HELD_SHARE, sampled_sites
+from sweep.data.rolling import HELD_SHARE
+from sweep.data.rolling_opening import sampled_sites
 from sweep.readers.dataset import Dataset
 from sweep.readers.times.stamps import calendar_periods
 

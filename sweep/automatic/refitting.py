@@ -14,7 +14,8 @@ from sweep.config.loading import load_config
 from sweep.config.parameters import FAMILY_PARAMETERS, RESERVOIR_PARAMETERS
 from sweep.data.opening import open_source
 from sweep.data.physics.steps import KnownPhysics
-from sweep.data.rolling import HELD_SHARE, LEAST_ROWS
+from sweep.data.rolling import HELD_SHARE
+from sweep.data.rolling_opening import LEAST_ROWS
 from sweep.errors import InputError
 from sweep.experiment.points import grid_points
 from sweep.readers.dataset import Dataset

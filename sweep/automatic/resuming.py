@@ -9,7 +9,7 @@ from sweep.automatic.plan_constants import STRATEGY
 from sweep.config.reading import ReadOptions
 from sweep.config.schema import Config
 from sweep.config.systems import LOCATIONS
-from sweep.data.rolling import fingerprint
+from sweep.data.rolling_opening import fingerprint
 from sweep.errors import InputError
 from sweep.readers.dataset import Dataset
 from sweep.results.folder import read_config

@@ -19,7 +19,8 @@ from core.arrays import Ints
 from core.forcing import are_parameters
 from sweep.config.schema import Config
 from sweep.config.systems import FilesSection
-from sweep.data.rolling import Rolling, open_rolling
+from sweep.data.rolling import Rolling
+from sweep.data.rolling_opening import open_rolling
 from sweep.data.splitting import Inputs
 from sweep.errors import InputError
 from sweep.experiment.row_ranges import RowRange, TrainingRows

@@ -24,7 +24,8 @@ from sweep.config.schema import Config
 from sweep.config.systems import FilesSection
 from sweep.config.writing import as_toml
 from sweep.data.physics.opening import given_physics
-from sweep.data.rolling import HELD_SHARE, check_length
+from sweep.data.rolling import HELD_SHARE
+from sweep.data.rolling_opening import check_length
 from sweep.data.source import Source
 from sweep.driver.conclusions import conclusion_of
 from sweep.driver.run import CHILD_START_SECONDS, run_sweep

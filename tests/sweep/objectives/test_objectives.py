@@ -115,7 +115,7 @@ TELLING_NAMES = {
     "objective_name": PICKERS,
     "ROLLING_ERROR": PICKERS,
     "VALID_TIME": PICKERS,
-    "Rolling": {"data/rolling.py", "data/blocks.py", "automatic"},
+    "Rolling": {"data/rolling.py", "data/rolling_opening.py", "data/blocks.py", "automatic"},
     "RollingError": {"objectives"},
     "ValidTime": {"objectives", "report/studies.py"},
     "typical_error": {"objectives", "automatic"},
