@@ -3,6 +3,7 @@
 python -m benchmarks.automatic FOLDER [PART]...
 """
 
+import logging
 import sys
 import time
 from functools import cache
@@ -133,5 +134,6 @@ def reservoirpy(folder):
 PARTS = {part.__name__: part for part in (univariate, multivariate, laser, records, reservoirpy)}
 
 if __name__ == "__main__":
+    logging.getLogger("sweep").setLevel(logging.ERROR)
     for part in sys.argv[2:] or PARTS:
         PARTS[part](Path(sys.argv[1]))

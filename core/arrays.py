@@ -11,6 +11,8 @@ Bools = NDArray[np.bool_]
 Named = Mapping[str, np.ndarray]  # the arrays of a model's file
 Bounds = Floats | None  # (2, M): each output is clipped to these before it is fed back
 
+WORST = 1e3  # standard deviations: the error that an overflow counts as
+
 _ORDINARY_EXPONENT = 300  # of 2: up to there, sums of squares neither overflow nor vanish
 _BLOCK_VALUES = 2**22
 

@@ -35,6 +35,10 @@ def selected(forcing: Forcing | None, runs: slice | Bools | Ints | list[int]) ->
     return None if forcing is None else forcing.select(runs)
 
 
+def past_of(forcing: Forcing | None) -> Floats | None:
+    return None if forcing is None else forcing.past
+
+
 def held_after(future: Floats, first: int, count: int | None = None) -> Floats:
     """Give `count` rows of `future` from `first` on, or all that are left. The last one holds."""
     last = future.shape[1] - 1

@@ -60,14 +60,8 @@ class Forecaster(Protocol):
     def loop(self, bounds: Bounds = None) -> Loop: ...
 
     def stepping(self, history: Floats, forcing: Forcing | None, bounds: Bounds = None) -> Stepping:
-        """Stand at the end of `history`, (rows, M), to go on a row at a time.
-
-        Unless a forecaster knows a better way, each step is a forecast from all the rows so far.
-        """
-        loop = self.loop(bounds)
-        return Rereading(
-            lambda rows: loop.advance(self.synchronize(rows[None]), 1)[0][0, 0], history
-        )
+        """Stand at the end of `history`, (rows, M), to go on a row at a time."""
+        return Rereading(self.synchronize, self.loop(bounds), history, forcing)
 
     def linearizations(self, start: Start) -> list[Linearized]:
         """Give the steps whose Lyapunov exponents can stand for the model's, the best first."""
@@ -94,6 +88,10 @@ class TrainedNetwork(Forecaster):
     @property
     def stands_alone(self) -> bool:
         return self.network.stands_alone
+
+    @property
+    def nbytes(self) -> int:
+        return self.network.nbytes + self.readout.nbytes
 
     @property
     def observation_noise(self) -> Floats | float:

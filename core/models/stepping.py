@@ -17,6 +17,7 @@ from core.forcing import Forcing
 from core.models.closed_loop import stepper_states
 from core.models.denoising import HISTORY_STEPS, Filter
 from core.models.dynamics import NetworkDynamics
+from core.models.loops.base import Loop, Start
 from core.models.loops.stage_kernel import StageKernelLoop
 from core.models.network import Network
 
@@ -135,19 +136,41 @@ class FilterStepping:
 
 
 class Rereading:
-    """It keeps as many rows as the history had, and gives them all to `next_row` at each step."""
+    """It runs a loop a step at a time. A measurement makes it read its latest rows again.
 
-    def __init__(self, next_row: Callable[[Floats], Floats], history: Floats) -> None:
-        self._next_row = next_row
+    It keeps as many of those as the history had.
+    """
+
+    def __init__(
+        self,
+        synchronize: Callable[[Floats, Forcing | None], Start],
+        loop: Loop,
+        history: Floats,
+        forcing: Forcing | None,
+    ) -> None:
+        self._synchronize = synchronize
+        self._loop = loop
         self._rows = history
+        self._forcing = None if forcing is None else forcing.past[0]
+        self._behind: Start | None = None  # before the last step, unless the rows must be read
 
     def step(self, forcing: Floats) -> Floats:
-        row = self._next_row(self._rows)
+        known = last_two = None
+        if self._forcing is not None:
+            known = Forcing(self._forcing[None], forcing[None, None])
+            last_two = np.array([[self._forcing[-1], forcing]])
+            self._forcing = np.vstack([self._forcing[1:], forcing])
+        if self._behind is None:
+            self._behind = self._synchronize(self._rows[None], known)
+        else:
+            self._behind = self._loop.advance(self._behind._replace(forcing=last_two), 1)[1]
+        row = self._loop.advance(self._behind, 1)[0][0, 0]
         self._rows = np.vstack([self._rows[1:], row])
         return row
 
     def measure(self, row: Floats) -> None:
         self._rows = np.vstack([self._rows[:-1], np.where(np.isnan(row), self._rows[-1], row)])
+        self._behind = None
 
     def copy(self) -> Self:
         return copy.copy(self)

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from core.arrays import Bools, Floats, Ints
+from core.arrays import WORST, Bools, Floats, Ints
 from core.models.loops.base import Loop, Start
 from core.scoring import metrics
 from core.training.sets import TrainingSet
 
-WORST = 1e3  # standard deviations: what an overflow counts as
 _LEAST = 1e-16  # rounding, so that the logarithm of an error is finite
 
 

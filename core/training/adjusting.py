@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.arrays import Floats
+from core.forcing import past_of
 from core.models.adjusted import Adjusted
 from core.models.committee_member import CommitteeMember
 from core.models.simple.base import history_rows
@@ -59,7 +60,10 @@ def remainder_after(
     fitted = list(first)
     for kind in wanted_adjustments(values)[len(first) :]:
         fitted.append(kind.fit(recording, scaling, values))
-        parts = [fitted[-1].split(rows[None]).remainder[0] for rows in recording.trajectories]
+        parts = [
+            fitted[-1].split(rows[None], past_of(forcing)).remainder[0]
+            for rows, forcing in recording.with_forcings
+        ]
         recording = recording.with_series(np.concatenate(parts))
     own = _scaling_of(recording.series, any(one.keeps_proportions for one in fitted))
     training = TrainingSet(

@@ -19,6 +19,7 @@ from core.parameters import Values
 from core.recording import Recording
 from core.space import Space
 from core.training.adjusting import remainder_of
+from core.training.informed_simple import linear_model, physics_alone
 from core.training.known_parts import with_forcing, with_physics
 from core.training.penalties.base import Penalty
 from core.training.penalties.registry import active_penalties
@@ -62,12 +63,32 @@ def train_on_remainder(
     """Train the network, or fit the simple forecast, on what the adjustments have left."""
     if is_simple(values):
         return simple_forecast(training, values)
+    return _train_network(training, space, values, rng, noise_streams)
+
+
+def _train_network(
+    training: TrainingSet,
+    space: Space,
+    values: Values,
+    rng: np.random.Generator,
+    noise_streams: NoiseStreams,
+) -> TrainedNetwork | None:
     network = fit_transforms(draw_network(rng, space, values), training, space, values)
     readout = stacked(solve_readouts(network, training, values, noise_streams))
     return None if readout is None else refine(network, readout, training, values)
 
 
-def simple_forecast(training: TrainingSet, values: Values) -> SimpleForecast:
+def simple_forecast(
+    training: TrainingSet, values: Values
+) -> SimpleForecast | TrainedNetwork | None:
+    """Fit the one that the values name. A singular system gives None."""
+    if values["simple"] == "physics":
+        return physics_alone(training)
+    if values["simple"] == "linear":
+        streams = np.random.default_rng  # from which a linear model draws nothing
+        return linear_model(
+            training, partial(_train_network, rng=streams(0), noise_streams=streams)
+        )
     kind = SIMPLE_FORECASTS[values["simple"]]
     fitted = fit_simple(kind, training.trajectories, history_rows(training.sync_steps))
     return fitted.copying(values["copy_steps"])
@@ -75,6 +96,8 @@ def simple_forecast(training: TrainingSet, values: Values) -> SimpleForecast:
 
 def problems(space: Space, values: Values) -> list[str]:
     """Say why the values do not fit the data, each as "key: the cause; the values that would"."""
+    if values["simple"] == "linear" and not space.forcing:
+        return ['simple: "linear" needs forcing; name those columns, or choose "autoregression"']
     if (found := adjustment_problems(space, values)) or is_simple(values):
         return found
     return network_problems(space, values) or list(refining_problems(space, values))

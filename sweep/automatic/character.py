@@ -11,6 +11,7 @@ import numpy as np
 from core.arrays import Floats, in_unit, safe_unit
 from core.forcing import are_parameters
 from core.space import Space
+from sweep.automatic.forced_traits import forced_traits
 from sweep.automatic.mode_counts import LARGE_FIELD, possible_mode_counts, worthwhile_mode_counts
 from sweep.automatic.pilot import MOST_DENSE, Pilot, run_pilot
 from sweep.automatic.record_traits import FEW_CHANNELS, RecordTraits, record_traits
@@ -55,20 +56,22 @@ class Character(NamedTuple):
     traits: RecordTraits
     mode_counts: list[int]  # that are worth trying, the least first
     is_sampled: bool  # whether the field is so large that all of this is of some of its sites
-    is_informed: bool  # whether forcing or physics is known, with which no adjustment goes
     parameter_values: int = 1  # the different ones, if the trajectories are of like lengths
     is_driven: bool = False  # whether some forcing varies in time, and so is no parameter
+    has_physics: bool = False  # whether some is to be corrected, with which no adjustment goes
 
     @property
     def is_record(self) -> bool:
         """Whether it is mostly a level, seasons and noise, with few dynamics to be learnt."""
         traits = self.traits
-        if self.is_informed:
+        if self.has_physics:
             return False
         if self.longest < LEAST_NETWORK_ROWS:
             return True
         if traits.is_nonlinear or not (self.may_need_filter or traits.is_intermittent):
             return False
+        if self.is_driven:
+            return bool(traits.seasons) or traits.mostly_trends
         if traits.has_calendar_season:
             return True
         if self.space.dimension > FEW_CHANNELS:
@@ -79,9 +82,12 @@ class Character(NamedTuple):
     @property
     def needs_adjusting(self) -> bool:
         """Whether it is a record, or dynamics on top of a clear trend or a clear, long season."""
-        if self.is_record or self.is_informed or self.space.dimension > MOST_DENSE:
+        if self.is_record or self.has_physics or self.space.dimension > MOST_DENSE:
             return self.is_record
         return self.is_trending or self.traits.has_clear_season
+
+    def with_physics(self) -> "Character":
+        return self._replace(has_physics=True, mode_counts=[])
 
     @property
     def noise(self) -> float:
@@ -118,14 +124,12 @@ class Character(NamedTuple):
         return values <= _FEW_VALUES and dearness * trials * self.rows <= _SMALL_SEARCH
 
 
-def character_of(data: Dataset, *, may_sample: bool = True, has_physics: bool = False) -> Character:
+def character_of(data: Dataset, *, may_sample: bool = True) -> Character:
     """Read the traits from the longest trajectory.
 
     A large field's are read from a sample of its sites, unless its modes would lose fine dynamics.
     """
-    if has_physics or data.forcing_columns:
-        found = _character_of(data, None)
-        return found._replace(traits=RecordTraits(), mode_counts=[], is_informed=True)
+    may_sample = may_sample and not data.forcing_columns
     rows = sum(len(series.values) for series in data.trajectories)
     sites = len(data.columns)
     if may_sample and sites > _MOST_UNSAMPLED and rows * sites > _MOST_UNSAMPLED_VALUES:
@@ -158,11 +162,14 @@ def _character_of(data: Dataset, sample: list[int] | None) -> Character:
     forcings = [one.forcing.values for one in data.trajectories if one.forcing]
     is_driven = bool(forcings) and not are_parameters(forcings).all()
     forced_space = space._replace(forcing=len(data.forcing_columns))
+    suggested = calendar_periods(series.dt, series.time_unit)
     if series.forcing and is_driven:
         forcing = series.forcing.values[: len(before_held_out)][-len(rows) :]
         pilot = run_pilot(rows, forced_space, forcing)
+        traits = forced_traits(rows, standardized, forcing, suggested)
     else:
         pilot = run_pilot(rows, space)
+        traits = record_traits(rows, standardized, suggested)
     are_alike = _ALIKE * min(lengths) > max(lengths)
     return Character(
         rows=sum(lengths),
@@ -178,10 +185,9 @@ def _character_of(data: Dataset, sample: list[int] | None) -> Character:
         pilot=pilot,
         parameter_values=len(set(parameter_ranks(data.trajectories))) if are_alike else 1,
         is_driven=is_driven,
-        traits=record_traits(rows, standardized, calendar_periods(series.dt, series.time_unit)),
+        traits=traits,
         mode_counts=worthwhile_mode_counts(standardized, roughness, is_rough=roughness > _NOISY),
         is_sampled=sample is not None,
-        is_informed=False,
     )
 
 

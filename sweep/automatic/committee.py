@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from core.models.simple.registry import is_simple
 from core.models.trained import committee_of
 from sweep.automatic import judging
 from sweep.automatic.choosing import NO_LIMITS, CommitteeLimits, committee_points, committee_weights
@@ -41,14 +42,14 @@ class Seats(NamedTuple):
     errors: dict[Point, float]  # in validation
     weights: dict[Point, float]
     blend: float
-    are_refitted: bool = False  # whether the weights are an earlier committee's, which stay
+    are_final: bool  # whether the weights stay, even for a driven model
 
     def weight(self, point: Point, fitted_error: float | None) -> float:
         """Weigh a driven model by its runs along its training rows, unless it is overfitted.
 
         Validation has chosen the seats, and so flatters some of them by chance.
         """
-        if fitted_error is None or self.are_refitted:
+        if fitted_error is None or self.are_final:
             return self.weights[point]
         return max(fitted_error, _OVERFITTED * self.errors[point]) ** -2
 
@@ -71,7 +72,10 @@ def build_committee(store: Store, call: Caller, limits: CommitteeLimits = NO_LIM
         preface += f"There was time to train on the latest {limits.rows:,} rows only.\n"
     config = store.config
     tried = any(entry.point.parameters["observation_noise"] for entry in store.entries.values())
-    seats = Seats(errors, committee_weights(errors, config.search.handicap), config.search.blend)
+    search = config.search
+    # Runs along the training rows start from histories that are too short for a record's seasons.
+    are_final = search.handicap is not None or any(is_simple(one.parameters) for one in errors)
+    seats = Seats(errors, committee_weights(errors, search.handicap), search.blend, are_final)
     return train_committee(seats, config, call, preface, limits.rows, filter_tried=tried)
 
 

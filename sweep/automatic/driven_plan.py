@@ -11,6 +11,7 @@ from sweep.automatic.character import Character
 from sweep.automatic.families import NO_RESERVOIR, Betas, Table, log_range
 from sweep.automatic.filter_families import filter_families
 from sweep.automatic.plan_constants import HORIZON_SHARE, MOST_ROWS, STRATEGY
+from sweep.automatic.record_families import simple_families
 
 _FURTHEST = 1000  # steps of validation, unless a horizon is given
 _FEW_ROWS = 3000  # with fewer, validation says little, and trials are cheap
@@ -66,7 +67,7 @@ def plan_driven(data: Character, horizon: int | None, seconds: float | None) -> 
             "blend": 0.5,
         },
         "resources": {"executor": "local"},
-        "family": families,
+        "family": families + simple_families(data, steps),
     }
 
 

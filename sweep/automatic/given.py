@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from core.models.simple.registry import BASELINES, SIMPLE
+from core.models.simple.registry import BASELINES, INFORMED, SIMPLE
 from core.space import Space
 from sweep.automatic.families import Table
 from sweep.config.axis import Axis, parse_axis
@@ -20,7 +20,7 @@ from sweep.experiment.points import misfits
 SYNC_STEPS = "sync_steps"  # which `fit` takes too, though a config has it under [ensemble]
 
 _SECTIONS = ("reservoir.", "family.", "ensemble.")
-_OF_VERDICTS = [kind.kind for kind in BASELINES]
+_OF_VERDICTS = [kind.kind for kind in BASELINES] + list(INFORMED)
 # At its value here, each of these leaves a part out. Families were planned with it or without it.
 _OFF = {"nodes": 0} | {
     key: DEFAULTS[key] for key in ("tile", "modes", "polynomial", "observation_noise", "refine")
@@ -71,6 +71,15 @@ def wants_networks(given: Table) -> bool:
     if SIMPLE.name in given:
         return SIMPLE.default in _axis(SIMPLE.name, given[SIMPLE.name]).values
     return not {*SIMPLE_KEYS, SYNC_STEPS}.issuperset(given)
+
+
+def insists_on_physics(given: Table) -> bool:
+    """Say whether the parameters ask for models with the physics, whether or not that helps."""
+
+    def values(key: str) -> set[Any]:
+        return set(_axis(key, given[key]).values) if key in given else set()
+
+    return bool(values("use_physics") - {"false"}) or "physics" in values(SIMPLE.name)
 
 
 def longest_given_season(given: Table) -> float:

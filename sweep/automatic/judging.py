@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import WORST, Floats
 from core.forcing import Forcing, selected
 from core.models.adapting import adapted
 from core.models.band import Band
@@ -15,7 +15,7 @@ from core.models.simple.base import history_rows
 from core.models.trained import TrainedModel
 from core.scoring import baselines, informed_baselines
 from core.scoring.hindcasts import record_band
-from core.scoring.measured import WORST, known_steps
+from core.scoring.measured import known_steps
 from core.transforms.scaling import Scaling
 from sweep.automatic.fields import modes_sentence
 from sweep.automatic.verdict import MODEL, Verdict

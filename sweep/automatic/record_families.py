@@ -2,6 +2,7 @@
 
 from sweep.automatic.character import Character
 from sweep.automatic.families import Table, is_wide
+from sweep.automatic.forced_traits import response_rows
 
 _PLAIN = ["persistence", "mean", "repeat", "autoregression"]
 _ADAPTIVE = ["smoothing", "theta", "regression"]
@@ -12,22 +13,28 @@ _TREND_MEMORIES = [1, 4, 16]  # rows
 def simple_families(data: Character, horizon: int) -> list[Table]:
     """Plan the verdict's own simple forecasts, and for a record those that are made for one."""
     designs: dict[str, Table] = {"simple": {"simple": _PLAIN}}
+    if data.is_driven:
+        designs["simple-linear"] = {"simple": "linear"}
+    if data.has_physics and not is_wide(data):
+        designs["simple-physics"] = {"simple": "physics"}
     if not is_wide(data):  # since a copy keeps all the rows in the model
         designs["simple-copy"] = {"simple": "nearest", "copy_steps": horizon}
     traits = data.traits
-    if data.is_record or traits.drifts or traits.seasons:
+    if data.is_record or traits.drifts or traits.seasons or data.is_driven:
         seasons = _seasons(data)
-        logarithm = _logarithm(data)
-        designs["simple-level"] = {"simple": _ADAPTIVE, **logarithm}
+        first = _logarithm(data) | _response(data)
+        designs["simple-level"] = {"simple": _ADAPTIVE, **first}
+        if data.is_driven:
+            designs["simple-response"] = {"simple": ["mean", "autoregression"], **first}
         for name, keys in seasons.items():
             kinds = [*_ADAPTIVE, "autoregression", "mean"]
-            designs[f"simple-{name}"] = {"simple": kinds, **keys, **logarithm}
+            designs[f"simple-{name}"] = {"simple": kinds, **keys, **first}
         every = seasons[max(seasons, key=len)] if seasons else {}
-        designs["simple-differences"] = {"simple": "autoregression", "trend": 1} | every | logarithm
+        designs["simple-differences"] = {"simple": "autoregression", "trend": 1} | every | first
         if data.mode_counts:
             kinds = ["theta", "regression", "autoregression"]
             keys = {"simple": kinds, "modes": data.mode_counts[1::2] or data.mode_counts}
-            designs["simple-modes"] = keys | _optional(every)
+            designs["simple-modes"] = keys | _optional(every) | _response(data)
     if data.is_sampled:  # it is too large to be forecast site by site
         designs = {name: {"modes": data.mode_counts[-1]} | keys for name, keys in designs.items()}
     return [{"name": name, "reservoir": design} for name, design in designs.items()]
@@ -35,7 +42,7 @@ def simple_families(data: Character, horizon: int) -> list[Table]:
 
 def adjusted_families(data: Character, networks: list[Table]) -> list[Table]:
     """Plan each of these families again, for what a record's seasons and trend leave."""
-    keys = _logarithm(data)
+    keys = _logarithm(data) | _response(data)
     if seasons := _seasons(data):
         every = seasons[max(seasons, key=len)]
         is_sure = data.is_record and data.traits.has_calendar_season
@@ -59,6 +66,10 @@ def _seasons(data: Character) -> dict[str, Table]:
 
 def _optional(seasons: Table) -> Table:
     return {key: [0, period] for key, period in seasons.items()}
+
+
+def _response(data: Character) -> Table:
+    return {"response": response_rows(data.longest)} if data.is_driven else {}
 
 
 def _logarithm(data: Character) -> Table:

@@ -67,7 +67,7 @@ def record_traits(rows: Floats, standardized: Floats, suggested: list[float]) ->
     has_many = standardized.shape[1] > FEW_CHANNELS
     if has_many:  # one of which may seem to have a season by chance
         seasons = tuple(
-            p for p in seasons if p in suggested or _share(standardized, p).mean() > _SHARED
+            p for p in seasons if p in suggested or season_share(standardized, p).mean() > _SHARED
         )
     least_trends = _TRENDS if has_many else _TRENDS_OF_FEW
     is_dated = any(one in suggested for one in seasons)
@@ -95,10 +95,10 @@ def _is_long_and_strong(series: Floats, period: float) -> bool:
     """Say whether a usual period has many rows, many cycles, and much of the variance."""
     if period not in USUAL_PERIODS or not _LONG < period < len(series) / _CLEAR_CYCLES:
         return False
-    return bool(_share(series, period).max() > _STRONG)
+    return bool(season_share(series, period).max() > _STRONG)
 
 
-def _share(standardized: Floats, period: float) -> Floats:
+def season_share(standardized: Floats, period: float) -> Floats:
     """Give the share of each channel's variance that a period's first harmonics have."""
     frequencies = np.arange(1, min(_FIRST_HARMONICS, int(period / 2)) + 1) / period
     waves = np.exp(2j * np.pi * np.outer(frequencies, np.arange(len(standardized))))

@@ -12,6 +12,7 @@ from sweep.automatic.committee import Seats, train_committee
 from sweep.automatic.search_plan import Table, plan_validation
 from sweep.config.loading import load_config
 from sweep.config.parameters import FAMILY_PARAMETERS, RESERVOIR_PARAMETERS
+from sweep.config.physics import physics_table
 from sweep.data.opening import open_source
 from sweep.data.physics.steps import KnownPhysics
 from sweep.data.rolling import HELD_SHARE
@@ -43,9 +44,8 @@ def refit_committee(
     _check_room(data, settings["sync_steps"])
     entries = settings["committee"]
     have_modes = all(entry.get("modes") for entry in entries)
-    character = character_of(
-        without_outliers(data, HELD_SHARE), may_sample=have_modes, has_physics=physics is not None
-    )
+    may_sample = have_modes and physics is None
+    character = character_of(without_outliers(data, HELD_SHARE), may_sample=may_sample)
     season = max(entry.get(key, 0) for entry in entries for key in ("season", "long_season"))
     plan = plan_validation(character, horizon, season)
     trained_rows = min(plan["ensemble"]["train_steps"], character.rows - settings["sync_steps"])
@@ -57,9 +57,10 @@ def refit_committee(
         | {"sync_steps": settings["sync_steps"], "train_steps": trained_rows},
         "family": [_family(n, entry, character.longest) for n, entry in enumerate(entries)],
     }
-    config = load_config(table)
+    config = load_config(
+        table, {} if physics is None else {"system.physics": physics_table(physics)}
+    )
     config, source = open_source(config, {"data": data})
-    source = replace(source, physics=physics)
     for note in source.warnings:
         logger.warning("%s", note)
     errors = {
@@ -67,7 +68,7 @@ def refit_committee(
         for family, entry in zip(config.family, entries, strict=True)
     }
     weights = dict(zip(errors, committee.weights, strict=False))
-    seats = Seats(errors, weights, committee.blend, are_refitted=True)
+    seats = Seats(errors, weights, committee.blend, are_final=True)
     with threadpool_limits(1):
         call = Evaluator(config, source).call
         return train_committee(seats, config, call, _NOT_SEARCHED).model

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.forcing import selected
-from core.scoring.free_runs import training_error
+from core.training.free_runs import training_error
 from sweep.automatic.row_choice import forecast_errors
 from sweep.experiment.points import Point
 from sweep.experiment.work import Member

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import WORST, Floats
 from core.forcing import Forcing
-from core.scoring.measured import WORST
 from sweep.data.rolling import RefitRows, Rolling
 from sweep.experiment.points import Point
 from sweep.experiment.row_ranges import RowRange

@@ -15,8 +15,8 @@ from sweep.automatic.families import (
     plan_families,
 )
 from sweep.automatic.filter_families import filter_families
+from sweep.automatic.forced_plan import with_forcing_allowed_for
 from sweep.automatic.given import longest_given_season, wants_networks, with_given
-from sweep.automatic.informed_plans import with_forcing_allowed_for
 from sweep.automatic.mode_counts import LARGE_FIELD
 from sweep.automatic.plan_constants import HORIZON_SHARE, MOST_ROWS, STRATEGY
 from sweep.automatic.record_families import adjusted_families, simple_families
@@ -55,7 +55,7 @@ def plan_search(
     """
     given = given or {}
     rows = min(data.rows, MOST_ROWS)
-    if data.is_driven and not is_wide(data):
+    if data.is_driven and not (is_wide(data) or data.is_record):
         plan = plan_driven(data, horizon, seconds)
     else:
         plan = _plan(data, horizon, seconds, given)
@@ -79,10 +79,10 @@ def _plan(data: Character, horizon: int | None, seconds: float | None, given: Ta
         "resources": {"executor": "local"},
     }
     networks = []
-    if data.longest >= LEAST_NETWORK_ROWS or data.is_informed or wants_networks(given):
+    if data.longest >= LEAST_NETWORK_ROWS or data.has_physics or wants_networks(given):
         networks = _network_families(data, plan, rows, seconds, given)
     horizon = min(ensemble["forecast_steps"], round(HELD_SHARE * data.longest))  # as it is judged
-    simple = [] if data.is_informed else simple_families(data, horizon)
+    simple = simple_families(data, horizon)
     # Families are tried in their order, so a search that is cut short has the likeliest.
     plan["family"] = simple + networks if data.is_record else networks + simple
     return with_forcing_allowed_for(plan, data) if data.space.forcing else plan
@@ -149,7 +149,7 @@ def _network_families(
         sized = fitted_families(
             plan | {"family": families}, _searched_space(data), rows, most_seconds
         )
-        families = sized or (families if data.is_informed or wants_networks(given) else [])
+        families = sized or (families if data.has_physics or wants_networks(given) else [])
     whole = [family for family in families if "tile" not in family["reservoir"]]
     adjusted = adjusted_families(data, whole) if data.needs_adjusting else []
     if data.is_record:

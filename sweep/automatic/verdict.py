@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.models.simple.registry import BASELINES
+from core.models.simple.registry import BASELINES, INFORMED
 from core.scoring.comparison import surest_factor
-from core.scoring.informed_baselines import LINEAR, PHYSICS
 from sweep.results.analyses import Record
 from sweep.results.folder import Store
 
@@ -15,7 +14,7 @@ VERDICT = "verdict"
 MAPS = "maps"
 MODEL = "this model"
 
-_KINDS = {kind.title: kind.kind for kind in BASELINES}
+_KINDS = {kind.title: kind.kind for kind in BASELINES} | {v: k for k, v in INFORMED.items()}
 _SKILL = 0.9  # of the mean's error: above that, a model has shown nothing
 _ALIKE = 1.1  # errors within this factor of each other
 _SURE = 0.95  # the confidence of a claim
@@ -128,13 +127,7 @@ class Verdict(Record):
 
     def _how_to_get(self, name: str) -> str:
         """Give the sentence on the argument with which `auto` hands over this simple forecast."""
-        if name == LINEAR:
-            return " nodes=0 with polynomial=0 searches such models alone."
-        if name not in _KINDS:
-            return ""
-        is_informed = LINEAR in self.table or PHYSICS in self.table
-        condition = "On the channels alone, with no forcing or physics, " * is_informed
-        return f' {condition}simple="{_KINDS[name]}" gives that as the model.'
+        return f' simple="{_KINDS[name]}" gives that as the model.' if name in _KINDS else ""
 
     def _shows(self, better: str, worse: str, factor: float = 1) -> bool:
         """Say whether the horizons show that one error is more than `factor` times another."""

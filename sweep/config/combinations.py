@@ -72,9 +72,15 @@ def pooled_problems(
         )
 
 
+def problems_without_physics(axes: Mapping[str, Axis]) -> Iterator[str]:
+    if "physics" in axes["simple"].values:
+        yield 'reservoir.simple: "physics" needs a model of one step; give that as `physics`'
+
+
 def physics_problems(axes: Mapping[str, Axis]) -> Iterator[str]:
     """Physics steps the rows themselves, so it cannot help with what an adjustment leaves."""
-    if axes["use_physics"].values != ("false",):
+    kinds = axes["simple"].values
+    if "physics" in kinds or ("none" in kinds and axes["use_physics"].values != ("false",)):
         for key in (kind.parameter.name for kind in ADJUSTMENTS):
             if axes[key].values != (DEFAULTS[key],):
                 yield f"reservoir.{key}: it cannot go with physics; leave one of them out"

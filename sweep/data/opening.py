@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 
 from sweep.config.checks import problems, size_problems
+from sweep.config.combinations import problems_without_physics
 from sweep.config.loading import refuse
 from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
 from sweep.config.schema import Config
@@ -49,6 +50,8 @@ def open_source(config: Config, inputs: Inputs | None = None) -> tuple[Config, S
 def _with_physics(config: Config, source: Source) -> Source:
     """Give the source the config's physics, once that has been tried on its rows."""
     if (physics := physics_of(config.system, source.known_dt)) is None:
+        for family in config.family:
+            refuse(config.name, problems_without_physics(config.axes(family)))
         return source
     tried = TriedSteps.of(
         physics, source.training_series(0, False), source.training_forcing(0, False)

@@ -14,7 +14,7 @@ from sweep.automatic.choosing import committee_points
 from sweep.automatic.committee import best_so_far
 from sweep.automatic.families import Table
 from sweep.automatic.given import asks_for_sites, split_options
-from sweep.automatic.informed_plans import with_physics_allowed_for
+from sweep.automatic.physics_plan import plan_with_physics
 from sweep.automatic.resuming import check_given, stored_search
 from sweep.automatic.search_plan import plan_search
 from sweep.config.loading import load_config
@@ -178,17 +178,16 @@ def _plan(
     """Take the folder's search, or else plan one from the data without its outliers."""
     mended = data if keeps_outliers else without_outliers(data, HELD_SHARE)
     with doing("trying a few small models"):
-        character = character_of(
-            mended, may_sample=not asks_for_sites(given), has_physics=physics is not None
-        )
+        character = character_of(mended, may_sample=physics is None and not asks_for_sites(given))
     if folder is not None and (stored := stored_search(folder, data, horizon)):
         if mended is not data and "outliers" not in stored["system"]:
             logger.warning("%s began with the outliers in place; a new folder would not", folder)
         check_given(folder, stored, given)
         return stored, character
-    plan = plan_search(character, horizon, seconds, given)
-    if physics is not None and "use_physics" not in given:
-        plan = with_physics_allowed_for(plan, given_physics(physics, data.dt), mended, character)
+    if (step := given_physics(physics, data.dt)) is None:
+        plan = plan_search(character, horizon, seconds, given)
+    else:
+        plan = plan_with_physics(character, step, mended, horizon, seconds, given)
     if mended is not data:
         plan["system"]["outliers"] = "replace"
     return plan, character

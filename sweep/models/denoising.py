@@ -88,7 +88,7 @@ def _is_simple(member: CommitteeMember) -> bool:
 def _with_filter(member: CommitteeMember, recording: Recording) -> CommitteeMember:
     """Give it a filter for the noise in these standardized trajectories."""
     if isinstance(member, Adjusted):
-        parts = [member.remainder_of(rows[None])[0] for rows in recording.trajectories]
+        parts = [member.remainder_of(rows[None], own)[0] for rows, own in recording.with_forcings]
         remainder = recording.with_series(np.concatenate(parts))
         return replace(member, inner=_with_filter(member.inner, remainder))
     best = member if isinstance(member, TrainedNetwork) else _linear_network(recording)

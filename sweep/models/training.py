@@ -15,7 +15,12 @@ from core.training.large_fields import train_on_field
 from core.training.sets import training_set
 from core.training.train import problems, train, train_on_remainder
 from sweep.config.axis import Axis
-from sweep.config.combinations import combination_problems, physics_problems, pooled_problems
+from sweep.config.combinations import (
+    combination_problems,
+    physics_problems,
+    pooled_problems,
+    problems_without_physics,
+)
 from sweep.config.loading import refuse
 from sweep.config.parameters import BETAS
 from sweep.data.physics.steps import KnownPhysics
@@ -66,13 +71,15 @@ def train_on(
         raise InputError("fit: logarithm: no channel is always positive; leave it out")
     for warning in slowness_warnings(space, values, recording.train_steps):
         logger.warning("%s", warning)
-    if physics is not None:
+    if physics is None:
+        refuse("fit", problems_without_physics(axes))
+    else:
         refuse("fit", physics_problems(axes))
         TriedSteps.of(physics, recording.series, recording.forcing)
     rng = stream(seed, Role.RESERVOIR, reservoir)
     noise_streams = partial(noise_stream, seed, reservoir, 0)
     with threadpool_limits(1):  # as in the workers, so that the readout is the very same
-        if values["modes"]:
+        if values["modes"] and not data.forcing_columns:
             training = None
             inner = partial(train_on_remainder, space=space, rng=rng, noise_streams=noise_streams)
             (trained,) = train_on_field(
@@ -87,7 +94,8 @@ def train_on(
     if trained is None:
         raise InputError(SINGULAR)
     network = trained.forecaster.network if isinstance(trained.forecaster, TrainedNetwork) else None
-    if physics and values["use_physics"] == "auto" and network and not network.physics:
+    is_hybrid = physics and values["use_physics"] == "auto" and not is_simple(values)
+    if is_hybrid and network and not network.physics:
         logger.warning("%s", UNUSED_PHYSICS)
     settings: dict[str, Any] = {
         "seed": seed,

@@ -180,7 +180,9 @@ class Evaluator(MemberData):
         inner: CommitteeMember | None
         if is_simple(point.parameters):
             fit = partial(train.simple_forecast, remainder.training, point.parameters)
-            inner = self._cache.get(("simple", member), fit, lambda made: made.nbytes)
+            inner = self._cache.get(
+                ("simple", member), fit, lambda made: made.nbytes if made else 0
+            )
         else:
             inner = self._trained_network(member, point, readout)
         return inner and remainder.around(inner, point.parameters)

@@ -24,14 +24,16 @@ BASELINES: tuple[type[SimpleForecast], ...] = (
 )
 _OTHERS: tuple[type[SimpleForecast], ...] = (Smoothing, Theta, DirectRegression)
 SIMPLE_FORECASTS = {kind.kind: kind for kind in BASELINES + _OTHERS}
+# These read the forcing or the physics, and are trained as networks. The values are their titles.
+INFORMED = {"linear": "a linear model with the forcing", "physics": "the physics alone"}
 
 SIMPLE = Parameter(
     "simple",
     "none",
     "A simple forecast in place of the network: "
-    + ", ".join(f'"{name}"' for name in SIMPLE_FORECASTS)
+    + ", ".join(f'"{name}"' for name in (*SIMPLE_FORECASTS, *INFORMED))
     + ', or "none".',
-    Domain.choice("none", *SIMPLE_FORECASTS),
+    Domain.choice("none", *SIMPLE_FORECASTS, *INFORMED),
 )
 
 

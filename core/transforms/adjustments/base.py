@@ -21,11 +21,13 @@ class Adjustment(ABC):
     """It reads a whole history, where other transforms read one row.
 
     A model knows no dates, so the phase of a season and the level of a trend come from the history.
+    Any `forcing` is (runs, rows, F), and its last row goes with the last of the other rows.
     """
 
     kind: ClassVar[str]  # its name in a model's file
     parameter: ClassVar[Parameter]  # its key under [reservoir]
     follows_level: ClassVar[bool] = False  # whether forecasts go on from any level of the history
+    reads_forcing: ClassVar[bool] = False
     keeps_proportions: ClassVar[bool] = False  # whether the remainder's channels share one scale
 
     @classmethod
@@ -48,19 +50,21 @@ class Adjustment(ABC):
         """Fit it to the training rows, which `scaling` and the adjustments before it have made."""
 
     @abstractmethod
-    def split(self, series: Floats) -> Split:
+    def split(self, series: Floats, forcing: Floats | None = None) -> Split:
         """Split each of `series`, (runs, rows, M). What is kept has one size for any length."""
 
     @abstractmethod
-    def restore(self, remainder: Floats, kept: Floats) -> tuple[Floats, Floats]:
+    def restore(
+        self, remainder: Floats, kept: Floats, forcing: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Turn a forecast of the remainder, (steps, runs, channels), into one of the rows.
 
         The second result is what is kept after those steps.
         """
 
-    def rejoined(self, series: Floats, remainder: Floats) -> Floats:
+    def rejoined(self, series: Floats, remainder: Floats, forcing: Floats | None = None) -> Floats:
         """Give `series` as it would be with this remainder in place of its own."""
-        return series + remainder - self.split(series).remainder
+        return series + remainder - self.split(series, forcing).remainder
 
     @property
     def rows_needed(self) -> int:

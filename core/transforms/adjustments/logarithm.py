@@ -39,18 +39,20 @@ class Logarithm(Adjustment):
         least = recording.series.min(axis=0) - zero
         return cls(zero, np.where(least > _ROUNDING, least / 2, 0.0))
 
-    def split(self, series: Floats) -> Split:
+    def split(self, series: Floats, forcing: Floats | None = None) -> Split:
         knees = (series - self.zero) / self._unit
         logarithms = np.log(np.maximum(knees, 1)) + np.minimum(knees - 1, 0)
         remainder = np.where(self.knee > 0, self._slope * (logarithms - self._centre), series)
         return Split(remainder, np.empty((len(series), 0)))
 
-    def restore(self, remainder: Floats, kept: Floats) -> tuple[Floats, Floats]:
+    def restore(
+        self, remainder: Floats, kept: Floats, forcing: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         logarithms = remainder / self._slope + self._centre
         knees = np.exp(np.maximum(logarithms, 0)) + np.minimum(logarithms, 0)
         return np.where(self.knee > 0, self._unit * knees + self.zero, remainder), kept
 
-    def rejoined(self, series: Floats, remainder: Floats) -> Floats:
+    def rejoined(self, series: Floats, remainder: Floats, forcing: Floats | None = None) -> Floats:
         return self.restore(remainder, series)[0]
 
     @property

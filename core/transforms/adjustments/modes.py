@@ -37,7 +37,7 @@ class Modes(Adjustment):
 
     @classmethod
     def remainder_space(cls, space: Space, values: Values) -> Space:
-        return Space.of((values["modes"],))
+        return Space.of((values["modes"],))._replace(forcing=space.forcing)
 
     @classmethod
     def problems(cls, space: Space, values: Values) -> list[str]:
@@ -52,7 +52,7 @@ class Modes(Adjustment):
         series = recording.series
         return cls(leading_modes(series, values["modes"], lambda rows, channels: rows))
 
-    def split(self, series: Floats) -> Split:
+    def split(self, series: Floats, forcing: Floats | None = None) -> Split:
         amplitudes = series @ self.basis.T
         missed = series[:, -_RECENT_ROWS:] - amplitudes[:, -_RECENT_ROWS:] @ self.basis
         products = np.einsum("rtm,rtm->r", missed[:, 1:], missed[:, :-1])
@@ -60,14 +60,16 @@ class Modes(Adjustment):
         lasting = np.clip(products / (squares + 1e-300), 0, 1)
         return Split(amplitudes, np.column_stack([lasting, missed[:, -1]]))
 
-    def restore(self, remainder: Floats, kept: Floats) -> tuple[Floats, Floats]:
+    def restore(
+        self, remainder: Floats, kept: Floats, forcing: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         lasting = kept[:, :1]
         left = lasting ** np.arange(1, len(remainder) + 1)[:, None, None] * kept[:, 1:]
         after = np.column_stack([lasting, left[-1]])
         left += (remainder.reshape(-1, len(self.basis)) @ self.basis).reshape(left.shape)
         return left, after
 
-    def rejoined(self, series: Floats, remainder: Floats) -> Floats:
+    def rejoined(self, series: Floats, remainder: Floats, forcing: Floats | None = None) -> Floats:
         return remainder @ self.basis
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -5,10 +5,11 @@ from core.space import Space
 from core.transforms.adjustments.base import Adjustment
 from core.transforms.adjustments.logarithm import Logarithm
 from core.transforms.adjustments.modes import Modes
+from core.transforms.adjustments.response import Response
 from core.transforms.adjustments.season import LongSeason, Season
 from core.transforms.adjustments.trend import Trend
 
-ADJUSTMENTS: list[type[Adjustment]] = [Logarithm, Modes, Season, LongSeason, Trend]
+ADJUSTMENTS: list[type[Adjustment]] = [Logarithm, Modes, Response, Season, LongSeason, Trend]
 
 
 def wanted_adjustments(values: Values) -> list[type[Adjustment]]:
@@ -18,8 +19,6 @@ def wanted_adjustments(values: Values) -> list[type[Adjustment]]:
 def adjustment_problems(space: Space, values: Values) -> list[str]:
     """Say why the values do not fit the data, each as "key: the cause; the values that would"."""
     kinds = wanted_adjustments(values)
-    if space.forcing:
-        return [f"{kind.parameter.name}: it cannot go with forcing; leave it out" for kind in kinds]
     return [problem for kind in kinds for problem in kind.problems(space, values)]
 
 

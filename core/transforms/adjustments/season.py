@@ -99,7 +99,7 @@ class Season(Adjustment):
         fading, gains = min(((each, _gains(cycles, each)) for each in _FADINGS[::-1]), key=error)
         return cls(period, fading, gains, cycles.patterns(fading)[0, :, 0], len(longest) / period)
 
-    def split(self, series: Floats) -> Split:
+    def split(self, series: Floats, forcing: Floats | None = None) -> Split:
         rows = series.transpose(1, 0, 2)
         patterns = _filtered(self._cycles_of(rows).patterns(self.fading), self.gains)
         cycles, phases = self._place(np.arange(-len(rows), 0))
@@ -108,7 +108,9 @@ class Season(Adjustment):
         kept = np.column_stack([np.zeros(len(series)), coming])
         return Split((rows - seasonal).transpose(1, 0, 2), kept)
 
-    def restore(self, remainder: Floats, kept: Floats) -> tuple[Floats, Floats]:
+    def restore(
+        self, remainder: Floats, kept: Floats, forcing: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """What is kept is the number of steps that were taken, and then the pattern."""
         steps, runs, channels = remainder.shape
         pattern = kept[:, 1:].reshape(runs, -1, channels).transpose(1, 0, 2)
@@ -178,6 +180,14 @@ class LongSeason(Season):
         "Takes out a second pattern after `season`, as a week's after a day's; 0 for none.",
         Season.parameter.domain,
     )
+
+
+def without_pattern(rows: Floats, period: float) -> Floats:
+    """Take the plain mean of the other cycles out of each column of `rows`, all in the same way."""
+    gains = np.ones((int(period) // 2 + 1, rows.shape[1]))
+    gains[0] = 0
+    pattern = np.zeros((int(period), rows.shape[1]))
+    return Season(period, 1.0, gains, pattern, len(rows) / period).split(rows[None]).remainder[0]
 
 
 def _has_level(rows: int, period: float) -> bool:

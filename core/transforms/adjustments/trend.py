@@ -38,7 +38,7 @@ class Trend(Adjustment):
         rise = sum(rows[-1] - rows[0] for rows in recording.trajectories)
         return cls(values["trend"], np.asarray(rise) / len(recording.series))
 
-    def split(self, series: Floats) -> Split:
+    def split(self, series: Floats, forcing: Floats | None = None) -> Split:
         share = 1 / self.memory
         first = series[:, : self.memory]
         lag = self.memory + (first.shape[1] - 1) / 2
@@ -47,7 +47,9 @@ class Trend(Adjustment):
         remainder = series - np.concatenate([before, levels[:, :-1]], axis=1)
         return Split(remainder, levels[:, -1])
 
-    def restore(self, remainder: Floats, kept: Floats) -> tuple[Floats, Floats]:
+    def restore(
+        self, remainder: Floats, kept: Floats, forcing: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         levels = np.cumsum(np.concatenate([kept[None], remainder / self.memory]), axis=0)
         return levels[:-1] + remainder, levels[-1]
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from core.arrays import Bounds, Floats
+from core.arrays import WORST, Bounds, Floats
 from core.forcing import Forcing
 from core.models.forecaster import Forecaster
-from core.scoring.measured import WORST
 from core.training.sets import TrainingSet
 
 _RUNS = 16
