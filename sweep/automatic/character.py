@@ -166,7 +166,7 @@ def _character_of(data: Dataset, sample: list[int] | None) -> Character:
     if series.forcing and is_driven:
         forcing = series.forcing.values[: len(before_held_out)][-len(rows) :]
         pilot = run_pilot(rows, forced_space, forcing)
-        traits = forced_traits(rows, standardized, forcing, suggested)
+        traits = forced_traits(rows, forcing, suggested)
     else:
         pilot = run_pilot(rows, space)
         traits = record_traits(rows, standardized, suggested)

@@ -12,6 +12,9 @@ _TREND_MEMORIES = [1, 4, 16]  # rows
 
 def simple_families(data: Character, horizon: int) -> list[Table]:
     """Plan the verdict's own simple forecasts, and for a record those that are made for one."""
+    if data.traits.forcing_repeats and not data.is_record:
+        # The others could learn the response by heart, win validation, and fail on new forcing.
+        return [{"name": "simple-linear", "reservoir": {"simple": "linear"}}]
     designs: dict[str, Table] = {"simple": {"simple": _PLAIN}}
     if data.is_driven:
         designs["simple-linear"] = {"simple": "linear"}

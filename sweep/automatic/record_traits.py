@@ -49,9 +49,8 @@ class RecordTraits(NamedTuple):
     mostly_trends: bool = False  # whether straight lines are much of all channels together
     is_intermittent: bool = False  # whether most values repeat the last, which hides noise
     may_multiply: bool = False  # whether some channel is positive, and spans enough for a logarithm
-    is_nonlinear: bool = (
-        False  # whether a nonlinear regression did clearly better than a linear one
-    )
+    is_nonlinear: bool = False  # whether a nonlinear regression clearly beat a linear one
+    forcing_repeats: bool = False  # as in an experiment, so that any response repeats too
 
 
 def record_traits(rows: Floats, standardized: Floats, suggested: list[float]) -> RecordTraits:

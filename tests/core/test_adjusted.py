@@ -93,13 +93,14 @@ def test_an_array_of_the_wrong_size_is_refused_or_does_no_harm(values):
 
 @pytest.mark.parametrize("kind", ADJUSTMENTS)
 def test_an_adjustment_is_off_by_default_and_gives_a_series_back_from_its_remainder(kind):
-    values = DEFAULTS | EVERY | {"modes": 3}
+    values = DEFAULTS | EVERY | {"modes": 3, "response": 5}
     assert kind.is_wanted(values) and not kind.is_wanted(DEFAULTS)
-    training = training_set(record(3), SYNC, scored=False)
+    training = training_set(record(3), SYNC, scored=False).knowing(noise(240, 2), None)
     adjustment = kind.fit(training, training.scaling, values)
     series = 30 * noise(2, 80, 3)  # far outside the training rows, and partly negative
-    remainder, _ = adjustment.split(series)
-    np.testing.assert_allclose(adjustment.rejoined(series, remainder), series, atol=1e-9)
+    forcing = noise(2, 80, 2, seed=1)
+    remainder, _ = adjustment.split(series, forcing)
+    np.testing.assert_allclose(adjustment.rejoined(series, remainder, forcing), series, atol=1e-9)
 
 
 @pytest.mark.parametrize("key", ["trend", "logarithm"])

@@ -183,7 +183,7 @@ class LongSeason(Season):
 
 
 def without_pattern(rows: Floats, period: float) -> Floats:
-    """Take the plain mean of the other cycles out of each column of `rows`, all in the same way."""
+    """Take the plain mean of the cycles out of each column of `rows`, all in the same way."""
     gains = np.ones((int(period) // 2 + 1, rows.shape[1]))
     gains[0] = 0
     pattern = np.zeros((int(period), rows.shape[1]))

@@ -221,15 +221,6 @@ def test_useless_physics_leaves_autos_forecast_as_it_is_without(caplog):
     np.testing.assert_allclose(given.forecast(series, 10), alone.forecast(series, 10), atol=1e-9)
 
 
-def test_the_verdicts_advice_gives_linear_models_with_the_forcing():
-    model = sweep.auto(
-        RECORD, forcing="torque", nodes=0, polynomial=0, trials=6, workers=1, quiet=True
-    )
-    assert all(repr(member).startswith("<Model: linear features") for member in model.members)
-    errors = model.settings["held_out_errors"]
-    assert errors["this model"] < 1.2 * errors[LINEAR]
-
-
 def test_a_sweep_of_equations_takes_their_own_variables_as_forcing(tmp_path):
     sizes = {"reservoirs": 1, "training_sets": 1, "train_steps": 1000, "sync_steps": 20}
     table = {

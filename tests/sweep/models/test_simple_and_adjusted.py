@@ -32,6 +32,16 @@ def test_it_is_the_same_from_its_file_and_after_a_refit(model, tmp_path):
         np.testing.assert_array_equal(other.paths(SERIES, 9, 2), model.paths(SERIES, 9, 2))
 
 
+def test_its_steps_are_its_forecast_and_go_on_from_a_measurement(model):
+    stepper = model.stepper(SERIES[:150])
+    rows = [stepper.step() for _ in range(20)]
+    np.testing.assert_allclose(rows, model.forecast(SERIES[:150], 20), atol=1e-9)
+    stepper = model.stepper(SERIES[:150])
+    stepper.step()
+    stepper.measure(SERIES[150])
+    np.testing.assert_allclose(stepper.step(), model.forecast(SERIES[1:151], 1)[0], atol=1e-9)
+
+
 def test_it_takes_out_noise_and_fills_a_gap(model):
     gapped = np.where((TIMES == 150)[:, None], np.nan, SERIES)
     assert np.std(model.denoise(gapped) - CLEAN) < 0.9 * np.std(SERIES - CLEAN)
@@ -65,7 +75,6 @@ def test_a_history_shorter_than_the_season_is_named(caplog):
         ({"modes": 4}, "the data has 3 channel"),
         ({"modes": 2, "tile": 1}, "cannot have tiles"),
         ({"simple": "arima"}, 'must be "none" or "persistence"'),
-        ({"season": 12, "forcing": 2}, "cannot go with forcing"),
         ({"trend": 1, "physics": lambda states: states}, "cannot go with physics"),
     ],
 )
