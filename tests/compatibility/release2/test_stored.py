@@ -27,6 +27,9 @@ STOPPED = {"stopped-file": {"trials": 12, "seed": 2}, "stopped-array": {"trials"
 TILINGS = [f"{ends}-{links}" for ends in ("periodic", "open") for links in ("memory", "memoryless")]
 # The release judged these after training on `train_steps` rows, and not on all that it could.
 JUDGED_ON_TOO_FEW_ROWS = "median", "blended"
+# Training amplifies the rounding of BLAS. Its AVX2 kernels give the recorded forecasts exactly, and
+# its AVX-512 kernels have been 5e-6 off.
+RETRAINED = 1e-4
 MODELS = [
     *("window", "open-window", "whole-window", "bounds", "mirror", "pooled"),
     *("delays", "stride", "delays-stride", "delays-window"),
@@ -61,17 +64,18 @@ def assert_same_committee(model, path):
     Its band is calibrated anew, on more than the release used, and so is only of the same size.
     """
     recorded = np.load(path)
-    assert_close(model.forecast(recorded["history"], STEPS), recorded["forecast"])
+    found = model.forecast(recorded["history"], STEPS)
+    np.testing.assert_allclose(found, recorded["forecast"], atol=RETRAINED)
     bands = model.band(recorded["history"], 4 * STEPS), recorded["band"]
     width, recorded_width = (np.mean(high - low) for low, high in bands)
     assert 0.5 < width / recorded_width < 2
     settings = json.loads(str(recorded["facts"]))["settings"]
     for found, wanted in zip(model.settings["committee"], settings["committee"], strict=True):
-        assert holds(found, wanted | {"error": pytest.approx(wanted["error"], rel=1e-6)})
+        assert holds(found, wanted | {"error": pytest.approx(wanted["error"], rel=RETRAINED)})
     errors = model.settings["held_out_errors"]
     assert errors.keys() == settings["held_out_errors"].keys()
     if path.parent.name not in JUDGED_ON_TOO_FEW_ROWS:
-        assert errors == pytest.approx(settings["held_out_errors"], rel=1e-6)
+        assert errors == pytest.approx(settings["held_out_errors"], rel=RETRAINED)
 
 
 @pytest.mark.parametrize("name", [*CONFIGURED, "auto", *STOPPED])
