@@ -16,6 +16,7 @@ from sweep.automatic.record_families import simple_families
 _FURTHEST = 1000  # steps of validation, unless a horizon is given
 _FEW_ROWS = 3000  # with fewer, validation says little, and trials are cheap
 _TRIALS = 240
+_TRIALS_IF_LONG = 160  # where each is dearest, and the committee then trains on still more rows
 _OVERDRIVE = 1.5
 _MOST_MONOMIALS = 700
 _ROWS_A_MONOMIAL = 3
@@ -41,6 +42,7 @@ def plan_driven(data: Character, horizon: int | None, seconds: float | None) -> 
     families = _families(data, sync_steps)
     if data.may_need_filter:
         families += filter_families(data, [], rows, seconds)
+    trials = _TRIALS_IF_LONG if not by_blocks else _TRIALS * (2 if rows < _FEW_ROWS else 1)
     most_nodes = int(np.clip(rows / 7, 150, 600) if rows > 400 else max(rows / 3, 20))
     return {
         "system": {"rolling": True} | ({"blocks": "time"} if by_blocks else {}),
@@ -61,7 +63,7 @@ def plan_driven(data: Character, horizon: int | None, seconds: float | None) -> 
         },
         "search": {
             "strategy": STRATEGY,
-            "trials": _TRIALS * (2 if rows < _FEW_ROWS else 1),
+            "trials": trials,
             "every_family": True,
             "committee": 40 if rows < _FEW_ROWS else 20,
             "blend": 0.5,
