@@ -1,11 +1,14 @@
 """Names for the array types, checks of arrays, and statistics at any magnitude."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Reals = NDArray[Any]  # float64 or float32, for the kernels that take either
+FloatType = type[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Named = Mapping[str, np.ndarray]  # the arrays of a model's file

@@ -21,6 +21,7 @@ FIRST_FILES = [
     "core/test_kernels.py",
     "core/test_regularizers.py",
     "core/test_tiles.py",
+    "core/test_single_kernels.py",
     # The long files come early, so that neither worker is left alone with one at the end.
     "cli/test_command.py",
     "tracking/test_tracking.py",

@@ -9,29 +9,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats, Ints, Reals
 from core.kernels.features import clipped, offsets
 from core.kernels.jit import inlined, kernel, summing_kernel
 from core.kernels.readout import GROUP, multiply
-from core.kernels.simd import LANES, fma, load, splat, store
+from core.kernels.simd import LANES, fma, lanes, load, load_eight, splat_eight, store
 from core.kernels.tanh import tanh
 
-SLACK = 2 * LANES  # whole vectors are loaded and stored past the last value
+SLACK = 4 * LANES  # whole vectors are loaded and stored past the last value
 
 
 class Packed(NamedTuple):
-    """This holds a trained reservoir, and the scratch arrays of its loop."""
+    """This holds a trained reservoir, and the scratch arrays of its loop, all of one type."""
 
     row_ends: NDArray[np.uint32]  # CSR of [B A], whose columns are offsets into `features`
     sources: NDArray[np.uint32]
-    weights: Floats
-    bias: Floats
+    weights: Reals
+    bias: Reals
     leak_rate: float
-    panels: Floats
-    features: Floats
-    arguments: Floats  # of tanh: (N, GROUP), flat
-    outputs: Floats  # (GROUP, M in whole vectors)
-    bounds: Floats  # (2, M), or (2, 0) for none
+    panels: Reals
+    features: Reals
+    arguments: Reals  # of tanh: (N, GROUP), flat
+    outputs: Reals  # (GROUP, M in whole vectors)
+    bounds: Reals  # (2, M), or (2, 0) for none
 
 
 @kernel
@@ -47,19 +47,16 @@ def _feed_back(model: Packed, dimension: int) -> None:
             features[np.uint64((u + m) * GROUP + slot)] = outputs[slot, np.uint64(m)]
     entry = np.uint64(0)
     for node in range(bias.size):
-        low = high = splat(bias[np.uint64(node)])
+        total = splat_eight(bias[np.uint64(node)])
         end = row_ends[np.uint64(node)]
         while entry < end:
-            low = fma(weights[entry], load(features, sources[entry]), low)
-            if LANES < GROUP:
-                high = fma(weights[entry], load(features, sources[entry] + LANES), high)
+            total = fma(weights[entry], load_eight(features, sources[entry]), total)
             entry += np.uint64(1)
         # The lanes past GROUP land on the next node, which is written after this one.
-        store(arguments, node * GROUP, low)
-        if LANES < GROUP:
-            store(arguments, node * GROUP + LANES, high)
+        store(arguments, node * GROUP, total)
     # Backwards, because the last vector of r spills onto the first values of r².
-    for i in range((bias.size * GROUP - 1) // LANES * LANES, -1, -LANES):
+    step = lanes(features)
+    for i in range((bias.size * GROUP - 1) // step * step, -1, -step):
         state = tanh(load(arguments, i))
         if leak_rate != 1.0:
             state = fma(1.0 - leak_rate, load(features, r * GROUP + i), leak_rate * state)
@@ -68,7 +65,7 @@ def _feed_back(model: Packed, dimension: int) -> None:
 
 
 @inlined
-def _fill_slot(features: Floats, slot: int, state: Floats, last_input: Floats) -> None:
+def _fill_slot(features: Reals, slot: int, state: Floats, last_input: Floats) -> None:
     """Write one run's features [1, u, r, r²] into its slot of the group."""
     u, r, squares, _ = offsets(last_input.size, state.size)
     features[slot] = 1.0
@@ -111,7 +108,7 @@ def advance(model: Packed, states: Floats, inputs: Floats, kicks: Floats, out: F
 
 
 @summing_kernel
-def _squared_error(output: Floats, truth: Floats, mean: Floats, inverse_scale: Floats) -> float:
+def _squared_error(output: Reals, truth: Floats, mean: Floats, inverse_scale: Floats) -> float:
     total = 0.0
     for m in range(truth.size):
         error = output[m] - (truth[m] - mean[m]) * inverse_scale[m]

@@ -1,6 +1,6 @@
 """An in-place complex FFT of any length, with an independent signal in each vector lane.
 
-A signal is (n, 2, LANES), flat: real parts, then imaginary. The forward transform leaves the
+A signal is (n, 2, lanes), flat: real parts, then imaginary. The forward transform leaves the
 frequencies in the order of `Plan.frequencies`, and the inverse takes them so; a spectral method
 only multiplies mode by mode and never needs them sorted. Neither direction is normalized.
 """
@@ -9,23 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import FloatType, Ints, Reals
 from core.kernels.jit import inlined, kernel
-from core.kernels.simd import LANES, Vector, fma, load, splat, store
-
-WIDTH = 2 * LANES
+from core.kernels.simd import Vector, fma, lanes, load, splat_as, store
 
 Complex = tuple[Vector, Vector]
 
 
 class Plan(NamedTuple):
     radices: Ints
-    cosines: Floats  # of −2πk/n
-    sines: Floats
+    cosines: Reals  # of −2πk/n
+    sines: Reals
     frequencies: Ints  # the mode, 0 to n − 1, that each position holds
 
 
-def plan(size: int) -> Plan:
+def plan(size: int, dtype: FloatType) -> Plan:
     radices, rest = [], size
     for radix in (4, *range(2, size + 1)):
         while rest % radix == 0:
@@ -35,35 +33,37 @@ def plan(size: int) -> Plan:
     for radix in reversed(radices):
         frequencies = (np.arange(radix)[:, None] + radix * frequencies).ravel()
     angles = -2 * np.pi * np.arange(size) / size
-    return Plan(np.array(radices, np.int64), np.cos(angles), np.sin(angles), frequencies)
+    turns = np.cos(angles).astype(dtype), np.sin(angles).astype(dtype)
+    return Plan(np.array(radices, np.int64), *turns, frequencies)
 
 
 @inlined
-def _get(signal: Floats, at: int, swap: int) -> Complex:
-    """With `swap` = LANES the parts change places, which turns a transform into its inverse."""
-    return load(signal, at + swap), load(signal, at + LANES - swap)
+def _get(signal: Reals, at: int, swap: int) -> Complex:
+    """With a `swap` of one vector the parts change places, which gives the inverse transform."""
+    return load(signal, at + swap), load(signal, at + lanes(signal) - swap)
 
 
 @inlined
-def _put(signal: Floats, at: int, swap: int, z: Complex) -> None:
+def _put(signal: Reals, at: int, swap: int, z: Complex) -> None:
     store(signal, at + swap, z[0])
-    store(signal, at + LANES - swap, z[1])
+    store(signal, at + lanes(signal) - swap, z[1])
 
 
 @inlined
-def _turn(z: Complex, cosines: Floats, sines: Floats, k: int) -> Complex:
+def _turn(z: Complex, cosines: Reals, sines: Reals, k: int) -> Complex:
     cosine, sine = cosines[np.uint64(k)], sines[np.uint64(k)]
     return fma(z[0], cosine, z[1] * -sine), fma(z[1], cosine, z[0] * sine)
 
 
 @inlined
-def _radix_four(signal: Floats, cosines: Floats, sines: Floats, block: int, swap: int) -> None:
+def _radix_four(signal: Reals, cosines: Reals, sines: Reals, block: int, swap: int) -> None:
     size = cosines.size
-    gap, blocks = block // 4 * WIDTH, size // block
+    width = 2 * lanes(signal)
+    gap, blocks = block // 4 * width, size // block
     for j in range(block // 4):
         k = j * blocks
         for index in range(blocks):
-            at = (index * block + j) * WIDTH
+            at = (index * block + j) * width
             a, b = _get(signal, at, swap), _get(signal, at + gap, swap)
             c, d = _get(signal, at + 2 * gap, swap), _get(signal, at + 3 * gap, swap)
             if swap and j:
@@ -86,21 +86,22 @@ def _radix_four(signal: Floats, cosines: Floats, sines: Floats, block: int, swap
 
 @kernel
 def _any_radix(
-    signal: Floats, spare: Floats, cosines: Floats, sines: Floats, radix: int, block: int, swap: int
+    signal: Reals, spare: Reals, cosines: Reals, sines: Reals, radix: int, block: int, swap: int
 ) -> None:
     size = cosines.size
-    gap, blocks = block // radix * WIDTH, size // block
+    width = 2 * lanes(signal)
+    gap, blocks = block // radix * width, size // block
     for j in range(block // radix):
         for index in range(blocks):
-            at = (index * block + j) * WIDTH
+            at = (index * block + j) * width
             for q in range(radix):
                 z = _get(signal, at + q * gap, swap)
-                _put(spare, q * WIDTH, 0, _turn(z, cosines, sines, q * j * blocks) if swap else z)
+                _put(spare, q * width, 0, _turn(z, cosines, sines, q * j * blocks) if swap else z)
             for p in range(radix):
-                z = splat(0.0), splat(0.0)
+                z = splat_as(signal, 0.0), splat_as(signal, 0.0)
                 k, stride = 0, p * (size // radix)
                 for q in range(radix):
-                    term = _turn(_get(spare, q * WIDTH, 0), cosines, sines, k)
+                    term = _turn(_get(spare, q * width, 0), cosines, sines, k)
                     z = z[0] + term[0], z[1] + term[1]
                     k += stride if k + stride < size else stride - size
                 z = z if swap else _turn(z, cosines, sines, p * j * blocks)
@@ -108,7 +109,7 @@ def _any_radix(
 
 
 @kernel
-def forward(signal: Floats, spare: Floats, radices: Ints, cosines: Floats, sines: Floats) -> None:
+def forward(signal: Reals, spare: Reals, radices: Ints, cosines: Reals, sines: Reals) -> None:
     block = cosines.size
     for radix in radices:
         if radix == 4:
@@ -119,12 +120,12 @@ def forward(signal: Floats, spare: Floats, radices: Ints, cosines: Floats, sines
 
 
 @kernel
-def inverse(signal: Floats, spare: Floats, radices: Ints, cosines: Floats, sines: Floats) -> None:
+def inverse(signal: Reals, spare: Reals, radices: Ints, cosines: Reals, sines: Reals) -> None:
     block = 1
     for stage in range(radices.size - 1, -1, -1):
         radix = radices[stage]
         block *= radix
         if radix == 4:
-            _radix_four(signal, cosines, sines, block, LANES)
+            _radix_four(signal, cosines, sines, block, lanes(signal))
         else:
-            _any_radix(signal, spare, cosines, sines, radix, block, np.int64(LANES))
+            _any_radix(signal, spare, cosines, sines, radix, block, np.int64(lanes(signal)))

@@ -11,60 +11,62 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from core.arrays import Floats
+from core.arrays import Floats, FloatType, Reals
 from core.kernels.jit import intrinsic, kernel
 from core.kernels.simd import (
-    IR_VECTOR,
     LANES,
     aligned_zeros,
-    ir_address,
-    ir_call,
     ir_data,
+    ir_fma,
+    ir_load,
     ir_splat,
+    ir_store,
+    ir_vector,
+    lanes,
+    lanes_of,
 )
 
 GROUP = 5
 # 20 of AVX-512's 32 registers, 10 of AVX2's 16, or 20 of NEON's 32.
 PANEL_VECTORS = 4 if LANES == 8 else 2
-_PANEL = PANEL_VECTORS * LANES
 
 
-def padded(outputs: int) -> int:
-    return -(-outputs // LANES) * LANES
+def padded(outputs: int, dtype: FloatType) -> int:
+    return outputs + -outputs % lanes_of(dtype)
 
 
-def pack(readout: Floats) -> Floats:
+def pack(readout: Floats, dtype: FloatType) -> Reals:
     """(outputs, features) as consecutive panels, each (features, its outputs in whole vectors)."""
     outputs, features = readout.shape
-    panels = aligned_zeros(padded(outputs) * features)
-    for first in range(0, outputs, _PANEL):
-        rows = readout[first : first + _PANEL]
-        panel = panels[first * features : (first + padded(len(rows))) * features]
+    width = PANEL_VECTORS * lanes_of(dtype)
+    panels = aligned_zeros(padded(outputs, dtype) * features, dtype)
+    for first in range(0, outputs, width):
+        rows = readout[first : first + width]
+        panel = panels[first * features : (first + padded(len(rows), dtype)) * features]
         panel.reshape(features, -1)[:, : len(rows)] = rows.T
     return panels
 
 
 def _emit_tile(builder: Any, rows: int, vectors: int, operands: tuple[Any, ...]) -> None:
-    panel, features, count, out, stride = operands
+    vector, panel, features, count, out, stride = operands
     index = count.type
-    zero = ir.Constant(IR_VECTOR, None)
+    zero = ir.Constant(vector, None)
     sums = [[cgutils.alloca_once_value(builder, zero) for _ in range(vectors)] for _ in range(rows)]
     with cgutils.for_range(builder, count) as loop:
-        weights_at = builder.gep(panel, [builder.mul(loop.index, index(vectors * LANES))])
+        weights_at = builder.gep(panel, [builder.mul(loop.index, index(vectors * vector.count))])
         features_at = builder.gep(features, [builder.mul(loop.index, index(GROUP))])
         weights = [
-            builder.load(ir_address(builder, weights_at, index(v * LANES)), align=8)
-            for v in range(vectors)
+            ir_load(builder, vector, weights_at, index(v * vector.count)) for v in range(vectors)
         ]
         for row in range(rows):
-            feature = ir_splat(builder, builder.load(builder.gep(features_at, [index(row)])))
+            feature = builder.load(builder.gep(features_at, [index(row)]))
+            spread = ir_splat(builder, vector, feature)
             for weight, total in zip(weights, sums[row], strict=True):
-                added = ir_call(builder, "fmuladd", weight, feature, builder.load(total))
-                builder.store(added, total)
+                builder.store(ir_fma(builder, weight, spread, builder.load(total)), total)
     for row in range(rows):
         out_at = builder.gep(out, [builder.mul(stride, index(row))])
         for v, total in enumerate(sums[row]):
-            builder.store(builder.load(total), ir_address(builder, out_at, index(v * LANES)), 8)
+            ir_store(builder, builder.load(total), out_at, index(v * vector.count))
 
 
 @intrinsic
@@ -80,7 +82,7 @@ def _tile(typing: Any, arrays: Any, sizes: Any) -> Any:
         )
         first, count, stride, rows, vectors = cgutils.unpack_tuple(builder, args[1])
         panel = builder.gep(panels, [builder.mul(first, count)])
-        operands = (panel, features, count, builder.gep(out, [first]), stride)
+        operands = (ir_vector(arrays[0]), panel, features, count, builder.gep(out, [first]), stride)
         for r in range(1, GROUP + 1):
             for v in range(1, PANEL_VECTORS + 1):
                 chosen = builder.and_(
@@ -94,10 +96,11 @@ def _tile(typing: Any, arrays: Any, sizes: Any) -> Any:
 
 
 @kernel
-def multiply(panels: Floats, features: Floats, rows: int, out: Floats) -> None:
+def multiply(panels: Reals, features: Reals, rows: int, out: Reals) -> None:
     """out[b] = W·s_b for b < rows. `features` is (features, GROUP), flat; `out` (GROUP, padded)."""
     stride = out.shape[1]
     count = panels.size // stride
-    for first in range(0, stride, _PANEL):
-        vectors = min(_PANEL, stride - first) // LANES
+    width = PANEL_VECTORS * lanes(panels)
+    for first in range(0, stride, width):
+        vectors = min(width, stride - first) // lanes(panels)
         _tile((panels, features, out), (first, count, stride, rows, vectors))

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats, Ints, Reals
 from core.kernels.jit import kernel
 from core.kernels.row_products import SLACK_ROWS, add_row_products
-from core.kernels.simd import LANES, fma, load, splat, store
+from core.kernels.simd import LANES, fma, lanes, load, splat_as, store
 
-# Samples in one product: its rows fit the cache, and are not a power of two apart.
-WIDTH = 264
+# Bytes in a row of one product: its rows fit the cache, and are not a power of two apart.
+ROW_BYTES = 2112
+SLACK_TIMES = 2 * LANES  # a whole vector of either type
 
 
 class Paths(NamedTuple):
@@ -31,7 +32,7 @@ class Paths(NamedTuple):
 class Window(NamedTuple):
     """Samples with their pasts. Sample i is in column `first + i`, and its past every `stride`."""
 
-    states: Floats  # (N, times), with a vector's slack at the end
+    states: Reals  # (N, times), with SLACK_TIMES more at the end
     first: int
     stride: int
     samples: int
@@ -39,7 +40,7 @@ class Window(NamedTuple):
 
 @kernel
 def _propagate(
-    paths: Paths, lag: int, leak_rate: float, window: Window, hops: Floats, out: Floats
+    paths: Paths, lag: int, leak_rate: float, window: Window, hops: Reals, out: Reals
 ) -> None:
     """Rows 2i and 2i + 1 of `out`: ∂r and ∂r² of the i-th node of hop `lag`, a column a sample."""
     hop_starts, nodes, edge_starts, edge_sources, edge_weights, own_rows, input_weights = paths
@@ -53,8 +54,8 @@ def _propagate(
             source = nodes[row] * times + column - (lag - hop) * stride
             first, last, own = edge_starts[row], edge_starts[row + 1], own_rows[row]
             direct = input_weights[i] if hop == 0 else 0.0
-            for t in range(0, width, LANES):
-                change = splat(direct)
+            for t in range(0, width, lanes(out)):
+                change = splat_as(out, direct)
                 for edge in range(np.uint64(first), np.uint64(last)):
                     earlier = load(before, edge_sources[edge] * width + t)
                     change = fma(edge_weights[edge], earlier, change)
@@ -78,21 +79,22 @@ def add_lag(
     leak_rate: float,
     window: Window,
     features: Ints,
-    hops: Floats,
-    buffer: Floats,
+    hops: Reals,
+    buffer: Reals,
     total: Floats,
 ) -> None:
     """Add Σ_j g gᵀ to `total`, where g is the column of ∇u(j, j − lag) that `paths` describes.
 
     `features` places g's nonzero rows: r and r² of each node in turn, and then at lag 0 the input
-    itself. An off-diagonal term goes to one side of the diagonal only. `hops` (2, N·WIDTH) and
-    `buffer` ((2N + 1 + SLACK_ROWS)·WIDTH,) are scratch.
+    itself. An off-diagonal term goes to one side of the diagonal only. `hops` (2, N rows) and
+    `buffer` (2N + 1 + SLACK_ROWS rows) are scratch, in the type of the window's states.
     """
     rows = features.size
     block = np.zeros((rows + SLACK_ROWS, rows + SLACK_ROWS))
-    for first in range(0, window.samples, WIDTH):
-        count = min(WIDTH, window.samples - first)
-        width = -(-count // LANES) * LANES
+    most = ROW_BYTES // buffer.itemsize
+    for first in range(0, window.samples, most):
+        count = min(most, window.samples - first)
+        width = count + -count % lanes(buffer)
         out = buffer[: rows * width].reshape(rows, width)
         part = Window(window.states, window.first + first, window.stride, count)
         _propagate(paths, lag, leak_rate, part, hops, out)

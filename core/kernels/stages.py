@@ -11,8 +11,10 @@ import numpy as np
 from core.arrays import Bools, Floats
 from core.kernels.features import clipped
 from core.kernels.jit import borrowing_kernel, inlined
-from core.kernels.lane_reservoirs import WIDTH, Indices, Reservoirs, put, take_in
+from core.kernels.lane_reservoirs import Indices, Reservoirs, block_width, put, take_in
 from core.kernels.simd import LANES, fma, load, splat, store
+
+WIDTH = block_width(np.float64)
 
 _U = np.uint64  # an unsigned index is not tested for a sign
 

@@ -1,15 +1,28 @@
 """tanh of a vector, to a few units in the last place, with one division and no exponential.
 
 Lambert's continued fraction x / (1 + x²/(3 + x²/(5 + …))), cut after twelve terms, is exact to
-rounding for |x| ≤ 2.4, where nearly all of a reservoir's arguments lie. Larger ones are divided
-by eight and brought back by doubling three times. A lane never depends on its neighbours.
+rounding for |x| ≤ 2.4, where nearly all of a reservoir's arguments lie. In float32, eight terms are
+enough. Larger arguments are divided by eight and brought back by doubling three times. A lane
+never depends on its neighbours.
 """
 
 from numpy.polynomial import Polynomial
 
-from core.arrays import Floats
+from core.arrays import Reals
 from core.kernels.jit import inlined
-from core.kernels.simd import LANES, Vector, any_above, fma, load, splat, store, where_above
+from core.kernels.simd import (
+    LANES,
+    Vector,
+    any_above,
+    fma,
+    lanes,
+    load,
+    splat_as,
+    store,
+    where_above,
+)
+
+Four = tuple[Vector, Vector, Vector, Vector]
 
 _RANGE = 2.4
 _SATURATED = 8 * _RANGE  # tanh rounds to 1 from 19.07 on
@@ -24,17 +37,24 @@ def _convergent(terms: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
     return tuple(map(float, p.coef[::-1])), tuple(map(float, q.coef[::-1]))
 
 
-_P, _Q = _convergent(12)
+_DOUBLE = _convergent(12)
+# These are divided by a power of two, so that no product in the doublings overflows float32.
+_SINGLE = tuple(tuple(c / 2**21 for c in part) for part in _convergent(8))
+
+
+@inlined
+def _horner(coefficients: tuple[float, ...], square: Vector) -> Vector:
+    total = splat_as(square, coefficients[0])
+    for i in range(1, len(coefficients)):
+        total = fma(total, square, coefficients[i])
+    return total
 
 
 @inlined
 def _fraction(x: Vector, square: Vector) -> tuple[Vector, Vector]:
-    p, q = splat(_P[0]), splat(_Q[0])
-    for i in range(1, len(_P)):
-        p = fma(p, square, _P[i])
-    for i in range(1, len(_Q)):
-        q = fma(q, square, _Q[i])
-    return x * p, q
+    if lanes(x) == LANES:
+        return x * _horner(_DOUBLE[0], square), _horner(_DOUBLE[1], square)
+    return x * _horner(_SINGLE[0], square), _horner(_SINGLE[1], square)
 
 
 @inlined
@@ -53,37 +73,35 @@ def tanh(x: Vector) -> Vector:
 
 
 @inlined
-def four_tanh(values: Floats, at: int) -> None:
+def _four_horners(coefficients: tuple[float, ...], squares: Four) -> Four:
+    a = b = c = d = splat_as(squares[0], coefficients[0])
+    for i in range(1, len(coefficients)):
+        a = fma(a, squares[0], coefficients[i])
+        b = fma(b, squares[1], coefficients[i])
+        c = fma(c, squares[2], coefficients[i])
+        d = fma(d, squares[3], coefficients[i])
+    return a, b, c, d
+
+
+@inlined
+def four_tanh(values: Reals, at: int) -> None:
     """In place, for four vectors. Interleaved, no chain waits for its own last step."""
-    a, b = load(values, at), load(values, at + LANES)
-    c, d = load(values, at + 2 * LANES), load(values, at + 3 * LANES)
-    aa, bb, cc, dd = a * a, b * b, c * c, d * d
+    step = lanes(values)
+    a, b = load(values, at), load(values, at + step)
+    c, d = load(values, at + 2 * step), load(values, at + 3 * step)
+    squares = a * a, b * b, c * c, d * d
     if (
-        any_above(aa, _RANGE**2)
-        | any_above(bb, _RANGE**2)
-        | any_above(cc, _RANGE**2)
-        | any_above(dd, _RANGE**2)
+        any_above(squares[0], _RANGE**2)
+        | any_above(squares[1], _RANGE**2)
+        | any_above(squares[2], _RANGE**2)
+        | any_above(squares[3], _RANGE**2)
     ):
-        for i in range(at, at + 4 * LANES, LANES):
+        for i in range(at, at + 4 * step, step):
             store(values, i, tanh(load(values, i)))
         return
-    pa = pb = pc = pd = splat(_P[0])
-    qa = qb = qc = qd = splat(_Q[0])
-    for i in range(1, len(_Q)):
-        qa, qb, qc, qd = (
-            fma(qa, aa, _Q[i]),
-            fma(qb, bb, _Q[i]),
-            fma(qc, cc, _Q[i]),
-            fma(qd, dd, _Q[i]),
-        )
-        if i < len(_P):
-            pa, pb, pc, pd = (
-                fma(pa, aa, _P[i]),
-                fma(pb, bb, _P[i]),
-                fma(pc, cc, _P[i]),
-                fma(pd, dd, _P[i]),
-            )
-    store(values, at, load(values, at) * pa / qa)
-    store(values, at + LANES, load(values, at + LANES) * pb / qb)
-    store(values, at + 2 * LANES, load(values, at + 2 * LANES) * pc / qc)
-    store(values, at + 3 * LANES, load(values, at + 3 * LANES) * pd / qd)
+    if step == LANES:
+        p, q = _four_horners(_DOUBLE[0], squares), _four_horners(_DOUBLE[1], squares)
+    else:
+        p, q = _four_horners(_SINGLE[0], squares), _four_horners(_SINGLE[1], squares)
+    for i in range(4):
+        store(values, at + i * step, load(values, at + i * step) * p[i] / q[i])

@@ -1,6 +1,6 @@
 """Run local reservoirs on their own output, with the tiles of all runs across the vector lanes.
 
-A tile has few outputs, so lanes over outputs would stand empty. Here a block of WIDTH tiles that
+A tile has few outputs, so lanes over outputs would stand empty. Here a block of tiles that
 share their weights goes through at once.
 """
 
@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Reals
 from core.kernels.features import clipped
 from core.kernels.jit import kernel
-from core.kernels.lane_reservoirs import WIDTH, Indices, Reservoirs, put, take_in
-from core.kernels.simd import LANES, fma, load, splat
+from core.kernels.lane_reservoirs import Indices, Reservoirs, put, take_in
+from core.kernels.simd import fma, lanes, load, splat
 
 
 class Packed(NamedTuple):
     reservoirs: Reservoirs
-    linear: Floats  # (readouts, pairs of outputs, (1 + inputs) · 2)
-    nonlinear: Floats  # (readouts, pairs of outputs, N · 4): those of r, and then of r²
-    inputs: Floats  # scratch: (inputs, WIDTH), flat
-    outputs: Floats  # scratch: (2, WIDTH), flat
+    linear: Reals  # (readouts, pairs of outputs, (1 + inputs) · 2)
+    nonlinear: Reals  # (readouts, pairs of outputs, N · 4): those of r, and then of r²
+    inputs: Reals  # scratch: (inputs, width), flat
+    outputs: Reals  # scratch: (2, width), flat
 
 
 class Blocks(NamedTuple):
@@ -28,34 +28,36 @@ class Blocks(NamedTuple):
 
     reservoirs: Indices  # (blocks,)
     readouts: Indices
-    sources: Indices  # (blocks, inputs · WIDTH)
-    targets: Indices  # (blocks, pairs of outputs, 2 · WIDTH)
+    sources: Indices  # (blocks, inputs · width)
+    targets: Indices  # (blocks, pairs of outputs, 2 · width)
 
 
 @kernel
-def _read(linear: Floats, nonlinear: Floats, inputs: Floats, state: Floats, out: Floats) -> None:
+def _read(linear: Reals, nonlinear: Reals, inputs: Reals, state: Reals, out: Reals) -> None:
     """Read out two outputs. w r + w' r² is taken as (w + w' r) r, so that r² is never formed."""
+    half = lanes(out)
+    width = 2 * half
     a0 = a1 = splat(linear[0])
     b0 = b1 = splat(linear[1])
-    for m in range(inputs.size // WIDTH):
-        low, high = load(inputs, m * WIDTH), load(inputs, m * WIDTH + LANES)
+    for m in range(inputs.size // width):
+        low, high = load(inputs, m * width), load(inputs, m * width + half)
         a, b = linear[np.uint64(2 + 2 * m)], linear[np.uint64(3 + 2 * m)]
         a0, a1, b0, b1 = fma(a, low, a0), fma(a, high, a1), fma(b, low, b0), fma(b, high, b1)
-    for node in range(state.size // WIDTH):
-        low, high = load(state, node * WIDTH), load(state, node * WIDTH + LANES)
+    for node in range(state.size // width):
+        low, high = load(state, node * width), load(state, node * width + half)
         a, b = nonlinear[np.uint64(4 * node)], nonlinear[np.uint64(4 * node + 1)]
         aa, bb = nonlinear[np.uint64(4 * node + 2)], nonlinear[np.uint64(4 * node + 3)]
         a0, a1 = fma(fma(aa, low, a), low, a0), fma(fma(aa, high, a), high, a1)
         b0, b1 = fma(fma(bb, low, b), low, b0), fma(fma(bb, high, b), high, b1)
     put(out, 0, a0, a1)
-    put(out, WIDTH, b0, b1)
+    put(out, width, b0, b1)
 
 
 @kernel
 def advance(
-    model: Packed, blocks: Blocks, states: Floats, bounds: Floats, kicks: Floats, fields: Floats
+    model: Packed, blocks: Blocks, states: Reals, bounds: Reals, kicks: Reals, fields: Reals
 ) -> None:
-    """Fill each row of `fields` from the one before, and move `states` (blocks, N · WIDTH) along.
+    """Fill each row of `fields` from the one before, and move `states` (blocks, N · width) along.
 
     Reservoirs that forget have no rows in `states`: theirs follows from the field. `bounds` is
     (2, a field's values), or (2, 0) for none. `kicks` has a row for each step, which is added to

@@ -20,9 +20,9 @@ from core.models.loops.kicked import ForcedStepper, HybridStepper
 from core.models.loops.phases import PhaseLoop, newest_phase, synchronize_phases
 from core.models.loops.stage_kernel import StageKernelLoop
 from core.models.loops.stepper import ReadoutStepper, Stepper, tangent_by_differences
-from core.models.loops.tile_kernel import TileKernelLoop
+from core.models.loops.tile_kernel import SingleTileKernelLoop, TileKernelLoop
 from core.models.loops.transformed import TransformedLoop
-from core.models.loops.whole_kernel import WholeKernelLoop
+from core.models.loops.whole_kernel import SingleWholeKernelLoop, WholeKernelLoop
 from core.models.network import Network
 
 # The first that can run a network is taken.
@@ -32,6 +32,7 @@ STEPPERS: list[type[ReadoutStepper]] = [
     StageKernelLoop,
     GeneralLoop,
 ]
+SINGLE_STEPPERS: list[type[ReadoutStepper]] = [SingleWholeKernelLoop, SingleTileKernelLoop]
 
 _HELD_STATES = 2**23  # values
 
@@ -57,7 +58,19 @@ def synchronize(network: Network, histories: Floats, forcing: Forcing | None = N
 
 
 def closed_loop(network: Network, readout: Floats, bounds: Bounds = None) -> Loop:
-    loop: Loop = _forced_stepper(network, readout, bounds)
+    return _around(_forced_stepper(network, readout, bounds), network)
+
+
+def single_loop(network: Network, readout: Floats, bounds: Bounds = None) -> Loop | None:
+    """Give the loop with its steps in float32, or None if no kernel can run the network so."""
+    kind = next((kind for kind in SINGLE_STEPPERS if kind.runs(network)), None)
+    if kind is None or not network.stands_alone:
+        return None
+    return _around(kind(network, readout, network.transforms.state_bounds(bounds)), network)
+
+
+def _around(loop: Loop, network: Network) -> Loop:
+    """Put the lags and the transforms around a stepper."""
     if _has_phases(network):
         loop = PhaseLoop(loop, network.arrangement)
     if network.transforms.transforms:

@@ -59,6 +59,10 @@ class Forecaster(Protocol):
 
     def loop(self, bounds: Bounds = None) -> Loop: ...
 
+    def single_loop(self, bounds: Bounds = None) -> Loop | None:
+        """Give the loop with its steps in float32, if it has such a one."""
+        return None
+
     def stepping(self, history: Floats, forcing: Forcing | None, bounds: Bounds = None) -> Stepping:
         """Stand at the end of `history`, (rows, M), to go on a row at a time."""
         return Rereading(self.synchronize, self.loop(bounds), history, forcing)
@@ -173,6 +177,11 @@ class TrainedNetwork(Forecaster):
 
     def loop(self, bounds: Bounds = None) -> Loop:
         return closed_loop.closed_loop(self.network, self.readout, bounds)
+
+    def single_loop(self, bounds: Bounds = None) -> Loop | None:
+        if self.filter is not None:  # its start is better than the rows that rounding is judged by
+            return None
+        return closed_loop.single_loop(self.network, self.readout, bounds)
 
     def stepping(self, history: Floats, forcing: Forcing | None, bounds: Bounds = None) -> Stepping:
         if self.filter is None:

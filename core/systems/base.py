@@ -29,6 +29,10 @@ class System(ABC):
     def step(self, states: Floats) -> Floats:
         """Each row of (rows, M), `dt` later. A row that overflows must not raise."""
 
+    def single_step(self, states: Floats) -> Floats:
+        """The same step, but to float32's accuracy, where that is faster."""
+        return self.step(states)
+
     def admissible(self, perturbations: Floats) -> Floats:
         """(..., M) without any part that would change a conserved quantity."""
         return perturbations

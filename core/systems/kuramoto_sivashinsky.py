@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from core.arrays import Floats, writable
+from core.arrays import Floats, FloatType, Reals, writable
 from core.kernels import etdrk4, fft
-from core.kernels.simd import aligned_zeros
+from core.kernels.simd import aligned_zeros, lanes_of
 from core.systems.base import System
+
+_NEGLIGIBLE = 1e-15  # in float32, where products with less would be denormal, and so slow
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +30,13 @@ class KuramotoSivashinsky(System):
 
     def step(self, states: Floats) -> Floats:
         out = np.empty(states.shape)
-        etdrk4.step_paired(*self._operands(states), out)
+        etdrk4.step_paired(*self._operands(states, np.float64), out)
+        return out
+
+    def single_step(self, states: Floats) -> Floats:
+        out = np.empty(states.shape)
+        if not etdrk4.step_paired(*self._operands(states, np.float32), out):
+            return self.step(states)  # far off the attractor, float32 would overflow sooner
         return out
 
     def admissible(self, perturbations: Floats) -> Floats:
@@ -36,19 +44,32 @@ class KuramotoSivashinsky(System):
 
     def orbits(self, states: Floats, steps: int) -> Floats:
         out = np.empty((len(states), steps, self.grid_points))
-        etdrk4.orbits(*self._operands(states), out)
+        etdrk4.orbits(*self._operands(states, np.float64), out)
         return out
 
-    def _operands(self, states: Floats) -> tuple[fft.Plan, etdrk4.Coefficients, Floats, Floats]:
+    def _operands(
+        self, states: Floats, dtype: FloatType
+    ) -> tuple[fft.Plan, etdrk4.Coefficients, Reals, Floats]:
         if states.ndim != 2 or states.shape[1] != self.grid_points:
             raise ValueError(f"states are {states.shape}, not (rows, {self.grid_points})")
-        scratch = aligned_zeros(etdrk4.SCRATCH_SIGNALS * self.grid_points * fft.WIDTH)
-        return *self._scheme, scratch.reshape(etdrk4.SCRATCH_SIGNALS, -1), writable(states)
+        scratch = aligned_zeros(
+            etdrk4.SCRATCH_SIGNALS * self.grid_points * 2 * lanes_of(dtype), dtype
+        )
+        return *self._schemes[dtype], scratch.reshape(etdrk4.SCRATCH_SIGNALS, -1), writable(states)
 
     @cached_property
-    def _scheme(self) -> tuple[fft.Plan, etdrk4.Coefficients]:
+    def _schemes(self) -> dict[FloatType, tuple[fft.Plan, etdrk4.Coefficients]]:
+        plan = fft.plan(self.grid_points, np.float64)
+        exact = self._coefficients(plan)
+        kept = (np.where(np.abs(part) > _NEGLIGIBLE, part, 0.0) for part in exact)
+        rounded = etdrk4.Coefficients(*(part.astype(np.float32) for part in kept))
+        return {
+            np.float64: (plan, exact),
+            np.float32: (fft.plan(self.grid_points, np.float32), rounded),
+        }
+
+    def _coefficients(self, plan: fft.Plan) -> etdrk4.Coefficients:
         size, dt = self.grid_points, self.dt
-        plan = fft.plan(size)
         modes = np.where(2 * plan.frequencies > size, plan.frequencies - size, plan.frequencies)
         wavenumbers = 2 * np.pi * modes / self.length
         growth = dt * (self.instability * wavenumbers**2 - wavenumbers**4)
@@ -58,7 +79,7 @@ class KuramotoSivashinsky(System):
         def averaged(values: np.ndarray) -> Floats:
             return dt * values.real.mean(axis=1)
 
-        return plan, etdrk4.Coefficients(
+        return etdrk4.Coefficients(
             e=np.exp(growth),
             e_half=np.exp(growth / 2),
             q=averaged((np.exp(z / 2) - 1) / z),

@@ -31,7 +31,7 @@ for name in ("asm", "llvm"):
         file.write(getattr(closed_loop.advance, f"inspect_{name}")(signature))
 """
 
-KERNEL_TESTS = ("kernels", "tiles", "kuramoto_sivashinsky", "regularizers")
+KERNEL_TESTS = ("kernels", "single_kernels", "tiles", "kuramoto_sivashinsky", "regularizers")
 # The CPU features for each number of lanes. Both need only AVX2: the kernels take eight lanes when
 # they see AVX-512, while LLVM obeys its later removal and splits each vector over two registers.
 FEATURES = {

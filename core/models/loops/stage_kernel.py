@@ -11,8 +11,9 @@ from core.features.polynomial import Polynomial
 from core.features.reservoir import Reservoir
 from core.features.stack import Features
 from core.kernels import stages
-from core.kernels.lane_reservoirs import WIDTH, Indices
+from core.kernels.lane_reservoirs import Indices
 from core.kernels.simd import LANES, aligned_zeros
+from core.kernels.stages import WIDTH
 from core.models.loops.base import Start
 from core.models.loops.lanes import (
     LaneLoop,
@@ -44,7 +45,7 @@ class StageKernelLoop(LaneLoop[stages.Blocks]):
         self._outputs = network.arrangement.outputs
         self._bounds = padded_bounds(bounds, self._width)
         self._packed = stages.Packed(
-            pack_reservoirs(reservoirs_of(network)),
+            pack_reservoirs(reservoirs_of(network), self.dtype),
             features.state_size,
             _products(features),
             np.append(readout, np.zeros(features.size)),
@@ -110,7 +111,7 @@ class StageKernelLoop(LaneLoop[stages.Blocks]):
 
 
 def _places(by_lane: Ints) -> stages.Places:
-    lanes = by_block(by_lane).ravel()
+    lanes = by_block(by_lane, WIDTH).ravel()
     return stages.Places(lanes, (np.diff(lanes.reshape(-1, LANES)) == 1).all(axis=1))
 
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from core.arrays import Bounds, Floats, writable
+from core.arrays import Bounds, Floats, FloatType, writable
 from core.features.paper import has_paper_blocks
 from core.models.loops.base import Loop, Start
 from core.models.network import Network
@@ -38,6 +38,8 @@ class ReadoutStepper(Stepper):
 
     # Whether a run has a state even where that follows from the present input alone.
     always_has_state: ClassVar[bool] = False
+    # What it computes in. It takes and gives float64 in any case.
+    dtype: ClassVar[FloatType] = np.float64
 
     @classmethod
     @abstractmethod

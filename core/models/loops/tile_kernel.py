@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from core.arrays import Bounds, Floats, Ints
+from core.arrays import Bounds, Floats, FloatType, Ints
 from core.features.paper import paper_offsets, reservoir_of
 from core.features.reservoir import Reservoir
 from core.kernels import tiles
-from core.kernels.lane_reservoirs import QUAD, WIDTH
+from core.kernels.lane_reservoirs import QUAD, block_width
 from core.kernels.simd import aligned_zeros
 from core.models.arrangement.tiling import Tiling
 from core.models.loops.base import Start
@@ -29,24 +29,25 @@ class TileKernelLoop(LaneLoop[tiles.Blocks]):
     def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None:
         super().__init__(network, readout, bounds)
         reservoirs = [reservoir_of(features) for features in network.features]
-        self._bounds = padded_bounds(bounds, network.arrangement.size)
-        self._packed = _pack(reservoirs, paper_readouts(network, readout))
+        self._bounds = padded_bounds(bounds, network.arrangement.size).astype(self.dtype)
+        self._packed = _pack(reservoirs, paper_readouts(network, readout), self.dtype)
 
     def advance(
         self, start: Start, steps: int, kicks: Floats | None = None
     ) -> tuple[Floats, Start]:
         runs = self._checked_runs(start)
         blocks, lanes = self._layout(runs)
-        fields = np.empty((steps + 1, start.inputs.size + 2))
+        fields = np.empty((steps + 1, start.inputs.size + 2), self.dtype)
         fields[0, :-2] = start.inputs.ravel()
         fields[:, -2] = 0.0  # what a tile reads past an open end
         states = self._states_in_lanes(start, lanes, len(blocks.sources))
-        added = np.empty((steps, 0))
+        added = np.empty((steps, 0), self.dtype)
         if kicks is not None:
             past = self._arrangement.size - checked_kicks(kicks, start, steps).shape[2]
             added = np.pad(kicks, ((0, 0), (0, 0), (0, past))).reshape(steps, -1)
+            added = added.astype(self.dtype, copy=False)
         tiles.advance(self._packed, blocks, states, np.tile(self._bounds, runs), added, fields)
-        out = fields[:, :-2].reshape(steps + 1, runs, -1)
+        out = np.asarray(fields[:, :-2], np.float64).reshape(steps + 1, runs, -1)
         return out[1:], Start(self._states_by_run(states, lanes, runs), out[-1])
 
     def _laid_out(self, runs: int) -> tuple[tiles.Blocks, Ints]:
@@ -56,20 +57,24 @@ class TileKernelLoop(LaneLoop[tiles.Blocks]):
         zero = runs * sites.dimension  # the place of a zero, and after it one for unwanted outputs
         reads = np.concatenate(sites.groups)
         reads = np.where(reads < 0, zero, reads + sites.dimension * run[..., None])
-        sources = np.full((WIDTH * len(readouts), reads.shape[2]), zero)
+        sources = np.full((self._width * len(readouts), reads.shape[2]), zero)
         sources[lanes] = reads.reshape(len(lanes), -1)
         targets = np.full((len(sources), 2 * self._packed.linear.shape[1]), zero + 1)
         targets[lanes, : len(sites.centre)] = sources[lanes][:, sites.centre]
         blocks = tiles.Blocks(
             reservoirs=np.zeros_like(readouts) if sites.shared else readouts,
             readouts=readouts,
-            sources=by_block(sources),
-            targets=by_block(targets).reshape(len(readouts), -1, 2 * WIDTH),
+            sources=by_block(sources, self._width),
+            targets=by_block(targets, self._width).reshape(len(readouts), -1, 2 * self._width),
         )
         return blocks, lanes
 
 
-def _pack(reservoirs: list[Reservoir], readouts: Floats) -> tiles.Packed:
+class SingleTileKernelLoop(TileKernelLoop):
+    dtype = np.float32
+
+
+def _pack(reservoirs: list[Reservoir], readouts: Floats, dtype: FloatType) -> tiles.Packed:
     """Nodes are padded to whole quads, and outputs to whole pairs, with weights of zero."""
     first = reservoirs[0]
     groups, outputs, _ = readouts.shape
@@ -80,9 +85,9 @@ def _pack(reservoirs: list[Reservoir], readouts: Floats) -> tiles.Packed:
     nonlinear = np.concatenate([pairs[:, :, r:squares], pairs[:, :, squares:]], axis=3)
     nonlinear = np.pad(nonlinear, ((0, 0), (0, 0), spare, (0, 0)))
     return tiles.Packed(
-        reservoirs=pack_reservoirs(reservoirs),
-        linear=np.ascontiguousarray(pairs[:, :, :r].reshape(*pairs.shape[:2], -1)),
-        nonlinear=np.ascontiguousarray(nonlinear.reshape(*pairs.shape[:2], -1)),
-        inputs=aligned_zeros(first.dimension * WIDTH),
-        outputs=aligned_zeros(2 * WIDTH),
+        reservoirs=pack_reservoirs(reservoirs, dtype),
+        linear=np.ascontiguousarray(pairs[:, :, :r].reshape(*pairs.shape[:2], -1), dtype),
+        nonlinear=np.ascontiguousarray(nonlinear.reshape(*pairs.shape[:2], -1), dtype),
+        inputs=aligned_zeros(first.dimension * block_width(dtype), dtype),
+        outputs=aligned_zeros(2 * block_width(dtype), dtype),
     )

@@ -36,17 +36,19 @@ class WholeKernelLoop(ReadoutStepper):
         self._order, rows = reservoir.by_degree
         u, r, squares, _ = paper_offsets(reservoir)
         columns = np.concatenate([np.arange(r), r + self._order, squares + self._order])
+        dtype = self.dtype
+        outputs = padded(reservoir.dimension, dtype)
         self._packed = closed_loop.Packed(
             row_ends=rows.indptr[1:].astype(np.uint32),
             sources=((u + rows.indices) * GROUP).astype(np.uint32),
-            weights=rows.data,
-            bias=reservoir.bias[self._order],
+            weights=rows.data.astype(dtype),
+            bias=reservoir.bias[self._order].astype(dtype),
             leak_rate=float(reservoir.leak_rate),
-            panels=pack(self._readout.take(columns, axis=1)),
-            features=aligned_zeros(len(columns) * GROUP + closed_loop.SLACK),
-            arguments=aligned_zeros(reservoir.nodes * GROUP + closed_loop.SLACK),
-            outputs=aligned_zeros(GROUP * padded(reservoir.dimension)).reshape(GROUP, -1),
-            bounds=padded_bounds(bounds, network.arrangement.size),
+            panels=pack(self._readout.take(columns, axis=1), dtype),
+            features=aligned_zeros(len(columns) * GROUP + closed_loop.SLACK, dtype),
+            arguments=aligned_zeros(reservoir.nodes * GROUP + closed_loop.SLACK, dtype),
+            outputs=aligned_zeros(GROUP * outputs, dtype).reshape(GROUP, -1),
+            bounds=padded_bounds(bounds, network.arrangement.size).astype(dtype),
         )
 
     def advance(
@@ -99,3 +101,7 @@ class WholeKernelLoop(ReadoutStepper):
             writable(start.states.take(self._order, axis=1)),
             np.array(start.inputs, np.float64, order="C"),
         )
+
+
+class SingleWholeKernelLoop(WholeKernelLoop):
+    dtype = np.float32

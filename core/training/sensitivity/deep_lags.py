@@ -12,9 +12,9 @@ from scipy import sparse
 from core.arrays import Floats
 from core.features.paper import paper_offsets
 from core.features.reservoir import Reservoir
-from core.kernels.sensitivity import Window
+from core.kernels.sensitivity import SLACK_TIMES, Window
 from core.kernels.signal_graph import TILE, SignalGraph, add_tile
-from core.kernels.simd import LANES, aligned_zeros
+from core.kernels.simd import aligned_zeros
 
 
 def states_and_slopes(reservoir: Reservoir, window: Window) -> tuple[Floats, Floats]:
@@ -22,8 +22,8 @@ def states_and_slopes(reservoir: Reservoir, window: Window) -> tuple[Floats, Flo
     nodes = reservoir.nodes
     leak_rate = reservoir.leak_rate
     stride = window.stride
-    states = np.zeros((window.states.shape[1] - LANES, nodes + TILE))
-    states[:, :nodes] = window.states[:, :-LANES].T
+    states = np.zeros((window.states.shape[1] - SLACK_TIMES, nodes + TILE))
+    states[:, :nodes] = window.states[:, :-SLACK_TIMES].T
     slopes = np.ones_like(states)
     tanh = (states[stride:, :nodes] - (1 - leak_rate) * states[:-stride, :nodes]) / leak_rate
     slopes[stride:, :nodes] = leak_rate * (1 - tanh**2)

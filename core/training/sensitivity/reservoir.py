@@ -16,19 +16,20 @@ from functools import partial
 import numpy as np
 
 from core import symmetric
-from core.arrays import Floats, Ints
+from core.arrays import Floats, FloatType, Ints
 from core.features.paper import paper_offsets
 from core.features.reservoir import Reservoir
 from core.kernels.row_products import SLACK_ROWS
-from core.kernels.sensitivity import WIDTH, Paths, Window, add_lag
-from core.kernels.simd import LANES, aligned_zeros
+from core.kernels.sensitivity import ROW_BYTES, SLACK_TIMES, Paths, Window, add_lag
+from core.kernels.simd import aligned_zeros
 from core.parameters import Values
 from core.recording import Recording
 from core.training.sensitivity.deep_lags import add_deep_lags, deep_lag_graph
 from core.training.sensitivity.sampling import Samples, chosen_samples, resting_steps, sample_count
 from core.training.sensitivity.wide_inputs import add_estimated_lags, add_first_lag
 
-_BLOCK = 8 * WIDTH  # steps whose states are held at once
+_WIDTH = ROW_BYTES // 8  # samples in one product of float64
+_BLOCK = 8 * _WIDTH  # steps whose states are held at once
 # Measured: an edge of the signal graph, for one node's column, in multiply-adds of the products.
 _EDGE_COST = 1.2
 # With input windows, deep lags that would cost more Gram products than this are estimated, where
@@ -43,8 +44,12 @@ def lmnt_matrix(
     steps: int = 4,
     samples: Samples = "all",
     forcing: int = 0,
+    dtype: FloatType = np.float64,
 ) -> Floats:
-    """Give R_L for K = `steps`, packed. The last `forcing` inputs are not perturbed."""
+    """Give R_L for K = `steps`, packed. The last `forcing` inputs are not perturbed.
+
+    The gathered rows are multiplied in `dtype`, and their products summed in float64.
+    """
     windows = _windows(reservoir, training, steps, samples)
     fed_back = reservoir.dimension - forcing
     if forcing:  # it moves the states, which the windows hold, but no derivative begins at it
@@ -60,13 +65,15 @@ def lmnt_matrix(
     if deep:
         terms = [(paths, lag, features) for paths, lag, features in terms if lag == 0]
     total = np.zeros((size, size))
-    hops = aligned_zeros(2 * nodes * WIDTH).reshape(2, -1)
-    buffer = aligned_zeros((2 * nodes + 1 + SLACK_ROWS) * WIDTH)
+    width = ROW_BYTES // np.dtype(dtype).itemsize
+    hops = aligned_zeros(2 * nodes * width, dtype).reshape(2, -1)
+    buffer = aligned_zeros((2 * nodes + 1 + SLACK_ROWS) * width, dtype)
     seen = 0
     for window in windows:
         seen += window.samples
+        rounded = window._replace(states=window.states.astype(dtype, copy=False))
         for paths, lag, features in terms:
-            add_lag(paths, lag, leak_rate, window, features, hops, buffer, total)
+            add_lag(paths, lag, leak_rate, rounded, features, hops, buffer, total)
         if lags.start:
             add_first_lag(reservoir, window, total)
         if deep:
@@ -185,15 +192,15 @@ def _chosen_windows(
         if len(here) == len(new):
             yield Window(_by_node(states), steps, 1, len(new))
             continue
-        for part in range(0, len(here), WIDTH):
-            ends = here[part : part + WIDTH]
+        for part in range(0, len(here), _WIDTH):
+            ends = here[part : part + _WIDTH]
             pasts = states[(ends + np.arange(-steps, 1)[:, None]).ravel()]
             yield Window(_by_node(pasts), steps * len(ends), len(ends), len(ends))
 
 
 def _by_node(states: Floats) -> Floats:
-    """Transpose the states to (N, times), with LANES columns of slack."""
-    out = np.zeros((states.shape[1], len(states) + LANES))
+    """Transpose the states to (N, times), with slack for the last vector."""
+    out = np.zeros((states.shape[1], len(states) + SLACK_TIMES))
     for first in range(0, len(states), 64):  # in pieces that transpose within the cache
         part = states[first : first + 64]
         out[:, first : first + len(part)] = part.T
