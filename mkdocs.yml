@@ -55,6 +55,7 @@ nav:
       - large-systems.md
       - config.md
       - search.md
+      - mixed-precision.md
       - reviewing.md
       - systems.md
       - data-files.md

@@ -5,7 +5,7 @@ speed drifts. Figures are medians over the rounds.
 """
 
 import time
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import median
 
 import numpy as np
@@ -15,8 +15,9 @@ from core import symmetric
 from core.features.paper import paper_features
 from core.kernels.simd import LANES
 from core.models.closed_loop import synchronize
+from core.models.forecaster import TrainedNetwork
 from core.models.loops.base import Start
-from core.scoring import metrics
+from core.scoring import metrics, precision
 from core.space import Space
 from core.systems.base import simulate
 from core.systems.kuramoto_sivashinsky import KuramotoSivashinsky
@@ -75,12 +76,22 @@ class PaperMember:
     def unpacked(self):
         return symmetric.unpack(self.moments[0]), symmetric.unpack(self.penalty)
 
-    def ours(self):
+    @cached_property
+    def probe(self):
+        trained = TrainedNetwork(paper_network(self.reservoir), self.readout)
+        return precision.probe_of(trained, self.training)
+
+    def ours(self, *, is_mixed=False):
         self.readout = solve_readout(self.moments, TIKHONOV, [(LMNT, self.penalty)])
-        loop = paper_loop(self.reservoir, self.readout)
+        trained = TrainedNetwork(paper_network(self.reservoir), self.readout)
+        arithmetic = precision.in_double(trained)
+        if is_mixed:
+            arithmetic = precision.guarded(trained, lambda: self.probe)
+        assert arithmetic.is_single == is_mixed
+        loop, system = arithmetic.loop(None), arithmetic.true_map(self.system)
         self.valid = metrics.valid_steps(loop, self.start, self.truth, self.training)
         five = self.start.select(slice(5))
-        assert metrics.climate(loop, five, CLIMATE_STEPS, self.system, self.training).stable.all()
+        assert metrics.climate(loop, five, CLIMATE_STEPS, system, self.training).stable.all()
 
     def floor_flops(self):
         size = feature_count(self.reservoir)
@@ -116,14 +127,19 @@ def reservoirpy_step_seconds(member):
 
 
 def one_point(member, rounds=9, *, baselines=True):
+    in_mixed = partial(member.ours, is_mixed=True)
+    in_mixed()
     member.ours()
-    timed = [(flop_rate(), seconds(member.ours)) for _ in range(rounds)]
-    rate, ours = (median(column) for column in zip(*timed, strict=True))
+    timed = np.array(
+        [(flop_rate(), seconds(in_mixed), seconds(member.ours)) for _ in range(rounds)]
+    )
+    rate, mixed, ours = np.median(timed, axis=0)
     floor = member.floor_flops() / rate
-    ratio = median(time * rate / member.floor_flops() for rate, time in timed)
+    mixed_ratio, ratio = np.median(timed[:, 1:] * timed[:, :1], axis=0) / member.floor_flops()
     print(f"One member at one stable point, with {LANES} lanes")
     print(f"  floor at {rate / 1e9:.1f} GFLOP/s   {floor:.3f} s")
     print(f"  ours                    {ours:.3f} s = {ratio:.2f} × the floor")
+    print(f"  in mixed precision      {mixed:.3f} s = {mixed_ratio:.2f} × the floor")
     if baselines:
         pairs = [(seconds(member.numpy), seconds(member.ours)) for _ in range(5)]
         slow, lead = median(one for one, _ in pairs), median(one / other for one, other in pairs)
@@ -136,15 +152,12 @@ def one_point(member, rounds=9, *, baselines=True):
 def preparing(member, rounds=3):
     inputs = member.training.series[:-1]
     whole = paper_features(member.reservoir).values(inputs, member.reservoir.drive(inputs))[100:]
-    timed = np.array(
-        [
-            [seconds(work) for work in (lambda: whole.T @ whole, member.lmnt, member.prepare)]
-            for _ in range(rounds)
-        ]
-    )
+    single = partial(lmnt_matrix, member.reservoir, member.training, dtype=np.float32)
+    works = lambda: whole.T @ whole, member.lmnt, single, member.prepare
+    timed = np.array([[seconds(work) for work in works] for _ in range(rounds)])
     times, ratios = np.median(timed, axis=0), np.median(timed / timed[:, :1], axis=0)
     print("Preparing a member")
-    names = "Gram product alone", "exact LMNT, K = 4", "all the rest"
+    names = "Gram product alone", "exact LMNT, K = 4", "its products in float32", "all the rest"
     for name, taken, ratio in zip(names, times, ratios, strict=True):
         print(f"  {name:<24}{taken:.2f} s = {ratio:.1f} × the Gram product")
 

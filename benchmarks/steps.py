@@ -6,7 +6,7 @@ from statistics import median
 import numpy as np
 
 from core.features.paper import reservoir_of
-from core.models.closed_loop import closed_loop, synchronize
+from core.models.closed_loop import closed_loop, single_loop, synchronize
 from core.models.network import draw_network
 from core.space import Space
 from core.training.sets import training_set
@@ -46,7 +46,7 @@ def floor_flops(network, space):
 
 
 def step_ratio(shape, values, rounds=7):
-    """Microseconds for a step of one run, and that against the floor."""
+    """Microseconds for a step of one run, that against the floor, and float32's speed-up."""
     space, rng = Space.of(shape, periodic=True), np.random.default_rng(0)
     design = Point.of("", NO_LINKS | values).design
     network = draw_network(rng, space, design.values)
@@ -59,19 +59,23 @@ def step_ratio(shape, values, rounds=7):
     flops, matrix = floor_flops(network, space), np.ones((1200, 1200))
     steps = int(2e9 / flops / RUNS / 128) + 1
 
-    def run():
+    single = single_loop(network, readout)
+
+    def run(loop=loop):
         for _ in range(steps):
             loop.advance(start, 128)
 
-    run()
-    timed = [(seconds(run), seconds(lambda: matrix @ matrix.copy())) for _ in range(rounds)]
+    works = run, lambda: run(single), lambda: matrix @ matrix.copy()
+    timed = [[seconds(work) for work in works] for _ in range(1 + rounds)][1:]
     count = RUNS * 128 * steps
-    ratio = median(ours / (count * flops) / (theirs / (2 * 1200**3)) for ours, theirs in timed)
-    return 1e6 * median(ours for ours, _ in timed) / count, ratio
+    ratio = median(ours / (count * flops) / (theirs / (2 * 1200**3)) for ours, _, theirs in timed)
+    gain = median(ours / rounded for ours, rounded, _ in timed)
+    return 1e6 * median(ours for ours, *_ in timed) / count, ratio, gain
 
 
 def steps():
     print(f"A closed-loop step, for each of {RUNS} runs")
     for name, case in CASES.items():
-        microseconds, ratio = step_ratio(*case)
-        print(f"  {name:<28}{microseconds:7.1f} µs = {ratio:.2f} × the floor", flush=True)
+        microseconds, ratio, gain = step_ratio(*case)
+        figures = f"{microseconds:7.1f} µs = {ratio:.2f} × the floor = {gain:.2f} × float32"
+        print(f"  {name:<28}{figures}", flush=True)

@@ -24,7 +24,7 @@ from sweep.report.page import refresh_report
 from sweep.results import parquet_files
 from sweep.results.equations import lacks_equations
 from sweep.results.folder import Store, default_folder, read_store
-from sweep.results.scores import DATASETS, SCHEMAS
+from sweep.results.scores import DATASETS, DOUBLE, SCHEMAS
 from sweep.results.summary import SCHEMA, read_summary
 
 
@@ -130,7 +130,8 @@ class Run:
             )
 
         table = parquet_files.snapshot(self.path / DATASETS[stage], load)
-        return table.sort_by([(key, "ascending") for key in SCHEMAS[stage].names[:4]]).to_pandas()
+        rows = table.sort_by([(key, "ascending") for key in SCHEMAS[stage].names[:4]]).to_pandas()
+        return rows.fillna({"precision": DOUBLE})
 
     def __repr__(self) -> str:
         return render(self._store, self._rows)

@@ -118,10 +118,14 @@ def solve_readouts(
     noise_streams: NoiseStreams,
     cached: Cache = lambda key, make: make(),
     which: slice = slice(None),
+    penalties: Sequence[Penalty] = (),
 ) -> list[Floats | None]:
-    """Solve each of the network's regressions, or those in `which`. A singular one gives None."""
+    """Solve each of the network's regressions, or those in `which`. A singular one gives None.
+
+    `penalties` take the place of those that the values name.
+    """
     solver = SOLVERS[values["solver"]]
-    penalties = active_penalties(values)
+    penalties = penalties or active_penalties(values)
     recording = cache(partial(_trained_on, network, training, values))  # only where one is missed
 
     def sums(number: int, regression: Regression) -> Sums:

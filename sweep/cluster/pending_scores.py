@@ -116,7 +116,7 @@ class PendingScores:
         for stage in unit.stages:
             self._under_way.discard((key, stage, number))
             if stage == CLIMATE:
-                score = Result(None, result.climate)
+                score = Result(None, result.climate, is_single=result.is_single)
             else:
                 score = result._replace(climate=None)
             wanting = [job for job in self._waiting.get(key, ()) if job.wanted[key][stage, number]]

@@ -50,6 +50,7 @@ class Ensemble(Section):
     climate_runs: int = Field(5, ge=1, le=10_000)
     climate_steps: int = Field(16_000, ge=1, le=10_000_000)
     overdrive: float | None = Field(None, gt=1, le=10)
+    precision: Literal["double", "mixed"] = "double"
 
     @property
     def members(self) -> int:

@@ -18,6 +18,7 @@ class PointScores:
         forecasts_shape = ensemble.members, ensemble.forecasts
         climate_shape = ensemble.members, ensemble.climate_runs
         self.done: Bools = np.zeros((2, ensemble.members), bool)  # by stage
+        self.is_single: Bools = np.zeros_like(self.done)  # whether those runs were in float32
         self.valid_steps = np.zeros(forecasts_shape, np.int32)
         self.cap = ensemble.forecast_steps
         # NaN unless a forecast reached the cap, and in rows stored before this was measured.

@@ -72,6 +72,7 @@ class Result(NamedTuple):
     capped_error: Floats | None = None  # as core.scoring.metrics.capped_errors
     error: Floats | None = None  # as core.scoring.measured.with_errors
     readouts: list[Floats | None] | None = None  # of a member's share, and nothing else then
+    is_single: bool = False  # whether the runs were in float32
 
 
 class Outcome(NamedTuple):

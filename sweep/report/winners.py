@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from sweep.config.schema import Family, Published
 from sweep.experiment.points import own_axes
 from sweep.objectives.ranks import Row
@@ -29,7 +31,7 @@ def valid_time_table(store: Store, rows: list[Row]) -> Table:
     """Give each family a row, followed by its confirmation and its published figures, if any."""
     header = [*_FIRST_COLUMNS, "mean map error", "max map error"]
     cells = []
-    notes = [_unit_note(store), *_status_notes(store)]
+    notes = [_unit_note(store), *_status_notes(store), *_precision_notes(store, rows)]
     for leader in leaders(store, rows):
         cells += _family_cells(store, leader)
         if leader["best"]:
@@ -43,7 +45,7 @@ def error_table(store: Store, rows: list[Row]) -> Table:
     shared = len(_FIRST_COLUMNS)
     cells = []
     ranking = "Points are ranked by their error in validation, in standard deviations."
-    notes = [_unit_note(store), ranking, *_status_notes(store)]
+    notes = [_unit_note(store), ranking, *_status_notes(store), *_precision_notes(store, rows)]
     for leader in leaders(store, rows):
         own, *further = _family_cells(store, leader)
         cells.append([*own[:shared], number(leader["error"])])
@@ -66,6 +68,16 @@ def _status_notes(store: Store) -> list[str]:
     if progress < 1:
         return [f"The run is {status}, {progress:.0%} done: these are the leaders so far."]
     return [f"The run is {status}. Its search is done, but not its checks of the winners."]
+
+
+def _precision_notes(store: Store, rows: list[Row]) -> list[str]:
+    mixed = [row for row in rows if row["float32_fraction"] is not None]
+    if not mixed:
+        return []
+    runs = [row["forecasts"] + row["climate_runs"] for row in mixed]
+    share = np.average([row["float32_fraction"] for row in mixed], weights=runs)
+    confirmed = " Confirmation is in float64." if store.config.search.confirms else ""
+    return [f"The precision is mixed: {share:.0%} of the runs were in float32.{confirmed}"]
 
 
 def _time_notes(store: Store) -> list[str]:

@@ -28,6 +28,9 @@ class Figures:
     def of(self, scores: PointScores, done: Bools, *, intervals: bool, fair: bool = False) -> Row:
         """Work out the figures on the members that are `done`. If `fair`, no result picked them."""
         row = self._forecast_figures(scores, done[FORECASTS], intervals)
+        if self._config.ensemble.precision == "mixed" and done.any():
+            runs = done * [[scores.valid_steps.shape[1]], [scores.stable.shape[1]]]
+            row["float32_fraction"] = float(np.average(scores.is_single, weights=runs))
         return row | self._climate_figures(scores, done[CLIMATE], intervals, fair)
 
     def _forecast_figures(self, scores: PointScores, members: Bools, intervals: bool) -> Row:

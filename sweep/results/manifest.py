@@ -14,6 +14,8 @@ from sweep.errors import InputError
 FORMAT = 1
 DATA_KEY = "system data"  # under which an identity has the fingerprint of the data
 UNRECORDED = "a build that did not record itself"
+# An identity leaves these keys out at these values, as the releases before them did.
+_IMPLIED = {"ensemble.precision": "double"}
 
 Status = Literal["running", "interrupted", "failed", "finished"]
 
@@ -58,11 +60,12 @@ def identity(config: Config, fingerprint: str) -> dict[str, Any]:
     system, ensemble = config.system.without_locations(), config.ensemble.model_dump(mode="json")
     for name, table in ("system", system), ("ensemble", ensemble):
         found |= {f"{name}.{key}": value for key, value in table.items()}
-    return found
+    return {key: value for key, value in found.items() if (key, value) not in _IMPLIED.items()}
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     """List what differs between two identities. A key that one lacks counts as unset."""
+    stored, wanted = _IMPLIED | stored, _IMPLIED | wanted
     return [
         f"{key} was {stored.get(key)!r} and is now {wanted.get(key)!r}"
         for key in stored | wanted

@@ -13,6 +13,7 @@ from sweep.experiment.work import CLIMATE, FORECASTS, Result
 from sweep.results import parquet_files
 
 DATASETS = ("forecasts", "climate")  # by stage
+DOUBLE, SINGLE = "float64", "float32"  # in the column `precision`, which older rows lack
 _KEYS = [
     ("point", pa.string()),
     ("reservoir", pa.int32()),
@@ -27,6 +28,7 @@ SCHEMAS = (
             ("valid_steps", pa.int32()),
             ("capped_error", pa.float32()),
             ("error", pa.float32()),
+            ("precision", pa.string()),
         ]
     ),
     pa.schema(
@@ -35,6 +37,7 @@ SCHEMAS = (
             ("map_error_mean", pa.float64()),
             ("map_error_max", pa.float64()),
             ("stable", pa.bool_()),
+            ("precision", pa.string()),
         ]
     ),
 )
@@ -74,6 +77,7 @@ class Scores:
                     getattr(scores, column)[member] = row
                 if stage == FORECASTS and result.error is not None:
                     scores.error[member] = result.error
+                scores.is_single[stage, member] = result.is_single
                 scores.done[stage, member] = True
                 self._unwritten[stage].append((point, member))
                 new.append(stage)
@@ -109,6 +113,7 @@ class Scores:
             columns["valid_time"] = columns["valid_steps"] * self._time_per_step
             errors = np.array([self._points[point].error[member] for point, member in unwritten])
             columns["error"] = np.where(errors > 0, errors, np.nan)
+        is_single = [self._points[point].is_single[stage, member] for point, member in unwritten]
         points, members = zip(*unwritten, strict=True)
         reservoirs, training_sets = self._ensemble.pair(np.repeat(members, tests))
         arrays = {name: pa.array(rows.ravel(), from_pandas=True) for name, rows in columns.items()}
@@ -117,6 +122,7 @@ class Scores:
             "reservoir": reservoirs,
             "training_set": training_sets,
             "test": np.tile(np.arange(tests), len(unwritten)),
+            "precision": pa.array([DOUBLE, SINGLE]).take(np.repeat(is_single, tests).astype(int)),
         }
         return pa.table(arrays, schema=SCHEMAS[stage])
 
@@ -128,7 +134,11 @@ class Scores:
                 self.torn.append(path)
             return
         points = pc.dictionary_encode(table["point"].combine_chunks())
-        columns = {name: table[name].to_numpy() for name in table.column_names[1:]}
+        numeric = set(table.column_names) - {"point", "precision"}
+        columns = {name: table[name].to_numpy() for name in numeric}
+        is_single = np.zeros(len(table), bool)
+        if "precision" in table.column_names:
+            is_single = pc.equal(table["precision"], SINGLE).fill_null(False).to_numpy()
         members = self._ensemble.number(columns["reservoir"], columns["training_set"])
         codes = points.indices.to_numpy()
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
@@ -139,4 +149,5 @@ class Scores:
             scores = self[point]
             for name in columns.keys() & wanted:
                 getattr(scores, name)[members[rows], columns["test"][rows]] = columns[name][rows]
+            scores.is_single[stage, members[rows]] = is_single[rows]
             scores.done[stage, members[rows]] = True

@@ -40,6 +40,7 @@ _METRICS = [
     *((f"confirmed_{name}", kind) for name, kind in _CAPPED),
     ("error", pa.float64()),
     *_SURVEY,
+    ("float32_fraction", pa.float64()),
 ]
 METRICS = tuple(name for name, _ in _METRICS)
 

@@ -1,7 +1,7 @@
 """What a worker does: build members from their seeds, and score points on them."""
 
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,10 +16,12 @@ from core.models.forecaster import TrainedNetwork
 from core.models.loops.base import Loop, Start
 from core.models.network import Network, draw_network
 from core.models.simple.registry import is_simple
-from core.scoring import climate_check, metrics
+from core.scoring import climate_check, metrics, precision
 from core.training import train
 from core.training.adjusting import Remainder, adjustment_values, remainder_of
+from core.training.penalties.base import Penalty
 from core.training.refining.parameters import asks_for_refining
+from core.training.single_products import single_penalties
 from core.transforms.adjustments.registry import wanted_adjustments
 from sweep.config.schema import Config
 from sweep.data.source import Source
@@ -104,29 +106,62 @@ class Evaluator(MemberData):
             return Result(None, None, readouts=self._readouts(member, point))
         _, truth = self.tests(member)
         training = self.training(member)
-        trained = self.trained(member, point, readout)
-        if trained is None:  # a singular system is a failed member
+        scored = self._to_score(member, point, readout)
+        if scored is None:  # a singular system is a failed member
             overflow = np.full(ensemble.climate_runs, np.inf if self.source.true_map else np.nan)
             failure = Result(None, None)
             if FORECASTS in stages:
                 failure = self._objective.score_failure(ensemble.forecasts)
             climate = (overflow, overflow, overflow < 0) if CLIMATE in stages else None
             return failure._replace(climate=climate)
+        trained, arithmetic = scored
         start = self.start_of(member, point, trained)
         bounds = training.bounds(point.parameters["bounds"])
-        loop = trained.loop(bounds)
+        loop = arithmetic.loop(bounds)
         result = Result(None, None)
         if FORECASTS in stages:
             starts = start.select(slice(ensemble.forecasts))
             known = self.source.measured_futures()
             result = self._objective.score(loop, starts, truth, training, known)
         if CLIMATE in stages:  # a run that needs its bounds is not stable
-            unbounded = loop if bounds is None else trained.loop()
-            mean, peak, stable = self._climate(member, unbounded, start)
+            unbounded = loop if bounds is None else arithmetic.loop(None)
+            mean, peak, stable = self._climate(member, unbounded, start, arithmetic)
             result = result._replace(climate=(mean, peak, stable))
-        return result
+        return result._replace(is_single=arithmetic.is_single)
 
-    def _climate(self, member: Member, loop: Loop, start: Start) -> metrics.Climate:
+    def _to_score(
+        self, member: Member, point: Point, readout: Floats | None
+    ) -> tuple[CommitteeMember, precision.Arithmetic] | None:
+        """Train the member, and choose the arithmetic of its runs. A singular system gives None.
+
+        Where float32 is refused, nothing of it remains in the result.
+        """
+        may_round = self.config.ensemble.precision == "mixed" and not member.fresh
+        if may_round and (quick := self._with_single_products(member, point)):
+            if (arithmetic := self._guarded(member, quick)).is_single:
+                return quick, arithmetic
+            may_round = False
+        if (trained := self.trained(member, point, readout)) is None:
+            return None
+        arithmetic = self._guarded(member, trained) if may_round else precision.in_double(trained)
+        return trained, arithmetic
+
+    def _with_single_products(self, member: Member, point: Point) -> TrainedNetwork | None:
+        if is_simple(point.parameters):
+            return None
+        network = self.network(member)
+        penalties = single_penalties(network, point.parameters)
+        readout = train.stacked(self._readouts(member, point, penalties)) if penalties else None
+        return None if readout is None else TrainedNetwork(network, readout)
+
+    def _guarded(self, member: Member, trained: CommitteeMember) -> precision.Arithmetic:
+        make = partial(precision.probe_of, trained, self.training(member))
+        probe = partial(self._cache.get, ("probe", member), make, lambda made: made.nbytes)
+        return precision.guarded(trained, probe)
+
+    def _climate(
+        self, member: Member, loop: Loop, start: Start, arithmetic: precision.Arithmetic
+    ) -> metrics.Climate:
         steps = self.config.ensemble.climate_steps
         training = self.training(member)
         runs = self.for_long_runs(member, start.select(slice(self.config.ensemble.climate_runs)))
@@ -139,7 +174,7 @@ class Evaluator(MemberData):
         # The first step's error would measure only the noise of the measurements.
         if self._with_noise(member.design.system_noise).noise is not None:
             runs = loop.advance(runs, 1)[1]
-        return metrics.climate(loop, runs, steps, system, training)
+        return metrics.climate(loop, runs, steps, arithmetic.true_map(system), training)
 
     def for_long_runs(self, member: Member, start: Start) -> Start:
         """Give a start forcing that goes on for a climate run, if it has any."""
@@ -210,7 +245,9 @@ class Evaluator(MemberData):
         """Solve the regression. A singular system gives None."""
         return train.stacked(self._readouts(member, point))
 
-    def _readouts(self, member: Member, point: Point) -> list[Floats | None]:
+    def _readouts(
+        self, member: Member, point: Point, penalties: Sequence[Penalty] = ()
+    ) -> list[Floats | None]:
         first, step = member.share or (0, 1)
         member = member._replace(share=None)
         index = member.reservoir, member.training_set
@@ -221,6 +258,7 @@ class Evaluator(MemberData):
             noise_streams=partial(noise_stream, self.config.seed, *index, fresh=member.fresh),
             cached=partial(self._matrix, member),
             which=slice(first, None, step),
+            penalties=penalties,
         )
 
     def network(self, member: Member) -> Network:
