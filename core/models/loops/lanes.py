@@ -33,7 +33,7 @@ class LaneLoop(ReadoutStepper, Generic[Blocks]):
     def __init__(self, network: Network, readout: Floats, bounds: Bounds = None) -> None:
         features = network.features[0]
         self._arrangement = network.arrangement
-        self._width = block_width(self.dtype)
+        self._block_width = block_width(self.dtype)
         self._tiles = network.arrangement.sites.count
         self._remembered = 0 if features.forgets else features.state_size  # nodes of each tile
         self._layouts: dict[int, tuple[Blocks, Ints]] = {}
@@ -67,11 +67,11 @@ class LaneLoop(ReadoutStepper, Generic[Blocks]):
         Within a group, the lanes go run by run, or else tile by tile.
         """
         counts = np.array([len(reads) for reads in self._arrangement.reads])  # of tiles
-        block_counts = -(-runs * counts // self._width)
+        block_counts = -(-runs * counts // self._block_width)
         group = np.repeat(np.arange(len(counts)), counts)  # of each tile
         tile = np.arange(self._tiles) - (np.cumsum(counts) - counts)[group]  # in its group
         run = np.arange(runs)[:, None]
-        first_lanes = self._width * (np.cumsum(block_counts) - block_counts)
+        first_lanes = self._block_width * (np.cumsum(block_counts) - block_counts)
         lanes = first_lanes[group] + (run * counts[group] + tile if by_run else tile * runs + run)
         return lanes.ravel(), np.repeat(np.arange(len(counts), dtype=np.uint32), block_counts)
 
@@ -79,17 +79,21 @@ class LaneLoop(ReadoutStepper, Generic[Blocks]):
         """Give the states as (blocks, N · width), or with no rows if there is nothing to keep."""
         if not (nodes := self._remembered):
             return np.empty((0, 0), self.dtype)
-        size = blocks * (nodes + -nodes % QUAD) * self._width
-        states = aligned_zeros(size, self.dtype).reshape(blocks, -1, self._width)
-        states[lanes // self._width, :nodes, lanes % self._width] = start.states.reshape(-1, nodes)
+        size = blocks * (nodes + -nodes % QUAD) * self._block_width
+        states = aligned_zeros(size, self.dtype).reshape(blocks, -1, self._block_width)
+        states[lanes // self._block_width, :nodes, lanes % self._block_width] = (
+            start.states.reshape(-1, nodes)
+        )
         return states.reshape(blocks, -1)
 
     def _states_by_run(self, states: Reals, lanes: Ints, runs: int) -> Floats:
         """Undo `_states_in_lanes`."""
         if not (nodes := self._remembered):
             return np.empty((runs, 0))
-        by_lane = states.reshape(len(states), -1, self._width)
-        by_run = by_lane[lanes // self._width, :nodes, lanes % self._width].reshape(runs, -1)
+        by_lane = states.reshape(len(states), -1, self._block_width)
+        by_run = by_lane[lanes // self._block_width, :nodes, lanes % self._block_width].reshape(
+            runs, -1
+        )
         return np.asarray(by_run, np.float64)
 
 

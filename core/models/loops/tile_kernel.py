@@ -57,15 +57,17 @@ class TileKernelLoop(LaneLoop[tiles.Blocks]):
         zero = runs * sites.dimension  # the place of a zero, and after it one for unwanted outputs
         reads = np.concatenate(sites.groups)
         reads = np.where(reads < 0, zero, reads + sites.dimension * run[..., None])
-        sources = np.full((self._width * len(readouts), reads.shape[2]), zero)
+        sources = np.full((self._block_width * len(readouts), reads.shape[2]), zero)
         sources[lanes] = reads.reshape(len(lanes), -1)
         targets = np.full((len(sources), 2 * self._packed.linear.shape[1]), zero + 1)
         targets[lanes, : len(sites.centre)] = sources[lanes][:, sites.centre]
         blocks = tiles.Blocks(
             reservoirs=np.zeros_like(readouts) if sites.shared else readouts,
             readouts=readouts,
-            sources=by_block(sources, self._width),
-            targets=by_block(targets, self._width).reshape(len(readouts), -1, 2 * self._width),
+            sources=by_block(sources, self._block_width),
+            targets=by_block(targets, self._block_width).reshape(
+                len(readouts), -1, 2 * self._block_width
+            ),
         )
         return blocks, lanes
 
