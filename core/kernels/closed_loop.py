@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from core.arrays import Floats, Ints, Reals
 from core.kernels.features import clipped, offsets
-from core.kernels.jit import inlined, kernel, summing_kernel
+from core.kernels.jit import borrowing_kernel, inlined, kernel, summing_kernel
 from core.kernels.readout import GROUP, multiply
 from core.kernels.simd import LANES, fma, lanes, load, load_eight, splat_eight, store
-from core.kernels.tanh import tanh
+from core.kernels.tanh import tanh, tanh_change
 
 SLACK = 4 * LANES  # whole vectors are loaded and stored past the last value
 
@@ -26,6 +26,7 @@ class Packed(NamedTuple):
     sources: NDArray[np.uint32]
     weights: Reals
     bias: Reals
+    centres: Reals  # from which the states are measured: (N, GROUP), flat; or none
     leak_rate: float
     panels: Reals
     features: Reals
@@ -34,10 +35,11 @@ class Packed(NamedTuple):
     bounds: Reals  # (2, M), or (2, 0) for none
 
 
-@kernel
+@borrowing_kernel
 def _feed_back(model: Packed, dimension: int) -> None:
     """Set u to the outputs, and then r to (1 − α) r + α tanh(A r + B u + C)."""
-    row_ends, sources, weights, bias, leak_rate, _, features, arguments, outputs, bounds = model
+    row_ends, sources, weights, bias, centres, leak_rate = model[:6]
+    features, arguments, outputs, bounds = model[7:]
     u, r, squares, _ = offsets(dimension, bias.size)
     for m in range(bounds.shape[1]):
         for slot in range(GROUP):
@@ -57,7 +59,8 @@ def _feed_back(model: Packed, dimension: int) -> None:
     # Backwards, because the last vector of r spills onto the first values of r².
     step = lanes(features)
     for i in range((bias.size * GROUP - 1) // step * step, -1, -step):
-        state = tanh(load(arguments, i))
+        argument = load(arguments, i)
+        state = tanh_change(load(centres, i), argument) if centres.size else tanh(argument)
         if leak_rate != 1.0:
             state = fma(1.0 - leak_rate, load(features, r * GROUP + i), leak_rate * state)
         store(features, r * GROUP + i, state)
@@ -76,7 +79,7 @@ def _fill_slot(features: Reals, slot: int, state: Floats, last_input: Floats) ->
         features[(squares + node) * GROUP + slot] = state[node] * state[node]
 
 
-@kernel
+@borrowing_kernel
 def advance(model: Packed, states: Floats, inputs: Floats, kicks: Floats, out: Floats) -> None:
     """Fill `out` (steps, runs, M), and move `states` (runs, N) and `inputs` (runs, M) along.
 
@@ -97,9 +100,9 @@ def advance(model: Packed, states: Floats, inputs: Floats, kicks: Floats, out: F
                     outputs[slot, m] += kicks[step, first + slot, m]
             _feed_back(model, dimension)
             for slot in range(rows):
-                row = out[step, first + slot]
+                source, target = outputs[slot], out[step, first + slot]
                 for m in range(dimension):
-                    row[m] = outputs[slot, m]
+                    target[np.uint64(m)] = source[np.uint64(m)]
         for slot in range(rows):
             for m in range(dimension):
                 inputs[first + slot, m] = features[(u + m) * GROUP + slot]

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 
 from core.arrays import Floats, FloatType, Reals
-from core.kernels.jit import intrinsic, kernel
+from core.kernels.jit import borrowing_kernel, intrinsic
 from core.kernels.simd import (
     LANES,
     aligned_zeros,
@@ -95,7 +95,7 @@ def _tile(typing: Any, arrays: Any, sizes: Any) -> Any:
     return types.void(arrays, sizes), emit
 
 
-@kernel
+@borrowing_kernel
 def multiply(panels: Reals, features: Reals, rows: int, out: Reals) -> None:
     """out[b] = W·s_b for b < rows. `features` is (features, GROUP), flat; `out` (GROUP, padded)."""
     stride = out.shape[1]

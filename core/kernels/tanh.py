@@ -58,18 +58,31 @@ def _fraction(x: Vector, square: Vector) -> tuple[Vector, Vector]:
 
 
 @inlined
-def tanh(x: Vector) -> Vector:
+def _any_fraction(x: Vector) -> tuple[Vector, Vector]:
+    """Give the numerator and the denominator of tanh x, for an x of any size."""
     square = x * x
-    p, q = _fraction(x, square)
-    near = p / q
+    near_p, near_q = _fraction(x, square)
     if not any_above(square, _RANGE**2):
-        return near
+        return near_p, near_q
     clipped = where_above(x, _SATURATED, _SATURATED, where_above(-_SATURATED, x, -_SATURATED, x))
     eighth = clipped * 0.125
     p, q = _fraction(eighth, eighth * eighth)
     for _ in range(3):  # tanh 2y = 2 tanh y / (1 + tanh² y)
         p, q = 2.0 * p * q, fma(p, p, q * q)
-    return where_above(square, _RANGE**2, p / q, near)
+    return where_above(square, _RANGE**2, p, near_p), where_above(square, _RANGE**2, q, near_q)
+
+
+@inlined
+def tanh(x: Vector) -> Vector:
+    p, q = _any_fraction(x)
+    return p / q
+
+
+@inlined
+def tanh_change(centre: Vector, x: Vector) -> Vector:
+    """tanh(atanh(centre) + x) − centre, by the addition formula, so that no digits cancel."""
+    p, q = _any_fraction(x)
+    return (1.0 - centre * centre) * p / fma(centre, p, q)
 
 
 @inlined

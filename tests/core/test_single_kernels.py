@@ -29,17 +29,19 @@ def assert_rounded(found, exact, epsilons):
     assert EPSILON / 1000 < np.abs(found - exact).max() / np.abs(exact).max() < epsilons * EPSILON
 
 
-def test_tanh_is_right_to_a_few_units_in_the_last_place_and_keeps_nan():
+@pytest.mark.parametrize("bias", [0.0, 0.25, -2.0])
+def test_tanh_is_right_to_a_few_units_in_the_last_place_and_keeps_nan(bias):
     sizes = np.concatenate([np.linspace(0, 25, 20_001), np.logspace(-30, 38, 600), [np.inf]])
     values = np.random.default_rng(0).permutation(np.concatenate([sizes, -sizes, [np.nan]]))
     values = values.astype(np.float32).astype(float)
     count = len(values)
-    unlinked = sparse.csr_array((count, count)), np.zeros((count, 1), int), np.zeros((count, 1))
-    loop = single_loop(
-        paper_network(Reservoir(*unlinked, values, 1.0, 1)), np.zeros((1, 2 * count + 2))
-    )
+    unlinked = sparse.csr_array((count, count)), np.zeros((count, 1), int), values[:, None]
+    network = paper_network(Reservoir(*unlinked, np.full(count, bias), 1.0, 1))
+    loop = single_loop(network, np.eye(1, 2 * count + 2))  # which feeds back a 1
     _, end = loop.advance(Start(np.zeros((1, count)), np.zeros((1, 1))), 1)
-    np.testing.assert_allclose(end.states[0], np.tanh(values), rtol=4 * EPSILON, atol=0)
+    # About a centre c, an error grows by up to (1 + |c|) / (1 − |c|), which is at most 3.
+    within = {"rtol": 0, "atol": 3 * 4 * EPSILON} if bias else {"rtol": 4 * EPSILON, "atol": 0}
+    np.testing.assert_allclose(end.states[0], np.tanh(values + bias), **within)
 
 
 @pytest.mark.parametrize("leak_rate", [1.0, 0.35])
@@ -52,6 +54,20 @@ def test_closed_loop_equals_the_reference_across_blocks(shape, leak_rate):
     expected = reference.closed_loop(reservoir, readout, start.states, start.inputs, 30)
     assert_rounded(np.concatenate([first, second]), expected, 50)
     np.testing.assert_array_equal(loop.advance(start, 30)[0][11:], second)
+
+
+@pytest.mark.parametrize("leak_rate", [1.0, 0.35])
+def test_large_weights_on_nodes_that_hardly_move_add_no_rounding(leak_rate):
+    rng = np.random.default_rng(0)
+    bias = rng.uniform(-0.4, 0.4, 50)
+    feeds = np.zeros((50, 1), int), 1e-4 * rng.normal(size=(50, 1))
+    reservoir = Reservoir(sparse.csr_array((50, 50)), *feeds, bias, leak_rate, 1)
+    rest = reference.features(np.zeros((1, 1)), np.tanh(bias)[None])[0]
+    readout = np.append([0.0, 0.0], 300 * rng.normal(size=100))[None]
+    readout[0, 0] = 1 - readout[0] @ rest  # thousands, which cancel the nodes' resting values
+    start = Start(np.tanh(bias)[None], np.zeros((1, 1)))
+    found, _ = single_loop(paper_network(reservoir), readout).advance(start, 10)
+    assert_rounded(found, reference.closed_loop(reservoir, readout, *start[:2], 10), 10)
 
 
 def test_a_run_is_bit_identical_alone_and_beside_one_that_overflows():

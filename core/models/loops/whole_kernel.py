@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from core.arrays import Bounds, Floats, Ints, writable
+from core.arrays import Bounds, Floats, FloatType, Ints, Reals, writable
 from core.features.paper import paper_offsets, reservoir_of
 from core.kernels import closed_loop
 from core.kernels.readout import GROUP, pack, padded
 from core.kernels.simd import aligned_zeros
 from core.models.arrangement.sites import Whole
 from core.models.loops.base import Start
+from core.models.loops.centring import centred, uncentred
 from core.models.loops.stepper import (
     ReadoutStepper,
     checked_kicks,
@@ -24,6 +25,7 @@ class WholeKernelLoop(ReadoutStepper):
     """It holds scratch arrays, so each thread needs its own."""
 
     always_has_state = True
+    _rewritten = staticmethod(uncentred)
 
     @classmethod
     def runs(cls, network: Network) -> bool:
@@ -38,13 +40,16 @@ class WholeKernelLoop(ReadoutStepper):
         columns = np.concatenate([np.arange(r), r + self._order, squares + self._order])
         dtype = self.dtype
         outputs = padded(reservoir.dimension, dtype)
+        centres, bias, rewritten = self._rewritten(reservoir, self._readout)
+        self._centres = centres[self._order] if centres.size else np.zeros(reservoir.nodes)
         self._packed = closed_loop.Packed(
             row_ends=rows.indptr[1:].astype(np.uint32),
             sources=((u + rows.indices) * GROUP).astype(np.uint32),
             weights=rows.data.astype(dtype),
-            bias=reservoir.bias[self._order].astype(dtype),
+            bias=bias[self._order].astype(dtype),
+            centres=_for_group(self._centres, dtype) if centres.size else np.empty(0, dtype),
             leak_rate=float(reservoir.leak_rate),
-            panels=pack(self._readout.take(columns, axis=1), dtype),
+            panels=pack(rewritten.take(columns, axis=1), dtype),
             features=aligned_zeros(len(columns) * GROUP + closed_loop.SLACK, dtype),
             arguments=aligned_zeros(reservoir.nodes * GROUP + closed_loop.SLACK, dtype),
             outputs=aligned_zeros(GROUP * outputs, dtype).reshape(GROUP, -1),
@@ -58,7 +63,7 @@ class WholeKernelLoop(ReadoutStepper):
         out = np.empty((steps, *inputs.shape))
         closed_loop.advance(self._packed, states, inputs, checked_kicks(kicks, start, steps), out)
         unsorted = np.empty_like(states)
-        unsorted[:, self._order] = states
+        unsorted[:, self._order] = states + self._centres
         return out, Start(unsorted, inputs)
 
     def valid_steps(self, start: Start, truth: Floats, scaling: Scaling, threshold: float) -> Ints:
@@ -98,10 +103,18 @@ class WholeKernelLoop(ReadoutStepper):
         if start.inputs.shape != (len(start.states), dimension):
             raise ValueError(f"the inputs are {start.inputs.shape}, not (runs, {dimension})")
         return (
-            writable(start.states.take(self._order, axis=1)),
+            writable(start.states.take(self._order, axis=1) - self._centres),
             np.array(start.inputs, np.float64, order="C"),
         )
 
 
 class SingleWholeKernelLoop(WholeKernelLoop):
     dtype = np.float32
+    _rewritten = staticmethod(centred)
+
+
+def _for_group(by_node: Floats, dtype: FloatType) -> Reals:
+    """Repeat each node's value for the runs of a group, as the kernel's states are laid out."""
+    out = aligned_zeros(by_node.size * GROUP + closed_loop.SLACK, dtype)
+    out[: by_node.size * GROUP] = by_node.repeat(GROUP)
+    return out
