@@ -19,9 +19,10 @@ def pack(matrix: Floats) -> Floats:
 
 
 def unpack(packed: Floats) -> Floats:
-    lower = np.tril(lapack.dtfttr(order(packed), packed, uplo="L")[0])
-    lower += np.tril(lower, -1).T
-    return lower
+    lower = lapack.dtfttr(order(packed), packed, uplo="L")[0]  # with zeros above the diagonal
+    whole = np.add(lower, lower.T, order="C")
+    np.fill_diagonal(whole, lower.diagonal())
+    return whole
 
 
 @lru_cache(maxsize=16)

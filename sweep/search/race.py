@@ -76,6 +76,10 @@ class FamilyRace:
         probes = 1
         most_probes = max(_MOST_PROBES, len(self.points) // _MOST_PROBES)
         while True:
+            if len(unfinished := table.never_stable()):
+                # One stable run would win, so all must be tried. Until then, no forecast can count.
+                yield from self._climate(unfinished, evidence.members)
+                continue
             self._front = front = table.contenders()
             level = self._level
             leader = table.candidates[front[0]]
@@ -89,8 +93,7 @@ class FamilyRace:
                 yield from self._forecast(lagging)
             elif met < depth:
                 tried = front[table.climate_members[front] <= met][: max(1, probes // max(met, 1))]
-                asked = [evidence.ask_climate(table.candidates[place], depth) for place in tried]
-                yield from self._ask(tried, asked)
+                yield from self._climate(tried, depth)
                 table.compare_stability(tried)
                 probes = min(2 * probes, most_probes) if leader.failures > failures else 1
             elif level < evidence.members:
@@ -148,6 +151,10 @@ class FamilyRace:
     def _forecast(self, places: Ints) -> Job:
         candidates = self._table.candidates
         return self._ask(places, [self._evidence.ask_forecasts(candidates[p]) for p in places])
+
+    def _climate(self, places: Ints, depth: int) -> Job:
+        candidates = self._table.candidates
+        return self._ask(places, [self._evidence.ask_climate(candidates[p], depth) for p in places])
 
     def _ask(self, places: Ints, requests: list[Request]) -> Job:
         yield requests

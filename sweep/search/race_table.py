@@ -10,6 +10,7 @@ from sweep.results.folder import Store
 from sweep.search.evidence import STABILITY_SAMPLE, Candidate, Evidence
 
 _BLOCK = 30_000  # forecasts that are compared at once, within the processor's cache
+_HOPELESS = 3  # members without a stable run at any point, after which forecasts wait
 
 
 class RaceTable:
@@ -62,6 +63,13 @@ class RaceTable:
         leader = best[0]
         others = places[places != leader]
         return np.append(leader, self._best_first(others[~self._are_behind(others, leader)]))
+
+    def never_stable(self) -> Ints:
+        """List the points with members left, if all have met a few without one stable run."""
+        met = self.climate_members
+        if met.min() < _HOPELESS or (self.failures < met * self._ensemble.climate_runs).any():
+            return np.empty(0, int)
+        return np.flatnonzero(met < self._evidence.members)
 
     def successors(self, count: int) -> Ints:
         """List the points that would lead, one after another, if each failed."""

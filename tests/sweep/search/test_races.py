@@ -100,6 +100,17 @@ def test_a_tolerance_stops_separating_near_equals_but_not_a_clearly_better_point
     assert run.winners.tikhonov[0] == 1e-9
 
 
+def test_a_family_that_is_never_stable_spares_its_forecasts_but_misses_no_stable_run(tmp_path):
+    points = {10.0**-i: (100 + 50 * i, range(96)) for i in range(8)}
+    run = scripted(tmp_path / "never", points, "race", reservoirs=96)
+    assert run.winners.tikhonov[0] == 1e-7
+    assert (run.summary.climate_runs == 96).all()
+    assert run.summary.forecasts.sum() < 2 * 96 * 9
+    last = Evidence(read_store(run.path)).order[-1]
+    points[1.0] = 100, set(range(96)) - {last}
+    assert scripted(tmp_path / "once", points, "race", reservoirs=96).winners.tikhonov[0] == 1
+
+
 @pytest.mark.parametrize("tolerance", [0, 0.05])
 def test_many_points_are_judged_at_once_as_each_is_alone(tolerance, tmp_path):
     rng = np.random.default_rng(0)
