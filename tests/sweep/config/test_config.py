@@ -22,6 +22,14 @@ def test_table_threes_grids_have_their_size():
     assert point_count(load_config("table4-grid")) == 1 + 21 + 30 + 30 * 21 + 2 * 30 * 11
 
 
+@pytest.mark.parametrize("name", ["table4-grid", "table4-race"])
+def test_a_mixed_preset_differs_from_its_twin_in_precision_alone(name):
+    double, mixed = (load_config(preset).model_dump() for preset in (name, f"{name}-mixed"))
+    assert double["ensemble"]["precision"] == "double"
+    double["ensemble"]["precision"] = "mixed"
+    assert double | {"name": f"{name}-mixed"} == mixed
+
+
 @pytest.mark.parametrize(
     ("key", "value", "cause"),
     [
