@@ -78,7 +78,7 @@ class FamilyRace:
         while True:
             if len(unfinished := table.never_stable()):
                 # One stable run would win, so all must be tried. Until then, no forecast can count.
-                yield from self._climate(unfinished, evidence.members)
+                yield from self._climate(unfinished, table.hopeless_members)
                 continue
             self._front = front = table.contenders()
             level = self._level

@@ -11,6 +11,7 @@ from sweep.search.evidence import STABILITY_SAMPLE, Candidate, Evidence
 
 _BLOCK = 30_000  # forecasts that are compared at once, within the processor's cache
 _HOPELESS = 3  # members without a stable run at any point, after which forecasts wait
+_GIVEN_UP = 24  # the same, after which a race with a tolerance takes the points for equally unstable
 
 
 class RaceTable:
@@ -22,6 +23,9 @@ class RaceTable:
         self._objective = store.objective
         self.candidates = [Candidate(store, point) for point in points]
         count = len(points)
+        # How many members each point meets in a family that is never stable.
+        is_exact = not store.config.search.tolerance
+        self.hopeless_members = evidence.members if is_exact else min(_GIVEN_UP, evidence.members)
         # These repeat the candidates' own counts.
         self.forecast_members = np.zeros(count, int)
         self.climate_members = np.zeros(count, int)
@@ -65,11 +69,10 @@ class RaceTable:
         return np.append(leader, self._best_first(others[~self._are_behind(others, leader)]))
 
     def never_stable(self) -> Ints:
-        """List the points with members left, if all have met a few without one stable run."""
-        met = self.climate_members
-        if met.min() < _HOPELESS or (self.failures < met * self._ensemble.climate_runs).any():
+        """List the points that must meet more members, if no point has had a stable run."""
+        if not self._is_hopeless():
             return np.empty(0, int)
-        return np.flatnonzero(met < self._evidence.members)
+        return np.flatnonzero(self.climate_members < self.hopeless_members)
 
     def successors(self, count: int) -> Ints:
         """List the points that would lead, one after another, if each failed."""
@@ -84,6 +87,7 @@ class RaceTable:
         """Say why each other point is behind, once the leader is the only contender."""
         evidence = self._evidence
         ahead = self.candidates[leader]
+        is_hopeless = self._is_hopeless()
         leaders_skill = {
             members: skill(ahead.scores, evidence.order[:members])
             for members in np.unique(self.forecast_members).tolist()
@@ -91,11 +95,11 @@ class RaceTable:
 
         def reason(place: int, own: Candidate) -> str:
             members = own.forecast_members
-            return (
-                self._why_out.get(place)
-                or evidence.outnumbered(own, ahead)
-                or evidence.wording(own.skill, leaders_skill[members], members)
-            )
+            shorter = evidence.wording(own.skill, leaders_skill[members], members)
+            if is_hopeless and (met := self.climate_members[place]) < evidence.members:
+                figures = shorter.partition(": ")[2]
+                return f"statistical: no stable run on {met} members, and {figures}"
+            return self._why_out.get(place) or evidence.outnumbered(own, ahead) or shorter
 
         return {i: reason(i, own) for i, own in enumerate(self.candidates) if i != leader}
 
@@ -125,7 +129,14 @@ class RaceTable:
                 any_dropped = True
         return any_dropped
 
+    def _is_hopeless(self) -> bool:
+        """Say whether every point has met a few members, without one stable run."""
+        met = self.climate_members
+        return met.min() >= _HOPELESS and (self.failures == met * self._ensemble.climate_runs).all()
+
     def _most_stable(self) -> Ints:
+        if self._is_hopeless():
+            return np.flatnonzero(self._is_in_race)
         fewest = self.failures[self._is_in_race].min()
         return np.flatnonzero(self._is_in_race & (self.failures == fewest))
 

@@ -111,6 +111,18 @@ def test_a_family_that_is_never_stable_spares_its_forecasts_but_misses_no_stable
     assert scripted(tmp_path / "once", points, "race", reservoirs=96).winners.tikhonov[0] == 1
 
 
+def test_a_tolerance_gives_up_such_a_family_unless_its_leader_has_a_stable_run(tmp_path):
+    points = {10.0**-i: (100 + 50 * i, range(96)) for i in range(8)}
+    run = scripted(tmp_path / "never", points, "race", reservoirs=96, tolerance=0.01)
+    assert run.winners.tikhonov[0] == 1e-7
+    assert sorted(run.summary.climate_runs) == [24] * 7 + [96]
+    assert run.summary.dropped.str.startswith("statistical: no stable run on 24").sum() == 7
+    late = Evidence(read_store(run.path)).order[-2:]
+    points |= {1e-7: (450, set(range(96)) - {late[0]}), 1.0: (100, set(range(96)) - {*late})}
+    run = scripted(tmp_path / "late", points, "race", reservoirs=96, tolerance=0.01)
+    assert run.winners.tikhonov[0] == 1
+
+
 @pytest.mark.parametrize("tolerance", [0, 0.05])
 def test_many_points_are_judged_at_once_as_each_is_alone(tolerance, tmp_path):
     rng = np.random.default_rng(0)
