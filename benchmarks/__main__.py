@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import faults, kernels, memory
 from benchmarks.climate_check import agreement
+from benchmarks.crowd import crowd
 from benchmarks.deciding import deciding
 from benchmarks.formats import formats
 from benchmarks.growth import growth
@@ -44,6 +45,7 @@ PARTS = {
     "growth": growth,
     "formats": formats,
     "service": service,
+    "crowd": crowd,
     "deciding": deciding,
     "climate-check": agreement,
     "budget": memory.budget,

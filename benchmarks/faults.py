@@ -11,7 +11,7 @@ import optuna
 import sweep
 from sweep.results.folder import read_store
 from tests import disturbances
-from tests.cluster import Cluster, kill_tree, until
+from tests.cluster import Cluster, actors, kill_tree, until
 from tests.support import assert_same_numbers, run_inline
 
 
@@ -23,11 +23,11 @@ def nodes():
 
         def add_node():
             node = cluster.add_node()
-            until(lambda: cluster.actors(node))
+            until(lambda: actors(node))
 
         upsets = {
             "undisturbed": lambda: None,
-            "actor killed": lambda: cluster.actors(second)[0].kill(),
+            "actor killed": lambda: actors(second)[0].kill(),
             "node killed": lambda: kill_tree(second),
             "node added": add_node,
         }

@@ -3,15 +3,19 @@
 import contextlib
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 from statistics import fmean, median
 
 import numpy as np
 
+from core.training.single_products import single_penalties
 from core.training.train import regressions
 from sweep.cluster.connection import connect
 from sweep.cluster.executors.fetching import Fetcher
 from sweep.cluster.executors.ray_pool import RayPool, ray
+from sweep.config.loading import load_config
+from sweep.experiment.points import Point
 from sweep.experiment.work import CLIMATE, FORECASTS, Call, Member, Task, Unit
 from sweep.worker.cache import DiskCache
 from sweep.worker.evaluator import Evaluator
@@ -30,66 +34,88 @@ def usual(action, *arguments):
     return tries[0][0], median(seconds for _, seconds in tries)
 
 
-def needs(member, point):
+def needs(member, noise, penalties):
     """The pieces that a worker must have, in the order in which it gets them."""
     data = member.training_set, member.fresh
-    matrices = [*(("penalty", key) for key in point.matrices[1:]), ("moments", point.noise)]
+    matrices = [*(("penalty", key) for key in penalties), ("moments", noise)]
     return [("training", data), ("start", member), *((kind, member, key) for kind, key in matrices)]
+
+
+class Runs:
+    """What a point takes on a prepared member, in one precision."""
+
+    def __init__(self, evaluator, member, points, is_single):
+        steps, climates = [], {True: [], False: []}
+        for point in points:
+            if evaluator.evaluate(member, point, ()).is_single != is_single:
+                continue
+            solve = usual(evaluator.evaluate, member, point, ())[1]
+            result, seconds = usual(evaluator.evaluate, member, point, (FORECASTS,))
+            steps.append((seconds - solve, (result.valid_steps + 1).sum(), solve))
+            result, seconds = usual(evaluator.evaluate, member, point, (CLIMATE,))
+            climates[bool(np.isfinite(result.climate[0]).any())].append(seconds - solve)
+        seconds, counts, solves = np.transpose(steps)
+        self._step, setting_up = np.polyfit(counts, seconds, 1)
+        self._fixed = fmean(solves) + setting_up
+        self._climate = {finite: fmean(each or [0]) for finite, each in climates.items()}
+
+    def seconds(self, result):
+        seconds = self._fixed
+        if result.valid_steps is not None:
+            seconds += self._step * (result.valid_steps + 1).sum()
+        if result.climate is not None:
+            seconds += self._climate[bool(np.isfinite(result.climate[0]).any())]
+        return seconds
 
 
 class Work:
     """Measured on one member, at a few points of each family."""
 
     def __init__(self, config, source, points):
-        self.evaluator = evaluator = Evaluator(config, source, memory=2e9)
+        in_double = load_config(config.as_table(), {"ensemble.precision": "double"})
+        self.evaluator = evaluator = Evaluator(in_double, source, memory=2e9)
+        self._is_mixed = config.ensemble.precision == "mixed"
         member, self.pieces = Member(points[0].design, 0, 0), {}
         for point in points[0], points[-1]:  # loads the kernels
             evaluator.evaluate(member._replace(fresh=True), point, (FORECASTS, CLIMATE))
         training, self.pieces["training"] = timed(evaluator.training, member)
         tests, self.pieces["tests"] = timed(evaluator.tests, member)
         self.pieces["start"] = timed(evaluator.start, member)[1]
-        part = regressions(evaluator.network(member))[0]
-        penalties = {penalty.key: penalty for point in points for penalty in point.penalties}
-        for key, penalty in penalties.items():
+        network = evaluator.network(member)
+        self._rounded = cache(lambda point: single_penalties(network, point.parameters))
+        part = regressions(network)[0]
+        penalties = [penalty for point in points for penalty in point.penalties]
+        penalties += [each for point in points for each in self._rounded(point) if self._is_mixed]
+        for key, penalty in {penalty.key: penalty for penalty in penalties}.items():
             self.pieces[key] = usual(penalty.matrix, part, training)[1]
         self.bytes = {"training": training.series.nbytes, "tests": tests[1].nbytes}
         self.bytes |= dict.fromkeys(("moments", "penalty"), 4 * part.readout_shape[1] ** 2)
-        solves, steps, climates, moments = [], [], {True: [], False: []}, {}
-        for point in points:
-            first, solve = (timed(evaluator.readout, member, point)[1] for _ in "12")
-            if point.noise:  # only a noise's first point makes its moments
-                moments.setdefault(point.noise, first - solve)
-            solves.append(solve)
-            result, seconds = usual(evaluator.evaluate, member, point, (FORECASTS,))
-            steps.append((seconds - solve, (result.valid_steps + 1).sum()))
-            result, seconds = usual(evaluator.evaluate, member, point, (CLIMATE,))
-            climates[bool(np.isfinite(result.climate[0]).any())].append(seconds - solve)
-        other = member._replace(reservoir=1)
-        evaluator.start(other)
-        plain = type(points[0]).of("", points[0].design.values | {"tikhonov": 1e-3})
-        first, solve = (timed(evaluator.readout, other, plain)[1] for _ in "12")
-        self.pieces["moments"] = fmean([first - solve, *moments.values()])
-        self.solve, (self.step, self.setting_up) = (
-            fmean(solves),
-            np.polyfit(*np.transpose(steps)[::-1], 1),
-        )
-        self.climate = {finite: fmean(each or [0]) for finite, each in climates.items()}
+        evaluator.start(other := member._replace(reservoir=1))
+        plain = points[0].design.values | {"tikhonov": 1e-3}
+        noises = list({0.0, *(point.noise for point in points)})[:3]
+        anew = [Point.of("", plain | {"noise": noise}) for noise in noises]
+        tries = [[timed(evaluator.readout, other, point)[1] for _ in "12"] for point in anew]
+        self.pieces["moments"] = fmean(first - solve for first, solve in tries)
+        self._runs = {False: Runs(evaluator, member, points, is_single=False)}
+        if self._is_mixed:
+            self._runs[True] = Runs(Evaluator(config, source, memory=2e9), member, points, True)
         with tempfile.TemporaryDirectory() as folder:
             disk, arrays = DiskCache(Path(folder), "", 1e9), (training.series,)
             self.saving, self.loading = (
                 timed(disk.get, 0, lambda: arrays)[1] / training.series.nbytes for _ in "12"
             )
 
+    def penalty_keys(self, member, point, result):
+        """A point that tries float32 products, and is refused by the guard, needs both kinds."""
+        tries = self._is_mixed and result is not None and not member.fresh
+        rounded = tuple(penalty.key for penalty in self._rounded(point)) if tries else ()
+        return rounded if rounded and result.is_single else (*rounded, *point.matrices[1:])
+
     def piece(self, key):
         return self.pieces[key[2] if key[0] == "penalty" else key[0]]
 
     def unit(self, result):
-        seconds = self.solve + self.setting_up
-        if result.valid_steps is not None:
-            seconds += self.step * (result.valid_steps + 1).sum()
-        if result.climate is not None:
-            seconds += self.climate[bool(np.isfinite(result.climate[0]).any())]
-        return seconds
+        return self._runs[result.is_single].seconds(result)
 
 
 def _echo(evaluator, task):

@@ -1,7 +1,7 @@
 """The paper's grids on up to 10,000 simulated workers, and the simulation against real runs.
 
 python -m benchmarks.scale check               a smaller race and grid, on real workers too
-python -m benchmarks.scale FOLDER [PRESET]...  the curves, from a run of `table4-race`
+python -m benchmarks.scale FOLDER [PRESET]...  the curves, from a run of `table4-race-mixed`
 """
 
 import itertools
@@ -24,7 +24,7 @@ from sweep.results.folder import read_store, write_store
 from sweep.results.selection import winners
 from sweep.results.summary import Summarizer, write_summary
 
-CURVES = {"table4-race": (2, 20, 200, 1000, 10_000), "table4-grid": (200, 1000, 10_000)}
+CURVES = {"table4-race-mixed": (2, 20, 200, 1000, 10_000), "table4-grid-mixed": (200, 1000, 10_000)}
 ROUNDS = 3
 SMALLER = {
     "ensemble": {"reservoirs": 5, "training_sets": 2, "train_steps": 5000, "climate_steps": 8000},

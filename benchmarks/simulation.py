@@ -31,7 +31,7 @@ class Oracle:
 
     def result(self, member, point, stages):
         number = self._store.config.ensemble.number(member.reservoir, member.training_set)
-        found = [None, None]
+        found, is_single = [None, None], False
         for stage in stages:
             scores, row = self._store.ensemble_scores(member.fresh)[point.id], number
             if not scores.done[stage, number]:
@@ -39,7 +39,8 @@ class Oracle:
                 row = rows[number % len(rows)]
             climate = scores.map_error_mean[row], scores.map_error_max[row], scores.stable[row]
             found[stage] = scores.valid_steps[row] if stage == FORECASTS else climate
-        return Result(*found)
+            is_single = bool(scores.is_single[stage, row]) and not member.fresh
+        return Result(*found, is_single=is_single)
 
     def answer(self, call):
         """Its value and its seconds. One call of each kind is made for real."""
@@ -90,6 +91,7 @@ class SimulatedPool:
     def __init__(self, count, oracle, work, ray, source):
         self._count, self._oracle, self._work, self._ray = count, oracle, work, ray
         self._source, self._skipped = source, 0.0
+        self.idle_seconds = 0.0  # for which the driver has waited
         self.workers, self.started = range(0), self.clock()
         self._ready_at = self.started + ray.starting
         self._free_at = [None] * count
@@ -113,7 +115,7 @@ class SimulatedPool:
         if isinstance(task, Call):
             value, seconds = self._oracle.answer(task)
             for one in task.argument.replays if task.member else ():
-                end = self._prepare(worker, task, one.point, end)
+                end = self._prepare(worker, task, self._needed(task.member, one.point, None), end)
             end, event = end + seconds, Answer(value)
             self._calls += seconds
         else:
@@ -125,7 +127,9 @@ class SimulatedPool:
     def wait(self, timeout):
         self._skipped += self._ray.waiting_for_each * min(len(self._events), self._count)
         due = self._events[0][0] if self._events else math.inf if self.workers else self._ready_at
-        self._skipped += min(timeout, max(0, due - self.clock()))
+        waited = min(timeout, max(0, due - self.clock()))
+        self._skipped += waited
+        self.idle_seconds += waited
         now, ready = self.clock(), []
         self.workers = range(self._count * (now >= self._ready_at))
         while self._events and self._events[0][0] <= now:
@@ -140,33 +144,37 @@ class SimulatedPool:
             number = store.config.ensemble.number(member.reservoir, member.training_set)
             done = store.ensemble_scores(member.fresh)[point.id].done[:, number]
             if wanted := [own for stages, own in units.items() if done[[*stages]].all()]:
-                seconds += sum(wanted)
-                pieces.update(self._needed(member, point))
+                for own, needed in wanted:
+                    seconds += own
+                    pieces.update(needed)
         return seconds + sum(map(self._work.piece, pieces))
 
     def _run(self, worker, task, begin, end):
         results, preparing = [], 0.0
         for point, stages, _ in task.units:
-            prepared = self._prepare(worker, task, point, end)
             results.append(self._oracle.result(task.member, point, stages))
+            needed = self._needed(task.member, point, results[-1])
+            prepared = self._prepare(worker, task, needed, end)
             seconds = self._work.unit(results[-1])
-            self._units.setdefault((task.member, point), {})[stages] = seconds
+            self._units.setdefault((task.member, point), {})[stages] = seconds, needed
             end, preparing = prepared + seconds, preparing + prepared - end
             if end - begin > TASK_SECONDS:
                 break
         return end, Outcome(results, end - begin, preparing, 0)
 
-    def _needed(self, member, point):
-        if (key := (member, point.matrices)) not in self._needs:
+    def _needed(self, member, point, result):
+        """List the pieces behind a result, or without one those of a replay in float64."""
+        penalties = self._work.penalty_keys(member, point, result)
+        if (key := (member, point.noise, penalties)) not in self._needs:
             tests = member.fresh, self._source.test_set(member.training_set, member.fresh)
-            self._needs[key] = [("tests", tests), *needs(member, point)]
+            self._needs[key] = [("tests", tests), *needs(member, point.noise, penalties)]
         return self._needs[key]
 
-    def _prepare(self, worker, task, point, now):
+    def _prepare(self, worker, task, needed, now):
         """As the evaluator does: from memory, the node's disk, a peer's, or else anew."""
         work, node, memory = self._work, worker // NODE, self._memory[worker]
         disk, keeps = self._disks[node], getattr(task, "keep", False) or task.peers is not None
-        for key in (key for key in self._needed(task.member, point) if key not in memory):
+        for key in (key for key in needed if key not in memory):
             memory.add(key)
             size = work.bytes.get(key[0], 0)
             is_stored = size and (keeps if len(key) == 3 else task.peers is not None)

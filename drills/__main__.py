@@ -5,12 +5,15 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the workers, which round the same way
 
+from drills.hosts import hosts
 from drills.sharing import sharing
 from drills.slurm import slurm
 from drills.terminal import hangup, postgres, terminal
 from drills.wheels import wheels
 
-PARTS = {part.__name__: part for part in (sharing, slurm, terminal, hangup, postgres, wheels)}
+PARTS = {
+    part.__name__: part for part in (hosts, sharing, slurm, terminal, hangup, postgres, wheels)
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import sweep
 from tests import disturbances
-from tests.cluster import Cluster, family, kill_tree, until
+from tests.cluster import Cluster, actors, family, kill_tree, until
 from tests.support import assert_same_numbers, run_inline
 
 
@@ -23,8 +23,8 @@ def sharing():
         nodes = [cluster.add_node(2, TMPDIR=str(folder), **kernels) for folder in temporary[1:]]
         settings = cluster.environment | kernels | {"TMPDIR": str(temporary[0])}
 
-        def actors():
-            return {actor for node in nodes for actor in cluster.actors(node)}
+        def working():
+            return {actor for node in nodes for actor in actors(node)}
 
         def start(stack, name, table, *options):
             common = "--address", cluster.address, "--tracking-uri", f"{scratch}/mlflow.db"
@@ -36,9 +36,9 @@ def sharing():
 
         with contextlib.ExitStack() as stack:
             doomed = start(stack, "doomed", disturbances.lasting("race", 3000), "--workers", "2")
-            own = until(lambda: len(actors()) == 2 and actors())
+            own = until(lambda: len(working()) == 2 and working())
             first = start(stack, "first", table, "--workers", "1")
-            until(lambda: len(actors()) == 3)
+            until(lambda: len(working()) == 3)
             second = start(stack, "second", table)  # takes the core that is left
             until(lambda: disturbances.stored_units(scratch / "second/run"), 300)
             spill = f"tmp-*/*spill-{sweep.load(scratch / 'doomed/run')._store.manifest.id}"
@@ -51,7 +51,7 @@ def sharing():
             until(lambda: not any(process.is_running() for process in own), 10)
             for name, driver in (("first", first), ("second", second)):
                 assert_same_numbers(disturbances.finish(driver, scratch / name), local)
-        assert not actors()
+        assert not working()
         assert [path for folder in temporary for path in folder.iterdir()] == []
         assert sweep.load(scratch / "doomed/run").status == "interrupted"
         print(

@@ -50,6 +50,15 @@ def kill_tree(process):
     process.wait()
 
 
+def actors(node):
+    """The processes of the sweep's workers on a node."""
+    found = []
+    for member in family(node):
+        with contextlib.suppress(psutil.Error):
+            found += [member] * ("SweepWorker" in " ".join(member.cmdline()))
+    return found
+
+
 class Cluster:
     """The head has no core, so that every worker is on another node."""
 
@@ -74,13 +83,6 @@ class Cluster:
 
     def add_node(self, cores=1, **settings):
         return self._start(f"--address={self.address}", f"--num-cpus={cores}", **settings)
-
-    def actors(self, node):
-        found = []
-        for member in family(node):
-            with contextlib.suppress(psutil.Error):
-                found += [member] * ("SweepWorker" in " ".join(member.cmdline()))
-        return found
 
     def close(self):
         for node in reversed(self.nodes):

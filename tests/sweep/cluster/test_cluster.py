@@ -12,7 +12,7 @@ import tomli_w
 
 import sweep
 from tests import disturbances
-from tests.cluster import Cluster, kill_tree, until
+from tests.cluster import Cluster, actors, kill_tree, until
 from tests.support import assert_same_numbers, command, run_inline
 
 
@@ -40,9 +40,9 @@ def test_killed_actors_and_nodes_and_a_foreign_node_change_no_number(
     driver = disturbances.start(table, tmp_path, *options, environment=cluster.environment)
     try:
         until(lambda: disturbances.stored_units(tmp_path / "run") or driver.poll() is not None)
-        (victim,) = cluster.actors(first)
+        (victim,) = actors(first)
         victim.kill()
-        until(lambda: set(cluster.actors(first)) - {victim})
+        until(lambda: set(actors(first)) - {victim})
         kill_tree(foreign)
         kill_tree(first)
         assert driver.poll() is None
