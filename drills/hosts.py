@@ -44,7 +44,7 @@ def write_inputs(folder):
     """Write the user's own system, configs and record. Only the head will get them."""
     folder.mkdir()
     (folder / "rossler.py").write_text(SYSTEM)
-    for strategy, reservoirs, precision in ("grid", 24, "double"), ("race", 80, "mixed"):
+    for strategy, reservoirs, precision in ("grid", 70, "double"), ("race", 300, "mixed"):
         table = disturbances.lasting(strategy, reservoirs)
         table["system"] = {"kind": "rossler:system", "lyapunov_time": 14.0}
         table["ensemble"] |= {"precision": precision, "climate_steps": 3000}
@@ -90,13 +90,14 @@ class Sweep:
 
     def __init__(self, cluster, inputs, command):
         self._cluster, self._command = cluster, command
+        self.address = cluster.address
         self._inside = f"/tmp/{secrets.token_hex(4)}"
         self._folder = shutil.copytree(inputs, cluster.head.path(self._inside))
 
     def start(self, *hosts):
         """Start it, and wait until it is under way on these hosts. Say how far it has come."""
         cluster = self._cluster
-        line = SWEEP, *self._command, "--out", "run", "--address", cluster.address
+        line = SWEEP, *self._command, "--out", "run", "--address", self.address
         self._driver = cluster.head.start(*line, log="output", cwd=self._inside, **cluster.token)
         self.wait_for(lambda: self._progress() and all(map(cluster.is_working, hosts)))
         progress = self._progress()
@@ -164,6 +165,7 @@ def long_cut(cluster, running):
 @contextlib.contextmanager
 def late_host(cluster, running):
     kill_tree(cluster.nodes[cluster.second])
+    running.address = "auto"  # the other way to name the head
     when = running.start(cluster.first)
     cluster.join(cluster.second)
     running.wait_for(lambda: cluster.is_working(cluster.second))
