@@ -20,6 +20,9 @@ from sweep.experiment.work import CLIMATE, Member
 from sweep.worker.evaluator import Evaluator
 
 NUDGE = 1e-12
+SCALED_DOWN = PROBLEM | {
+    "family": [PROBLEM["family"][0] | {"tikhonov": {"log10": [-16, -8], "step": 2}}]
+}
 FIGURES = "stable_fraction", "valid_time", "map_error_mean", "map_error_max"
 
 
@@ -41,7 +44,7 @@ def member_maps(seed, number):
     """
     threadpool_limits(1)
     double, mixed = (
-        Nudged(*open_source(load_config(PROBLEM | {"seed": seed}, {"ensemble.precision": name})))
+        Nudged(*open_source(load_config(SCALED_DOWN | {"seed": seed}, {"ensemble.precision": name})))
         for name in ("double", "mixed")
     )
     config, stable, is_single = double.config, [], []
@@ -58,7 +61,7 @@ def member_maps(seed, number):
 
 def maps():
     """Two maps are apart by the sum, over the points, of the difference in stable runs."""
-    members = load_config(PROBLEM).ensemble.members
+    members = load_config(SCALED_DOWN).ensemble.members
     print("seed  in float32  apart: pairs of float64 maps   each and the mixed one   stable runs")
     with ProcessPoolExecutor(2) as pool:
         for seed in range(5):

@@ -1,6 +1,7 @@
 """python -m drills [PART]...; by default, all. The drills that are too slow for CI."""
 
 import os
+import signal
 import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the workers, which round the same way
@@ -16,5 +17,6 @@ PARTS = {
 }
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a drill tidies up
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from tests.support import SWEEP, assert_same_numbers
 PORT = 6379
 DELAY = 20  # milliseconds, each way
 CUT_SECONDS = 8
+UNDER_WAY = 0.15  # of a search, before it is disturbed
 SYSTEM = """
 import sweep
 
@@ -72,8 +74,8 @@ class HostCluster:
         self._start(host, f"--address={self.address}", "--num-cpus=1")
 
     def is_working(self, host):
-        """Say whether the host has an actor that has computed for a while, beyond its start."""
-        return any(sum(actor.cpu_times()[:2]) > 3 for actor in actors(self.nodes[host]))
+        """Say whether the host is at a task now, which Ray shows in its process's title."""
+        return bool(actors(self.nodes[host], "SweepWorker.run"))
 
     def _start(self, host, *options):
         host.path(f"{HOME}/ray_bootstrap_config.yaml").write_text("{}")  # no metadata requests
@@ -99,7 +101,9 @@ class Sweep:
         cluster = self._cluster
         line = SWEEP, *self._command, "--out", "run", "--address", self.address
         self._driver = cluster.head.start(*line, log="output", cwd=self._inside, **cluster.token)
-        self.wait_for(lambda: self._progress() and all(map(cluster.is_working, hosts)))
+        self.wait_for(lambda: self._progress() > UNDER_WAY)
+        for host in hosts:
+            self.wait_for(partial(cluster.is_working, host))
         progress = self._progress()
         assert progress < 1
         return f"at {progress:.0%}"

@@ -1,6 +1,6 @@
 """Separate hosts on one machine, which share a network and nothing else that can be written.
 
-Each host is a set of Linux namespaces, held by one sleeping process, so nothing outlasts it. The
+Each host is a set of Linux namespaces, held by one sleeping process. The
 network has no route to anywhere else. It needs root, util-linux and iproute2.
 """
 

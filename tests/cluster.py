@@ -50,12 +50,12 @@ def kill_tree(process):
     process.wait()
 
 
-def actors(node):
+def actors(node, title="SweepWorker"):
     """The processes of the sweep's workers on a node."""
     found = []
     for member in family(node):
         with contextlib.suppress(psutil.Error):
-            found += [member] * ("SweepWorker" in " ".join(member.cmdline()))
+            found += [member] * (title in " ".join(member.cmdline()))
     return found
 
 
