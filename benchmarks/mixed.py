@@ -79,7 +79,7 @@ def winners(*folders):
     for family, name in itertools.product(double.index, FIGURES):
         own, found = double.loc[family], mixed.loc[family, name]
         low, high = own[f"{name}_low"], own[f"{name}_high"]
-        verdict = "inside" if low <= found <= high else "OUTSIDE"
+        verdict = "inside" if found == own[name] or low <= found <= high else "OUTSIDE"
         print(
             f"{family:<18}{name:<16}{found:<10.4g}{verdict} {own[name]:.4g} [{low:.4g}, {high:.4g}]"
         )

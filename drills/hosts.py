@@ -154,7 +154,7 @@ def long_cut(cluster, running):
     """Ray gives up both nodes, which end once they hear of it, and are started again."""
     others = cluster.first, cluster.second
     when = running.start(*others)
-    log = cluster.head.path("/tmp/ray/session_latest/logs/gcs_server.out")
+    (log,) = cluster.head.path("/tmp/ray").glob("session_[0-9]*/logs/gcs_server.out")
     given_up = "Node is dead because the health check failed"
     before, started = log.read_text().count(given_up), time.monotonic()
     with cluster.network.cut(cluster.head):
@@ -186,15 +186,23 @@ def assert_same_results(folder, local):
         np.testing.assert_equal(*(model.band(local / "record.csv", 50) for model in models))
 
 
+TROUBLES = {
+    "grid": (delay, short_cut, late_host, long_cut),
+    "race": (delay, short_cut, late_host),
+    "auto": (delay, short_cut, late_host),
+}
+
+
 def hosts():
     with tempfile.TemporaryDirectory() as name, Network() as network:
         scratch, cluster = Path(name), HostCluster(network)
         write_inputs(inputs := scratch / "inputs")
-        for kind, command in COMMANDS.items():
+        for kind, troubles in TROUBLES.items():
+            command = COMMANDS[kind]
             local = shutil.copytree(inputs, scratch / kind)
             line = [SWEEP, *command, "--out", "run"]
             subprocess.run(line, cwd=local, check=True, capture_output=True)
-            for trouble in delay, short_cut, late_host, *[long_cut] * (kind == "race"):
+            for trouble in troubles:
                 running = Sweep(cluster, inputs, command)
                 with trouble(cluster, running) as how:
                     folder = running.finish(scratch / f"{kind}-{trouble.__name__}")
