@@ -25,7 +25,7 @@ ROUNDS = 3
 
 def tiny(strategy):
     table = small(search={"strategy": strategy, "confirm": False}, reservoir={"nodes": 24})
-    sizes = {"reservoirs": 500, "training_sets": 2, "train_steps": 500, "climate_steps": 200}
+    sizes = {"reservoirs": 300, "training_sets": 2, "train_steps": 500, "climate_steps": 200}
     table["ensemble"] |= sizes
     return table
 

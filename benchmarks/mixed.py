@@ -44,7 +44,9 @@ def member_maps(seed, number):
     """
     threadpool_limits(1)
     double, mixed = (
-        Nudged(*open_source(load_config(SCALED_DOWN | {"seed": seed}, {"ensemble.precision": name})))
+        Nudged(
+            *open_source(load_config(SCALED_DOWN | {"seed": seed}, {"ensemble.precision": name}))
+        )
         for name in ("double", "mixed")
     )
     config, stable, is_single = double.config, [], []

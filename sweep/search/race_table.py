@@ -11,7 +11,9 @@ from sweep.search.evidence import STABILITY_SAMPLE, Candidate, Evidence
 
 _BLOCK = 30_000  # forecasts that are compared at once, within the processor's cache
 _HOPELESS = 3  # members without a stable run at any point, after which forecasts wait
-_GIVEN_UP = 24  # the same, after which a race with a tolerance takes the points for equally unstable
+_GIVEN_UP = (
+    24  # the same, after which a race with a tolerance takes the points for equally unstable
+)
 
 
 class RaceTable:
