@@ -2,7 +2,7 @@
 
 A node that hardly moves gets a readout weight of hundreds, which the constant cancels. Summing
 such terms in float32 would add as much error as the model has of its own. The departures are small
-where the weights are large, so the same sum rounds about ten times less.
+where the weights are large, so the same sum rounds about five times less.
 """
 
 from typing import NamedTuple
