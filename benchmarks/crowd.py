@@ -1,7 +1,8 @@
 """Sixteen real workers on a tiny problem: their numbers, and the driver's rate of tasks.
 
-The workers may share a few cores with the driver, so its rate is taken by its own processor time.
-That is the rate which it could keep up if it never had to wait for them.
+The rate matters where the driver is the limit, and finds many replies whenever it looks. Workers
+that share a few cores with it cannot keep it so busy. It therefore pauses before each look, for
+real and in the simulation alike, and its rate is taken by its own processor time.
 """
 
 import tempfile
@@ -21,6 +22,7 @@ from tests.support import assert_same_numbers, small
 
 WORKERS = 16
 ROUNDS = 3
+PAUSE = 0.1  # seconds, in which most of the workers reply
 
 
 def tiny(strategy):
@@ -33,8 +35,11 @@ def tiny(strategy):
 class Metered:
     """A pool that notes how long the driver has been busy, each time that it is handed a task."""
 
-    def __init__(self, pool, busy_seconds):
-        self._pool, self._busy_seconds, self.readings = pool, busy_seconds, []
+    def __init__(self, pool, busy_seconds, sleep):
+        self._pool = pool
+        self._busy_seconds = busy_seconds
+        self._sleep = sleep
+        self.readings = []
 
     def __getattr__(self, name):
         return getattr(self._pool, name)
@@ -42,6 +47,10 @@ class Metered:
     def submit(self, worker, task):
         self.readings.append(self._busy_seconds())
         self._pool.submit(worker, task)
+
+    def wait(self, timeout):
+        self._sleep(PAUSE)
+        return self._pool.wait(timeout)
 
     def rate(self):
         return (len(self.readings) - 1) / (self.readings[-1] - self.readings[0])
@@ -54,7 +63,8 @@ def real(config, source, workers, folder):
     ):
         while len(pool.workers) < workers:
             pool.wait(0.1)
-        carry_out(store, source, metered := Metered(pool, time.thread_time), pool.clock())
+        metered = Metered(pool, time.thread_time, time.sleep if workers > 1 else lambda _: None)
+        carry_out(store, source, metered, pool.clock())
         store.manifest.status = "finished"
         store.flush()
     return metered
@@ -63,7 +73,7 @@ def real(config, source, workers, folder):
 def simulated(config, source, priced, folder):
     with write_store(folder, config, driver.new_manifest(config, source)) as store:
         pool = SimulatedPool(WORKERS, *priced, source)
-        metered = Metered(pool, lambda: pool.clock() - pool.idle_seconds)
+        metered = Metered(pool, lambda: pool.clock() - pool.idle_seconds, pool.sleep)
         carry_out(store, source, metered, pool.started)
     return metered
 

@@ -1,6 +1,7 @@
 """What each piece of a sweep takes on this machine, Ray's share included. All in seconds."""
 
 import contextlib
+import copy
 import tempfile
 import time
 from functools import cache
@@ -21,6 +22,9 @@ from sweep.worker.cache import DiskCache
 from sweep.worker.evaluator import Evaluator
 
 NETWORK = 1e9  # bytes a second between nodes: the one figure that a single machine cannot measure
+_UNITS = 5  # in a typical task
+_ACTORS = 8  # to which the driver turns one after the other
+_REPLY_SECONDS = 0.05  # in which they have all echoed a message
 
 
 def timed(action, *arguments):
@@ -122,6 +126,39 @@ def _echo(evaluator, task):
     return task
 
 
+def _turn(pool, task, reply):
+    """Give the driver's seconds to submit a task, to collect a reply, and to look for replies.
+
+    They are taken as a driver meets them that finds every worker idle, and has work for all.
+    Collecting includes unpacking real results, and letting go of Ray's reference.
+    """
+
+    def busy(action):
+        time.sleep(_REPLY_SECONDS)
+        started = time.thread_time()
+        action()
+        return time.thread_time() - started
+
+    def submit(message):
+        for worker in pool.workers:
+            pool.submit(worker, message)
+
+    def collect():
+        for worker in pool.workers:
+            pool._collect(worker)
+
+    count = len(pool.workers)
+    submitting = busy(lambda: submit(task)) / count
+    collect()
+    submit(reply)
+    collecting = busy(collect)
+    submit(reply)
+    waiting = busy(lambda: pool.wait(0.1))
+    while any(actor.replies for actor in pool._actors.values()):
+        pool.wait(0.1)
+    return submitting, collecting / count, max(waiting - collecting, 0)
+
+
 class Ray:
     """Medians over three real pools, since one slow start would delay every simulated worker."""
 
@@ -131,33 +168,41 @@ class Ray:
 
 
 class _Pool:
-    """Of two actors."""
+    """Its start is timed with two actors, which a core each can serve. More join it afterwards."""
 
     def __init__(self, config, source, point):
         started, member = time.perf_counter(), Member(point.design, 0, 0)
-        with connect(None, 2), contextlib.closing(RayPool(config, source, "0" * 32, 2)) as pool:
+        with (
+            connect(None, _ACTORS),
+            contextlib.closing(RayPool(config, source, "0" * 32, 2)) as pool,
+        ):
             while len(pool.workers) < 2:
                 pool.wait(0.05)
             self.starting, worker = time.perf_counter() - started, min(pool.workers)
 
             def trip(task):
-                submitting = timed(pool.submit, worker, task)[1]
-                while not pool.wait(0.1):
+                pool.submit(worker, task)
+                while not (events := pool.wait(0.1)):
                     pass
-                return submitting
+                return events[0][1]
 
             unit = Unit(point, (FORECASTS, CLIMATE))
-            first, second = (
-                timed(trip, Task(member._replace(fresh=fresh), [unit]))[1]
-                for fresh in (True, False)
+            (_, first), (outcome, second) = (
+                timed(trip, Task(member._replace(fresh=fresh), [unit])) for fresh in (True, False)
             )
             self.loading_kernels = max(first - second, 0)
-            echo = Call(_echo, Task(member, [unit] * 5))
-            trips = [timed(trip, echo) for _ in range(200)]
-            self.submitting, self.round_trip = map(median, zip(*trips, strict=True))
-            done = [pool._actors[worker].handle.run.remote(echo) for _ in range(500)]
+            # Copies, since one object that is sent several times is packed only once.
+            task = Call(_echo, Task(member, [copy.deepcopy(unit) for _ in range(_UNITS)]))
+            self.round_trip = median(timed(trip, task)[1] for _ in range(200))
+            results = [copy.deepcopy(outcome.results[0]) for _ in range(_UNITS)]
+            reply = Call(_echo, outcome._replace(results=results))
+            pool._limit = _ACTORS
+            while len(pool.workers) < _ACTORS:
+                pool.wait(0.05)
+            turns = [_turn(pool, task, reply) for _ in range(15)]
+            self.submitting, self.collecting, self.turn = map(median, zip(*turns, strict=True))
+            done = [pool._actors[worker].handle.run.remote(task) for _ in range(500)]
             ray.wait(done, num_returns=len(done))
-            self.collecting = timed(lambda: [ray.get(call) for call in done])[1] / len(done)
             self.waiting_for_each = (
                 timed(lambda: ray.wait(done, num_returns=500, timeout=0))[1] / 250
             )

@@ -125,17 +125,21 @@ class SimulatedPool:
         self._skipped += ray.submitting - (time.perf_counter() - real)  # simulating takes no time
 
     def wait(self, timeout):
-        self._skipped += self._ray.waiting_for_each * min(len(self._events), self._count)
+        awaited = min(len(self._events), self._count)
+        self._skipped += self._ray.turn * bool(awaited) + self._ray.waiting_for_each * awaited
         due = self._events[0][0] if self._events else math.inf if self.workers else self._ready_at
         waited = min(timeout, max(0, due - self.clock()))
-        self._skipped += waited
-        self.idle_seconds += waited
+        self.sleep(waited)
         now, ready = self.clock(), []
         self.workers = range(self._count * (now >= self._ready_at))
         while self._events and self._events[0][0] <= now:
             ready.append(heapq.heappop(self._events)[2:])
         self._skipped += self._ray.collecting * len(ready)
         return ready
+
+    def sleep(self, seconds):
+        self._skipped += seconds
+        self.idle_seconds += seconds
 
     def useful_seconds(self, store):
         """Of the stored results and the calls, and of each piece that those needed, once."""
