@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --no-deps
 # Bytecode is written on first import, which is quicker than compiling every installed file.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-lowest lint docs bench rivals drills test-arm lock
+.PHONY: demo test test-slow test-lowest lint docs bench rivals drills test-latex test-arm lock
 
 demo: .venv/run.stamp
 	$(BIN)/sweep run quickstart
@@ -45,6 +45,10 @@ rivals: .venv/dev.stamp
 # Real SLURM, PostgreSQL and clusters. See docs/development.md for what they need.
 drills: .venv/dev.stamp
 	$(BIN)/python -m drills $(PARTS)
+
+# Compiles every kind of table. It needs pdflatex.
+test-latex: .venv/dev.stamp
+	$(BIN)/python -m drills latex
 
 test-arm: .venv/dev.stamp
 	drills/arm.sh $(TESTS)

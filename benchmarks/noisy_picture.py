@@ -8,7 +8,8 @@ import numpy as np
 
 import sweep
 from benchmarks.noisy import LORENZ63
-from sweep.report.drawing import BLUE, GREY, STYLE, VERMILION, canvas, picture
+from sweep.display.drawing import BLUE, GREY, VERMILION, WIDE, canvas
+from sweep.display.pictures import saved
 
 NOISES = (0.003, 0.01, 0.03, 0.1, 0.2)
 SHOWN_NOISE, SHOWN, AHEAD = 0.1, 100, 250
@@ -58,14 +59,14 @@ def draw_valid_times(axes):
 
 
 def main():
-    with matplotlib.rc_context(STYLE):
+    with matplotlib.rc_context(WIDE):
         figure, ((left, right),) = canvas(1, 2, 3.4, width_ratios=(2, 1))
         draw_forecast(left)
         draw_valid_times(right)
         for axes, columns in ((left, 2), (right, 1)):
             axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False)
         with open("docs/images/noise.png", "wb") as file:
-            file.write(picture(figure, "", "").png)
+            file.write(saved(figure, "png"))
 
 
 if __name__ == "__main__":

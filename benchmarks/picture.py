@@ -6,7 +6,8 @@ import numpy as np
 import sweep
 from core.systems.base import simulate
 from core.systems.mackey_glass import MackeyGlass
-from sweep.report.drawing import BLUE, GREY, STYLE, canvas, picture
+from sweep.display.drawing import BLUE, GREY, WIDE, canvas
+from sweep.display.pictures import saved
 
 KNOWN, SHOWN, AHEAD = 3000, 200, 1900
 
@@ -15,7 +16,7 @@ def main():
     series = simulate(MackeyGlass(), [np.random.default_rng(0)], KNOWN + AHEAD)[0, :, :1]
     known, steps = series[:KNOWN], np.arange(AHEAD)
     model = sweep.auto(known)
-    with matplotlib.rc_context(STYLE):
+    with matplotlib.rc_context(WIDE):
         figure, ((axes,),) = canvas(1, 1, 2.6)
         axes.plot(np.arange(-SHOWN, 0), known[-SHOWN:], color=GREY, lw=1, label="end of the data")
         axes.plot(steps, series[KNOWN:], color="black", lw=1, ls="--", label="truth", zorder=3)
@@ -25,7 +26,7 @@ def main():
         axes.set(xlabel="steps ahead", ylabel="Mackey-Glass", xlim=(-SHOWN, AHEAD))
         figure.legend(loc="outside upper center", ncols=4)
         with open("docs/images/auto.png", "wb") as file:
-            file.write(picture(figure, "", "").png)
+            file.write(saved(figure, "png"))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from sweep.errors import InputError, RunError
 if TYPE_CHECKING:
     from core.systems.defined import define_system
     from sweep.api import Run, auto, load, run
+    from sweep.comparing import Comparison, compare
     from sweep.models.fitting import fit
     from sweep.models.model import Model, load_model
     from sweep.models.regressor import Regressor
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from sweep.readers.read import read
 
 __all__ = [
+    "Comparison",
     "InputError",
     "Model",
     "Regressor",
@@ -25,6 +27,7 @@ __all__ = [
     "Scan",
     "Stepper",
     "auto",
+    "compare",
     "define_system",
     "fit",
     "load",
@@ -38,6 +41,8 @@ _HOMES = {
     "auto": "sweep.api",
     "load": "sweep.api",
     "run": "sweep.api",
+    "Comparison": "sweep.comparing",
+    "compare": "sweep.comparing",
     "read": "sweep.readers.read",
     "Model": "sweep.models.model",
     "load_model": "sweep.models.model",

@@ -19,7 +19,8 @@ from sweep.driver.conclusions import conclusion_of
 from sweep.driver.run import run_sweep
 from sweep.experiment.work import CLIMATE, FORECASTS
 from sweep.models.model import Model
-from sweep.report.formats import render
+from sweep.report.notebook import run_html
+from sweep.report.outline import render
 from sweep.report.page import refresh_report
 from sweep.results import parquet_files
 from sweep.results.equations import lacks_equations
@@ -29,7 +30,7 @@ from sweep.results.summary import SCHEMA, read_summary
 
 
 class Run:
-    """A run folder's results, from `run` or `load`. Printing it gives the winners' table.
+    """A run folder's results, from `run` or `load`. Printing it gives the report's tables.
 
     Examples:
         >>> run = sweep.load("runs/quickstart")
@@ -109,7 +110,7 @@ class Run:
         return conclusion_of(self._store).model(family, reservoir, training_set)
 
     def report(self, points: Sequence[str] = ()) -> Path:
-        """Write `report.html` and `figures/` in the run folder, and return the page's path.
+        """Write `report.html`, `figures/` and `tables/` in the run folder. Return the page's path.
 
         Args:
             points: Ids of points to look at as closely as at the winners.
@@ -135,6 +136,9 @@ class Run:
 
     def __repr__(self) -> str:
         return render(self._store, self._rows)
+
+    def _repr_html_(self) -> str:
+        return run_html(self._store, self._rows)
 
 
 def run(

@@ -14,7 +14,7 @@ _QUIET = [
 
 
 @contextlib.contextmanager
-def browser_page(width=1500, height=900):
+def browser_page(width=1500, height=900, **options):
     from playwright.sync_api import sync_playwright
 
     if not (path := shutil.which("chromium") or shutil.which("google-chrome")):
@@ -22,7 +22,7 @@ def browser_page(width=1500, height=900):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=_QUIET)
         try:
-            page = browser.new_page(viewport={"width": width, "height": height})
+            page = browser.new_page(viewport={"width": width, "height": height}, **options)
             page.set_default_timeout(120_000)
             yield page
         finally:

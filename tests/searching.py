@@ -111,10 +111,11 @@ def search_inline(
     return store
 
 
-def scripted(folder, points, strategy, reservoirs=24, **search):
+def scripted(folder, points, strategy, reservoirs=24, *, apart=False, seed=0, **search):
     """A finished search of `tikhonov`, whose `points` map it to (valid steps, unstable members).
 
-    Valid steps are a number, or one for each member.
+    Valid steps are a number, or one for each member. If `apart`, each point is a family, named by
+    its place as f0, f1 and so on.
     """
 
     class Scripted(Evaluator):
@@ -128,7 +129,9 @@ def scripted(folder, points, strategy, reservoirs=24, **search):
                 (errors, errors, stable) if CLIMATE in stages else None,
             )
 
-    table = bowl_study("qmc", family={"name": "f", "tikhonov": list(points)})
+    table = bowl_study("qmc", seed, family={"name": "f", "tikhonov": list(points)})
+    if apart:
+        table["family"] = [{"name": f"f{at}", "tikhonov": beta} for at, beta in enumerate(points)]
     table["ensemble"] |= {"reservoirs": reservoirs, "forecasts": 9}
     table["search"] |= {"strategy": strategy, "trials": 4 * len(points)} | search
     return finished(search_inline(table, folder, Scripted))

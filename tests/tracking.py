@@ -43,6 +43,9 @@ def assert_artifacts_equal_files(uri, folder):
         if (path := model_path(folder, winner.data.tags["point"])).exists():
             wanted.append((winner, f"model/data/{path.name}", path))
     assert len(wanted) > len(files) > 2
+    for model in client.search_logged_models([parent.info.experiment_id]):
+        files = client.list_logged_model_artifacts(model.model_id)
+        assert "MLmodel" in {Path(file.path).name for file in files}
     for run, name, path in wanted:
         with tempfile.TemporaryDirectory() as scratch:
             found = client.download_artifacts(run.info.run_id, name, scratch)

@@ -20,7 +20,7 @@ class Band:
     """Its half-width is a ratio times the sum of the committee's spread and the lead's usual error.
 
     Both the errors and the ratios were seen on rows that the committee did not know. Beyond the
-    longest lead seen there, the truth is also taken to lie as far out as a committee member does.
+    longest lead seen there, the band is at least as wide as the members' own scatter calls for.
     Where those rows say little, the result is blended with the band of the whole `record`.
     """
 

@@ -127,7 +127,7 @@ def median_interval(values: Floats, draws: Resampling, cap: float = math.inf) ->
     if any((each >= cap).any() for each in by_level):
         return None
     low, high = bootstrap_medians(values, draws)
-    high = high if high < cap else math.inf
+    high = high if high < cap else math.inf  # the true end is unknown, and so is its distance
     if by_level:
         # In logarithms, since effects multiply. The least value is the grain that keeps 0 finite.
         grain = 0.0 if values.all() else float(values[values > 0].min(initial=1.0))
@@ -137,7 +137,7 @@ def median_interval(values: Floats, draws: Resampling, cap: float = math.inf) ->
         down, up = (math.hypot(math.log((end + grain) / median), extra) for end in (low, high))
         low = max(median * math.exp(-down) - grain, 0.0)
         high = median * math.exp(up) - grain if up < _LOG_LARGEST else math.inf
-    return low, high
+    return low, high if high < cap else math.inf
 
 
 def mean_interval(values: Floats, draws: Resampling) -> Interval | None:

@@ -126,6 +126,7 @@ def train_committee(
             {"family": point.family, "error": errors[point]} | dict(point.changes)
             for point in found
         ],
+        "weights": (weights / weights.sum()).tolist(),
         "verdict": f"{preface}{choice.remarks}{verdict}",
         "held_out_errors": verdict.table,
     }

@@ -23,6 +23,7 @@ from sweep.data.rolling import Rolling
 from sweep.experiment.points import Point
 from sweep.experiment.row_ranges import RowRange
 from sweep.experiment.seeds import Role, noise_stream, stream
+from sweep.readers.layout import Layout
 from sweep.results.archive import StoredModel
 from sweep.worker.evaluator import Evaluator
 
@@ -92,12 +93,17 @@ def field_maps(evaluator: Evaluator, model: TrainedModel[Committee]) -> FieldMap
     outputs, _ = own.loop().advance(own.start(history, forcing), len(truth))
     both = np.array([model.mask.backward(truth[steps]), own.to_rows(outputs[steps, 0])])
     truths, forecasts = both.reshape(2, len(steps), space.variables, *space.sites)
-    layout = whole.layout
+    shown = slice(_MOST_MAPPED)
+    plane = plane_of(whole.layout, space)
+    return FieldMaps(steps + 1, truths[:, shown], forecasts[:, shown], *plane)
+
+
+def plane_of(layout: Layout | None, space: Space) -> tuple[np.ndarray, Floats, Floats]:
+    """Give the names of a plane's two axes, and where its sites lie along y and along x."""
     names = layout.dimensions[-2:] if layout and len(layout.dimensions) >= 2 else ("y", "x")
     labels = layout.coordinates[-2:] if layout and len(layout.coordinates) >= 2 else ((), ())
     y, x = map(_places, labels, space.sites)
-    shown = slice(_MOST_MAPPED)
-    return FieldMaps(steps + 1, truths[:, shown], forecasts[:, shown], np.array(names), y, x)
+    return np.array(names), y, x
 
 
 def _places(labels: tuple[Any, ...], count: int) -> Floats:

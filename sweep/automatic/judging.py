@@ -24,6 +24,7 @@ from sweep.errors import InputError
 from sweep.experiment.points import Design
 from sweep.experiment.row_ranges import RowRange
 from sweep.experiment.work import Member
+from sweep.readers.future import time_axis
 from sweep.worker.evaluator import Evaluator
 
 _SHOWN_FORECASTS = 3
@@ -85,6 +86,8 @@ def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, V
                 own_rows[known_steps(futures[[run]]) :] = np.nan
         return shown_rows
 
+    axes = [time_axis(source.held_out_history(start), source.layout, 0, steps) for start in starts]
+    have_like_times = len({(axis.name, axis.future.dtype.kind) for axis in axes}) == 1
     squares = [np.ma.masked_invalid(each**2) for each in errors.values()]
     return band if source.whole is None else band.resized(1), Verdict(
         names=np.array(list(errors)),
@@ -97,7 +100,11 @@ def judge(evaluator: Evaluator, model: TrainedModel[Committee]) -> tuple[Band, V
         forecasts=len(histories),
         members=len(model.forecaster.networks),
         channels=np.array(source.columns)[channels],
+        scales=training.scaling.scale[channels],
+        by_channel=np.sqrt([each[..., channels].mean((0, 1)).filled(np.nan) for each in squares]),
         starts=starts,
+        times=np.array([axis.future for axis in axes]) if have_like_times else np.empty((0, 0)),
+        time_name=axes[0].name,
         truth=futures[starts, :steps][..., channels],
         prediction=shown(outputs[:, starts]),
         low=shown(low),

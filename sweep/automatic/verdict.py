@@ -46,6 +46,11 @@ class Verdict(Record):
     total_rows: int = 0  # of the data. An earlier version did not store it.
     # The errors again, (names, independent horizons). An earlier version stored none.
     by_horizon: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    # These are of the channels and forecasts above. An earlier version stored none of them.
+    scales: Floats = field(default_factory=lambda: np.empty(0))  # their standard deviations
+    by_channel: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (names, channels)
+    times: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # (forecasts, steps)
+    time_name: str = ""
 
     @property
     def table(self) -> dict[str, float]:

@@ -15,7 +15,7 @@ from sweep.cluster.jobs import transfer
 from sweep.cluster.jobs.submission import REQUEST
 from sweep.errors import InputError
 from sweep.experiment.build import build
-from sweep.report.formats import render
+from sweep.report.outline import render
 from sweep.results.folder import default_folder, read_store
 from sweep.results.summary import read_summary
 

@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -15,24 +16,37 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+Format = Annotated[Literal["text", "csv", "markdown", "latex"], typer.Option("--format")]
+
 
 def print_winners(store: "Store", form: str = "text") -> None:
-    from sweep.report.formats import render
+    from sweep.report.outline import render
     from sweep.results.summary import read_summary
 
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 200
-    print(render(store, read_summary(store), form, width))
+    print(render(store, read_summary(store), form, _width()))
+
+
+def _width() -> int:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else 200
 
 
 @app.command()
-def show(
-    folder: Folder,
-    form: Annotated[Literal["text", "csv", "markdown", "latex"], typer.Option("--format")] = "text",
-) -> None:
-    """Print the winners' table, also of an unfinished run."""
+def show(folder: Folder, form: Format = "text") -> None:
+    """Print the report's answer and its tables, also of an unfinished run."""
     from sweep.results.folder import read_store
 
     print_winners(read_store(folder), form)
+
+
+@app.command()
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Run folders.")],
+    form: Format = "text",
+) -> None:
+    """Print several runs' winners side by side, with paired differences where they can be."""
+    from sweep import comparing
+
+    print(comparing.compare(folders).render(form, _width()))
 
 
 @app.command()
@@ -61,18 +75,18 @@ def ui(
         typer.Option(min=0, max=65535, help="By default 5000 if it is free. 0 takes any free one."),
     ] = None,
 ) -> None:
-    """Serve MLflow on loopback, and print the link to the runs."""
+    """Serve MLflow on loopback, and print a link to each recent sweep."""
     from sweep.tracking.location import printable, resolve_uri
-    from sweep.tracking.server import runs_link, serve
+    from sweep.tracking.server import runs_links, serve
 
     uri = resolve_uri(tracking_uri)
     if uri.startswith("http"):
-        print(runs_link(printable(uri), uri))
+        print(runs_links(printable(uri), uri))
         return
     if uri.startswith("databricks"):
         raise InputError("Databricks shows the runs itself: open Experiments in your workspace")
-    with serve(uri, port) as (link, server), doing(None):
-        print(f"{link}\nCtrl-C stops the server.", flush=True)
+    with serve(uri, port) as (links, server), doing(None):
+        print(f"{links}\nCtrl-C stops the server.", flush=True)
         server.wait()
 
 

@@ -121,6 +121,11 @@ class Rolling(Source):
             history = _as_known(series.part(slice(start - length, start)))
             yield history, series.values[start : start + self.ensemble.forecast_steps]
 
+    def held_out_history(self, forecast: int) -> Series:
+        """Give all the rows before one of the held-out forecasts."""
+        place = self._places(RowRange.BEFORE_HELD_OUT)[forecast]
+        return self.trajectories[place.trajectory].part(slice(place.start))
+
     def held_out_rows(self) -> Floats:
         """Give those of the longest trajectory."""
         series = max(self.trajectories, key=lambda one: len(one.values))

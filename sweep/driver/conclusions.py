@@ -10,9 +10,10 @@ from sweep.automatic.verdict import MAPS, VERDICT
 from sweep.cluster.scheduler import Scheduler
 from sweep.config.objectives import ROLLING_ERROR, VALID_TIME, objective_name
 from sweep.experiment.points import Point
-from sweep.experiment.work import Job
+from sweep.experiment.work import Call, Job
 from sweep.models.examination import examine, measure_truth, outstanding
 from sweep.models.model import Model
+from sweep.models.outlook import OUTLOOK, next_forecast
 from sweep.models.winners import reopen, winner_model
 from sweep.results.folder import COMMITTEE, Store
 from sweep.results.selection import winners
@@ -94,6 +95,9 @@ class BuildCommittee:
         store.keep_record(VERDICT, verdict)
         if maps is not None:
             store.keep_record(MAPS, maps)
+        if store.has_folder:  # only its report shows this
+            with doing("forecasting what comes next"):
+                store.keep_record(OUTLOOK, *call([Call(next_forecast, committee)]))
         best = list(winners(store).values())
         plans = outstanding(store, [point.id for point in best])
         if plans and budget.allows_examining(best):  # or else `sweep report` does it

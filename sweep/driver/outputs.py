@@ -20,7 +20,7 @@ from sweep.tracking.location import resolve_uri, storable
 from sweep.tracking.tracker import Tracker
 from sweep.waiting import doing
 
-_CLOSING_SECONDS = 6.0  # to draw the report, and to open MLflow and store the model there
+_CLOSING_SECONDS = 9.0  # to draw the report, and to open MLflow and store the models there
 _POINT_SECONDS = 0.012  # to summarize a point, and to make its run in MLflow
 
 logger = logging.getLogger("sweep")

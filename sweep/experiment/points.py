@@ -132,16 +132,26 @@ def own_axes(config: Config, family: Family) -> dict[str, Axis]:
     return axes
 
 
-def label(config: Config, point: Point) -> str:
-    """Name the βs in use and whatever else is swept, as in `tikhonov 10^-16.5, lmnt 10^-7.4`."""
+def label(config: Config, point: Point, *, swept_first: bool = False) -> str:
+    """Name the βs in use and whatever else is swept, as in `tikhonov 10^-16.5, lmnt 10^-7.4`.
+
+    `swept_first` suits a place that cuts the label short: what tells points apart comes first.
+    """
     axes = own_axes(config, next(f for f in config.family if f.name == point.family))
-    parts = []
-    for key, value in point.parameters.items():
-        if key in BETAS and value:
-            parts.append(f"{key} 10^{round(math.log10(value), 2):g}")
-        elif key in axes and (axes[key].swept or (key == SIMPLE.name and value != SIMPLE.default)):
-            parts.append(f"{key} {value:.3g}" if isinstance(value, float) else f"{key} {value}")
-    return ", ".join(parts) or "no regularization"
+    values = point.parameters
+    swept = {key for key, axis in axes.items() if axis.swept}
+    in_use = {key for key in (*BETAS, SIMPLE.name) if values[key] != DEFAULTS[key]}
+    keys = [key for key in values if key in in_use | swept]
+    if swept_first:  # Tikhonov's β is swept beside most others, and matters least
+        keys.sort(key=lambda key: (key not in swept, key == "tikhonov"))
+    return ", ".join(setting(key, values[key]) for key in keys) or "no regularization"
+
+
+def setting(key: str, value: Any) -> str:
+    """Write a parameter and its value, with a β as a power of ten."""
+    if key in BETAS and value:
+        return f"{key} 10^{round(math.log10(value), 2):g}"
+    return f"{key} {value:.3g}" if isinstance(value, float) else f"{key} {value}"
 
 
 def extremes(config: Config) -> Iterator[Point]:

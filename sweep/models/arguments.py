@@ -1,7 +1,9 @@
-"""Checks of the arguments from which one model is trained."""
+"""Checks of the arguments with which one model is trained or run."""
 
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from core.parameters import Domain
 from sweep.config.axis import Axis, parse_axis
@@ -38,3 +40,14 @@ def whole_number(name: str, value: Any, domain: Domain) -> int:
 def plain(value: Any) -> Any:
     """Turn a NumPy scalar into Python's."""
     return value.item() if hasattr(value, "item") else value
+
+
+def check_count(name: str, value: int, most: int) -> None:
+    if not isinstance(value, int | np.integer) or not 1 <= value <= most:
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+
+
+def checked_seed(seed: int) -> int:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
+    return int(seed)

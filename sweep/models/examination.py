@@ -24,6 +24,7 @@ from sweep.worker.replay import Replayed
 
 RUNS = 5  # for each member
 STEPS = 2**15  # in each run
+_NEAR = 0.1  # of the median valid time: an example that is further from it may cost another member
 
 
 class Plan(NamedTuple):
@@ -33,9 +34,13 @@ class Plan(NamedTuple):
     def __str__(self) -> str:
         return json.dumps(self)
 
+    @property
+    def exponents_member(self) -> int:
+        return self.example[0] if self.example[0] in self.stable else next(iter(self.stable))
+
 
 def plan(store: Store, point: str) -> Plan | None:
-    """Choose the first members with a stable run, and their forecast nearest the median time."""
+    """Choose the first members with a stable run, and a forecast near the median valid time."""
     ensemble = store.config.ensemble
     scores = store.scores[point]
     forecast = [number for number in _member_order(ensemble) if scores.done[FORECASTS, number]]
@@ -44,11 +49,14 @@ def plan(store: Store, point: str) -> Plan | None:
     stable = scores.stable & scores.done[CLIMATE][:, None]
     chosen = [number for number in forecast if stable[number].any()][: examined_members(ensemble)]
     among = chosen or forecast[:1]
-    gaps = np.abs(scores.valid_steps[among] - np.median(scores.valid_steps[forecast]))
-    place, test = map(int, np.unravel_index(gaps.argmin(), gaps.shape))
+    median = np.median(scores.valid_steps[forecast])
+    gaps = np.abs(scores.valid_steps - median)
+    is_near = gaps[among].min() <= gaps[forecast].min() + _NEAR * median
+    shown = min(among if is_near else forecast, key=lambda number: gaps[number].min())
+    test = int(gaps[shown].argmin())
     return Plan(
         {number: np.flatnonzero(stable[number])[:RUNS].tolist() for number in among},
-        (among[place], test, int(scores.valid_steps[among[place], test])),
+        (shown, test, int(scores.valid_steps[shown, test])),
     )
 
 
@@ -93,12 +101,14 @@ def examine(store: Store, plans: dict[str, Plan], workers: int = 1) -> Job:
     work: dict[Member, list[replay.Replay]] = {}
     for key, wanted in plans.items():
         point = store.entries[key].point
-        for number in dict.fromkeys([0, *wanted.stable]):  # the first gives the model
+        # The first member gives the model.
+        for number in dict.fromkeys([0, *wanted.stable, wanted.example[0]]):
             stable = wanted.stable.get(number, [])
             member = Member(point.design, *ensemble.pair(number))
             example = wanted.example[1:] if number == wanted.example[0] else None
             # A single step has no spectrum.
-            replayed = replay.Replay(point, stable if steps > 1 else [], example)
+            runs = stable if steps > 1 else []
+            replayed = replay.Replay(point, runs, example, number == wanted.exponents_member)
             work.setdefault(member, []).append(replayed)
     truth = Truth.load(store.folder, TRUTH)
     keep = store.config.search.needs.selective
@@ -137,7 +147,7 @@ def _combine(truth: Truth, wanted: Plan, parts: list[Replayed], requested: bool)
             spectra.distribution_distance(shares, truth.shares),
             truth.distribution_floors[floor_index],
         )
-    fields = next(part.fields for part in parts if part.fields)
+    fields = {key: value for part in parts for key, value in part.fields.items()}
     counts = len(wanted.stable), len(powers)
     return Analysis(str(wanted), requested, *counts, spectrum, pooled, *distances, **fields)
 

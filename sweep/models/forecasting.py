@@ -66,19 +66,22 @@ def forecast(stored: StoredModel, steps: int, history: Floats, forcing: Forcing 
     return rows
 
 
+def has_band(stored: StoredModel) -> bool:
+    forecaster = stored.trained.forecaster
+    return isinstance(forecaster, Committee) or forecaster.filters
+
+
 def band(
     stored: StoredModel, steps: int, history: Floats, forcing: Forcing | None, *, level: float
 ) -> Floats:
     """Give the lower and the upper end of the band about the forecast, (2, steps, channels)."""
-    forecaster = stored.trained.forecaster
-    if isinstance(forecaster, Committee):
-        return _committee_band(stored, steps, _checked_level(level), history, forcing)
-    if forecaster.filters:
-        return _filter_band(stored, steps, _checked_level(level), history, forcing)
-    raise InputError(
-        "only a committee has a band, or a model with a filter, and this is one model without; "
-        "see sweep.auto, or `observation_noise`"
-    )
+    if not has_band(stored):
+        raise InputError(
+            "only a committee has a band, or a model with a filter, and this is one model without; "
+            "see sweep.auto, or `observation_noise`"
+        )
+    ends = _committee_band if isinstance(stored.trained.forecaster, Committee) else _filter_band
+    return ends(stored, steps, _checked_level(level), history, forcing)
 
 
 def _committee_band(

@@ -1,7 +1,6 @@
 """A trained model, which takes and gives the user's units."""
 
 import io
-import logging
 import os
 import pkgutil
 from collections.abc import Mapping
@@ -10,17 +9,20 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats
-from core.models import lyapunov
 from sweep.data.physics.opening import given_physics
 from sweep.errors import InputError
+from sweep.lazy import deferred
 from sweep.models import forecasting, paths
+from sweep.models.arguments import check_count, checked_seed
 from sweep.models.continuing import continued
 from sweep.models.denoising import Measured, denoise
+from sweep.models.describing import model_html
+from sweep.models.exponents import exponents_from
 from sweep.models.labelling import Starts
 from sweep.models.members import members_of
+from sweep.models.outlook import USUAL_LEVEL
 from sweep.models.refitting import refit
 from sweep.models.scanning import Scan, Watch, scan
 from sweep.models.starting import starts_of, with_future
@@ -30,8 +32,6 @@ from sweep.results import archive
 from sweep.results.archive import StoredModel
 
 MAX_FORECAST_VALUES = 250_000_000
-
-logger = logging.getLogger("sweep")
 
 
 class Model:
@@ -189,11 +189,42 @@ class Model:
             >>> model.paths(series, steps=1000, count=5).std(axis=1)
         """
         starts = self._starts(History.of(history, options, all_trajectories), steps, forcing)
-        _check_count("count", count, MAX_FORECAST_VALUES // (steps * starts.values_a_step))
-        found = continued(
-            starts, steps, partial(paths.paths, count=count, seed=_checked_seed(seed))
-        )
+        check_count("count", count, MAX_FORECAST_VALUES // (steps * starts.values_a_step))
+        found = continued(starts, steps, partial(paths.paths, count=count, seed=checked_seed(seed)))
         return starts.labelled(found) if labelled else starts.as_array(found)
+
+    def plot(
+        self,
+        history: Any,
+        steps: int,
+        *,
+        forcing: Any = None,
+        level: float | None = USUAL_LEVEL,
+        channels: Any = None,
+        truth: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Draw the end of `history` and its forecast, as a Matplotlib figure.
+
+        The axes have the data's names, times and units. A field on a plane is drawn as maps of
+        the last step, unless `channels` or `truth` is given.
+
+        Args:
+            history: As for `forecast`.
+            steps: How far to forecast, in samples.
+            forcing: As for `forecast`.
+            level: That of the band, which is drawn if the model has one. None leaves it out.
+            channels: Those to draw, by name or by place in `columns`. By default, up to four.
+            truth: What really followed, to draw over the forecast: an array shaped as that is,
+                or a frame with the channels' names. It may have fewer rows.
+            **options: How to read the history, as for `read`.
+
+        Examples:
+            >>> model.plot(series[:-100], steps=100, truth=series[-100:]).savefig("forecast.png")
+        """
+        starts = self._starts(History.of(history, options), steps, forcing)
+        # It is imported here, since loading Matplotlib would slow every forecast's start.
+        return deferred("sweep.models.outlook_pictures").plot(starts, steps, level, channels, truth)
 
     def stepper(self, history: Any, **options: Any) -> Stepper:
         """Stand at the end of `history`, to go on a row at a time, as in a control loop.
@@ -246,10 +277,10 @@ class Model:
             >>> forced.scan(runs[0], 200, {forced.forcing[0]: [1, 1.5, 2]}, runs=3).table
         """
         starts = starts_of(self._stored, History.of(history, options))
-        _check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
-        _check_count("runs", runs, MAX_FORECAST_VALUES // (steps * starts.values_a_step))
+        check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
+        check_count("runs", runs, MAX_FORECAST_VALUES // (steps * starts.values_a_step))
         watch = Watch.of(starts.model, channel, below, above)
-        return scan(starts, forcing, steps, runs, watch, _checked_seed(seed))
+        return scan(starts, forcing, steps, runs, watch, checked_seed(seed))
 
     def denoise(self, series: Any, *, labelled: bool = False, **options: Any) -> Any:
         """The series without its noise, in its own shape and units, and with its gaps filled.
@@ -299,26 +330,8 @@ class Model:
             >>> values, errors = model.lyapunov_exponents(series, count=2, steps=2000)
         """
         starts = starts_of(self._stored, History.of(history, {}))
-        _check_count("steps", steps, MAX_FORECAST_VALUES)
-        if forcing is not None or history is None:
-            starts = with_future(starts, forcing, steps)
-        stored, rows, known = starts.model, starts.rows[0], starts.forcings[0]
-        if known is not None and forcing is None:
-            known = known._replace(future=known.past)
-        model = forecasting.model_for(stored, rows, known)
-        choices = model.forecaster.linearizations(model.start(rows, known))
-        if not choices:
-            raise InputError(
-                "the model has only simple forecasts, which have no Lyapunov exponents; "
-                'sweep.auto(data, simple="none") gives networks'
-            )
-        _check_count("count", count, len(choices[0].state) or len(choices[0].inputs))
-        with threadpool_limits(1):
-            linearized = lyapunov.least_hidden(choices, count, steps)
-            values, errors = lyapunov.model_exponents(linearized, count, steps).per(stored.dt)
-        if np.isnan(values).any():
-            logger.warning("the model is unstable: its run overflows, so it has no exponents")
-        return values, errors
+        check_count("steps", steps, MAX_FORECAST_VALUES)
+        return exponents_from(starts, count, steps, forcing)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as plain arrays, with nothing pickled.
@@ -344,7 +357,7 @@ class Model:
     def _starts(self, history: History, steps: int, forcing: Any) -> Starts:
         """Read the history, and the forcing of so many steps."""
         starts = starts_of(self._stored, history)
-        _check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
+        check_count("steps", steps, MAX_FORECAST_VALUES // starts.values_a_step)
         return with_future(starts, forcing, steps)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -356,6 +369,9 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model: {self._stored.trained.forecaster}, {len(self.columns)} channel(s)>"
+
+    def _repr_html_(self) -> str:
+        return model_html(self._stored)
 
 
 def load_model(path: str | os.PathLike[str] | IO[bytes], physics: Any = None) -> Model:
@@ -381,14 +397,3 @@ class _PublicLoader:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pkgutil.resolve_name, ("sweep:load_model",)
-
-
-def _check_count(name: str, value: int, most: int) -> None:
-    if not isinstance(value, int | np.integer) or not 1 <= value <= most:
-        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
-
-
-def _checked_seed(seed: int) -> int:
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
-    return int(seed)

@@ -62,7 +62,7 @@ class Scan:
             >>> scan = sweep.fit(runs, forcing=1, tikhonov=1e-6).scan(None, 200, {1: [1, 3]})
             >>> scan.figure().savefig("scan.png")
         """
-        figure = deferred("matplotlib.figure").Figure((8, 5.5), layout="constrained")
+        figure = deferred("sweep.display.drawing").NotebookFigure((8, 5.5), layout="constrained")
         diagram, shares = figure.subplots(2, sharex=True, height_ratios=[3, 1])
         values = self.table.index
         diagram.plot(

@@ -4,73 +4,89 @@ import math
 
 from core.arrays import Floats
 from sweep.config.parameters import BETAS, PARAMETERS
+from sweep.display.tables import Cell, Column, Table, words
+from sweep.display.text import escaped
 from sweep.objectives.ranks import Row
-from sweep.report.presentations import presentation_of
-from sweep.report.winners import Table
 from sweep.results.analyses import TRUTH, Analysis, Truth
 from sweep.results.folder import Store
-from sweep.results.selection import leaders
 
-_NOTE = (
+_MARGIN_NOTE = (
+    "The nearest instability is the closest point that differs only in its βs and had an unstable "
+    "run. A decade is a factor of ten in β."
+)
+_DISTANCE_NOTE = (
     "Distances are from the true climate, over the stable runs counted; in brackets, how far "
     "a second true run lies from it."
 )
+_DISTANCES = {"spectrum": "dB", "distribution": "standard deviations"}
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
-def checks_table(store: Store, rows: list[Row]) -> Table:
+def checks_table(rows: list[Row], leading: list[Row]) -> Table:
     """Give a row to each leader, and to any other point that was compared with the true climate."""
-    header = ["family", "nearest instability", "runs", "spectrum, dB", "distribution, s.d."]
-    leading = leaders(store, rows)
+    columns = [Column("family"), Column("nearest instability"), Column("stable runs", ("runs",))]
+    columns += [
+        Column(name, (f"{name}_distance", f"{name}_distance_floor"), unit)
+        for name, unit in _DISTANCES.items()
+    ]
     others = [row for row in rows if row["similarity_runs"] is not None and row not in leading]
     cells = [
         [
-            row["family"] if row in leading else f"{row['family']}: {row['label']}",
-            _margin(row, rows),
-            "-" if row["similarity_runs"] is None else str(row["similarity_runs"]),
-            _distance(row, "spectrum_distance"),
-            _distance(row, "distribution_distance"),
+            words(escaped(row["family"]) + ("" if row in leading else f": {row['label']}")),
+            words(_margin(row, rows)),
+            Cell("-" if (runs := row["similarity_runs"]) is None else str(runs), (runs,)),
+            *(_distance(row, f"{name}_distance") for name in _DISTANCES),
         ]
         for row in leading + others
     ]
-    return Table(header, cells, [_NOTE] if any(row["similarity_runs"] for row in rows) else [])
+    notes = [_MARGIN_NOTE] + [_DISTANCE_NOTE] * any(row["similarity_runs"] for row in rows)
+    return Table("climate", "The winners in long runs", columns, cells, notes)
 
 
-def exponents_table(store: Store, rows: list[Row]) -> Table:
+def exponents_table(store: Store, leading: list[Row]) -> Table:
     """List the leaders' Lyapunov exponents. There are no rows if none has a stable run."""
+    manifest = store.manifest
 
-    def cells(name: str, values: Floats, errors: Floats) -> list[str]:
-        dt = store.manifest.dt
-        return [name, *map(_with_error, values / dt, errors / dt)]
+    def cells(name: str, values: Floats, errors: Floats) -> list[Cell]:
+        return [words(escaped(name)), *map(_with_error, values / manifest.dt, errors / manifest.dt)]
 
     found = [
         cells(row["family"], analysis.exponents, analysis.exponent_errors)
-        for row in leaders(store, rows)
-        if (analysis := Analysis.load(store.folder, row["point"])) and analysis.exponents.size
+        for row in leading
+        if (analysis := Analysis.load(store.folder, row["point"])) and analysis.has_exponents
     ]
     if found and (truth := Truth.load(store.folder, TRUTH)) and truth.exponents.size:
         found.insert(0, cells("true system", truth.exponents, truth.exponent_errors))
     width = max(map(len, found), default=1)
+    is_in_own_time = manifest.time_per_step == manifest.dt
+    unit = f"1/{escaped(manifest.time_unit)}" if is_in_own_time else "1/time"
+    columns = [
+        Column(f"λ{n}".translate(_SUBSCRIPTS), (f"exponent_{n}", f"exponent_{n}_error"), unit)
+        for n in range(1, width)
+    ]
     return Table(
-        ["Lyapunov exponents", *map(str, range(1, width))],
-        [row + ["-"] * (width - len(row)) for row in found],
-        ["For each unit of the system's time, ± one standard error, along one stable run."],
+        "exponents",
+        "Lyapunov exponents",
+        [Column("model"), *columns],
+        [row + [Cell("-")] * (width - len(row)) for row in found],
+        [
+            "For each unit of the system's time, ± one standard error, along one stable run. "
+            "A winner is left out if it has no such run, or if that overflowed when it was made again."
+        ],
     )
 
 
-def _with_error(value: float, error: float) -> str:
+def _with_error(value: float, error: float) -> Cell:
     """Write a value and its error, down to the error's first digit."""
     decimals = min(9, max(0, -math.floor(math.log10(error)))) if 0 < error < math.inf else 3
-    return f"{value:z.{decimals}f} ± {error:.{decimals}f}"
+    return Cell(f"{value:z.{decimals}f} ± {error:.{decimals}f}", (float(value), float(error)))
 
 
-def all_tables(store: Store, rows: list[Row]) -> list[Table]:
-    """Give the objective's own tables, and then each of the checks that has any rows."""
-    checks = checks_table(store, rows), exponents_table(store, rows)
-    return presentation_of(store).tables(store, rows) + [table for table in checks if table.rows]
-
-
-def _distance(row: Row, key: str) -> str:
-    return "-" if row[key] is None else f"{row[key]:#.3g} ({row[key + '_floor']:#.3g})"
+def _distance(row: Row, key: str) -> Cell:
+    if row[key] is None:
+        return Cell("-")
+    distance, floor = row[key], row[f"{key}_floor"]
+    return Cell(f"{distance:#.3g} ({floor:#.3g})", (distance, floor))
 
 
 def _margin(row: Row, rows: list[Row]) -> str:
@@ -78,7 +94,7 @@ def _margin(row: Row, rows: list[Row]) -> str:
     if not row["climate_runs"]:
         return "-"
     if row["stable"] < row["climate_runs"]:
-        return "partly unstable itself" if row["stable"] else "unstable itself"
+        return f"this point: {row['stable']} of its {row['climate_runs']} runs are stable"
     fixed = ["family", *(key for key in PARAMETERS if key not in BETAS)]
     alike = [
         other for other in rows if other is not row and all(other[key] == row[key] for key in fixed)

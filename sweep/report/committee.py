@@ -1,71 +1,102 @@
-"""The table and pictures of a committee's verdict, and of the trials that it was chosen from."""
+"""The pictures of a committee: its next forecast, its held-out ones, and the trials behind it."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from core.models.simple.registry import is_simple
 from sweep.automatic.verdict import Verdict
+from sweep.display import drawing
+from sweep.display.drawing import BLUE, GREY, Picture, canvas
+from sweep.display.text import counted, escaped
+from sweep.models.outlook import Outlook
+from sweep.models.outlook_pictures import lines_figure, maps_figure
 from sweep.objectives.ranks import Row
-from sweep.report import drawing
-from sweep.report.drawing import BLUE, GREY, Picture, canvas, picture
-from sweep.report.winners import Table, number
+from sweep.readers.future import STEPS_AHEAD
 from sweep.results.folder import Store
+from sweep.results.manifest import Manifest
 
 _WIDE_RANGE = 30  # of errors, beyond which their axis is logarithmic
 
 
-def verdict_table(verdict: Verdict) -> Table:
-    cells = [[name, number(error)] for name, error in verdict.table.items()]
-    notes = [" ".join(note.split()) for note in (*verdict.findings, verdict.basis)]
-    return Table(["on held-out rows", "error"], cells, notes)
+def outlook_pictures(outlook: Outlook) -> Iterator[Picture]:
+    steps = counted(len(outlook.times), "step")
+    if outlook.maps.size:
+        yield Picture(
+            "next-forecast-maps",
+            f"Maps of the last row, the forecast {steps} later, the change, and the band's width.",
+            f"The field {steps} after the data ends, in its units. Grey sites never have a value.",
+            maps_figure(outlook),
+        )
+    yield Picture(
+        "next-forecast",
+        f"The end of the data and its forecast of {steps} with a band, for "
+        f"{', '.join(map(escaped, outlook.channels))}.",
+        "The forecast of the model that is handed over, in the data's units. It reaches as far as "
+        "the model was tested.",
+        lines_figure(outlook),
+    )
 
 
-def verdict_pictures(verdict: Verdict) -> list[Picture]:
-    return [_forecasts_picture(verdict), _errors_picture(verdict)]
+def verdict_pictures(verdict: Verdict, manifest: Manifest) -> list[Picture]:
+    return [_forecasts_picture(verdict), _errors_picture(verdict, manifest)]
 
 
 def _forecasts_picture(verdict: Verdict) -> Picture:
     count, steps, channels = verdict.truth.shape
-    leads = np.arange(1, steps + 1)
-    figure, grid = canvas(channels, count, 1.2 + 1.7 * channels, sharex=True, sharey="row")
+    has_times = verdict.times.size > 0
+    times = verdict.times if has_times else np.tile(np.arange(1, steps + 1), (count, 1))
+    height = 1.2 + 1.7 * channels
+    figure, grid = canvas(channels, count, height, by_column=True, sharex="col", sharey="row")
     for (channel, run), axes in np.ndenumerate(grid):
         low, high, truth, prediction = (
             values[run, :, channel]
             for values in (verdict.low, verdict.high, verdict.truth, verdict.prediction)
         )
-        axes.fill_between(leads, low, high, color=BLUE, alpha=0.2, lw=0, label="90% band")
-        axes.plot(leads, truth, color="black", lw=1.2, label="truth")
-        axes.plot(leads, prediction, color=BLUE, lw=1.2, ls="--", label="forecast")
-    for axes, name in zip(grid[:, 0], verdict.channels, strict=True):
-        axes.set_ylabel(drawing.short(str(name), 20))
-    for axes in grid[-1]:
-        axes.set_xlabel("steps ahead")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    caption = (
-        "Forecasts of held-out rows, from evenly spaced starts. The band was calibrated on them."
+        axes.fill_between(times[run], low, high, color=BLUE, alpha=0.25, lw=0, label="90% band")
+        axes.plot(times[run], truth, color="black", lw=1.2, label="truth")
+        axes.plot(times[run], prediction, color=BLUE, lw=1.2, ls="--", label="forecast")
+        drawing.few_ticks(axes, times[run])
+    time_name = drawing.short(verdict.time_name) if has_times else STEPS_AHEAD
+    drawing.label_panels(grid, time_name, [drawing.short(name, 20) for name in verdict.channels])
+    drawing.legend(figure, *grid[0, 0].get_legend_handles_labels())
+    return Picture(
+        "held-out-forecasts",
+        f"{counted(count, 'forecast')} of held-out rows with their bands, beside the truth.",
+        "Forecasts of held-out rows, from evenly spaced starts. The band was calibrated on them.",
+        figure,
     )
-    return picture(figure, "held-out-forecasts", caption)
 
 
-def _errors_picture(verdict: Verdict) -> Picture:
-    leads = np.arange(1, verdict.by_lead.shape[1] + 1)
+def _errors_picture(verdict: Verdict, manifest: Manifest) -> Picture:
+    """Draw the errors of one channel in its own units, and those of several in deviations."""
+    leads = manifest.time_per_step * np.arange(1, verdict.by_lead.shape[1] + 1)
+    is_one = len(verdict.scales) == 1
+    by_lead = verdict.by_lead * (verdict.scales[0] if is_one else 1)
     figure, ((axes,),) = canvas(1, 1, 3.8)
-    for index, (name, errors) in enumerate(zip(verdict.names, verdict.by_lead, strict=True)):
+    for index, (name, errors) in enumerate(zip(verdict.names, by_lead, strict=True)):
         axes.plot(leads, errors, label=name, lw=1 if index else 2.5, **drawing.line_style(index))
-    if np.nanmax(verdict.by_lead) > _WIDE_RANGE * np.nanmin(verdict.by_lead):
+    if np.nanmax(by_lead) > _WIDE_RANGE * np.nanmin(by_lead):
         drawing.logarithmic(axes, "y")
-    axes.set(xlabel="steps ahead", ylabel="root mean square error, s.d.")
-    figure.legend(loc="outside lower center", ncols=3)
-    caption = "Error against lead time on the held-out rows. Longer leads have fewer forecasts."
-    return picture(figure, "held-out-errors", caption)
+    unit = f" in {drawing.short(verdict.channels[0], 20)}" if is_one else ", s.d."
+    axes.set_xlabel(f"{drawing.short(manifest.time_unit)} ahead")
+    axes.set_ylabel(f"root mean square error{unit}")
+    drawing.legend(figure, *axes.get_legend_handles_labels())
+    return Picture(
+        "held-out-errors",
+        "The error of this model and of each simple forecast, against how far ahead they forecast.",
+        "Error against lead time on the held-out rows. Longer leads have fewer forecasts.",
+        figure,
+    )
 
 
-def trials_picture(store: Store, rows: list[Row]) -> Picture | None:
-    """Draw each trial's error at its best β."""
+def trial_pictures(store: Store, rows: list[Row]) -> Iterator[Picture]:
+    """Draw each trial's error at its best β, if any has one."""
     whole = store.config.ensemble.members * store.config.ensemble.forecasts
     scored = [row for row in rows if row["error"] is not None and row["trial"] is not None]
     scored.sort(key=lambda row: (row["forecasts"], -row["error"]))
     if not (trials := list({(row["family"], row["trial"]): row for row in scored}.values())):
-        return None
+        return
     figure, ((axes,),) = canvas(1, 1, 3.8)
     groups = {"the latest training set only": [row for row in trials if row["forecasts"] < whole]}
     for family in store.config.family:
@@ -83,8 +114,10 @@ def trials_picture(store: Store, rows: list[Row]) -> Picture | None:
         axes.axhline(min(simple), color="black", lw=1, ls=":", label="the best simple forecast")
     drawing.logarithmic(axes, "y")
     axes.set(xlabel="trial", ylabel="validation error, s.d.")
-    figure.legend(loc="outside lower center", ncols=4)
-    caption = (
-        "Each trial at its best β, by the geometric mean of its forecasts' mean absolute errors."
+    drawing.legend(figure, *axes.get_legend_handles_labels())
+    yield Picture(
+        "trials",
+        "The error in validation of each trial, in the order of the search and coloured by family.",
+        "Each trial at its best β, by the geometric mean of its forecasts' mean absolute errors.",
+        figure,
     )
-    return picture(figure, "trials", caption)

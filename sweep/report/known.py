@@ -1,8 +1,23 @@
-"""What a report says of what the models knew besides the data."""
+"""The lines that head a report: what was run, and what the models knew besides the data."""
 
 from sweep.config.physics import KIND
 from sweep.config.schema import Config
 from sweep.config.systems import FilesSection
+from sweep.display.text import counted
+from sweep.experiment.durations import duration
+from sweep.objectives.ranks import Row
+from sweep.results.folder import Store
+
+
+def status_sentences(store: Store, rows: list[Row]) -> str:
+    manifest = store.manifest
+    ensemble = store.config.ensemble
+    return (
+        f"{manifest.status.capitalize()}, after {duration(manifest.effort.wall_seconds)}. "
+        f"Strategy: {store.config.search.strategy}, with {counted(len(rows), 'point')}. "
+        f"A point is scored on {counted(ensemble.reservoirs, 'reservoir')} and "
+        f"{counted(ensemble.training_sets, 'training set')}."
+    )
 
 
 def known_sentences(config: Config) -> str:

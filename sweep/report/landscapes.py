@@ -9,9 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from sweep.config.parameters import PARAMETERS
+from sweep.display import drawing
+from sweep.display.drawing import BLUE, GREY, MAP_BLACK, MAP_WHITE, STAR, Picture, canvas
+from sweep.display.text import escaped
 from sweep.files.names import slug
 from sweep.objectives.ranks import Row
-from sweep.report.drawing import BLUE, GREY, STAR, Picture, Scale, canvas, picture, title
+from sweep.report.scales import Scale
 from sweep.results.summary import is_capped
 
 _PARTIAL_CELL = 0.58  # of a whole cell's width
@@ -21,8 +24,8 @@ _SURVEY = "survey_stable_fraction"
 _MEASURED: dict[str, Any] = {
     "marker": "o",
     "ms": 3,
-    "mfc": "white",
-    "mec": "black",
+    "mfc": MAP_WHITE,
+    "mec": MAP_BLACK,
     "mew": 0.6,
     "ls": "",
 }
@@ -51,7 +54,10 @@ def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
     """Draw a map for two swept parameters, or else a line through the leader along each."""
     if not (swept := scales(rows)):
         return None
-    measures = {"stable_fraction": "stable fraction", "valid_time": f"median valid time, {unit}"}
+    measures = {
+        "stable_fraction": "stable fraction",
+        "valid_time": f"median valid time, {drawing.short(unit)}",
+    }
     if len(swept) == 2:
         figure = _map(rows, leader, swept, measures)
         caption = "A cell is a point. A blank one has no estimate."
@@ -67,8 +73,16 @@ def landscape(rows: list[Row], leader: Row, unit: str) -> Picture | None:
             caption += " The shaded curve is the survey's estimate."
         if len(swept) > 1:
             caption += " The other parameters are held at the starred point's."
-    title(figure, f"{leader['family']}: {leader['label']}")
-    return picture(figure, f"grid-{slug(leader['family'])}", caption)
+    drawing.title(figure, point_name(leader))
+    description = (
+        f"The stable fraction and the valid time of the family {escaped(leader['family'])}, "
+        f"against {' and '.join(scale.key for scale in swept)}. A star marks {leader['label']}."
+    )
+    return Picture(f"grid-{slug(leader['family'])}", description, caption, figure)
+
+
+def point_name(row: Row) -> str:
+    return f"{escaped(row['family'])}: {row['label']}"
 
 
 def legend(figure: Figure, rows: list[Row], leader: Row, partial: dict[str, Any]) -> None:
@@ -82,7 +96,7 @@ def legend(figure: Figure, rows: list[Row], leader: Row, partial: dict[str, Any]
         handles.append(Line2D([], [], label="an unstable run seen; fraction unknown", **FAILED))
     if any(map(is_capped, rows)):
         handles.append(Line2D([], [], label="≥: capped by forecast_steps", **CAPPED))
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    drawing.legend(figure, handles, [str(handle.get_label()) for handle in handles])
 
 
 def _map(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, str]) -> Figure:
@@ -111,7 +125,7 @@ def _map(rows: list[Row], leader: Row, swept: list[Scale], measures: dict[str, s
         axes.plot(*np.reshape([cell(row) for row in rows if marked(row)], (-1, 2)).T, **style)
         if is_filled and not is_surveyed:
             outlines = [cell(row) + _CORNERS for row in known if row["complete"]]
-            axes.add_collection(PolyCollection(outlines, fc="none", ec="black", lw=0.8, zorder=3))
+            axes.add_collection(PolyCollection(outlines, fc="none", ec=MAP_BLACK, lw=0.8, zorder=3))
         axes.plot(*cell(leader), **STAR)
         for scale, axis, rule in zip(
             swept, (axes.xaxis, axes.yaxis), (axes.axvline, axes.axhline), strict=True

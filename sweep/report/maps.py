@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from sweep.automatic.verdict import FieldMaps
-from sweep.report import drawing
-from sweep.report.drawing import Picture, canvas, picture
+from sweep.display import drawing
+from sweep.display.drawing import NO_VALUE, Picture, canvas
 
 _WIDE = 3  # a field that has so many times more columns than rows gets the page's width for a map
-_NO_VALUE = "#b0b0b0"
 
 
 def map_pictures(maps: FieldMaps) -> list[Picture]:
@@ -21,11 +20,12 @@ def _map_picture(maps: FieldMaps, variable: int) -> Picture:
     forecast = maps.forecast[:, variable]
     errors = forecast - truth
     count, height, width = truth.shape
-    if width > _WIDE * height:
-        figure, grid = canvas(3, count, 5.5, sharex=True, sharey=True)
-    else:
-        figure, grid = canvas(count, 3, 0.9 + 2.5 * count, sharex=True, sharey=True)
-        grid = grid.T
+    is_wide = width > _WIDE * height
+    rows, columns, inches = (3, count, 5.5) if is_wide else (count, 3, 0.9 + 2.5 * count)
+    figure, grid = canvas(rows, columns, inches, by_column=not is_wide, sharex=True, sharey=True)
+    y_name, x_name = (drawing.short(name, 20) for name in maps.axes)
+    drawing.label_panels(grid, x_name, [y_name] * len(grid))
+    grid = grid if is_wide else grid.T
     values = {"vmin": np.nanmin(truth), "vmax": np.nanmax(truth)}
     largest = np.nanquantile(np.abs(errors), 0.995) or 1.0
     styles: tuple[dict[str, Any], ...] = (
@@ -39,19 +39,19 @@ def _map_picture(maps: FieldMaps, variable: int) -> Picture:
         names, (truth, forecast, errors), styles, grid, strict=True
     ):
         for lead, field, axes in zip(maps.leads, fields, line, strict=True):
-            axes.set_facecolor(_NO_VALUE)
-            mesh = axes.pcolormesh(maps.x, maps.y, field, shading="nearest", **style)
+            axes.set_facecolor(NO_VALUE)
+            mesh = axes.pcolormesh(
+                maps.x, maps.y, field, shading="nearest", rasterized=True, **style
+            )
             axes.set_title(f"{name}, {lead} step{'s' * int(lead > 1)} ahead")
         meshes.append(mesh)
-    location = "right" if width > _WIDE * height else "bottom"
-    figure.colorbar(meshes[0], ax=grid[:2], location=location, aspect=40)
-    figure.colorbar(meshes[2], ax=grid[2], location=location, aspect=20)
-    y_name, x_name = (drawing.short(str(name), 20) for name in maps.axes)
-    for axes in figure.axes[: grid.size]:
-        axes.set(xlabel=x_name, ylabel=y_name)
-        axes.label_outer()
+    location = "right" if is_wide else "bottom"
+    drawing.colour_bar(figure, meshes[0], grid[:2], location=location, aspect=40)
+    drawing.colour_bar(figure, meshes[2], grid[2], location=location, aspect=20)
     which = f" of variable {variable}" * (maps.truth.shape[1] > 1)
-    caption = (
-        f"The first held-out forecast{which}, in the data's units. Grey sites never have a value."
+    return Picture(
+        f"held-out-maps-{variable}" if variable else "held-out-maps",
+        f"Maps of the truth{which}, its forecast and their difference, at the first and last step.",
+        f"The first held-out forecast{which}, in the data's units. Grey sites never have a value.",
+        figure,
     )
-    return picture(figure, f"held-out-maps-{variable}" if variable else "held-out-maps", caption)

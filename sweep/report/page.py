@@ -1,8 +1,8 @@
-"""Write `report.html`, and the same figures as files in `figures/`."""
+"""Write `report.html`, with its figures as files in `figures/` and its tables in `tables/`."""
 
-import base64
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 
@@ -10,27 +10,49 @@ import jinja2
 import matplotlib
 import tomli_w
 
+from sweep.display import html
+from sweep.display.drawing import NARROW, WIDE, Picture
+from sweep.display.formats import as_csv
+from sweep.display.latex import as_latex
+from sweep.display.pictures import saved, with_dark_mode
+from sweep.display.tables import Table
+from sweep.display.text import as_plain
 from sweep.errors import InputError
-from sweep.experiment.durations import duration
 from sweep.files.writing import check_writable, replacing
 from sweep.models.examination import analyze_here
 from sweep.objectives.ranks import Row
-from sweep.report import predictions
-from sweep.report.checks import all_tables
-from sweep.report.drawing import STYLE, Picture
-from sweep.report.known import known_sentences
+from sweep.report.glossary import terms_in
+from sweep.report.known import known_sentences, status_sentences
+from sweep.report.outline import outline
 from sweep.report.presentations import presentation_of
-from sweep.results.analyses import TRUTH, Truth, stored_analyses
+from sweep.report.sections import Drawing, pictures_of
 from sweep.results.folder import Store
 from sweep.results.selection import leaders
 from sweep.results.summary import is_current, read_summary, write_summary
 
+FIGURES = "figures"
+TABLES = "tables"
+_SUFFIXES = {FIGURES: ("png", "pdf", "svg"), TABLES: ("csv", "tex")}
+
 logger = logging.getLogger("sweep")
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A paragraph, a table or a figure, as the page's template takes it."""
+
+    kind: str
+    html: str  # the paragraph, the table or the caption
+    name: str = ""
+    files: dict[str, bytes] = field(default_factory=dict)  # by suffix
+    description: str = ""
+    pictures: tuple[bytes, ...] = ()  # as SVG, for a wide screen and for a narrow one
 
 
 def check_report_is_writable(folder: Path) -> None:
     check_writable(folder / "report.html")
-    check_writable(folder / "figures" / "any.png")
+    for place in _SUFFIXES:
+        check_writable(folder / place / "any")
 
 
 def refresh_report(store: Store, points: Sequence[str]) -> Path:
@@ -44,6 +66,7 @@ def refresh_report(store: Store, points: Sequence[str]) -> Path:
     check_report_is_writable(store.folder)
     try:
         analyze_here(store, [row["point"] for row in leaders(store, read_summary(store))], points)
+        presentation_of(store).complete(store)
     except InputError as error:
         if points:
             raise
@@ -61,54 +84,75 @@ def write_report(
     check: Callable[[], None] = lambda: None,
     into: Path | None = None,
 ) -> Path:
-    """Write the report and its figures to the run folder, or to `into` if that is given.
+    """Write the report and its files to the run folder, or to `into` if that is given.
 
     `check` is called between figures, and may raise.
     """
     into = into or store.folder
-    sections: dict[str, list[Picture]] = {}
-    with matplotlib.rc_context(STYLE):
-        for heading, drawn in _pictures(store, rows):
-            check()
-            if drawn is not None:
-                sections.setdefault(heading, []).append(drawn)
-    folder = into / "figures"
-    pictures = [picture for section in sections.values() for picture in section]
-    wanted = {folder / f"{picture.name}.png": picture.png for picture in pictures}
-    for path in set(folder.glob("*.png")) - wanted.keys():
-        path.unlink()
-    for path, png in wanted.items():
-        with replacing(path) as file:
-            file.write(png)
+    blocks: dict[str, list[_Block]] = {}
+    for heading, parts in outline(store, rows):
+        for part in parts:
+            found = _figures(part, check) if callable(part) else [_passage(part)]
+            blocks[heading] = blocks.get(heading, []) + found
+    blocks = {heading: own for heading, own in blocks.items() if own}
+    every = [block for own in blocks.values() for block in own]
+    _write_files(into / FIGURES, [block for block in every if block.kind == "figure"])
+    _write_files(into / TABLES, [block for block in every if block.kind == "table"])
+    opening = " ".join([status_sentences(store, rows), known_sentences(store.config)]).rstrip()
+    words = [opening, *(block.html for block in every)]
     template = files("sweep.report").joinpath("page.html").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
         store=store,
-        points=len(rows),
-        took=duration(store.manifest.effort.wall_seconds),
-        known=known_sentences(store.config),
-        tables=all_tables(store, rows),
-        sections=sections,
+        opening=opening,
+        sections=blocks,
+        terms=terms_in(" ".join(words)),
         config=tomli_w.dumps(store.config.as_table()),
-        base64=lambda content: base64.b64encode(content).decode(),
+        table_styles=html.table_styles(),
+        address=html.data_address,
     )
     with replacing(into / "report.html") as file:
         file.write(page.encode())
     return into / "report.html"
 
 
-def _pictures(store: Store, rows: list[Row]) -> Iterator[tuple[str, Picture | None]]:
-    yield from presentation_of(store).pictures(store, rows)
-    leading = leaders(store, rows)
-    analyses = stored_analyses(store.folder)
-    examined = []
-    for row in rows:
-        analysis = analyses.get(row["point"])
-        if analysis and (row in leading or analysis.requested):
-            name = row["family"] if row in leading else f"{row['family']} {row['point']}"
-            examined.append(predictions.Examined(name, row, analysis))
-    yield "Stability", predictions.error_histogram(store, leading)
-    yield "Stability", predictions.error_in_time(store, examined)
-    if truth := Truth.load(store.folder, TRUTH):
-        yield "Climate", predictions.climate(store, truth, examined)
-    for point in examined:
-        yield "Forecasts", predictions.forecast(store, point)
+def _passage(passage: str | Table) -> _Block:
+    if not isinstance(passage, Table):
+        return _Block("paragraph", html.inline(passage))
+    texts = {"csv": as_csv(passage), "tex": as_latex(passage)}
+    contents = {suffix: f"{text}\n".encode() for suffix, text in texts.items()}
+    return _Block("table", html.as_html(passage), passage.name, contents)
+
+
+def _figures(drawing: Drawing, check: Callable[[], None]) -> list[_Block]:
+    """Draw each picture twice, since a wide one would be too small to read on a telephone."""
+
+    def files_of(picture: Picture, suffixes: Sequence[str]) -> dict[str, bytes]:
+        check()
+        return {suffix: saved(picture.figure, suffix) for suffix in suffixes}
+
+    with matplotlib.rc_context(NARROW):
+        narrow = {one.name: files_of(one, ["svg"])["svg"] for one in pictures_of(drawing)}
+    blocks = []
+    with matplotlib.rc_context(WIDE):
+        for one in pictures_of(drawing):
+            contents = files_of(one, _SUFFIXES[FIGURES])
+            shown = with_dark_mode(contents["svg"]), with_dark_mode(narrow[one.name])
+            caption = html.inline(one.caption)
+            description = as_plain(one.description)
+            blocks.append(_Block("figure", caption, one.name, contents, description, shown))
+    return blocks
+
+
+def _write_files(folder: Path, blocks: list[_Block]) -> None:
+    """Write the blocks' files, and remove those of the same kinds that an earlier report left."""
+    wanted = {
+        folder / f"{block.name}.{suffix}": content
+        for block in blocks
+        for suffix, content in block.files.items()
+    }
+    for suffix in _SUFFIXES[folder.name]:
+        for path in set(folder.glob(f"*.{suffix}")) - wanted.keys():
+            path.unlink()
+    for path, content in wanted.items():
+        with replacing(path) as file:
+            file.write(content)

@@ -6,14 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from core.arrays import Floats
 from core.scoring import spectra
+from sweep.display import drawing
+from sweep.display.drawing import BLUE, GREY, MAP_BLACK, VERMILION, Picture, canvas
+from sweep.display.text import escaped, number
 from sweep.experiment.work import CLIMATE
 from sweep.files.names import slug
 from sweep.objectives.ranks import Row
-from sweep.report import drawing
-from sweep.report.drawing import BLUE, GREY, VERMILION, Picture, canvas, picture
+from sweep.report.landscapes import point_name
 from sweep.results.analyses import Analysis, Truth
 from sweep.results.folder import Store
+from sweep.results.summary import is_capped
 
 _MOST_LINES = 4  # channels; more are drawn as a field
 _LARGEST_ERROR = 1e4  # on an axis; a run beyond it has blown up
@@ -28,35 +32,62 @@ class Examined(NamedTuple):
 def forecast(store: Store, examined: Examined) -> Picture:
     name, row, analysis = examined
     step = store.manifest.time_per_step
-    times = analysis.steps * step
-    truth = analysis.truth
-    limit = float(np.nanmax(np.abs(truth))) or 1.0
-    # An overflow is drawn at the end of the scale.
-    predicted = np.nan_to_num(np.clip(analysis.prediction, -3 * limit, 3 * limit), nan=3 * limit)
-    if len(analysis.channels) <= _MOST_LINES:
-        figure, grid = canvas(truth.shape[1], 1, 1.6 + 1.2 * truth.shape[1], sharex=True)
-        for index, axes in enumerate(grid[:, 0]):
-            axes.plot(times, truth[:, index], color="black", lw=1, label="truth")
-            axes.plot(times, predicted[:, index], color=BLUE, lw=1, ls="--", label="prediction")
-            axes.set(ylim=(-1.3 * limit, 1.3 * limit), ylabel=f"channel {index}, s.d.")
-    else:
-        figure, grid = canvas(3, 1, 4.8, sharex=True)
-        fields = {"truth": truth, "prediction": predicted, "error": predicted - truth}
-        for axes, (label, field) in zip(grid[:, 0], fields.items(), strict=True):
-            mesh = axes.pcolormesh(
-                times, analysis.channels, field.T, cmap="RdBu_r", vmin=-limit, vmax=limit
-            )
-            axes.set_ylabel(f"{label}\nchannel")
-        figure.colorbar(mesh, ax=grid, label="standard deviations", extend="both")
+    unit = store.manifest.time_unit
+    draw = _lines if len(analysis.channels) <= _MOST_LINES else _field
+    figure, panels = draw(analysis, analysis.steps * step)
     valid = analysis.valid_steps * step
     bound = "≥ " * (analysis.valid_steps == store.config.ensemble.forecast_steps)
-    for axes in grid[:, 0]:
-        axes.axvline(valid, color="black", lw=1.4, ls=":", label=f"valid time, {bound}{valid:.3g}")
-    axes.set_xlabel(f"time, {store.manifest.time_unit}")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    drawing.title(figure, f"{row['family']}: {row['label']}")
-    caption = f"A forecast near the median valid time: {analysis.example}."
-    return picture(figure, f"forecast-{slug(name)}", caption)
+    style = {"color": "black" if draw is _lines else MAP_BLACK, "lw": 1.4, "ls": ":"}
+    for axes in panels:
+        axes.axvline(valid, label=f"valid time, {bound}{number(valid)}", **style)
+    axes.set_xlabel(f"time, {drawing.short(unit)}")
+    drawing.legend(figure, *axes.get_legend_handles_labels())
+    drawing.title(figure, point_name(row))
+    caption = (
+        f"This forecast is valid for {bound}{number(valid)} {escaped(unit)}, and the point's "
+        f"median is {'≥ ' * is_capped(row)}{number(row['valid_time'])}. "
+        f"It is from {analysis.example}."
+    )
+    description = f"One forecast of {point_name(row)} beside the truth, with its valid time marked."
+    return Picture(f"forecast-{slug(name)}", description, caption, figure)
+
+
+def _drawable(analysis: Analysis) -> tuple[Floats, float]:
+    """Give the prediction with any overflow at the end of the scale, and the truth's reach."""
+    limit = float(np.nanmax(np.abs(analysis.truth))) or 1.0
+    clipped = np.clip(analysis.prediction, -3 * limit, 3 * limit)
+    return np.nan_to_num(clipped, nan=3 * limit), limit
+
+
+def _lines(analysis: Analysis, times: Floats) -> tuple[Figure, Any]:
+    """Draw each channel in its own units, or in standard deviations if those were not stored."""
+    predicted, _ = _drawable(analysis)
+    count = len(analysis.channels)
+    names = [drawing.short(name, 20) for name in analysis.names]
+    means, scales = analysis.units if names else (np.zeros(count), np.ones(count))
+    figure, grid = canvas(count, 1, 1.6 + 1.2 * count, sharex=True)
+    for index, (axes, mean, scale) in enumerate(zip(grid[:, 0], means, scales, strict=True)):
+        truth = mean + scale * analysis.truth[:, index].astype(float)
+        forecast = mean + scale * predicted[:, index].astype(float)
+        axes.plot(times, truth, color="black", lw=1, label="truth")
+        low, high = axes.get_ylim()
+        axes.plot(times, forecast, color=BLUE, lw=1, ls="--", label="prediction")
+        room = (high - low) / 2  # for a prediction that strays
+        axes.set_ylim(max(low - room, min(low, *forecast)), min(high + room, max(high, *forecast)))
+        axes.set_ylabel(names[index] if names else f"channel {index}, s.d.")
+    return figure, grid[:, 0]
+
+
+def _field(analysis: Analysis, times: Floats) -> tuple[Figure, Any]:
+    predicted, limit = _drawable(analysis)
+    figure, grid = canvas(3, 1, 4.8, sharex=True)
+    fields = {"truth": analysis.truth, "prediction": predicted, "error": predicted - analysis.truth}
+    style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
+    for axes, (label, field) in zip(grid[:, 0], fields.items(), strict=True):
+        mesh = axes.pcolormesh(times, analysis.channels, field.T, **style)
+        axes.set_ylabel(f"{label}\nchannel")
+    drawing.colour_bar(figure, mesh, grid, label="standard deviations", extend="both")
+    return figure, grid[:, 0]
 
 
 def error_histogram(store: Store, rows: list[Row]) -> Picture | None:
@@ -83,7 +114,8 @@ def error_histogram(store: Store, rows: list[Row]) -> Picture | None:
         "Every climate run of each winner. Those right of the dashed threshold are unstable, "
         "and the last bar holds all that blew up."
     )
-    return picture(figure, "map-error-histogram", caption)
+    description = "A histogram for each family of the mean map errors of its winner's long runs."
+    return Picture("map-error-histogram", description, caption, figure)
 
 
 def error_in_time(store: Store, points: list[Examined]) -> Picture | None:
@@ -107,10 +139,12 @@ def error_in_time(store: Store, points: list[Examined]) -> Picture | None:
         axes.axhline(1, color="black", ls="--", lw=1)
         axes.set(title=heading, xlabel=f"time, {store.manifest.time_unit}")
     drawing.logarithmic(panels[0], "y")
-    panels[0].set(ylabel="map error", ylim=(least / 2, _LARGEST_ERROR))
-    _legend(figure, panels[1].lines[:-1], [point.name for point in points])
+    panels[0].set_ylim(least / 2, _LARGEST_ERROR)
+    drawing.label_panels(panels[None], None, ["map error"])
+    drawing.legend(figure, panels[1].lines[:-1], [drawing.short(one.name, 30) for one in points])
     caption = "The example forecasts, run on. The dashed line is the threshold for a run's mean."
-    return picture(figure, "map-error-in-time", caption)
+    description = "The map error against time, along one long run of each winner."
+    return Picture("map-error-in-time", description, caption, figure)
 
 
 def climate(store: Store, truth: Truth, points: list[Examined]) -> Picture | None:
@@ -129,7 +163,7 @@ def climate(store: Store, truth: Truth, points: list[Examined]) -> Picture | Non
         if analysis.runs:
             power.plot(frequencies, analysis.spectrum[1:] * step, lw=1, **drawing.line_style(index))
             density.plot(centres, analysis.shares / width, lw=1, **drawing.line_style(index))
-            names.append(name)
+            names.append(drawing.short(name, 30))
     top = float(truth.spectrum[1:].max()) or 1.0
     last = np.flatnonzero(np.maximum(truth.spectrum[1:], 1e-300) >= 1e-9 * top).max(initial=0)
     drawing.logarithmic(power, "y")
@@ -137,14 +171,10 @@ def climate(store: Store, truth: Truth, points: list[Examined]) -> Picture | Non
     power.set(xlabel=f"frequency, 1 / {store.manifest.time_unit}", ylabel="power density")
     filled = centres[pooled > 0]
     density.set(xlim=(filled[0] - 0.5, filled[-1] + 0.5), xlabel="value, s.d.", ylabel="density")
-    _legend(figure, power.lines, names)
+    drawing.legend(figure, list(power.lines), names)
     caption = (
         f"Welch spectra with a window of {truth.window} steps, and the distribution of values, "
         "averaged over channels and stable runs. A point without a stable run is left out."
     )
-    return picture(figure, "climate", caption)
-
-
-def _legend(figure: Figure, lines: Any, names: list[str]) -> None:
-    labels = [f" {drawing.short(name, 30)}" for name in names]  # Matplotlib hides `_name`
-    figure.legend(list(lines), labels, loc="outside lower center", ncols=min(len(names), 5))
+    description = "The power spectrum and the distribution of each winner, beside the true ones."
+    return Picture("climate", description, caption, figure)

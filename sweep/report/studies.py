@@ -9,11 +9,14 @@ import numpy as np
 import optuna
 from matplotlib.figure import Figure
 
+from sweep.display import drawing
+from sweep.display.drawing import BLUE, GREY, STAR, Picture, canvas
+from sweep.display.text import escaped
 from sweep.files.names import slug
 from sweep.objectives.ranks import Row, places_of, rank
 from sweep.objectives.valid_time import ValidTime
-from sweep.report.drawing import BLUE, GREY, STAR, Picture, Scale, canvas, picture, title
-from sweep.report.landscapes import CAPPED, FAILED, has_failed, legend, scales
+from sweep.report.landscapes import CAPPED, FAILED, has_failed, legend, point_name, scales
+from sweep.report.scales import Scale
 from sweep.results.summary import is_capped
 
 _FEWEST_TRIALS = 5  # from which to judge importance
@@ -27,7 +30,8 @@ def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]
     trials.sort(key=lambda row: row["trial"])
     swept = scales(trials)
     name = slug(leader["family"])
-    measure = f"median valid time,\n{unit}"
+    measure = f"median valid time,\n{drawing.short(unit)}"
+    subject = f"The valid time of each trial of the family {escaped(leader['family'])}"
 
     figure, ((history, bars),) = canvas(1, 2, 3.6, width_ratios=(2, 1))
     dots = _scatter(history, trials, leader, [row["trial"] for row in trials])
@@ -49,6 +53,7 @@ def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]
         trials,
         leader,
         f"study-{name}",
+        f"{subject}, in the order of the search, beside the importance of each parameter.",
         "The line follows the best trial so far. Importance is by PED-ANOVA, of the trials' "
         "order: by their forecasts, with those seen less stable than the starred one last. "
         "A point that was proposed again is drawn once.",
@@ -63,22 +68,24 @@ def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]
             scale.label(axes)
         for axes in grid.flat[len(swept) :]:
             axes.set_axis_off()
-        for axes in grid[:, 0]:
-            axes.set_ylabel(measure)
-        figure.colorbar(dots, ax=grid, label="stable fraction")
+        drawing.label_panels(grid, None, [measure] * lines)
+        drawing.colour_bar(figure, dots, grid, label="stable fraction")
         yield _finish(
             figure,
             trials,
             leader,
             f"trials-{name}",
+            f"{subject}, against {', '.join(scale.key for scale in swept)}.",
             "Every trial, by each parameter. A partial one has no stable fraction.",
         )
 
 
-def _finish(figure: Figure, trials: list[Row], leader: Row, name: str, caption: str) -> Picture:
+def _finish(
+    figure: Figure, trials: list[Row], leader: Row, name: str, description: str, caption: str
+) -> Picture:
     legend(figure, trials, leader, _PARTIAL)
-    title(figure, f"{leader['family']}: {leader['label']}")
-    return picture(figure, name, caption)
+    drawing.title(figure, point_name(leader))
+    return Picture(name, description, caption, figure)
 
 
 def _scatter(axes: Any, trials: list[Row], leader: Row, places: list[float]) -> Any:

@@ -1,6 +1,6 @@
 """What an analysis leaves in the run folder: `analysis/truth.npz` and `analysis/<point>.npz`."""
 
-from dataclasses import MISSING, Field, dataclass, fields
+from dataclasses import MISSING, Field, dataclass, field, fields
 from pathlib import Path
 from typing import Self
 
@@ -82,10 +82,18 @@ class Analysis(Record):
     truth: Floats  # (T, C)
     prediction: Floats  # (T, C)
     map_error: Floats  # a value a step, as the forecast runs on; empty without a known map
+    # Those channels' names, and their means and scales as (2, C). An earlier version stored none.
+    names: np.ndarray = field(default_factory=lambda: np.empty(0, str))
+    units: Floats = field(default_factory=lambda: np.empty((2, 0)))
+
+    @property
+    def has_exponents(self) -> bool:
+        """A run that was stable can overflow when it is made again, with other rounding."""
+        return bool(self.exponents.size and np.isfinite(self.exponents).all())
 
 
-def _has_default(field: Field) -> bool:
-    return field.default is not MISSING or field.default_factory is not MISSING
+def _has_default(declared: Field) -> bool:
+    return declared.default is not MISSING or declared.default_factory is not MISSING
 
 
 def stored_analyses(folder: Path) -> dict[str, Analysis]:

@@ -135,6 +135,15 @@ def read(source: Path | IO[bytes], physics: PhysicsSupplier = lambda: None) -> S
         raise InputError(f"{name} is not a usable model: {error}") from None
 
 
+def read_settings(path: Path) -> dict[str, Any]:
+    """Read only how a model was made, which needs no physics. It is empty if that is unknown."""
+    try:
+        with np.load(path) as arrays:
+            return dict(json.loads(str(arrays["settings"])))
+    except Exception:  # damage surfaces from zipfile and NumPy under a dozen types
+        return {}
+
+
 def _from_arrays(arrays: Named, supplier: PhysicsSupplier) -> StoredModel:
     forcing = TrainedForcing.from_arrays(arrays)
     physics = TrainedPhysics.from_arrays(arrays, supplier)

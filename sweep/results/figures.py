@@ -1,4 +1,4 @@
-"""Work out a point's counts, medians and intervals, and whether it is tied with a winner."""
+"""Work out a point's counts, medians and intervals, and how it compares with another point."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -13,6 +13,30 @@ from sweep.experiment.seeds import Role, stream
 from sweep.experiment.work import CLIMATE, FORECASTS
 from sweep.objectives.ranks import Row, skill
 from sweep.objectives.registry import objective_of
+
+
+class Difference(NamedTuple):
+    """The mean of paired differences, and the ends of its 95% interval if there is one."""
+
+    mean: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+    @property
+    def is_surely_positive(self) -> bool:
+        return self.low is not None and self.low > 0
+
+    @property
+    def is_surely_negative(self) -> bool:
+        return self.high is not None and self.high < 0
+
+
+class Lead(NamedTuple):
+    """How far one point is ahead of another, on the runs that both have made."""
+
+    valid_time: Difference = Difference()
+    stable_fraction: Difference = Difference()
+    log_error: Difference = Difference()  # the logarithm of the other's error over its own
 
 
 class Figures:
@@ -96,6 +120,31 @@ class Figures:
         if any(interval and interval[1] < 0 for interval in found):
             return False
         return True if scores.complete and all(found) else None
+
+    def lead(self, scores: PointScores, other: PointScores, *, fair: bool) -> Lead:
+        """Compare two points run by run. Stability counts only if their members are `fair`."""
+        both = scores.done & other.done
+        forecast, climate = both
+
+        def difference(stage: int, values: Floats) -> Difference:
+            if not values.size:
+                return Difference()
+            draws = self._draws[stage].of(both[stage])
+            # Equal differences show no spread, and an interval of no width would be too sure.
+            ends = statistics.mean_interval(values, draws) if values.any() else None
+            if stage == CLIMATE and (values == 1).all():
+                ends = statistics.fraction_interval(values > 0, draws)
+            return Difference(float(values.mean()), *(ends or ()))
+
+        steps = scores.valid_steps[forecast] - other.valid_steps[forecast]
+        found = Lead(difference(FORECASTS, steps * float(self._unit)))
+        if fair:
+            outcomes = scores.stable[climate].astype(float) - other.stable[climate]
+            found = found._replace(stable_fraction=difference(CLIMATE, outcomes))
+        if scores.error[forecast].all() and other.error[forecast].all():
+            ratios = np.log(other.error[forecast] / scores.error[forecast], dtype=float)
+            found = found._replace(log_error=difference(FORECASTS, ratios))
+        return found
 
 
 class Batch(NamedTuple):

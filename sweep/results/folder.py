@@ -224,7 +224,7 @@ def write_store(
 
 
 def _refuse_mixing(folder: Path, stored: Manifest, wanted: Manifest) -> None:
-    changes = differences(stored.identity, wanted.identity)
+    changes = differences(stored.identity, wanted.identity).values()
     if changes:
         raise InputError(
             f"{folder} holds results of another ensemble or system: {'; '.join(changes)}. "

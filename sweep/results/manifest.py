@@ -63,14 +63,14 @@ def identity(config: Config, fingerprint: str) -> dict[str, Any]:
     return {key: value for key, value in found.items() if (key, value) not in _IMPLIED.items()}
 
 
-def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
-    """List what differs between two identities. A key that one lacks counts as unset."""
+def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, str]:
+    """Say by key what differs between two identities. A key that one lacks counts as unset."""
     stored, wanted = _IMPLIED | stored, _IMPLIED | wanted
-    return [
-        f"{key} was {stored.get(key)!r} and is now {wanted.get(key)!r}"
+    return {
+        key: f"{key} was {stored.get(key)!r} and is now {wanted.get(key)!r}"
         for key in stored | wanted
         if stored.get(key) != wanted.get(key)
-    ]
+    }
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -45,7 +45,7 @@ _METRICS = [
 METRICS = tuple(name for name, _ in _METRICS)
 
 # Raised whenever a figure is corrected or added, so that stored summaries are worked out again.
-_EDITION = {b"sweep.figures": b"2"}
+_EDITION = {b"sweep.figures": b"3"}
 _LEAST_BATCH = 20  # points, for a worker
 _MOST_BATCH = 500
 

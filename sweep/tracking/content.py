@@ -1,25 +1,29 @@
 """Describe what each MLflow run should hold."""
 
 import math
+import re
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from sweep.config.parameters import BETAS, PARAMETERS
+from sweep.display.formats import written
+from sweep.display.tables import Passage
+from sweep.display.text import escaped
+from sweep.experiment.points import label
 from sweep.files.names import slug
 from sweep.objectives.ranks import Row
-from sweep.report.checks import checks_table
-from sweep.report.formats import as_markdown
-from sweep.report.page import write_report
+from sweep.report.outline import outline
+from sweep.report.page import FIGURES, TABLES, write_report
 from sweep.report.presentations import presentation_of
+from sweep.report.sections import passages_of
 from sweep.results.folder import Store, model_path
-from sweep.results.selection import leaders
+from sweep.results.standings import contenders_of, standing_of
 from sweep.results.summary import ESTIMATES, METRICS, is_current, write_summary
+from sweep.tracking.view import RANK
 
 STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
-MODEL = "model"  # the artifact that holds a winner's pyfunc model
 
-_LONGEST_TAG = 8000
 _WINNER_METRICS = (
     *ESTIMATES,
     "capped_fraction",
@@ -29,6 +33,7 @@ _WINNER_METRICS = (
     "confirmed_valid_time",
     "confirmed_capped_fraction",
 )
+_FAMILY_FIGURES = "forecast", "grid", "study", "trials"  # how their names begin
 
 
 @dataclass
@@ -38,68 +43,111 @@ class Content:
     params: dict[str, str] = field(default_factory=dict)
     metrics: dict[str, float] = field(default_factory=dict)
     tags: dict[str, str] = field(default_factory=dict)
+    description: str = ""  # as Markdown
     files: dict[Path, str | None] = field(default_factory=dict)  # each with its artifact folder
-    scratch: tempfile.TemporaryDirectory[str] | None = None  # holds files for as long as this lives
+    model: Path | None = None
+    model_name: str = ""
+    model_metrics: list[str] = field(default_factory=list)  # those that the Models tab shows
 
 
-def parent_content(store: Store, rows: list[Row] | None) -> Content:
-    """Describe the whole sweep's run. Without `rows`, give only enough to open or close it."""
+def bare_content(store: Store) -> Content:
+    """Give only enough of the whole sweep's run to open or close it."""
     manifest = store.manifest
     config = store.config
     params = {key: str(value) for key, value in manifest.identity.items() if value}
-    content = Content(
+    tags = {"folder": str(store.folder.absolute()), "strategy": config.search.strategy}
+    return Content(
         name=config.name,
         status=STATUS[manifest.status],
         params=params | {"seed": str(config.seed)},
-        tags={"folder": str(store.folder.absolute()), "strategy": config.search.strategy},
+        tags=tags | {"time_unit": manifest.time_unit, "role": "sweep"},
     )
-    content.tags |= {"time_unit": manifest.time_unit, "role": "sweep"}
-    if rows is None:
+
+
+class Contents:
+    """The runs of one summary: the whole sweep's, and one for each point."""
+
+    def __init__(self, store: Store, rows: list[Row]) -> None:
+        self._store = store
+        self._rows = rows
+        ranked = standing_of(contenders_of(store, rows)).contenders
+        self._winners = {one.row["point"]: one for one in ranked if one.row["best"]}
+        self.winners = [one.row for one in self._winners.values()]  # the best first
+        self._views = store.folder if store.manifest.status == "finished" else None
+        if self._views and not is_current(store):  # corrected aside, as the folder may be read-only
+            self._scratch = tempfile.TemporaryDirectory()  # it lasts as long as this object
+            self._views = Path(self._scratch.name)
+            write_summary(store, rows, self._views)
+            write_report(store, rows, into=self._views)
+
+    def parent(self) -> Content:
+        store = self._store
+        content = bare_content(store)
+        content.metrics = {"progress": store.manifest.progress, RANK: 0}
+        for row in self.winners:
+            figures = _finite({key: row[key] for key in _WINNER_METRICS})
+            content.metrics |= {f"{slug(row['family'])}/{key}": v for key, v in figures.items()}
+        tracked = presentation_of(store).tracked(store)
+        content.metrics |= _finite(tracked.metrics)
+        content.description = _description(passages_of(outline(store, self._rows)))
+        if views := self._views:
+            paths = views / "report.html", store.folder / "config.toml", views / "summary.parquet"
+            content.files = {path: None for path in paths if path.exists()}
+            content.files |= dict.fromkeys(sorted(views.glob(f"{FIGURES}/*.png")), FIGURES)
+            content.files |= dict.fromkeys(sorted(views.glob(f"{TABLES}/[!.]*")), TABLES)
+            content.model = tracked.model
+            content.model_name = slug(store.config.name)
+            content.model_metrics = list(_finite(tracked.metrics))
         return content
-    content.metrics["progress"] = manifest.progress
-    winners = [row for row in leaders(store, rows) if row["best"]]
-    for row in winners:
-        figures = _finite({key: row[key] for key in _WINNER_METRICS})
-        content.metrics |= {f"{slug(row['family'])}/{key}": value for key, value in figures.items()}
-    presentation = presentation_of(store)
-    tracked = presentation.tracked(store)
-    content.metrics |= _finite(tracked.metrics)
-    tables = [*presentation.tables(store, rows), checks_table(store, rows)]
-    note = "\n\n".join(map(as_markdown, tables))
-    content.tags["mlflow.note.content"] = f"{note}\n"[:_LONGEST_TAG].rpartition("\n")[0]
-    if manifest.status == "finished":
-        views = store.folder
-        if not is_current(store):  # corrected aside, since the folder may be read-only
-            content.scratch = tempfile.TemporaryDirectory()
-            views = Path(content.scratch.name)
-            write_summary(store, rows, views)
-            write_report(store, rows, into=views)
-        paths = views / "report.html", store.folder / "config.toml", views / "summary.parquet"
-        content.files = {path: None for path in paths if path.exists()}
-        content.files |= dict.fromkeys(sorted(views.glob("figures/*.png")), "figures")
-        content.files |= dict.fromkeys(tracked.models, MODEL)
-    return content
+
+    def child(self, row: Row, parent: str) -> Content:
+        store = self._store
+        params = {key: str(row[key]) for key in ("family", *PARAMETERS)}
+        logarithms = {f"log10_{key}": round(math.log10(row[key]), 10) for key in BETAS if row[key]}
+        figures = {key: row[key] for key in METRICS if row[key] is not None}
+        tags = {key: str(row[key]).lower() for key in ("best", "complete")}
+        tags |= {"family": row["family"], "dropped": row["dropped"] or ""}
+        tags["role"] = "winner" if row["best"] else "point"
+        tags["tied"] = "" if row["tied"] is None else str(row["tied"]).lower()
+        tags["overflow"] = " ".join(key for key, value in figures.items() if math.isinf(value))
+        settled = row["complete"] or row["dropped"]
+        values = label(store.config, store.entries[row["point"]].point, swept_first=True)
+        content = Content(
+            name=f"{values} ({row['family']}{'' if row['complete'] else ', partial'})",
+            status="FINISHED" if settled else STATUS[store.manifest.status],
+            params=params | {key: str(value) for key, value in logarithms.items()},
+            metrics=_finite(figures) | logarithms,
+            tags=tags | {"time_unit": store.manifest.time_unit, "mlflow.parentRunId": parent},
+        )
+        if row["best"]:
+            self._add_what_a_winner_has(content, row)
+        return content
+
+    def _add_what_a_winner_has(self, content: Content, row: Row) -> None:
+        store = self._store
+        family = slug(row["family"])
+        content.metrics[RANK] = 1 + list(self._winners).index(row["point"])
+        units = (
+            f"The metrics of valid time are in {escaped(store.manifest.time_unit)}. `error` and "
+            "`distribution_distance` are in standard deviations, `spectrum_distance` is in dB, and "
+            "map errors are in usual steps of the system."
+        )
+        alone = standing_of([self._winners[row["point"]]])
+        content.description = _description([*presentation_of(store).ranking([alone]), units])
+        if views := self._views:
+            names = [*(f"{kind}-{family}" for kind in _FAMILY_FIGURES), "climate"]
+            paths = (views / FIGURES / f"{name}.png" for name in names)
+            content.files = {path: FIGURES for path in paths if path.exists()}
+        if (model := model_path(store.folder, row["point"])).exists():
+            content.model = model
+            content.model_name = f"{slug(store.config.name)}-{family}"
+            content.model_metrics = [key for key in _WINNER_METRICS if key in content.metrics]
 
 
-def child_content(store: Store, row: Row, parent: str) -> Content:
-    params = {key: str(row[key]) for key in ("family", *PARAMETERS)}
-    logarithms = {f"log10_{key}": round(math.log10(row[key]), 10) for key in BETAS if row[key]}
-    figures = {key: row[key] for key in METRICS if row[key] is not None}
-    tags = {key: str(row[key]).lower() for key in ("best", "complete")}
-    tags |= {"family": row["family"], "dropped": row["dropped"] or ""}
-    tags["role"] = "winner" if row["best"] else "point"
-    tags["tied"] = "" if row["tied"] is None else str(row["tied"]).lower()
-    tags["overflow"] = " ".join(key for key, value in figures.items() if math.isinf(value))
-    settled = row["complete"] or row["dropped"]
-    model = model_path(store.folder, row["point"])
-    return Content(
-        name=f"{row['family']}: {row['label']}{'' if row['complete'] else ' (partial)'}",
-        status="FINISHED" if settled else STATUS[store.manifest.status],
-        params=params | {key: str(value) for key, value in logarithms.items()},
-        metrics=_finite(figures) | logarithms,
-        tags=tags | {"mlflow.parentRunId": parent},
-        files={model: MODEL} if row["best"] and model.exists() else {},
-    )
+def _description(passages: list[Passage]) -> str:
+    """Write Markdown for MLflow, which leaves no space between a table's cells."""
+    markdown = written(passages, "markdown")
+    return re.sub(r"(?m)(?<=[^|]) \| ", " | &emsp;", markdown)
 
 
 def _finite(figures: Row) -> dict[str, float]:

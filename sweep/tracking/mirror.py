@@ -4,29 +4,25 @@ Runs are found again by their tags and only differences are sent, so a pass can 
 cut short at any place, without making duplicates.
 """
 
-import hashlib
 import itertools
 import math
-import tempfile
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 from sweep.lazy import deferred
 from sweep.objectives.ranks import Row
+from sweep.report.presentations import presentation_of
 from sweep.results.folder import Store
-from sweep.tracking import pyfunc, view
+from sweep.tracking import artifacts, edits, view
 from sweep.tracking.client import artifact_home, open_client
-from sweep.tracking.content import MODEL, Content, child_content, parent_content
+from sweep.tracking.content import Content, Contents, bare_content
 from sweep.tracking.experiments import open_experiment
-from sweep.tracking.retrying import patiently
+from sweep.tracking.retrying import Asker
 
 entities = deferred("mlflow.entities")
 
 _PARENT = ""
-_DIGEST = "artifacts_digest"
-_DESCRIPTION = "MLmodel"
 
 
 class Mirror:
@@ -34,14 +30,15 @@ class Mirror:
 
     def __init__(self, store: Store, uri: str) -> None:
         self._store = store
-        self._client = open_client(uri)
-        self._step: Callable[[], None] = lambda: None
+        self._ask = ask = Asker(open_client(uri))
         self.done = 0  # runs looked at, in the present pass
         home = artifact_home(uri, store.folder, store.manifest.id)
         name = store.config.name
-        self._experiment = patiently(lambda: open_experiment(self._client, uri, name, home))
-        for key, value in view.tags().items():
-            self._ask("set_experiment_tag", self._experiment, key, value)
+        self._experiment = ask.do(lambda client: open_experiment(client, uri, name, home))
+        present = ask("get_experiment", self._experiment).tags
+        columns = presentation_of(store).ranked_by
+        for key, value in view.missing_tags(present, columns, _now()).items():
+            ask("set_experiment_tag", self._experiment, key, value)
         self._runs: dict[str, tuple[str, Content]] = {}  # by point
         for run in self._search({"sweep_id": store.manifest.id}):
             data = run.data
@@ -50,28 +47,37 @@ class Mirror:
 
     def update(self, rows: list[Row], step: Callable[[], None] = lambda: None) -> None:
         """Send what has changed. `step` precedes each run and retry, and may raise to stop."""
-        self._step = step
+        self._ask.step = step
         self.done = 0
         running = self._store.manifest.status == "running"
-        self._put(_PARENT, parent_content(self._store, rows))
+        contents = Contents(self._store, rows)
+        self._put(_PARENT, contents.parent())
         parent = self._runs[_PARENT][0]
-        for row in sorted(rows, key=lambda row: not row["best"]):
+        for row in [*contents.winners, *(row for row in rows if not row["best"])]:
             if (row["forecasts"] or row["climate_runs"]) and not (running and self._is_recent(row)):
                 step()
-                self._put(row["point"], child_content(self._store, row, parent))
+                self._put(row["point"], contents.child(row, parent))
             self.done += 1
         for point in self._runs.keys() - {row["point"] for row in rows} - {_PARENT}:
-            # It has left the config.
-            self._put(point, Content(status="FINISHED", tags={"best": "false", "role": "point"}))
+            self._retire(point)
 
     def update_status(self) -> None:
-        self._step = lambda: None
-        self._put(_PARENT, parent_content(self._store, None))
+        self._ask.step = lambda: None
+        self._put(_PARENT, bare_content(self._store))
+
+    def _retire(self, point: str) -> None:
+        """Let a point that has left the config keep its figures, but no place among the winners."""
+        figures = self._runs[point][1].metrics.items()
+        metrics = {
+            key: value for key, value in figures if key != view.RANK and not math.isnan(value)
+        }
+        tags = {"best": "false", "role": "point"}
+        self._put(point, Content(status="FINISHED", metrics=metrics, tags=tags))
 
     def _is_recent(self, row: Row) -> bool:
-        """While a sweep runs, a point is sent again only when its evidence has doubled."""
+        """While a sweep runs, a point that leads no family waits until its evidence has doubled."""
         logged = self._runs.get(row["point"], ("", Content()))[1]
-        if not logged.metrics or logged.tags.get("best") != str(row["best"]).lower():
+        if not logged.metrics or row["best"] or logged.tags.get("best") != "false":
             return False
         counts = [(row[key], logged.metrics.get(key, 0)) for key in ("forecasts", "climate_runs")]
         if row["complete"]:
@@ -80,40 +86,56 @@ class Mirror:
 
     def _put(self, point: str, wanted: Content) -> None:
         """Make a point's run hold what is wanted, sending only the differences."""
-        tags = wanted.tags | ({"mlflow.runName": wanted.name} if wanted.name else {})
         if point not in self._runs:
-            tags |= {"sweep_id": self._store.manifest.id} | ({"point": point} if point else {})
+            tags = wanted.tags | edits.kept_edits({}, wanted.name, wanted.description)
+            tags |= {"sweep_id": self._store.manifest.id, "point": point}
             tags = {key: value for key, value in tags.items() if value}
             self._runs[point] = self._create(tags, wanted.name), Content(tags=tags)
         run_id, logged = self._runs[point]
-        # A metric cannot be deleted, so one that no longer has a finite value becomes NaN.
-        stale = [key for key, value in logged.metrics.items() if not math.isnan(value)]
-        figures = (dict.fromkeys(stale, math.nan) if wanted.metrics else {}) | wanted.metrics
-        metrics = {key: value for key, value in figures.items() if logged.metrics.get(key) != value}
-        params = {key: value for key, value in wanted.params.items() if key not in logged.params}
-        tags = {key: value for key, value in tags.items() if logged.tags.get(key, "") != value}
-        if metrics or params or tags:
-            now = time.time_ns() // 1_000_000
-            self._ask(
-                "log_batch",
-                run_id,
-                metrics=[
-                    entities.Metric(key, float(value), now, 0) for key, value in metrics.items()
-                ],
-                params=[entities.Param(key, value) for key, value in params.items()],
-                tags=[entities.RunTag(key, value) for key, value in tags.items()],
-            )
-            logged.metrics |= metrics
-            logged.params |= params
-            logged.tags |= tags
-        if wanted.files:
-            self._upload(run_id, wanted.files, logged)
+        self._log(run_id, wanted, logged)
+        if wanted.files or wanted.model:
+            artifacts.upload(self._ask, run_id, wanted, logged)
+        if wanted.model and self._store.manifest.status != "running":
+            artifacts.list_model(self._ask, self._experiment, run_id, wanted)
         if logged.status != wanted.status:
             if wanted.status == "RUNNING":
                 self._ask("update_run", run_id, status="RUNNING")
             else:
                 self._ask("set_terminated", run_id, wanted.status)
             logged.status = wanted.status
+
+    def _log(self, run_id: str, wanted: Content, logged: Content) -> None:
+        """Send the metrics, parameters and tags that have changed."""
+        # A metric cannot be deleted, so one that no longer has a finite value becomes NaN.
+        stale = [key for key, value in logged.metrics.items() if not math.isnan(value)]
+        figures = (dict.fromkeys(stale, math.nan) if wanted.metrics else {}) | wanted.metrics
+        metrics = {key: value for key, value in figures.items() if logged.metrics.get(key) != value}
+        params = {key: value for key, value in wanted.params.items() if key not in logged.params}
+        tags = wanted.tags | self._name_and_description(run_id, wanted, logged)
+        tags = {key: value for key, value in tags.items() if logged.tags.get(key, "") != value}
+        if not (metrics or params or tags):
+            return
+        now = _now()
+        self._ask(
+            "log_batch",
+            run_id,
+            metrics=[entities.Metric(key, float(value), now, 0) for key, value in metrics.items()],
+            params=[entities.Param(key, value) for key, value in params.items()],
+            tags=[entities.RunTag(key, value) for key, value in tags.items()],
+        )
+        logged.metrics |= metrics
+        logged.params |= params
+        logged.tags |= tags
+
+    def _name_and_description(
+        self, run_id: str, wanted: Content, logged: Content
+    ) -> dict[str, str]:
+        """Read the run again before changing either, since its user may just have edited it."""
+        tags = edits.kept_edits(logged.tags, wanted.name, wanted.description)
+        if tags.items() <= logged.tags.items():
+            return {}
+        logged.tags = dict(self._ask("get_run", run_id).data.tags)
+        return edits.kept_edits(logged.tags, wanted.name, wanted.description)
 
     def _create(self, tags: dict[str, str], name: str) -> str:
         """Create a run once. A request that failed may still have made it, so a retry looks."""
@@ -122,40 +144,11 @@ class Mirror:
         }
         tries = itertools.count()
 
-        def create() -> Any:
+        def create(client: Any) -> Any:
             made = next(self._search(marks), None) if next(tries) else None
-            return made or self._client.create_run(self._experiment, tags=tags, run_name=name)
+            return made or client.create_run(self._experiment, tags=tags, run_name=name)
 
-        return patiently(create, self._step).info.run_id
-
-    def _upload(self, run_id: str, files: dict[Path, str | None], logged: Content) -> None:
-        digest = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
-        if logged.tags.get(_DIGEST) == digest and self._has_artifacts(run_id, files):
-            return
-        with tempfile.TemporaryDirectory() as folder:
-            for path, place in files.items():
-                if place != MODEL:
-                    self._ask("log_artifact", run_id, str(path), place)
-                    continue
-                pyfunc.save(path, Path(folder) / MODEL)
-                # A file at a time, so that a refusal repeats only one; the description goes last.
-                saved = (file for file in Path(folder).rglob("*") if file.is_file())
-                for file in sorted(saved, key=lambda file: file.name == _DESCRIPTION):
-                    inside = file.parent.relative_to(folder).as_posix()
-                    self._ask("log_artifact", run_id, str(file), inside)
-        self._ask("set_tag", run_id, _DIGEST, digest)
-        logged.tags[_DIGEST] = digest
-
-    def _has_artifacts(self, run_id: str, files: dict[Path, str | None]) -> bool:
-        """Say whether the files are there. They may have been deleted, or left in a move."""
-        found = {
-            (Path(artifact.path).name, place)
-            for place in set(files.values())
-            for artifact in self._ask("list_artifacts", run_id, place)
-        }
-        return found >= {
-            (_DESCRIPTION if place == MODEL else path.name, place) for path, place in files.items()
-        }
+        return self._ask.do(create).info.run_id
 
     def _search(self, tags: dict[str, str]) -> Iterator[Any]:
         query = " AND ".join(f"tags.{key} = '{value}'" for key, value in tags.items())
@@ -166,6 +159,7 @@ class Mirror:
             if not (token := page.token):
                 return
 
-    def _ask(self, method: str, *arguments: Any, **options: Any) -> Any:
-        """Call a method of the client, with retries. The call must be safe to repeat."""
-        return patiently(lambda: getattr(self._client, method)(*arguments, **options), self._step)
+
+def _now() -> int:
+    """Give the time as MLflow has it, in milliseconds."""
+    return time.time_ns() // 1_000_000

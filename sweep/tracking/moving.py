@@ -20,10 +20,14 @@ _RUNS = """SELECT run_uuid, artifact_uri, experiment_id FROM runs
 _OF_SWEEP = " AND run_uuid IN (SELECT run_uuid FROM tags WHERE key = 'sweep_id' AND value = :sweep)"
 _MOVE_EXPERIMENT = "UPDATE experiments SET artifact_location = :place WHERE experiment_id = :id"
 _MOVE_RUN = "UPDATE runs SET artifact_uri = :place WHERE run_uuid = :id"
+_MODELS = """SELECT model_id, artifact_location FROM logged_models
+    WHERE artifact_location LIKE :pattern AND substr(artifact_location, 1, :length) != :start"""
+_MODEL_OF_SWEEP = _OF_SWEEP.replace("run_uuid", "source_run_id", 1)
+_MOVE_MODEL = "UPDATE logged_models SET artifact_location = :place WHERE model_id = :id"
 
 
 def follow_artifacts(connection: Any, home: Path, sweep_id: str | None = None) -> None:
-    """Point runs at `home`, unless their files are only where they were.
+    """Point runs and models at `home`, unless their files are only where they were.
 
     A database server has other people's runs too. With `sweep_id`, only that sweep's are touched.
     """
@@ -32,15 +36,26 @@ def follow_artifacts(connection: Any, home: Path, sweep_id: str | None = None) -
         return connection.execute(sqlalchemy.text(statement), values) if values else None
 
     start = f"{home.as_uri()}/"
-    values = {"pattern": f"file://%/{ARTIFACTS}/%", "start": start, "length": len(start)}
-    found = execute(_RUNS + _OF_SWEEP * bool(sweep_id), values | {"sweep": sweep_id}).all()
-    moved = [
-        (run, experiment)
-        for run, place, experiment in found
-        if (home / run).exists() or not Path(unquote(urlsplit(place).path)).exists()
-    ]
+    values: dict[str, Any] = {
+        "pattern": f"file://%/{ARTIFACTS}/%",
+        "start": start,
+        "length": len(start),
+    }
+    values |= {"sweep": sweep_id}
+
+    def follows(folder: str, place: str) -> bool:
+        return (home / folder).exists() or not Path(unquote(urlsplit(place).path)).exists()
+
+    found = execute(_RUNS + _OF_SWEEP * bool(sweep_id), values).all()
+    moved = [(run, experiment) for run, place, experiment in found if follows(run, place)]
     execute(_MOVE_RUN, [{"id": run, "place": f"{start}{run}/artifacts"} for run, _ in moved])
-    if moved:  # this process may remember where they were
+    models = [
+        {"id": model, "place": f"{start}models/{model}/artifacts"}
+        for model, place in execute(_MODELS + _MODEL_OF_SWEEP * bool(sweep_id), values).all()
+        if follows(f"models/{model}", place)
+    ]
+    execute(_MOVE_MODEL, models)
+    if moved or models:  # this process may remember where they were
         deferred("mlflow.tracking._tracking_service.utils")._artifact_repos_cache.clear()
     ours = {experiment for _, experiment in moved}
     stale = execute(_EXPERIMENTS, {"pattern": f"file://%/{ARTIFACTS}", "home": home.as_uri()}).all()

@@ -8,7 +8,7 @@ import random
 import re
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -21,6 +21,20 @@ _BUSY = re.compile(
     r"|TEMPORARILY_UNAVAILABLE|REQUEST_LIMIT_EXCEEDED|RESOURCE_EXHAUSTED"
     r"|Connection (aborted|reset|broken)|timed out"
 )
+
+
+class Asker:
+    """Makes calls of an MLflow client, with retries. Each call must be safe to repeat."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self.step: Callable[[], None] = lambda: None  # as for `patiently`
+
+    def __call__(self, method: str, *arguments: Any, **options: Any) -> Any:
+        return self.do(lambda client: getattr(client, method)(*arguments, **options))
+
+    def do(self, action: Callable[[Any], T]) -> T:
+        return patiently(lambda: action(self._client), self.step)
 
 
 def patiently(call: Callable[[], T], step: Callable[[], None] = lambda: None) -> T:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from importlib.metadata import entry_points
 
 from sweep.errors import InputError, RunError
 from sweep.tracking import view
@@ -16,31 +17,45 @@ from sweep.tracking.retrying import patiently
 from sweep.waiting import doing
 
 USUAL_PORT = 5000
+_MOST_LINKS = 10
 _HOST = "127.0.0.1"
+_APP = "reservoir-sweep"  # see `ui.py`
 # Runs the server, and ends its process group once standard input closes. The system closes that
 # pipe however this process ends, so that no server outlives a closed terminal or a SIGKILL.
 _TETHER = 'exec 3<&0; (read -r _ <&3; kill 0) & exec "$@" </dev/null'
 
 
-def runs_link(base: str, uri: str) -> str:
-    """To the newest experiment. Without `workflowType`, MLflow opens an empty GenAI page."""
-    with explained(uri), doing("asking MLflow for the newest sweep"):
+def runs_links(base: str, uri: str) -> str:
+    """Write a link to the newest sweep, and then a line for each of a few earlier ones.
+
+    Without `workflowType`, a server that is not ours opens an empty page about traces.
+    """
+    with explained(uri), doing("asking MLflow for the newest sweeps"):
         client = open_client(uri)
         query = {"filter_string": f"tags.`{view.TAG}` LIKE '%'", "order_by": ["creation_time DESC"]}
-        found = patiently(lambda: client.search_experiments(max_results=1, **query))
-    page = f"{base.rstrip('/')}/#/experiments/{found[0].experiment_id if found else 0}/runs"
-    return f"{page}?workflowType=machine_learning" + f"&viewStateShareKey={view.KEY}" * bool(found)
+        found = patiently(lambda: client.search_experiments(max_results=_MOST_LINKS, **query))
+
+    def page(experiment: str) -> str:
+        return f"{base.rstrip('/')}/#/experiments/{experiment}/runs?workflowType=machine_learning"
+
+    if not found:
+        return page("0")
+    newest, *others = (f"{page(one.experiment_id)}&viewStateShareKey={view.KEY}" for one in found)
+    named = (f"  {one.name}: {link}" for one, link in zip(found[1:], others, strict=True))
+    return "\n".join([newest, *["Earlier sweeps:"] * bool(others), *named])
 
 
 @contextlib.contextmanager
 def serve(uri: str, port: int | None) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
-    """Yields the link to the runs once the server answers."""
+    """Yields the links to the runs once the server answers."""
     if (database := database_file(uri)) and not database.exists():
         raise InputError(f"{database} does not exist; run a sweep first, or give --tracking-uri")
     port = choose_port(port)
-    link = runs_link(f"http://{_HOST}:{port}", uri)  # which also sets MLflow's variables
+    links = runs_links(f"http://{_HOST}:{port}", uri)  # which also sets MLflow's variables
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--workers", "1"]
     command += ["--host", _HOST, "--port", str(port)]
+    if entry_points(group="mlflow.app", name=_APP):  # a checkout that is not installed has none
+        command += ["--app-name", _APP]
     settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     with subprocess.Popen(  # leaving it closes the pipe, and waits
         ["/bin/sh", "-c", _TETHER, "sh", *command],
@@ -54,7 +69,7 @@ def serve(uri: str, port: int | None) -> Iterator[tuple[str, subprocess.Popen[by
                 if server.poll() is not None:
                     raise RunError(f"MLflow's server exited with status {server.returncode}")
                 time.sleep(0.1)
-        yield link, server
+        yield links, server
 
 
 def choose_port(port: int | None) -> int:

@@ -1,22 +1,32 @@
 """A saved view of an experiment. Without one, MLflow shows no metric and hides the points."""
 
 import json
+from collections.abc import Mapping, Sequence
 
 from sweep.config.parameters import BETAS
 
 KEY = "sweep"
 TAG = f"mlflow.sharedViewState.{KEY}"
+RANK = "rank"  # a metric: 0 for the whole sweep's run, and from 1 for the winners
 
-_METRICS = ("stable_fraction", "valid_time", "map_error_mean", *(f"log10_{b}" for b in BETAS))
+_NAME = "Winners first"
+_KIND = "mlflow.experimentKind"
 
 
-def tags() -> dict[str, str]:
-    view = {
-        "selectedColumns": ["tags.`role`", *(f"metrics.`{name}`" for name in _METRICS)],
+def missing_tags(present: Mapping[str, str], metrics: Sequence[str], now: int) -> dict[str, str]:
+    """Give the tags that an experiment lacks. A view that its user has changed stays as it is.
+
+    `metrics` are the first columns, and `now` is in milliseconds.
+    """
+    columns = [RANK, *metrics, *(f"log10_{beta}" for beta in BETAS)]
+    state = {
+        "selectedColumns": ["tags.`family`", *(f"metrics.`{name}`" for name in columns)],
         "searchFilter": "",
-        # Winners, then the sweep, then the other points. Sorting also unfolds the children.
-        "orderByKey": "tags.`role`",
-        "orderByAsc": False,
+        # The points that have no rank come last. Sorting also unfolds the children.
+        "orderByKey": f"metrics.`{RANK}`",
+        "orderByAsc": True,
     }
-    # Without the kind, MLflow shows the pages of a GenAI project.
-    return {TAG: json.dumps(view), "mlflow.experimentKind": "custom_model_development"}
+    view = {"name": _NAME, "createdAt": now, "updatedAt": now, "state": json.dumps(state)}
+    tags = {} if _KIND in present else {_KIND: "custom_model_development"}
+    # An earlier version wrote the bare state, which MLflow does not list among the views.
+    return tags if '"createdAt"' in present.get(TAG, "") else tags | {TAG: json.dumps(view)}

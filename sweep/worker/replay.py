@@ -36,6 +36,7 @@ class Replay(NamedTuple):
     point: Point
     stable: list[int]  # the climate runs to measure
     example: tuple[int, int] | None  # a forecast to keep, and its valid steps
+    gives_exponents: bool  # along the first of its stable runs
 
 
 class MemberOrder(NamedTuple):
@@ -51,7 +52,7 @@ class MemberOrder(NamedTuple):
 class Replayed(NamedTuple):
     spectra: list[Floats]  # one a stable run
     shares: list[Floats]
-    fields: dict[str, Any]  # of `Analysis`, from the member that gives the example
+    fields: dict[str, Any]  # of `Analysis`: the example and the exponents, if it gives them
     model: StoredModel | None  # of the first member only
 
 
@@ -145,14 +146,7 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
         if (system := evaluator.source.true_map) is not None:
             before = start.inputs[test : test + 1]
             errors = metrics.map_errors(system, training, before, outputs[:, None])[:, 0]
-        exponents = lyapunov.Exponents(np.empty(0), np.empty(0))
-        if trained is not None and replay.stable:
-            run = long_start.select(slice(replay.stable[0], None))
-            for model in trained.linearizations(run):  # a simple forecast has none
-                exponents = lyapunov.model_exponents(model, _EXPONENTS, order.steps)
         found.fields.update(
-            exponents=exponents.values,
-            exponent_errors=exponents.errors,
             example="reservoir {}, training set {}, test {}".format(*member[1:3], test),
             valid_steps=valid_steps,
             steps=steps + 1,
@@ -160,7 +154,16 @@ def _replay(evaluator: Evaluator, order: MemberOrder, replay: Replay) -> Replaye
             truth=future[np.ix_(steps, channels)].astype(np.float32),
             prediction=outputs[np.ix_(steps, channels)].astype(np.float32),
             map_error=errors.astype(np.float32),
+            names=np.array(evaluator.source.columns)[channels],
+            units=np.array([training.scaling.mean, training.scaling.scale])[:, channels],
         )
+    if replay.gives_exponents:
+        exponents = lyapunov.Exponents(np.empty(0), np.empty(0))
+        if trained is not None and replay.stable:
+            run = long_start.select(slice(replay.stable[0], None))
+            for model in trained.linearizations(run):  # a simple forecast has none
+                exponents = lyapunov.model_exponents(model, _EXPONENTS, order.steps)
+        found.fields.update(exponents=exponents.values, exponent_errors=exponents.errors)
     return found
 
 

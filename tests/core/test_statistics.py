@@ -49,6 +49,13 @@ def test_a_cap_leaves_no_upper_end_and_with_few_levels_no_interval():
     assert statistics.median_interval(capped, statistics.resampling(rng, 5, 2, 10), 50) is None
 
 
+def test_an_upper_end_that_is_widened_past_the_cap_is_unknown():
+    values = np.outer([10.0, 30, 90], np.ones(8))
+    draws = statistics.resampling(np.random.default_rng(0), 1, 3, 8)
+    assert 100 < statistics.median_interval(values, draws)[1] < np.inf
+    assert statistics.median_interval(values, draws, 100)[1] == np.inf
+
+
 def test_forecasts_that_fail_at_once_have_a_finite_interval():
     rng = np.random.default_rng(0)
     values = (rng.random((4, 20)) < [[0.1], [0.3], [0.4], [0.7]]).astype(float)

@@ -236,7 +236,7 @@ def test_the_command_is_interrupted_resumed_reported_and_tracked(tmp_path, track
     for other in (auto(tmp_path / "data.csv", trials=8), run.model()):
         assert np.array_equal(other.forecast(KNOWN, 40), model.forecast(KNOWN, 40))
     figures = re.findall(r'<figure id="([^"]+)"', (run.path / "report.html").read_text())
-    assert figures[:3] == ["held-out-forecasts", "held-out-errors", "trials"]
+    assert figures[:4] == ["next-forecast", "held-out-forecasts", "held-out-errors", "trials"]
     logged = mlflow_runs(tracking_uri, run.path)[0].data.metrics["held_out/this_model"]
     assert logged == model.settings["held_out_errors"]["this model"]
 

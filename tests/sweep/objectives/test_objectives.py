@@ -15,8 +15,10 @@ from sweep.experiment.work import FORECASTS
 from sweep.objectives.ranks import ALL_MEMBERS, lead_in_steps, skill
 from sweep.objectives.registry import OBJECTIVES
 from sweep.report.presentations import PRESENTATIONS, presentation_of
+from sweep.report.sections import pictures_of
 from sweep.results.folder import MemoryStore
 from sweep.results.selection import winners
+from sweep.results.standings import contenders_of, standing_of
 from sweep.results.summary import read_summary
 from tests.support import run_inline
 
@@ -94,11 +96,16 @@ def test_the_run_concludes_with_a_model_that_forecasts(store):
 def test_the_winner_is_presented_and_what_is_tracked_exists(store):
     presentation = presentation_of(store)
     rows = read_summary(store)
-    table = presentation.tables(store, rows)[-1]
-    assert [line[:2] for line in table.rows] == [["default", "tikhonov 10^-7"]]
-    assert len(table.rows[0]) == len(table.header)
-    assert any(heading == "The search" and p for heading, p in presentation.pictures(store, rows))
-    assert all(path.exists() for path in presentation.tracked(store).models)
+    standing = standing_of(contenders_of(store, rows))
+    _, table = presentation.ranking([standing])
+    assert [cells[:2] for _, cells in table.shown_rows] == [["default", "tikhonov 10^-7"]]
+    assert len(table.rows[0]) == len(table.columns)
+    assert table in presentation.compared([standing])
+    sections = dict(presentation.sections(store, rows, standing))
+    assert isinstance(next(iter(sections.values()))[0], str)
+    assert list(pictures_of(sections["The search"][-1]))
+    assert rows[0][presentation.ranked_by[0]] is not None
+    assert (model := presentation.tracked(store).model) is None or model.exists()
 
 
 PICKERS = {

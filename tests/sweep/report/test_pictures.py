@@ -1,20 +1,14 @@
 """What the report's figures show, read back from Matplotlib's own objects."""
 
 import numpy as np
-import pytest
 
+from sweep.models.examination import plan
 from sweep.report import landscapes, predictions, studies
 from sweep.results.analyses import Analysis
 from sweep.results.folder import read_store
 from sweep.results.selection import leaders
 from sweep.results.summary import read_summary
 from tests.searching import Bowl, bowl_study, finished, scripted, search_inline
-
-
-@pytest.fixture(autouse=True)
-def _figures_for_pictures(monkeypatch):
-    for module in (landscapes, predictions, studies):
-        monkeypatch.setattr(module, "picture", lambda figure, *_: figure)
 
 
 def rows_of(run):
@@ -38,7 +32,7 @@ def test_a_map_colours_each_cell_by_its_own_figure_and_stars_the_winner(tmp_path
         table = bowl_study("qmc", family=family)
         table["search"]["strategy"] = strategy
         run = finished(search_inline(table, tmp_path / strategy, Bowl))
-        stability, times = landscapes.landscape(*rows_of(run)).axes[:2]
+        stability, times = landscapes.landscape(*rows_of(run)).figure.axes[:2]
         (cells,) = times.collections
         centres = [path.vertices[:4].mean(axis=0) for path in cells.get_paths()]
         np.testing.assert_allclose(centres, list(np.ndindex(3, 2)), atol=1e-9)
@@ -50,7 +44,7 @@ def test_a_map_colours_each_cell_by_its_own_figure_and_stars_the_winner(tmp_path
 
 def test_a_line_has_each_points_median_and_interval(tmp_path):
     run = scripted(tmp_path, {1e-6: (90, range(24)), 1e-4: (70, []), 1e-2: (50, [])}, "grid")
-    stability, times = landscapes.landscape(*rows_of(run)).axes
+    stability, times = landscapes.landscape(*rows_of(run)).figure.axes
     assert marked(stability, "o") == [(-6, 0), (-2, 1)] and marked(stability, "*") == [(-4, 1)]
     np.testing.assert_allclose(marked(times, "o"), [(-6, 1.8), (-2, 1)])
     bars = [bar.get_segments()[0][:, 1] for bar in times.collections]
@@ -60,7 +54,7 @@ def test_a_line_has_each_points_median_and_interval(tmp_path):
 def test_a_study_shows_its_trials_its_best_so_far_and_the_parameter_that_matters(tmp_path):
     family = {"name": "bowl", "tikhonov": {"log10": [-9, -1]}, "jacobian": {"log10": [-3.1, -2.9]}}
     run = finished(search_inline(bowl_study("qmc", family=family, trials=32), tmp_path, Bowl))
-    overview, by_parameter = studies.study_pictures(*rows_of(run))
+    overview, by_parameter = (one.figure for one in studies.study_pictures(*rows_of(run)))
     (history, bars), trials = overview.axes[:2], run.summary
     np.testing.assert_allclose(
         history.collections[0].get_offsets(), trials[["trial", "valid_time"]]
@@ -81,7 +75,7 @@ def test_a_forecast_shows_the_prediction_the_truth_and_their_difference(named):
     store = read_store(named.path)
     row = leaders(store, read_summary(store))[0]
     analysis = Analysis.load(named.path, row["point"])
-    panels = predictions.forecast(store, predictions.Examined("a", row, analysis)).axes[:3]
+    panels = predictions.forecast(store, predictions.Examined("a", row, analysis)).figure.axes[:3]
     truth, prediction, error = (axes.collections[0].get_array().T for axes in panels)
     np.testing.assert_allclose(truth, analysis.truth)
     np.testing.assert_allclose(error, prediction - truth, atol=1e-6)
@@ -92,7 +86,23 @@ def test_a_forecast_shows_the_prediction_the_truth_and_their_difference(named):
 
 def test_the_histogram_counts_every_climate_run_on_its_side_of_the_threshold(tmp_path):
     run = scripted(tmp_path, {1e-4: (70, range(5))}, "grid")
-    (axes,) = predictions.error_histogram(read_store(run.path), rows_of(run)[0]).axes
+    (axes,) = predictions.error_histogram(read_store(run.path), rows_of(run)[0]).figure.axes
     stairs, blown_up = axes.patches
     counts, edges, _ = stairs.get_data()
     assert (counts[edges[1:] < 1].sum(), counts.sum(), blown_up.get_height()) == (19, 19, 5)
+
+
+def test_the_example_is_near_the_median_even_if_the_only_stable_member_is_not(tmp_path):
+    run = scripted(tmp_path, {1e-4: ([20, *[100] * 23], range(1, 24))}, "grid")
+    found = plan(read_store(run.path), run.winners.point[0])
+    assert found.stable == {0: [0]} and found.exponents_member == 0
+    assert found.example[2] == 100
+
+
+def test_an_examples_caption_gives_its_own_valid_time_and_the_median(named):
+    store = read_store(named.path)
+    row = leaders(store, read_summary(store))[0] | {"valid_time": 658.0}
+    analysis = Analysis.load(named.path, row["point"])
+    caption = predictions.forecast(store, predictions.Examined("a", row, analysis)).caption
+    own = analysis.valid_steps * store.manifest.time_per_step
+    assert f"valid for {own:#.3g} Lyapunov times" in caption and "median is 658." in caption

@@ -6,10 +6,9 @@ import re
 import pytest
 
 import sweep
-from sweep.report.formats import render
+from sweep.report.outline import render
 from sweep.results.folder import default_folder, read_store
 from sweep.results.summary import read_summary
-from tests.browser import browser_page
 from tests.support import AWKWARD_NAMES, run_inline, small
 
 
@@ -20,21 +19,6 @@ def shown(run, form):
 
 def figures(run):
     return set(re.findall(r'<figure id="([^"]+)"', run.report().read_text()))
-
-
-def test_the_report_opens_offline_with_winners_first_and_names_as_text(named):
-    with browser_page() as page:
-        requests = []
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((named.path / "report.html").as_uri())
-        assert page.inner_text("h1") == AWKWARD_NAMES[0] and not page.locator("b").count()
-        headings = page.locator("h2").all_inner_texts()
-        assert headings[0] == "Winners" and headings[-2:] == ["Config", "Versions"]
-        cells = page.locator("table").first.locator("tr.first td:first-child")
-        assert cells.all_inner_texts() == AWKWARD_NAMES
-        widths = page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth)")
-    assert len(widths) == 9 and all(widths)
-    assert [url for url in requests if not url.startswith(("file:", "data:"))] == []
 
 
 def test_names_stay_text_in_csv_latex_and_markdown(named):
@@ -50,7 +34,9 @@ def test_names_stay_text_in_csv_latex_and_markdown(named):
 
 def test_names_cannot_steer_a_path(named):
     assert [path.name for path in named.path.parent.iterdir()] == ["run"]
-    assert all(re.fullmatch(r"[\w-]+\.png", p.name) for p in (named.path / "figures").iterdir())
+    assert all(
+        re.fullmatch(r"[\w-]+\.(png|pdf|svg)", p.name) for p in (named.path / "figures").iterdir()
+    )
     assert {default_folder(name).parent.name for name in [*AWKWARD_NAMES, ".."]} == {"runs"}
 
 

@@ -96,8 +96,8 @@ def test_a_capped_median_is_shown_as_a_bound_with_its_cure(capped):
     (winner,) = capped.winners.to_dict("records")
     assert (winner["capped_fraction"], winner["valid_time"]) == (1, STEPS)
     assert (winner["valid_time_low"], winner["valid_time_high"]) == (STEPS, np.inf)
-    for text in (repr(capped), capped.report().read_text(encoding="utf-8")):
-        assert "≥ 150 [150, inf]" in text and "Raise ensemble.forecast_steps" in text
+    for text, end in (repr(capped), "inf"), (capped.report().read_text(encoding="utf-8"), "∞"):
+        assert f"≥ 150 [150, {end}]" in text and "Raise ensemble.forecast_steps" in text
     latex = command("show", capped.path, "--format", "latex", cwd=capped.path).stdout
     assert r"$\geq$ 150" in latex
 

@@ -161,11 +161,10 @@ def test_a_survey_estimates_every_point_from_runs_along_the_edge(surveyed):
     assert surveyed.winners.survey_stable_fraction[0] == 1
 
 
-def test_a_surveyed_map_is_whole_and_marks_the_measured_cells(surveyed, monkeypatch):
-    monkeypatch.setattr(landscapes, "picture", lambda figure, *_: figure)
+def test_a_surveyed_map_is_whole_and_marks_the_measured_cells(surveyed):
     store = read_store(surveyed.path)
     rows = read_summary(store)
-    axes, times = landscapes.landscape(rows, leaders(store, rows)[0], "steps").axes[:2]
+    axes, times = landscapes.landscape(rows, leaders(store, rows)[0], "steps").figure.axes[:2]
     table, (cells, outlines) = surveyed.summary, times.collections
     assert [path.get_extents().width for path in cells.get_paths()] == [1] * len(rows)
     assert len(outlines.get_paths()) == table.complete.sum() < len(rows)

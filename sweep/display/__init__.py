@@ -1,0 +1,1 @@
+"""Tables, sentences and figures, in every format. Nothing here knows what they are about."""

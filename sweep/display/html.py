@@ -1,0 +1,77 @@
+"""Write sentences and tables as HTML, for the report and for notebooks."""
+
+import base64
+import html
+import re
+from collections.abc import Iterable
+from importlib.resources import files
+
+from sweep.display.tables import Column, Passage, Table
+from sweep.display.text import as_plain, rendered
+
+_MANY_COLUMNS = 4  # from which a narrow screen shows each row as a card
+
+
+def table_styles() -> str:
+    """Give the CSS of tables. It takes its colours from the page, and so suits any theme."""
+    return files("sweep.display").joinpath("tables.css").read_text(encoding="utf-8")
+
+
+def inline(text: str) -> str:
+    return rendered(
+        text,
+        plain=lambda words: html.escape(words, quote=False),
+        code=lambda code: f"<code>{html.escape(code)}</code>",
+        power=lambda exponent: f"10<sup>{exponent.replace('-', '−')}</sup>",
+    )
+
+
+def as_html(table: Table) -> str:
+    columns = table.columns
+    header = "".join(
+        f'<th scope="col" class="{_kind(column)}">{inline(column.title)}'
+        + f"<small>{inline(column.unit)}</small>" * bool(column.unit)
+        + "</th>"
+        for column in columns
+    )
+    rows = [
+        f'<tr class="{"first" if cells[0] else "more"}{" best" * is_best}">'
+        + "".join(map(_cell, columns, cells))
+        + "</tr>"
+        for is_best, cells in table.shown_rows
+    ]
+    notes = "".join(f"<li>{inline(note)}</li>" for note in table.notes)
+    return (
+        f'<div class="sweep-table{" cards" * (len(columns) >= _MANY_COLUMNS)}"><table>'
+        f"<caption>{inline(table.title)}</caption>"
+        f"<thead><tr>{header}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
+    ) + f'<ul class="sweep-notes">{notes}</ul>' * bool(notes)
+
+
+def data_address(kind: str, content: bytes) -> str:
+    """Give an address that holds a file of this media type, so that a page needs no other."""
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def for_notebook(title: str, passages: Iterable[Passage], ending: str = "") -> str:
+    """Write a cell's output. `ending` is HTML."""
+    body = (as_html(one) if isinstance(one, Table) else f"<p>{inline(one)}</p>" for one in passages)
+    # These classes keep a notebook from reading the dollar signs in a name as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><style>{table_styles()}</style>'
+        f"<p><strong>{inline(title)}</strong></p>{''.join(body)}{ending}</div>"
+    )
+
+
+def _kind(column: Column) -> str:
+    return "figures" if column.fields else "words"
+
+
+def _cell(column: Column, text: str) -> str:
+    label = html.escape(as_plain(", ".join(filter(None, (column.title, column.unit)))))
+    content = inline(text)
+    if column.fields:
+        content = re.sub(r"(?<!\w)-(?=\d)", "−", re.sub(r"\binf\b", "∞", content))
+    # One element, since a card lays out the label and each of a cell's children apart.
+    content = f"<span>{content}</span>" if content else ""
+    return f'<td class="{_kind(column)}" data-label="{label}">{content}</td>'
