@@ -41,26 +41,29 @@ plugins:
 
 nav:
   - Home: index.md
-  - Learn:
-      - tutorial.md
-      - method.md
-  - Use:
+  - tutorial.md
+  - Forecast your data:
       - auto.md
-      - records.md
-      - fields.md
+      - choosing.md
+      - troubleshooting.md
+      - data-files.md
+      - models.md
+  - Forecast a kind of data:
       - clean-data.md
       - noise.md
+      - records.md
       - forcing.md
       - physics.md
+      - fields.md
       - large-systems.md
-      - config.md
+  - Compare and publish:
+      - results.md
+      - systems.md
       - search.md
       - mixed-precision.md
       - reviewing.md
-      - systems.md
-      - data-files.md
-      - models.md
-  - Scale out:
+      - mlflow.md
+  - Use a cluster:
       - clusters.md
       - slurm.md
       - kubernetes.md
@@ -68,10 +71,16 @@ nav:
   - Look up:
       - commands.md
       - api.md
+      - config.md
       - run-folder.md
-      - results.md
       - performance.md
       - limits.md
+  - See how it works:
+      - method.md
+      - intervals.md
+      - inside-search.md
+      - inside-auto.md
+      - inside-models.md
   - Develop:
       - extending.md
       - development.md

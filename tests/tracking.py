@@ -4,9 +4,12 @@ import math
 import tempfile
 from pathlib import Path
 
+from sweep.lazy import deferred
 from sweep.results.folder import model_path, read_store
 from sweep.results.summary import METRICS, read_summary
 from sweep.tracking.client import open_client
+
+utils = deferred("mlflow.tracking._tracking_service.utils")
 
 
 def mlflow_runs(uri, folder):
@@ -43,6 +46,7 @@ def assert_artifacts_equal_files(uri, folder):
         if (path := model_path(folder, winner.data.tags["point"])).exists():
             wanted.append((winner, f"model/data/{path.name}", path))
     assert len(wanted) > len(files) > 2
+    utils._artifact_repos_cache.clear()  # which remembers the address of a proxy
     for model in client.search_logged_models([parent.info.experiment_id]):
         files = client.list_logged_model_artifacts(model.model_id)
         assert "MLmodel" in {Path(file.path).name for file in files}

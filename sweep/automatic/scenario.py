@@ -28,7 +28,8 @@ def likely_forcing(known: Floats, steps: int) -> Scenario:
 
     The last row is held if that would have foreseen the latest stretch better.
     """
-    rows = known / standard_deviations(known)
+    spreads = standard_deviations(known)
+    rows = known / np.where(spreads > 0, spreads, 1)
     length = min(steps, len(rows) - 1)
     latest = rows[-length:]
     ends = range(len(rows) - steps, length - 1, -1)[:_MOST_TRIED]

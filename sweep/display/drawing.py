@@ -106,8 +106,10 @@ def colour_bar(figure: Figure, colours: Any, panels: Any, **options: Any) -> Non
 
 def title(figure: Figure, text: str) -> None:
     """Head the figure with text that may have markup. A power is named as on the axes."""
-    shown = as_plain(re.sub(r"(\w+) 10\^(?=-?\d)", r"log₁₀ \1 = ", text))
-    figure.suptitle(textwrap.fill(shown, int(_LETTERS_AN_INCH * _width())), size=10)
+    shown = as_plain(re.sub(r"(\w+) 10\^(?=-?\d)", "log₁₀\xa0\\1\xa0=\xa0", text))
+    figure.suptitle(
+        textwrap.fill(shown, int(_LETTERS_AN_INCH * _width()), break_on_hyphens=False), size=10
+    )
 
 
 def line_style(index: int) -> dict[str, Any]:

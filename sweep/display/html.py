@@ -9,7 +9,11 @@ from importlib.resources import files
 from sweep.display.tables import Column, Passage, Table
 from sweep.display.text import as_plain, rendered
 
-_MANY_COLUMNS = 4  # from which a narrow screen shows each row as a card
+# From a width of so many letters on, a narrow screen shows each row as a card. From the second
+# width on, even a wide screen may wrap figures.
+_STYLES = {"cards": 48, "dense": 105}
+_WRAPPED_WIDTH = 14  # letters, of a column of words
+_LEAST_WIDTH = 8
 
 
 def table_styles() -> str:
@@ -40,9 +44,10 @@ def as_html(table: Table) -> str:
         + "</tr>"
         for is_best, cells in table.shown_rows
     ]
+    styles = [style for style, least in _STYLES.items() if _width(table) >= least]
     notes = "".join(f"<li>{inline(note)}</li>" for note in table.notes)
     return (
-        f'<div class="sweep-table{" cards" * (len(columns) >= _MANY_COLUMNS)}"><table>'
+        f'<div class="sweep-table {" ".join(styles)}"><table>'
         f"<caption>{inline(table.title)}</caption>"
         f"<thead><tr>{header}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
     ) + f'<ul class="sweep-notes">{notes}</ul>' * bool(notes)
@@ -61,6 +66,15 @@ def for_notebook(title: str, passages: Iterable[Passage], ending: str = "") -> s
         f'<div class="tex2jax_ignore mathjax_ignore"><style>{table_styles()}</style>'
         f"<p><strong>{inline(title)}</strong></p>{''.join(body)}{ending}</div>"
     )
+
+
+def _width(table: Table) -> int:
+    """Estimate how many letters wide a table must be, with the space between its columns."""
+    width = 0
+    for place, column in enumerate(table.columns):
+        longest = max((len(cells[place]) for _, cells in table.shown_rows), default=0)
+        width += 2 + (max(longest, _LEAST_WIDTH) if column.fields else _WRAPPED_WIDTH)
+    return width
 
 
 def _kind(column: Column) -> str:

@@ -65,8 +65,8 @@ _CAPITALS = [
     "Omega",
 ]
 _SIGNS |= {chr(ord("α") + _GREEK.index(name.lower())).upper(): f"$\\{name}$" for name in _CAPITALS}
-_LONG = 32  # characters, from which words are wrapped
-_WRAPPED_WIDTH = r"0.3\linewidth"
+_LONG = 45  # characters, from which words are wrapped
+_WRAPPED_WIDTH = r"0.42\linewidth"
 
 
 def as_latex(table: Table) -> str:

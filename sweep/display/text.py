@@ -41,7 +41,7 @@ def number(value: float | None) -> str:
         return "-"
     if math.isinf(value):
         return "inf"
-    return f"{value:.0f}" if 999 <= abs(value) < 1e6 else f"{value:z#.3g}".removesuffix(".")
+    return f"{value:.0f}" if 999 <= abs(value) < 9999 else f"{value:z#.3g}".removesuffix(".")
 
 
 def counted(count: int, noun: str) -> str:

@@ -64,15 +64,17 @@ def lines_figure(outlook: Outlook, truth: Floats | None = None) -> Figure:
     rows = len(outlook.past_times)
     for values, axes in zip(outlook.forcing.T, panels[count:], strict=True):
         axes.plot(outlook.past_times, values[:rows], color=GREY, lw=1)
-        axes.plot(times, values[rows:], color=GREY, lw=1, ls="--" if outlook.assumption else "-")
+        (future,) = axes.plot(times, values[rows:], color=GREY, lw=1, ls="--")
     names = [short(name, 22) for name in outlook.channels]
-    state = "assumed" if outlook.assumption else "given"
-    names += [f"{short(name, 14)}\n({state})" for name in outlook.forcing_names]
+    names += [f"{short(name, 14)}\n(forcing)" for name in outlook.forcing_names]
     drawing.label_panels(grid, short(outlook.time_name), names)
     for axes in panels if rows else ():
         axes.axvline(outlook.past_times[-1], color=GREY, lw=0.6, ls=":")
     drawing.few_ticks(panels[-1], times)
-    drawing.legend(figure, *panels[0].get_legend_handles_labels())
+    handles, labels = panels[0].get_legend_handles_labels()
+    if outlook.assumption:
+        handles, labels = [*handles, future], [*labels, "assumed forcing"]
+    drawing.legend(figure, handles, labels)
     return figure
 
 

@@ -18,6 +18,10 @@ _DISTANCE_NOTE = (
     "Distances are from the true climate, over the stable runs counted; in brackets, how far "
     "a second true run lies from it."
 )
+_EXPONENTS_NOTE = (
+    "For each unit of the system's time, ± one standard error, along one stable run. A winner is "
+    "left out if it has no such run, or if that overflowed when it was made again."
+)
 _DISTANCES = {"spectrum": "dB", "distribution": "standard deviations"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
@@ -69,16 +73,14 @@ def exponents_table(store: Store, leading: list[Row]) -> Table:
         "Lyapunov exponents",
         [Column("model"), *columns],
         [row + [Cell("-")] * (width - len(row)) for row in found],
-        [
-            "For each unit of the system's time, ± one standard error, along one stable run. "
-            "A winner is left out if it has no such run, or if that overflowed when it was made again."
-        ],
+        [_EXPONENTS_NOTE],
     )
 
 
 def _with_error(value: float, error: float) -> Cell:
-    """Write a value and its error, down to the error's first digit."""
-    decimals = min(9, max(0, -math.floor(math.log10(error)))) if 0 < error < math.inf else 3
+    """Write a value and its error, down to the error's first digit or the value's fifth."""
+    least = max(error, 1e-4 * abs(value))
+    decimals = min(9, max(0, -math.floor(math.log10(least)))) if 0 < least < math.inf else 3
     return Cell(f"{value:z.{decimals}f} ± {error:.{decimals}f}", (float(value), float(error)))
 
 

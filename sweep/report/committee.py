@@ -32,8 +32,8 @@ def outlook_pictures(outlook: Outlook) -> Iterator[Picture]:
         "next-forecast",
         f"The end of the data and its forecast of {steps} with a band, for "
         f"{', '.join(map(escaped, outlook.channels))}.",
-        "The forecast of the model that is handed over, in the data's units. It reaches as far as "
-        "the model was tested.",
+        "The forecast of the model that is handed over, in the data's units. It is as long as "
+        "the forecasts by which the model was chosen.",
         lines_figure(outlook),
     )
 

@@ -19,9 +19,10 @@ def valid_time_answer(standing: Standing) -> str:
         return "No point has any results yet."
     prefix = "confirmed_" if standing.is_fresh else ""
     unit = escaped(best.store.manifest.time_unit)
+    valid_time = valid_time_cell(row, prefix).text.replace("inf", "∞")
     answer = (
         f"{_subject(standing)} {row['label']}. {'On fresh seeds, its' if prefix else 'Its'} "
-        f"forecasts stay valid for {valid_time_cell(row, prefix).text} {unit}, and "
+        f"forecasts stay valid for {valid_time} {unit}, and "
         f"{row[prefix + 'stable']} of its {row[prefix + 'climate_runs']} long runs are stable."
     )
     if not standing.leads or standing.leads[0].valid_time.mean is None:

@@ -131,7 +131,8 @@ def _count_ties(one: Contender, answer: bool | None) -> int:
 def _open_ends(one: Contender) -> list[str]:
     """Say briefly why a valid time is only a bound, where it chooses nothing."""
     row = one.row
-    if not (is_capped(row) or row["valid_time_high"] == math.inf):
+    is_hidden = row["capped_fraction"] and row["valid_time_low"] is None
+    if not (is_capped(row) or is_hidden or row["valid_time_high"] == math.inf):
         return []
     steps = one.store.config.ensemble.forecast_steps
     return [f"forecasts end after {steps} steps, so the valid time has no known upper end."]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from core.arrays import Floats
 from core.scoring import spectra
@@ -37,11 +38,16 @@ def forecast(store: Store, examined: Examined) -> Picture:
     figure, panels = draw(analysis, analysis.steps * step)
     valid = analysis.valid_steps * step
     bound = "≥ " * (analysis.valid_steps == store.config.ensemble.forecast_steps)
-    style = {"color": "black" if draw is _lines else MAP_BLACK, "lw": 1.4, "ls": ":"}
+    style: dict[str, Any] = {
+        "color": "black" if draw is _lines else MAP_BLACK,
+        "lw": 1.4,
+        "ls": ":",
+    }
     for axes in panels:
         axes.axvline(valid, label=f"valid time, {bound}{number(valid)}", **style)
     axes.set_xlabel(f"time, {drawing.short(unit)}")
-    drawing.legend(figure, *axes.get_legend_handles_labels())
+    lines, labels = axes.get_legend_handles_labels()
+    drawing.legend(figure, [*lines[:-1], Line2D([], [], **style | {"color": "black"})], labels)
     drawing.title(figure, point_name(row))
     caption = (
         f"This forecast is valid for {bound}{number(valid)} {escaped(unit)}, and the point's "

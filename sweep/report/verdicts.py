@@ -16,7 +16,7 @@ from sweep.readers.future import STEPS_AHEAD
 from sweep.results.folder import Store
 
 _SHOWN_STEPS = 5
-_MOST_DECIMALS = 8
+_FINEST = 1e-4  # of a channel's size: a narrower band gets no more digits
 
 
 def verdict_table(verdict: Verdict) -> Table:
@@ -106,7 +106,8 @@ def _writer(outlook: Outlook, channel: int) -> Any:
     """Write a channel's values down to the second digit of its band's usual width."""
     values: Floats = outlook.forecast[:, channel]
     width = np.median(np.diff(outlook.band[:, :, channel], axis=0))
-    if not 0 < width < np.inf or not 1e-3 < np.abs(values).max() < 1e9:
+    size = np.abs(values).max()
+    if not (width < np.inf and 1e-3 < size < 1e9):
         return "{:.5g}".format
-    decimals = np.clip(1 - int(np.floor(np.log10(width))), 0, _MOST_DECIMALS)
+    decimals = max(0, 1 - int(np.floor(np.log10(max(width, _FINEST * size)))))
     return f"{{:z.{decimals}f}}".format

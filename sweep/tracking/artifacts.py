@@ -4,6 +4,7 @@ import hashlib
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,15 @@ def list_model(ask: Asker, experiment: str, run_id: str, wanted: Content) -> Non
             for key in wanted.model_metrics
         ]
         ask("log_batch", run_id, metrics=metrics)
+        ask.do(partial(_link, run_id, model.model_id))
         ask("finalize_logged_model", model.model_id, "READY")
+
+
+def _link(run_id: str, model_id: str, client: Any) -> None:
+    """Name the model on its run's page, unless an earlier try has done so."""
+    outputs = client.get_run(run_id).outputs
+    if not (outputs and any(one.model_id == model_id for one in outputs.model_outputs)):
+        client.log_outputs(run_id, [entities.LoggedModelOutput(model_id, step=0)])
 
 
 def _if_served(call: Callable[[], Any]) -> Any:

@@ -96,7 +96,7 @@ class Contents:
             content.files |= dict.fromkeys(sorted(views.glob(f"{FIGURES}/*.png")), FIGURES)
             content.files |= dict.fromkeys(sorted(views.glob(f"{TABLES}/[!.]*")), TABLES)
             content.model = tracked.model
-            content.model_name = slug(store.config.name)
+            content.model_name = "committee"
             content.model_metrics = list(_finite(tracked.metrics))
         return content
 
@@ -140,7 +140,7 @@ class Contents:
             content.files = {path: FIGURES for path in paths if path.exists()}
         if (model := model_path(store.folder, row["point"])).exists():
             content.model = model
-            content.model_name = f"{slug(store.config.name)}-{family}"
+            content.model_name = f"{family}-winner"
             content.model_metrics = [key for key in _WINNER_METRICS if key in content.metrics]
 
 

@@ -9,9 +9,12 @@ from typing import Any
 
 from sweep.lazy import deferred
 
-# A choice that the user has made stays.
+# A choice that the user has made stays. The panel of MLflow's assistant would cover the figures.
 _PREFER_RUNS = """<script>
-try { localStorage["mlflow.workflowType_v1"] ??= '"machine_learning"' } catch {}
+try {
+  localStorage["mlflow.workflowType_v1"] ??= '"machine_learning"';
+  localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"] ??= "true";
+} catch {}
 </script>"""
 
 

@@ -16,11 +16,13 @@ _KIND = "mlflow.experimentKind"
 def missing_tags(present: Mapping[str, str], metrics: Sequence[str], now: int) -> dict[str, str]:
     """Give the tags that an experiment lacks. A view that its user has changed stays as it is.
 
-    `metrics` are the first columns, and `now` is in milliseconds.
+    `metrics` are those to show, and `now` is in milliseconds.
     """
-    columns = [RANK, *metrics, *(f"log10_{beta}" for beta in BETAS)]
+    # MLflow puts metrics first, in the alphabet's order, so the βs are taken as parameters.
+    columns = [f"metrics.`{name}`" for name in (RANK, *metrics)]
+    columns += ["params.`family`", *(f"params.`log10_{beta}`" for beta in BETAS)]
     state = {
-        "selectedColumns": ["tags.`family`", *(f"metrics.`{name}`" for name in columns)],
+        "selectedColumns": columns,
         "searchFilter": "",
         # The points that have no rank come last. Sorting also unfolds the children.
         "orderByKey": f"metrics.`{RANK}`",

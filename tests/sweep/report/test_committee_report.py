@@ -41,7 +41,7 @@ def run(tmp_path_factory, uri):
 
 
 def table(run, name):
-    return pd.read_csv(run.path / f"tables/{name}.csv", float_precision="round_trip")
+    return pd.read_csv(run.path / f"tables/{name}.csv")
 
 
 def test_the_page_opens_with_the_verdict_and_the_next_forecast(run):
@@ -71,10 +71,8 @@ def test_the_next_forecast_is_the_models_own_in_the_datas_dates_and_units(run):
 def test_the_held_out_errors_are_in_order_and_in_the_datas_units_too(run):
     found = table(run, "held-out")
     assert found.error.is_monotonic_increasing
-    assert (
-        dict(zip(found.forecast, found.error, strict=True))
-        == (run.model().settings["held_out_errors"])
-    )
+    errors = dict(zip(found.forecast, found.error, strict=True))
+    assert errors == pytest.approx(run.model().settings["held_out_errors"])
     spread = VALUES[: -round(0.12 * 240)].std()
     np.testing.assert_allclose(found[f"error in {NAME}"], spread * found.error, rtol=0.03)
     verdict = Verdict.load(run.path, VERDICT)

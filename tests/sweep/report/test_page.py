@@ -85,9 +85,9 @@ def test_markup_is_shown_as_meant_and_terms_are_defined(page):
 def test_tables_and_figures_can_be_taken_from_the_page(page, named):
     name, content = downloaded(page, "#winners-table", "CSV")
     assert name == "winners.csv" and content == (named.path / "tables" / name).read_bytes()
-    table = pd.read_csv(io.BytesIO(content), float_precision="round_trip")
+    table = pd.read_csv(io.BytesIO(content))
     own = table[~table.point.str.startswith("confirmed")]
-    assert sorted(own.valid_time) == sorted(named.winners.valid_time)
+    np.testing.assert_allclose(sorted(own.valid_time), sorted(named.winners.valid_time), 1e-14)
     assert set(table.valid_time_unit) == {"Lyapunov times"} and table.family.notna().all()
     assert rb"\begin{tabular}" in downloaded(page, "#winners-table", "LaTeX")[1]
     assert downloaded(page, "#map-error-in-time", "PDF")[1].startswith(b"%PDF")

@@ -27,7 +27,9 @@ def test_names_stay_text_in_csv_latex_and_markdown(named):
     assert [float(row["valid_time"]) for row in rows] == list(named.winners["valid_time"])
     latex = shown(named, "latex")
     assert r"50\%\_x &" in latex and r"\textless{}b\textgreater{}a\&b" in latex
-    cells = [line.split(" | ")[0][2:] for line in shown(named, "markdown").splitlines()]
+    lines = shown(named, "markdown").splitlines()
+    cells = [line.split(" | ")[0][2:] for line in lines if line.startswith("| ")]
+    assert "<b>" not in "".join(lines)
     assert set(AWKWARD_NAMES) <= set(map(html.unescape, cells))
     assert not re.search(r"[<>$_]", "".join(cells))
 

@@ -124,6 +124,7 @@ def test_winners_are_ranked_and_have_their_figures_units_and_models(named, uri):
     assert len(models) == 4 and all(str(model.status) == "READY" for model in models)
     assert all("valid_time" in {metric.key for metric in model.metrics} for model in models)
     for run in winners:
+        assert len(client.get_run(run.info.run_id).outputs.model_outputs) == 1
         assert "Lyapunov times" in run.data.tags["mlflow.note.content"]
         figures = [one.path for one in client.list_artifacts(run.info.run_id, "figures")]
         assert f"figures/forecast-{slug(run.data.tags['family'])}.png" in figures
