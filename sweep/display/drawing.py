@@ -14,6 +14,7 @@ import matplotlib
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from sweep.display.text import as_plain
 
@@ -139,12 +140,19 @@ def logarithmic(axes: Any, which: str) -> None:
     def label(value: float, _: object) -> str:
         return "10" + f"{math.log10(value):.0f}".translate(_SUPERSCRIPTS)
 
-    def minor_label(value: float, _: object) -> str:
-        low, high = axis.get_view_interval()
-        return f"{value:g}" if high < 30 * low and f"{value:e}"[0] in "25" else ""
-
     axis.set_major_formatter(label)
-    axis.set_minor_formatter(minor_label)
+    axis.set_minor_locator(_BetweenFewPowers())
+    axis.set_minor_formatter("{x:g}")
+
+
+class _BetweenFewPowers(LogLocator):
+    """Marks 2 and 5 between the powers of ten, if an axis is so short that those would not do."""
+
+    def __init__(self) -> None:
+        super().__init__(subs=(2, 5))
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        return super().tick_values(vmin, vmax) if vmax < 30 * vmin else np.empty(0)
 
 
 def _width() -> float:

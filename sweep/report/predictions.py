@@ -47,7 +47,7 @@ def forecast(store: Store, examined: Examined) -> Picture:
         axes.axvline(valid, label=f"valid time, {bound}{number(valid)}", **style)
     axes.set_xlabel(f"time, {drawing.short(unit)}")
     lines, labels = axes.get_legend_handles_labels()
-    drawing.legend(figure, [*lines[:-1], Line2D([], [], **style | {"color": "black"})], labels)
+    drawing.legend(figure, [*lines[:-1], Line2D([], [], color="black", ls=":")], labels)
     drawing.title(figure, point_name(row))
     caption = (
         f"This forecast is valid for {bound}{number(valid)} {escaped(unit)}, and the point's "

@@ -1,6 +1,7 @@
 """Trajectories that keep the climate, a committee's members, exponents, refitting and pickles."""
 
 import copy
+import logging
 import pickle
 import pickletools
 import sys
@@ -210,7 +211,7 @@ def test_the_command_writes_paths_beside_the_forecast(noisy, suffix, tmp_path, m
     arguments = ["model.npz", "history.npy", "--steps=4", "--paths=3", "--seed=2", *times]
     monkeypatch.setattr(sys, "argv", ["sweep", "forecast", *arguments, "-o", f"out{suffix}"])
     monkeypatch.setattr("logging.Logger.addHandler", lambda *_: None)
-    monkeypatch.setattr(sweep.models.model.logger, "propagate", True)
+    monkeypatch.setattr(logging.getLogger("sweep"), "propagate", True)
     with pytest.raises(SystemExit, match="0"):
         main()
     expected = noisy.paths(NOISY, 4, count=3, seed=2)

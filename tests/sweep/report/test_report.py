@@ -17,8 +17,8 @@ def shown(run, form):
     return render(store, read_summary(store), form)
 
 
-def figures(run):
-    return set(re.findall(r'<figure id="([^"]+)"', run.report().read_text()))
+def figures(run, *points):
+    return set(re.findall(r'<figure id="([^"]+)"', run.report(points).read_text()))
 
 
 def test_names_stay_text_in_csv_latex_and_markdown(named):
@@ -50,9 +50,8 @@ def test_winners_have_climate_distances_and_other_points_on_request(tmp_path):
     assert winner["spectrum_distance"] > 2 * winner["spectrum_distance_floor"] > 0
     assert winner["distribution_distance"] > winner["distribution_distance_floor"] > 0
     other = run.summary[~measured].sort_values("stable")["point"].iloc[-1]
-    assert other not in " ".join(figures(run))
-    run.report([other])
-    assert other in " ".join(figures(run))
+    assert sum(other in name for name in figures(run, other)) == 1
+    assert len(list(tmp_path.glob("figures/forecast-*.png"))) == 2  # that and the winner's
     assert sweep.load(tmp_path).summary["spectrum_distance"].notna().sum() == 2
     with pytest.raises(sweep.InputError, match="no results for a point"):
         run.report(["../x"])

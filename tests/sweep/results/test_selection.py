@@ -1,5 +1,7 @@
 """The selection rule and the tests that drop a point, on scripted scores."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -75,7 +77,9 @@ def test_the_nearest_instability_is_a_bound_where_nearer_points_are_untried(
 ):
     points = {1e-9: (400, EVERY), 1e-7: (300, EVERY[::2]), 1e-4: (200, []), 1e-3: (50, [])}
     shown = repr(scripted(tmp_path, points, strategy))
-    assert text in shown and ("≤" in shown) == ("unstable run" in shown) == (strategy == "race")
+    assert text in shown and ("≤" in shown) == bool(re.search("unstable runs? seen", shown)) == (
+        strategy == "race"
+    )
 
 
 def test_no_instability_is_reported_as_seen_or_unseen_if_none_was_looked_for(tmp_path):

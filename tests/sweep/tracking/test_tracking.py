@@ -10,7 +10,7 @@ import sweep
 from sweep.files.names import slug
 from sweep.results.folder import read_store
 from sweep.results.summary import Summarizer, read_summary
-from sweep.tracking import view
+from sweep.tracking import retrying, view
 from sweep.tracking.client import open_client
 from sweep.tracking.edits import DESCRIPTION, kept_edits
 from sweep.tracking.mirror import Mirror
@@ -177,7 +177,10 @@ def test_an_interrupted_run_shows_as_killed(tmp_path, tracking_uri):
     assert {run.info.status for run in (parent, *children)} == {"KILLED"}
 
 
-def test_a_locked_database_warns_once_and_is_caught_up(tmp_path, tracking_uri, caplog, capfd):
+def test_a_locked_database_warns_once_and_is_caught_up(
+    tmp_path, tracking_uri, caplog, capfd, monkeypatch
+):
+    monkeypatch.setattr(retrying, "PATIENCE_SECONDS", 0.5)
     store = run_inline(small(family=[{"name": "none"}]), tmp_path / "run")
     lock = sqlite3.connect(tmp_path / "mlflow.db")
     lock.execute("BEGIN IMMEDIATE")

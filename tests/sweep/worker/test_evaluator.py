@@ -83,7 +83,9 @@ def test_a_replayed_run_that_overflows_after_its_last_whole_window_is_left_out(m
     config, source, points = opened(small())
     evaluator, member, point = Evaluator(config, source), Member(points[2].design, 0, 0), points[2]
     truth = replay.measure_truth(evaluator, replay.TruthOrder(member, 2, 600))
-    order = replay.MemberOrder(truth, member, [replay.Replay(point, [0, 1], None)], 600, False)
+    order = replay.MemberOrder(
+        truth, member, [replay.Replay(point, [0, 1], None, False)], 600, False
+    )
     assert len(replay.replay_member(evaluator, order)[0].shares) == 2
     advance = WholeKernelLoop.advance
 
