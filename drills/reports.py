@@ -4,6 +4,7 @@ The runs are kept in runs/examples, and made only where they are missing.
 """
 
 import contextlib
+import re
 import subprocess
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from tests.pages import NARROW, WIDE, faults_of_page
 from tests.support import AWKWARD_NAMES, run_inline, small
 
 FOLDER = Path("runs/examples").absolute()
+SLACK = 5  # points, by which a table may reach into the margin
 AXIS = {"log10": [-9, -1], "step": 1}
 
 
@@ -38,6 +40,7 @@ def forced_record():
     for row in range(1, len(valve)):
         level[row] = level[row - 1] + 0.2 * valve[row] - 0.1 * np.sqrt(level[row - 1])
     columns = {"valve": valve, "level (m)": level + rng.normal(0, 0.02, len(level))}
+    columns["outflow at the weir (L/min)"] = np.sqrt(level) + rng.normal(0, 0.02, len(level))
     return pd.DataFrame(columns, pd.date_range("2024-03-01", periods=len(level), freq="10min"))
 
 
@@ -90,15 +93,16 @@ def examples():
 
 
 def latex():
-    """Compile each table in a document of its own, with no package, and then all in one PDF."""
+    """Compile each table alone, with no package, and see that it fits. Then make one PDF."""
     folders = list(examples())
     tables = [
         path.read_text() for folder in folders for path in sorted(folder.glob("tables/*.tex"))
     ]
-    tables.append(sweep.compare(folders).render("latex").replace("\n\n", "\n\n\\bigskip\n"))
+    for names in ("grid", "race", "study"), ("one-channel", "forced"):
+        tables.append(sweep.compare(FOLDER / name for name in names).render("latex"))
     for body in [*tables, "\n\\bigskip\n\n".join(tables)]:
         document = rf"""\documentclass{{article}}
-\pdfpagewidth=30cm \setlength{{\oddsidemargin}}{{0pt}} \setlength{{\parindent}}{{0pt}}
+\setlength{{\parindent}}{{0pt}}
 \begin{{document}}
 {body}
 \end{{document}}
@@ -106,8 +110,13 @@ def latex():
         (FOLDER / "tables.tex").write_text(document)
         command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "tables.tex"]
         done = subprocess.run(command, cwd=FOLDER, capture_output=True, stdin=subprocess.DEVNULL)
-        assert done.returncode == 0, f"{body}\n{done.stdout.decode(errors='replace')}"
-    print(f"{len(tables) - 1} tables and a comparison compile. See {FOLDER / 'tables.pdf'}")
+        log = done.stdout.decode(errors="replace")
+        assert done.returncode == 0, f"{body}\n{log}"
+        excess = max(map(float, re.findall(r"Overfull \\hbox \(([\d.]+)pt", log)), default=0)
+        assert excess < SLACK, f"{excess} points too wide:\n{body}"
+    print(
+        f"{len(tables) - 2} tables and two comparisons compile and fit. See {FOLDER / 'tables.pdf'}"
+    )
 
 
 def screens():

@@ -210,7 +210,7 @@ def auto(
         data: A path, an array of one or more dimensions with time first, a frame, an xarray
             object, or a list of trajectories.
         horizon: How far you will forecast, in samples. By default, as far as the data suggests.
-        trials: How many reservoirs to try; by default 60 to 280, by the data's size.
+        trials: How many reservoirs to try; by default 36 to 480, by the kind of data.
         seconds: How long the whole call may take. It keeps that within a half more, or warns at
             its start.
         seed: Draws the trials and their reservoirs.

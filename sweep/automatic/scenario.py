@@ -14,7 +14,7 @@ _MOST_TRIED = 2000  # earlier stretches of the forcing
 
 class Scenario(NamedTuple):
     forcing: Floats  # (steps, F)
-    assumption: str  # as a sentence
+    assumption: str  # as a clause that follows "if"
 
 
 def latest_series(source: Source) -> Series:
@@ -38,8 +38,7 @@ def likely_forcing(known: Floats, steps: int) -> Scenario:
         end = ends[int(np.argmin(misfits))]
         return Scenario(
             known[end : end + steps],
-            f"It assumes that the forcing goes on as it did {len(rows) - end:,} rows earlier, "
-            "after the stretch that is most like the latest.",
+            f"the forcing repeats what it did {len(rows) - end:,} rows earlier",
         )
     held = np.tile(known[-1], (steps, 1))
-    return Scenario(held, "It assumes that the forcing stays at its last value.")
+    return Scenario(held, "the forcing stays at its last value")

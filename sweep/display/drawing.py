@@ -123,6 +123,11 @@ def short(name: object, width: int = 40) -> str:
     return text if len(text) <= width else text[: width - 1] + "…"
 
 
+def wrapped(name: object, width: int) -> str:
+    """Fit a user's name beside a low panel, in up to three lines, since a unit often ends it."""
+    return textwrap.fill(short(name, 3 * width), width, max_lines=3, placeholder="…")
+
+
 def few_ticks(axes: Any, times: np.ndarray) -> None:
     """Label a short axis of dates or numbers sparsely enough for the labels to stay apart."""
     if times.dtype.kind == "M":

@@ -4,6 +4,7 @@ import base64
 import html
 import re
 from collections.abc import Iterable
+from functools import partial
 from importlib.resources import files
 
 from sweep.display.tables import Column, Passage, Table
@@ -32,6 +33,7 @@ def inline(text: str) -> str:
 
 def as_html(table: Table) -> str:
     columns = table.columns
+    styles = [style for style, least in _STYLES.items() if _width(table) >= least]
     header = "".join(
         f'<th scope="col" class="{_kind(column)}">{inline(column.title)}'
         + f"<small>{inline(column.unit)}</small>" * bool(column.unit)
@@ -40,11 +42,10 @@ def as_html(table: Table) -> str:
     )
     rows = [
         f'<tr class="{"first" if cells[0] else "more"}{" best" * is_best}">'
-        + "".join(map(_cell, columns, cells))
+        + "".join(map(partial(_cell, is_dense="dense" in styles), columns, cells))
         + "</tr>"
         for is_best, cells in table.shown_rows
     ]
-    styles = [style for style, least in _STYLES.items() if _width(table) >= least]
     notes = "".join(f"<li>{inline(note)}</li>" for note in table.notes)
     return (
         f'<div class="sweep-table {" ".join(styles)}"><table>'
@@ -81,10 +82,11 @@ def _kind(column: Column) -> str:
     return "figures" if column.fields else "words"
 
 
-def _cell(column: Column, text: str) -> str:
+def _cell(column: Column, text: str, *, is_dense: bool) -> str:
     label = html.escape(as_plain(", ".join(filter(None, (column.title, column.unit)))))
     content = inline(text)
     if column.fields:
+        content = re.sub(r"\[.*\]", r"<span>\g<0></span>", content) if is_dense else content
         content = re.sub(r"(?<!\w)-(?=\d)", "−", re.sub(r"\binf\b", "∞", content))
     # One element, since a card lays out the label and each of a cell's children apart.
     content = f"<span>{content}</span>" if content else ""

@@ -1,9 +1,11 @@
-"""Write a table as a `tabular` that needs no LaTeX package."""
+"""Write a table as a `tabular` that needs no LaTeX package, and fits the width of a page."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 
-from sweep.display.tables import Table
+from sweep.display.fitting import LETTER, fitted, length
+from sweep.display.tables import Column, Table
 from sweep.display.text import as_plain, rendered
 
 _SIGNS = {
@@ -65,37 +67,38 @@ _CAPITALS = [
     "Omega",
 ]
 _SIGNS |= {chr(ord("α") + _GREEK.index(name.lower())).upper(): f"$\\{name}$" for name in _CAPITALS}
-_LONG = 45  # characters, from which words are wrapped
-_WRAPPED_WIDTH = r"0.42\linewidth"
 
 
 def as_latex(table: Table) -> str:
     """The units are a second row of the header. The title and the notes are comments."""
-    columns = table.columns
-    header = [_line(_words(column.title) for column in columns)]
+    places = [at for at, column in enumerate(table.columns) if not column.is_detail]
+    columns = [table.columns[at] for at in places]
+    rows = [(is_best, [cells[at] for at in places]) for is_best, cells in table.shown_rows]
+    header = [[column.title for column in columns]]
     if any(column.unit for column in columns):
-        header.append(_line(_words(f"({one.unit})" if one.unit else "") for one in columns))
-    body = [
-        _line(
-            _figures(text, is_best=is_best) if column.fields else _wrapped(text)
-            for column, text in zip(columns, cells, strict=True)
-        )
-        for is_best, cells in table.shown_rows
-    ]
+        header.append(_units(columns))
+    size, widths = fitted(columns, header, [cells for _, cells in rows])
+
+    def line(texts: list[str], written: Iterable[str], anchor: str) -> str:
+        cells = map(partial(_boxed, anchor=anchor), columns, widths, texts, written)
+        return " & ".join(cells) + r" \\"
+
+    def body(cells: list[str], *, is_best: bool) -> Iterator[str]:
+        for column, text in zip(columns, cells, strict=True):
+            yield _figures(text, is_best=is_best) if column.fields else _words(text)
+
     alignments = "".join("r" if column.fields else "l" for column in columns)
-    return "\n".join(
-        [
-            comment(table.title),
-            rf"\begin{{tabular}}{{{alignments}}}",
-            r"\hline",
-            *header,
-            r"\hline",
-            *body,
-            r"\hline",
-            r"\end{tabular}",
-            *map(comment, table.notes),
-        ]
-    )
+    lines = [
+        rf"\begin{{tabular}}{{{alignments}}}",
+        r"\hline",
+        *(line(texts, map(_words, texts), at) for texts, at in zip(header, "bt", strict=False)),
+        r"\hline",
+        *(line(cells, body(cells, is_best=is_best), "t") for is_best, cells in rows),
+        r"\hline",
+        r"\end{tabular}" + "}" * bool(size),
+    ]
+    smaller = [rf"{{\{size}\setlength{{\tabcolsep}}{{0.5em}}%"] if size else []
+    return "\n".join([comment(table.title), *smaller, *lines, *map(comment, table.notes)])
 
 
 def comment(text: str) -> str:
@@ -103,8 +106,12 @@ def comment(text: str) -> str:
     return f"% {as_plain(text).replace('^^', '^ ^ ')}"
 
 
-def _line(cells: Iterable[str]) -> str:
-    return " & ".join(cells) + r" \\"
+def _units(columns: list[Column]) -> list[str]:
+    """Give the header's second row. A unit that many columns share stands once, at its start."""
+    units = [column.unit for column in columns]
+    if len(units) > 4 and len(set(units[1:])) == 1:
+        return [f"(all in {units[1]})"] + [""] * (len(units) - 1)
+    return [f"({unit})" if unit else "" for unit in units]
 
 
 def _words(text: str) -> str:
@@ -119,10 +126,15 @@ def _words(text: str) -> str:
     )
 
 
-def _wrapped(text: str) -> str:
-    if len(text) < _LONG:
-        return _words(text)
-    return rf"\parbox[t]{{{_WRAPPED_WIDTH}}}{{\raggedright {_words(text)}\strut}}"
+def _boxed(column: Column, width: int, text: str, written: str, *, anchor: str) -> str:
+    """Wrap a cell that is longer than its column is wide. An interval stays whole if it can."""
+    if length(text) <= width:
+        return written
+    if length(text[text.find("[") :]) <= width:
+        written = re.sub(r"\{\[\}.*?\{\]\}", lambda found: found[0].replace(" ", "~"), written)
+    written = written.replace(r"$\pm$ ", r"$\pm$~")
+    ragged = r"\raggedleft" if column.fields else r"\raggedright"
+    return rf"\parbox[{anchor}]{{{LETTER * width:.1f}em}}{{{ragged}\strut {written}\strut}}"
 
 
 def _figures(text: str, *, is_best: bool) -> str:

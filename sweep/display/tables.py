@@ -10,6 +10,7 @@ class Column(NamedTuple):
     title: str
     fields: tuple[str, ...] = ()  # the names of its numbers in CSV; a column of words has none
     unit: str = ""
+    is_detail: bool = False  # it is too long for print, and so is left out of LaTeX
 
     @classmethod
     def with_interval(cls, title: str, field: str, unit: str = "") -> "Column":

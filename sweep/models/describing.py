@@ -43,7 +43,7 @@ def committee_table(settings: Mapping[str, Any], notes: Sequence[str] = ()) -> T
         Column("family"),
         Column("weight", ("weight",)),
         Column("error in validation", ("error",), DEVIATIONS),
-        Column("settings"),
+        Column("settings", is_detail=True),
     ]
     rows = [
         [

@@ -116,6 +116,8 @@ class Model:
             >>> model.forecast(series[-200:], steps=50)
             >>> model.forecast("history.csv", steps=50, as_frame=True)
         """
+        if "band" in options:
+            raise InputError("forecast has no argument `band`; call model.band(history, steps)")
         starts = self._starts(History.of(history, options, all_trajectories), steps, forcing)
         stored = starts.model
         paths.point_to_paths(stored, steps)

@@ -43,7 +43,7 @@ def _true_rows(columns: tuple[str, ...], truth: Any) -> Floats:
 def lines_figure(outlook: Outlook, truth: Floats | None = None) -> Figure:
     """Draw a panel for each channel, and below those a lower one for each column of forcing."""
     count = len(outlook.channels)
-    heights = [2.6 if count == 1 else 1.5] * count + [0.9] * len(outlook.forcing_names)
+    heights = [2.6 if count == 1 else 1.5] * count + [1.1] * len(outlook.forcing_names)
     figure, grid = canvas(len(heights), 1, 0.9 + sum(heights), sharex=True, height_ratios=heights)
     panels = grid[:, 0]
     times = outlook.times
@@ -65,8 +65,8 @@ def lines_figure(outlook: Outlook, truth: Floats | None = None) -> Figure:
     for values, axes in zip(outlook.forcing.T, panels[count:], strict=True):
         axes.plot(outlook.past_times, values[:rows], color=GREY, lw=1)
         (future,) = axes.plot(times, values[rows:], color=GREY, lw=1, ls="--")
-    names = [short(name, 22) for name in outlook.channels]
-    names += [f"{short(name, 14)}\n(forcing)" for name in outlook.forcing_names]
+    names = [drawing.wrapped(name, 18) for name in outlook.channels]
+    names += [drawing.wrapped(name, 12) for name in outlook.forcing_names]
     drawing.label_panels(grid, short(outlook.time_name), names)
     for axes in panels if rows else ():
         axes.axvline(outlook.past_times[-1], color=GREY, lw=0.6, ls=":")

@@ -8,6 +8,8 @@ from sweep.readers.table import Column, Table, listing, quote
 
 MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, 999.9, 9999.0)
 
+_ADVICE = 'Set gaps = "interpolate" to fill them linearly; in a command, --set gaps=interpolate.'
+
 
 def check_gaps(table: Table, columns: list[Column], values: Floats, gaps: str) -> None:
     """Refuse an empty column, and any gap unless the option `gaps` allows it."""
@@ -28,7 +30,7 @@ def check_gaps(table: Table, columns: list[Column], values: Floats, gaps: str) -
         raise InputError(
             f"{table.place(row, column)}: a gap ({shown}). {missing.sum()} value(s) are "
             f"missing or infinite, with a gap in {_rows_of(table, missing)}. "
-            + (table.why_empty or 'Set gaps = "interpolate" to fill them linearly.')
+            + (table.why_empty or _ADVICE)
         )
 
 

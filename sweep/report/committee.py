@@ -58,7 +58,7 @@ def _forecasts_picture(verdict: Verdict) -> Picture:
         axes.plot(times[run], prediction, color=BLUE, lw=1.2, ls="--", label="forecast")
         drawing.few_ticks(axes, times[run])
     time_name = drawing.short(verdict.time_name) if has_times else STEPS_AHEAD
-    drawing.label_panels(grid, time_name, [drawing.short(name, 20) for name in verdict.channels])
+    drawing.label_panels(grid, time_name, [drawing.wrapped(name, 18) for name in verdict.channels])
     drawing.legend(figure, *grid[0, 0].get_legend_handles_labels())
     return Picture(
         "held-out-forecasts",
@@ -78,9 +78,9 @@ def _errors_picture(verdict: Verdict, manifest: Manifest) -> Picture:
         axes.plot(leads, errors, label=name, lw=1 if index else 2.5, **drawing.line_style(index))
     if np.nanmax(by_lead) > _WIDE_RANGE * np.nanmin(by_lead):
         drawing.logarithmic(axes, "y")
-    unit = f" in {drawing.short(verdict.channels[0], 20)}" if is_one else ", s.d."
+    unit = f"in {drawing.short(verdict.channels[0], 24)}" if is_one else "in standard deviations"
     axes.set_xlabel(f"{drawing.short(manifest.time_unit)} ahead")
-    axes.set_ylabel(f"root mean square error{unit}")
+    axes.set_ylabel(f"root mean square error\n{unit}")
     drawing.legend(figure, *axes.get_legend_handles_labels())
     return Picture(
         "held-out-errors",

@@ -72,8 +72,8 @@ def _why_apart(first: Contender, other: Contender) -> str:
     keys = _unshared(first.store, other.store)
     named = ", ".join(map(escaped, keys[:_MOST_NAMED])) + " and more" * (len(keys) > _MOST_NAMED)
     return (
-        f"The winners of {escaped(first.run)} and {escaped(other.run)} are not ranked together and "
-        f"have no paired differences, since they do not share an ensemble. They differ in {named}."
+        f"The families of {escaped(first.run)} are not ranked or paired with those of "
+        f"{escaped(other.run)}, since the runs do not share an ensemble. They differ in {named}."
     )
 
 

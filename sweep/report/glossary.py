@@ -19,8 +19,8 @@ _TERMS = (
     (
         "Band",
         r"\bband\b",
-        "The range that should hold the stated share of the true values, on average over many "
-        "forecasts.",
+        "The range that should hold the stated share of the values that will be measured, noise "
+        "included, on average over many forecasts.",
     ),
     (
         "Climate",
@@ -82,6 +82,13 @@ _TERMS = (
         "A comparison of two points run by run, on the same members and starts. Luck that both "
         "share cancels, so it can show a lead even where their own intervals overlap.",
     ),
+    ("Partial", r"partial", "Scored on only some members, as it fell behind or the run stopped."),
+    (
+        "Paths",
+        r"\bpaths\b",
+        "Possible futures from model.paths. Each keeps moving as the data does, while a forecast "
+        "fades to the mean in the long run.",
+    ),
     ("Persistence", r"persistence", "The forecast that repeats the last row."),
     ("Point", r"\bpoints?\b", "One value for each parameter."),
     (
@@ -107,7 +114,8 @@ _TERMS = (
         "Validation",
         r"validation",
         "Forecasts of rows before the held-out ones, by models that were not trained on them. "
-        "Their errors chose the settings, and so are somewhat too low.",
+        "Their errors chose the settings, and so are somewhat too low. They are mean absolute "
+        "errors, which are smaller than the root mean square errors of the held-out rows.",
     ),
 )
 

@@ -16,7 +16,8 @@ _Notes = Callable[[Contender], list[str]]
 
 def valid_time_notes(contenders: Sequence[Contender]) -> list[str]:
     return [
-        "Families are ranked by their stable runs, and then by their median valid time.",
+        "Families are ranked by their stable runs, and then by their median valid time. Any that "
+        "are partial come last.",
         "The interval of the stable fraction is wide even if every run was stable. It allows for "
         "a kind of reservoir or training set that was never drawn.",
         *_notes(contenders, [_cautions, _unknown_ties, _limits]),
@@ -25,8 +26,8 @@ def valid_time_notes(contenders: Sequence[Contender]) -> list[str]:
 
 def error_notes(contenders: Sequence[Contender]) -> list[str]:
     return [
-        "The least error in validation comes first. Stability and valid time, a median, play no "
-        "part in that order.",
+        "The least error in validation comes first, and partial points come last. Stability and "
+        "the valid time, which is a median, play no part in that order.",
         "Stable counts the long runs, with the model's bounds off, that stayed like the data: 0/3 "
         "means that none of three did. Such a model can still be the best for a short forecast.",
         *_notes(contenders, [_cautions, _open_ends]),

@@ -69,7 +69,7 @@ def _lines(analysis: Analysis, times: Floats) -> tuple[Figure, Any]:
     """Draw each channel in its own units, or in standard deviations if those were not stored."""
     predicted, _ = _drawable(analysis)
     count = len(analysis.channels)
-    names = [drawing.short(name, 20) for name in analysis.names]
+    names = [drawing.wrapped(name, 16) for name in analysis.names]
     means, scales = analysis.units if names else (np.zeros(count), np.ones(count))
     figure, grid = canvas(count, 1, 1.6 + 1.2 * count, sharex=True)
     for index, (axes, mean, scale) in enumerate(zip(grid[:, 0], means, scales, strict=True)):

@@ -99,7 +99,7 @@ class CommitteePresentation:
         settings = archive.read_settings(committee_path(store.folder))
         return [
             _verdict_section(store, verdict),
-            _held_out_section(store, verdict),
+            _held_out_section(store, verdict, standing),
             Section("What was chosen", verdicts.committee_passages(store, settings)),
             search,
         ]
@@ -153,16 +153,16 @@ def _verdict_section(store: Store, verdict: Verdict) -> Section:
     return Section("Verdict", [conclusion, *parts])
 
 
-def _held_out_section(store: Store, verdict: Verdict) -> Section:
+def _held_out_section(store: Store, verdict: Verdict, standing: Standing) -> Section:
     def draw() -> Iterator[Picture]:
         yield from committee.verdict_pictures(verdict, store.manifest)
         if maps := FieldMaps.load(store.folder, MAPS):
             yield from map_pictures(maps)
 
     findings = map(escaped, filter(None, (verdict.modes, verdict.noise, verdict.climate)))
-    return Section(
-        "How it did on held-out rows", [verdicts.verdict_table(verdict), *findings, draw]
-    )
+    sentences = [*verdicts.tuned_rival_sentences(standing), *findings]
+    table = verdicts.verdict_table(verdict)
+    return Section("How it did on held-out rows", [table, *sentences, draw])
 
 
 def _studies(standing: Standing) -> Iterator[Picture]:

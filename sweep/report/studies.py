@@ -54,9 +54,10 @@ def study_pictures(rows: list[Row], leader: Row, unit: str) -> Iterator[Picture]
         leader,
         f"study-{name}",
         f"{subject}, in the order of the search, beside the importance of each parameter.",
-        "The line follows the best trial so far. Importance is by PED-ANOVA, of the trials' "
-        "order: by their forecasts, with those seen less stable than the starred one last. "
-        "A point that was proposed again is drawn once.",
+        "The line follows the best trial so far. A parameter is important if the best trials "
+        "agree on it (by PED-ANOVA). For that, trials are ranked by their forecasts, and those "
+        "that are less stable than the starred one come last. A point that was proposed twice is "
+        "drawn once.",
     )
 
     if swept:

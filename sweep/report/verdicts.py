@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Floats
+from core.models.simple.registry import is_simple
 from sweep.automatic.verdict import Verdict
 from sweep.display.tables import Cell, Column, Passage, Table, words
 from sweep.display.text import counted, escaped, number
@@ -14,6 +15,7 @@ from sweep.models.outlook import Outlook
 from sweep.models.outlook_pictures import time_text
 from sweep.readers.future import STEPS_AHEAD
 from sweep.results.folder import Store
+from sweep.results.standings import Standing
 
 _SHOWN_STEPS = 5
 _FINEST = 1e-4  # of a channel's size: a narrower band gets no more digits
@@ -22,7 +24,7 @@ _FINEST = 1e-4  # of a channel's size: a narrower band gets no more digits
 def verdict_table(verdict: Verdict) -> Table:
     in_own_units = (verdict.by_channel * verdict.scales).T
     by_channel = dict(zip(verdict.channels, in_own_units, strict=False))
-    notes = [verdict.basis]
+    notes = [verdict.basis, "Any noise in the measurements is part of every error."]
     if by_channel:
         notes.append("A channel's own error is in that channel's units.")
     return held_out_table(verdict.table, [escaped(note) for note in notes], by_channel)
@@ -49,11 +51,30 @@ def outlook_sentence(outlook: Outlook) -> str:
     place = "" if is_counted else f", at {escaped(outlook.time_name)} {when}"
     write = _writer(outlook, 0)
     low, high = map(write, outlook.band[:, -1, 0])
-    return (
+    sentence = (
         f"{counted(len(outlook.times), 'step')} after the data ends{place}, the forecast of "
         f"{escaped(outlook.channels[0])} is {write(outlook.forecast[-1, 0])}, with a "
-        f"{outlook.level:.0%} band from {low} to {high}. {outlook.assumption}"
-    ).rstrip()
+        f"{outlook.level:.0%} band from {low} to {high}."
+    )
+    if not outlook.assumption:
+        return sentence
+    return (
+        "The future forcing is not known here, so what follows is only an example. Give your own "
+        f"to `sweep forecast --forcing`. If {outlook.assumption}, then {sentence}"
+    )
+
+
+def tuned_rival_sentences(standing: Standing) -> list[str]:
+    """Name the search's best simple forecast, which may be stronger than any in the verdict."""
+    best = standing.contenders[0].row
+    rivals = [one.row for one in standing.contenders if is_simple(one.row) and one.row["complete"]]
+    if not rivals:
+        return []
+    return [
+        "The simple forecasts in this table were not tuned, and tuned ones can do better. In "
+        f"validation, the best tuned one was {escaped(rivals[0]['family'])}, with an error of "
+        f"{number(rivals[0]['error'])}. The least error of any point was {number(best['error'])}."
+    ]
 
 
 def outlook_table(outlook: Outlook) -> Table:
@@ -72,14 +93,14 @@ def outlook_table(outlook: Outlook) -> Table:
         cells.append([Cell(number(value), (value,)) for value in future])
     count = len(outlook.times)
     excerpt = np.unique(np.linspace(0, count - 1, _SHOWN_STEPS).round()).astype(int).tolist()
-    forcing = " under forcing of your own," if outlook.assumption else ""
     notes = [
         *(f"Warning: {escaped(caution)}" for caution in outlook.cautions),
         f"These are {len(excerpt)} of the {count} steps, and the table's CSV has them all. "
-        f"`sweep forecast` gives every channel,{forcing} for any number of steps.",
+        f"`sweep forecast` gives every channel, for any number of steps.",
     ]
     rows = list(zip(*cells, strict=True))
-    return Table("next-forecast", "The next forecast", columns, rows, notes, excerpt=excerpt)
+    title = "The next forecast" + ", under assumed forcing" * bool(outlook.assumption)
+    return Table("next-forecast", title, columns, rows, notes, excerpt=excerpt)
 
 
 def committee_passages(store: Store, settings: dict[str, Any]) -> list[Passage]:
@@ -96,9 +117,7 @@ def committee_passages(store: Store, settings: dict[str, Any]) -> list[Passage]:
     )
     notes = ["`model.members` gives each as a model of its own."]
     if limit := store.config.search.committee:
-        notes.append(
-            f"The config's `committee = {limit}` is a limit on the seats, not their number."
-        )
+        notes.append(f"The config's `committee = {limit}` is only the most that it could have had.")
     return [sentence, committee_table(settings, notes)]
 
 

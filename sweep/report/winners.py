@@ -12,6 +12,7 @@ from sweep.report.notes import family_of
 from sweep.results.standings import Contender, Standing
 from sweep.results.summary import is_capped
 
+_MOST_PRINTED = 600  # letters in all labels: more would not fit a page
 _STABLE = Column(
     "stable [95%]",
     ("stable", "climate_runs", "stable_fraction", "stable_fraction_low", "stable_fraction_high"),
@@ -41,7 +42,7 @@ def winners_table(
     unit = shared_unit(contenders)
     columns = [
         *name_columns(contenders),
-        Column("point"),
+        Column("point", is_detail=sum(len(one.row["label"]) for one in contenders) > _MOST_PRINTED),
         _STABLE,
         Column.with_interval("valid time", "valid_time", unit),
         *([] if unit else [Column("unit")]),

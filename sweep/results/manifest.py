@@ -75,6 +75,8 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, str
 
 def read_manifest(folder: Path) -> Manifest:
     path = folder / "manifest.json"
+    if folder.suffix == ".npz" and folder.is_file():
+        raise InputError(f"{folder} is not a run folder; a model is opened by sweep.load_model")
     if not path.is_file():
         raise InputError(f"{folder} is not a run folder: it has no manifest.json")
 

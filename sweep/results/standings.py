@@ -55,5 +55,6 @@ def standing_of(contenders: Sequence[Contender]) -> Standing:
         is_fair = is_fresh or all(one.row["stable_fraction"] is not None for one in (best, other))
         return figures.lead(best.scores(fresh=is_fresh), other.scores(fresh=is_fresh), fair=is_fair)
 
-    ranked = sorted(contenders, key=merit, reverse=True)
+    # A partial point may only have been lucky in its members, so it comes after all complete ones.
+    ranked = sorted(contenders, key=lambda one: (one.row["complete"], merit(one)), reverse=True)
     return Standing(ranked, [lead(ranked[0], other) for other in ranked[1:]], is_fresh)

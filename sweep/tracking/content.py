@@ -23,6 +23,7 @@ from sweep.results.summary import ESTIMATES, METRICS, is_current, write_summary
 from sweep.tracking.view import RANK
 
 STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
+MANY_POINTS = 600
 
 _WINNER_METRICS = (
     *ESTIMATES,
@@ -72,7 +73,7 @@ class Contents:
         self._rows = rows
         ranked = standing_of(contenders_of(store, rows)).contenders
         self._winners = {one.row["point"]: one for one in ranked if one.row["best"]}
-        self.winners = [one.row for one in self._winners.values()]  # the best first
+        self._winner_rows = [one.row for one in self._winners.values()]  # the best first
         self._views = store.folder if store.manifest.status == "finished" else None
         if self._views and not is_current(store):  # corrected aside, as the folder may be read-only
             self._scratch = tempfile.TemporaryDirectory()  # it lasts as long as this object
@@ -80,11 +81,30 @@ class Contents:
             write_summary(store, rows, self._views)
             write_report(store, rows, into=self._views)
 
+    def tracked_rows(self) -> list[Row]:
+        """List the points that get a run, the winners first.
+
+        Each takes MLflow a thirtieth of a second. So in a large search, a trial that tried several
+        βs and was dropped gets a run for its best one only.
+        """
+        others = [row for row in self._rows if not row["best"]]
+        if len(self._rows) > MANY_POINTS:
+            in_order = sorted(others, key=self._store.objective.row_merit)
+            best = {(row["family"], row["trial"]): row for row in in_order}
+            others = [
+                row
+                for row in others
+                if row["complete"]
+                or row["trial"] is None
+                or row is best[row["family"], row["trial"]]
+            ]
+        return [*self._winner_rows, *others]
+
     def parent(self) -> Content:
         store = self._store
         content = bare_content(store)
         content.metrics = {"progress": store.manifest.progress, RANK: 0}
-        for row in self.winners:
+        for row in self._winner_rows:
             figures = _finite({key: row[key] for key in _WINNER_METRICS})
             content.metrics |= {f"{slug(row['family'])}/{key}": v for key, v in figures.items()}
         tracked = presentation_of(store).tracked(store)

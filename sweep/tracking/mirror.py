@@ -48,12 +48,13 @@ class Mirror:
     def update(self, rows: list[Row], step: Callable[[], None] = lambda: None) -> None:
         """Send what has changed. `step` precedes each run and retry, and may raise to stop."""
         self._ask.step = step
-        self.done = 0
         running = self._store.manifest.status == "running"
         contents = Contents(self._store, rows)
         self._put(_PARENT, contents.parent())
         parent = self._runs[_PARENT][0]
-        for row in [*contents.winners, *(row for row in rows if not row["best"])]:
+        tracked = contents.tracked_rows()
+        self.done = len(rows) - len(tracked)
+        for row in tracked:
             if (row["forecasts"] or row["climate_runs"]) and not (running and self._is_recent(row)):
                 step()
                 self._put(row["point"], contents.child(row, parent))

@@ -45,6 +45,15 @@ def test_each_format_writes_powers_code_units_and_infinity_in_its_own_way():
     assert [mark for mark in marks if mark not in as_html(TABLE)] == []
 
 
+def test_latex_wraps_and_shrinks_a_table_only_if_it_is_too_wide():
+    assert "parbox" not in written([TABLE], "latex") and "size" not in written([TABLE], "latex")
+    columns = [*TABLE.columns, *[TABLE.columns[1]] * 2, Column("more", is_detail=True)]
+    rows = [[*row, row[1], row[1], words("hidden")] for row in TABLE.rows]
+    wide = written([TABLE._replace(columns=columns, rows=rows)], "latex")
+    assert r"\parbox[t]" in wide and "size" in wide and "hidden" not in wide
+    assert "{lrrr}" in wide and wide.count("{") == wide.count("}")
+
+
 def test_csv_has_every_row_at_full_precision_with_its_unit():
     assert list(csv.reader(io.StringIO(as_csv(TABLE._replace(excerpt=[0]))))) == [
         ["point", "time", "time_low", "time_high", "time_unit"],

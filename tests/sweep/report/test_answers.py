@@ -73,6 +73,12 @@ def test_confirmed_winners_are_ranked_and_compared_on_their_fresh_seeds(named):
     assert "On fresh seeds" in answer(named)
 
 
+def test_a_partial_point_is_not_called_better_than_a_complete_one(tmp_path):
+    run = families(tmp_path, (LUCK + 50, []), (LUCK, []))
+    run._rows[0] |= {"complete": False, "best": False}
+    assert answer(run).startswith("The best family is f1")
+
+
 def test_the_stable_fraction_has_its_interval(tmp_path):
     run = families(tmp_path, (LUCK, []))
     assert f"24/24 [{0.025 ** (1 / 24):.0%}, 100%]" in repr(run)

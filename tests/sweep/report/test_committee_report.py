@@ -12,7 +12,7 @@ import sweep
 from sweep.automatic.scenario import likely_forcing
 from sweep.automatic.verdict import VERDICT, Verdict
 from sweep.models.outlook import OUTLOOK, Outlook
-from sweep.tracking import view
+from sweep.tracking import content, view
 from sweep.tracking.client import open_client
 from tests.browser import browser_page
 from tests.pages import NARROW, faults_of_page
@@ -114,6 +114,29 @@ def test_committees_of_the_same_data_are_compared_on_its_held_out_rows(
     assert (first[0], second[0]) == ("| sales", "| mean")
     ratio = float(second[3]) / float(first[3])
     assert float(second[5].split()[0]) == pytest.approx(ratio, rel=0.25)
+
+
+def test_a_large_search_tracks_each_dropped_trial_at_its_best_only(run, monkeypatch):
+    monkeypatch.setattr(content, "MANY_POINTS", 10)
+    tracked = pd.DataFrame(content.Contents(run._store, run._rows).tracked_rows())
+    summary, trial = run.summary, ["family", "trial"]
+    assert set(summary.point[summary.complete]) <= set(tracked.point) < set(summary.point)
+    least = summary[~summary.best].groupby(trial).error.min()
+    assert tracked[~tracked.best].groupby(trial).error.min().to_dict() == least.to_dict()
+
+
+def test_the_best_tuned_simple_forecast_is_named_beside_the_untuned_ones(run):
+    tuned = run.winners.query("simple != 'none'").sort_values("error").iloc[0]
+    assert f"the best tuned one was {tuned.family}, with an error of {tuned.error:#.3g}" in repr(
+        run
+    )
+
+
+def test_two_natural_guesses_are_pointed_to_the_right_call(run):
+    with pytest.raises(sweep.InputError, match="load_model"):
+        sweep.load(run.path / "models/committee.npz")
+    with pytest.raises(sweep.InputError, match=r"model\.band"):
+        run.model().forecast(RECORD, 3, band=0.9)
 
 
 def test_a_folder_without_a_next_forecast_gets_one_from_its_report(run):
