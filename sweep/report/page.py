@@ -1,6 +1,7 @@
 """Write `report.html`, with its figures as files in `figures/` and its tables in `tables/`."""
 
 import logging
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -33,6 +34,8 @@ from sweep.results.summary import is_current, read_summary, write_summary
 FIGURES = "figures"
 TABLES = "tables"
 _SUFFIXES = {FIGURES: ("png", "pdf", "svg"), TABLES: ("csv", "tex")}
+_FOLDERS = {"figure": FIGURES, "table": TABLES}
+_NAMES_ON_A_PAGE = {FIGURES: r'<figure id="([\w-]+)">', TABLES: r'id="([\w-]+)-table">'}
 
 logger = logging.getLogger("sweep")
 
@@ -96,8 +99,7 @@ def write_report(
             blocks[heading] = blocks.get(heading, []) + found
     blocks = {heading: own for heading, own in blocks.items() if own}
     every = [block for own in blocks.values() for block in own]
-    _write_files(into / FIGURES, [block for block in every if block.kind == "figure"])
-    _write_files(into / TABLES, [block for block in every if block.kind == "table"])
+    _write_files(into, every)
     opening = " ".join([status_sentences(store, rows), known_sentences(store.config)]).rstrip()
     words = [opening, *(block.html for block in every)]
     template = files("sweep.report").joinpath("page.html").read_text(encoding="utf-8")
@@ -144,15 +146,27 @@ def _figures(drawing: Drawing, check: Callable[[], None]) -> list[_Block]:
 
 
 def _write_files(folder: Path, blocks: list[_Block]) -> None:
-    """Write the blocks' files, and remove those of the same kinds that an earlier report left."""
+    """Write the blocks' files, and remove those of the earlier report. A user's own files stay."""
     wanted = {
-        folder / f"{block.name}.{suffix}": content
+        folder / _FOLDERS[block.kind] / f"{block.name}.{suffix}": content
         for block in blocks
         for suffix, content in block.files.items()
     }
-    for suffix in _SUFFIXES[folder.name]:
-        for path in set(folder.glob(f"*.{suffix}")) - wanted.keys():
-            path.unlink()
+    for path in _files_of_earlier_report(folder) - wanted.keys():
+        path.unlink(missing_ok=True)
     for path, content in wanted.items():
         with replacing(path) as file:
             file.write(content)
+
+
+def _files_of_earlier_report(folder: Path) -> set[Path]:
+    try:
+        page = (folder / "report.html").read_text(encoding="utf-8", errors="replace")
+    except OSError:
+        return set()
+    return {
+        folder / place / f"{name}.{suffix}"
+        for place, pattern in _NAMES_ON_A_PAGE.items()
+        for name in re.findall(pattern, page)
+        for suffix in _SUFFIXES[place]
+    }

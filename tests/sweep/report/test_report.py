@@ -7,8 +7,10 @@ import pytest
 
 import sweep
 from sweep.report.outline import render
+from sweep.report.page import write_report
 from sweep.results.folder import default_folder, read_store
 from sweep.results.summary import read_summary
+from tests.searching import scripted
 from tests.support import AWKWARD_NAMES, run_inline, small
 
 
@@ -61,6 +63,19 @@ def test_a_report_works_for_one_point_that_is_never_stable(tmp_path):
     run = sweep.load(run_inline(small(family=[{"name": "none"}]), tmp_path).folder)
     assert run.summary["stable"].tolist() == [0]
     assert figures(run) == {"map-error-histogram", "map-error-in-time", "forecast-none"}
+
+
+def test_a_new_report_removes_its_own_outdated_files_and_no_others(tmp_path):
+    scripted(tmp_path, {1e-4: (70, [])}, "grid")
+    (tmp_path / "report.html").write_text('<figure id="old"> <div id="old-table">')
+    names = "figures/old.pdf", "tables/old.tex", "figures/mine.png", "tables/mine.tex"
+    for name in names:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    store = read_store(tmp_path)
+    page = write_report(store, read_summary(store)).read_text(encoding="utf-8")
+    assert [(tmp_path / name).exists() for name in names] == [False, False, True, True]
+    assert 'id="winners-table">' in page and '<figure id="map-error-histogram">' in page
 
 
 @pytest.mark.parametrize("calls", [0, 3])
