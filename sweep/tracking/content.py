@@ -3,6 +3,7 @@
 import math
 import re
 import tempfile
+from collections.abc import Container
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -81,11 +82,12 @@ class Contents:
             write_summary(store, rows, self._views)
             write_report(store, rows, into=self._views)
 
-    def tracked_rows(self) -> list[Row]:
+    def tracked_rows(self, begun: Container[str] = ()) -> list[Row]:
         """List the points that get a run, the winners first.
 
         Each takes MLflow a thirtieth of a second. So in a large search, a trial that tried several
-        βs and was dropped gets a run for its best one only.
+        βs and was dropped gets a run for its best one only. The points that have `begun` to be
+        tracked go on, or their runs would never end.
         """
         others = [row for row in self._rows if not row["best"]]
         if len(self._rows) > MANY_POINTS:
@@ -95,6 +97,7 @@ class Contents:
                 row
                 for row in others
                 if row["complete"]
+                or row["point"] in begun
                 or row["trial"] is None
                 or row is best[row["family"], row["trial"]]
             ]

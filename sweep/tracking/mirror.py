@@ -52,7 +52,7 @@ class Mirror:
         contents = Contents(self._store, rows)
         self._put(_PARENT, contents.parent())
         parent = self._runs[_PARENT][0]
-        tracked = contents.tracked_rows()
+        tracked = contents.tracked_rows(self._runs)
         self.done = len(rows) - len(tracked)
         for row in tracked:
             if (row["forecasts"] or row["climate_runs"]) and not (running and self._is_recent(row)):

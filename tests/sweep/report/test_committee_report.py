@@ -14,6 +14,7 @@ from sweep.automatic.verdict import VERDICT, Verdict
 from sweep.models.outlook import OUTLOOK, Outlook
 from sweep.tracking import content, view
 from sweep.tracking.client import open_client
+from sweep.tracking.mirror import Mirror
 from tests.browser import browser_page
 from tests.pages import NARROW, faults_of_page
 from tests.tracking import mlflow_runs
@@ -123,6 +124,18 @@ def test_a_large_search_tracks_each_dropped_trial_at_its_best_only(run, monkeypa
     assert set(summary.point[summary.complete]) <= set(tracked.point) < set(summary.point)
     least = summary[~summary.best].groupby(trial).error.min()
     assert tracked[~tracked.best].groupby(trial).error.min().to_dict() == least.to_dict()
+
+
+def test_a_point_that_was_tracked_before_a_search_grew_large_is_brought_to_its_end(
+    run, uri, monkeypatch
+):
+    monkeypatch.setattr(content, "MANY_POINTS", 10)
+    kept = {row["point"] for row in content.Contents(run._store, run._rows).tracked_rows()}
+    children, client = mlflow_runs(uri, run.path)[1], open_client(uri)
+    early = next(one.info.run_id for one in children if one.data.tags["point"] not in kept)
+    client.update_run(early, status="RUNNING")
+    Mirror(run._store, uri).update(run._rows)
+    assert client.get_run(early).info.status == "FINISHED"
 
 
 def test_the_best_tuned_simple_forecast_is_named_beside_the_untuned_ones(run):
