@@ -1,5 +1,6 @@
 """Checks of the arguments with which one model is trained or run."""
 
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -51,3 +52,11 @@ def checked_seed(seed: int) -> int:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
     return int(seed)
+
+
+def channel_place(name: str, channel: Any, columns: tuple[str, ...]) -> int:
+    """Find a channel that the argument `name` gives by its name or by its place."""
+    place = columns.index(channel) if channel in columns else channel
+    if not isinstance(place, numbers.Integral) or not 0 <= int(place) < len(columns):
+        raise InputError(f"{name}: {channel!r:.60} is none of {', '.join(columns[:12])}")
+    return int(place)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from core.arrays import Floats
+from core.models.simple.registry import is_simple
 from sweep.config.parameters import DEFAULTS, SIMPLE_KEYS
 from sweep.display.html import for_notebook
 from sweep.display.tables import Cell, Column, Passage, Table, figure, words
@@ -76,7 +77,7 @@ def model_html(stored: StoredModel) -> str:
 
 
 def _changed_settings(values: Mapping[str, Any]) -> str:
-    keys = SIMPLE_KEYS if values.get("simple", "none") != "none" else DEFAULTS
+    keys = SIMPLE_KEYS if is_simple({**DEFAULTS, **values}) else DEFAULTS
     changed = [key for key in keys if values.get(key, DEFAULTS[key]) != DEFAULTS[key]]
     return ", ".join(setting(key, values[key]) for key in changed) or "none"
 

@@ -5,7 +5,6 @@ A run of `auto` keeps the one that follows its data as `analysis/outlook.npz`.
 
 import contextlib
 import logging
-import numbers
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -20,6 +19,7 @@ from sweep.automatic.fields import plane_of
 from sweep.automatic.scenario import latest_series, likely_forcing
 from sweep.errors import InputError
 from sweep.models import forecasting
+from sweep.models.arguments import channel_place
 from sweep.models.continuing import continued
 from sweep.models.labelling import Starts
 from sweep.readers.future import time_axis
@@ -109,12 +109,8 @@ def chosen_channels(stored: StoredModel, given: Any = None) -> list[int]:
         with_values = np.setdiff1d(np.arange(len(columns)), stored.layout.blank)
         count = min(len(with_values), _USUAL_CHANNELS)
         return with_values[(2 * np.arange(count) + 1) * len(with_values) // (2 * count)].tolist()
-    places = []
-    for one in [given] if np.ndim(given) == 0 else given:
-        place: Any = columns.index(one) if one in columns else one
-        if not isinstance(place, numbers.Integral) or not 0 <= int(place) < len(columns):
-            raise InputError(f"channels: {one!r:.60} is none of {', '.join(columns[:12])}")
-        places.append(int(place))
+    named = [given] if np.ndim(given) == 0 else given
+    places = [channel_place("channels", one, columns) for one in named]
     if not 1 <= len(places) <= _MOST_CHANNELS:
         raise InputError(f"channels: name from 1 to {_MOST_CHANNELS}, not {len(places)}")
     return places

@@ -16,6 +16,7 @@ from sweep.errors import InputError
 from sweep.experiment.seeds import Role, stream
 from sweep.lazy import deferred
 from sweep.models import cautions
+from sweep.models.arguments import channel_place
 from sweep.models.forecasting import model_for
 from sweep.models.labelling import Starts
 from sweep.models.paths import path_networks, shared_out
@@ -95,9 +96,7 @@ class Watch(NamedTuple):
         cls, stored: StoredModel, channel: str | int, below: float | None, above: float | None
     ) -> Self:
         columns, trained = stored.columns, stored.trained
-        place = columns.index(channel) if channel in columns else channel
-        if not isinstance(place, numbers.Integral) or not 0 <= place < len(columns):
-            raise InputError(f"channel: {channel!r:.60} is none of {', '.join(columns[:12])}")
+        place = channel_place("channel", channel, columns)
         ends = np.outer([-np.inf, np.inf], np.ones(len(columns)))
         if below is None and above is None and (seen := trained.seen) is not None:
             ends = trained.scaling.backward(seen + _OUTSIDE * (seen - seen[::-1]))
@@ -106,7 +105,7 @@ class Watch(NamedTuple):
                 if not isinstance(given, numbers.Real) or np.isnan(float(given)):
                     raise InputError(f"{name} must be a number, not {given!r:.60}")
                 ends[row, place] = given
-        return cls(int(place), ends)
+        return cls(place, ends)
 
     def is_collapsed(self, runs: Floats, blank: tuple[int, ...]) -> Bools:
         """Say for each step of `runs`, (runs, steps, M), whether it has collapsed by then."""

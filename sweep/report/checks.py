@@ -47,7 +47,7 @@ def checks_table(rows: list[Row], leading: list[Row]) -> Table:
     return Table("climate", "The winners in long runs", columns, cells, notes)
 
 
-def exponents_table(store: Store, leading: list[Row]) -> Table:
+def exponents_table(store: Store, leading: list[Row], analyses: dict[str, Analysis]) -> Table:
     """List the leaders' Lyapunov exponents. There are no rows if none has a stable run."""
     manifest = store.manifest
 
@@ -57,7 +57,7 @@ def exponents_table(store: Store, leading: list[Row]) -> Table:
     found = [
         cells(row["family"], analysis.exponents, analysis.exponent_errors)
         for row in leading
-        if (analysis := Analysis.load(store.folder, row["point"])) and analysis.has_exponents
+        if (analysis := analyses.get(row["point"])) and analysis.has_exponents
     ]
     if found and (truth := Truth.load(store.folder, TRUTH)) and truth.exponents.size:
         found.insert(0, cells("true system", truth.exponents, truth.exponent_errors))

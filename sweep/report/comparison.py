@@ -1,6 +1,5 @@
 """The winners of several runs, side by side."""
 
-import math
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -86,6 +85,6 @@ def _rows(standing: Standing) -> Iterator[Row]:
 
     yield row(best)
     for other, lead in zip(others, standing.leads, strict=True):
-        ratios = (None if value is None else math.exp(value) for value in lead.log_error)
-        figures = best.run, best.row["family"], *lead.stable_fraction, *lead.valid_time, *ratios
+        leads = *lead.stable_fraction, *lead.valid_time, *lead.error_ratio
+        figures = best.run, best.row["family"], *leads
         yield row(other) | dict(zip(blank, figures, strict=True))

@@ -1,13 +1,12 @@
 """Say which family is the best, and whether it really beats the next."""
 
-import math
 from collections.abc import Callable, Sequence
 
 from sweep.display.tables import Cell, Column, Table, estimate, words
 from sweep.display.text import escaped, number
 from sweep.report.notes import name_of
 from sweep.report.winners import shared_unit, valid_time_cell
-from sweep.results.figures import Difference, Lead
+from sweep.results.figures import Lead
 from sweep.results.standings import Standing
 
 
@@ -37,11 +36,11 @@ def error_answer(standing: Standing) -> str:
         return "No point has any results yet."
     so_far = "" if _is_final(standing) else " so far"
     answer = f"The family with the least error in validation{so_far} is {name_of(best)}."
-    if not standing.leads or (lead := standing.leads[0].log_error).mean is None:
+    if not standing.leads or (lead := standing.leads[0]).log_error.mean is None:
         return answer
     other = name_of(standing.contenders[1])
     ratio = f"whose error is {_ratio(lead).text} times as large"
-    if lead.is_surely_positive:
+    if lead.log_error.is_surely_positive:
         return f"{answer} It beats the next, {other}, {ratio}."
     return f"{answer} The data cannot tell it from the next, {other}, {ratio}."
 
@@ -57,7 +56,7 @@ def valid_time_differences(standings: Sequence[Standing]) -> list[Table]:
 
 def error_differences(standings: Sequence[Standing]) -> list[Table]:
     columns = [Column.with_interval("its error over the best's", "error_ratio")]
-    return _table(standings, columns, lambda lead: [_ratio(lead.log_error)], "the geometric mean")
+    return _table(standings, columns, lambda lead: [_ratio(lead)], "the geometric mean")
 
 
 def _table(
@@ -132,6 +131,5 @@ def _points(lead: Lead) -> Cell:
     return estimate(mean, low, high, lambda value: f"{value:z.3g}")
 
 
-def _ratio(logarithm: Difference) -> Cell:
-    mean, low, high = (None if value is None else math.exp(value) for value in logarithm)
-    return estimate(mean, low, high)
+def _ratio(lead: Lead) -> Cell:
+    return estimate(*lead.error_ratio)

@@ -11,10 +11,10 @@ from sweep.report.checks import checks_table, exponents_table
 from sweep.report.predictions import Examined
 from sweep.report.presentations import presentation_of
 from sweep.report.sections import Section, passages_of
-from sweep.results.analyses import TRUTH, Truth, stored_analyses
+from sweep.results.analyses import TRUTH, Analysis, Truth, stored_analyses
 from sweep.results.folder import Store
 from sweep.results.selection import leaders
-from sweep.results.standings import Standing, contenders_of, standing_of
+from sweep.results.standings import contenders_of, standing_of
 from sweep.results.summary import SCHEMA
 
 
@@ -25,10 +25,11 @@ def outline(store: Store, rows: list[Row]) -> list[Section]:
         return [Section("Winners", ["No point has any results yet."])]
     presentation = presentation_of(store)
     leading = [one.row for one in standing.contenders]
-    examined = _examined(store, rows, standing)
+    analyses = stored_analyses(store.folder)
+    examined = _examined(analyses, rows, leading)
     passed_over = leading[presentation.most_examples or len(leading) :]
     examples = [point for point in examined if point.row not in passed_over]
-    checks = checks_table(rows, leading), exponents_table(store, leading)
+    checks = checks_table(rows, leading), exponents_table(store, leading, analyses)
     return [
         *presentation.sections(store, rows, standing),
         Section(
@@ -47,10 +48,9 @@ def render(store: Store, rows: list[Row], form: str = "text", width: int = 200) 
     return written(passages_of(outline(store, rows)), form, width)
 
 
-def _examined(store: Store, rows: list[Row], standing: Standing) -> list[Examined]:
+def _examined(analyses: dict[str, Analysis], rows: list[Row], leading: list[Row]) -> list[Examined]:
     """List the leaders that were examined, the best first, and then any points asked for."""
-    analyses = stored_analyses(store.folder)
-    names = {one.row["point"]: one.row["family"] for one in standing.contenders}
+    names = {row["point"]: row["family"] for row in leading}
     by_point = {row["point"]: row for row in rows}
     for point, analysis in analyses.items():
         if analysis.requested and point in by_point:

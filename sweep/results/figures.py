@@ -1,5 +1,6 @@
 """Work out a point's counts, medians and intervals, and how it compares with another point."""
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -37,6 +38,11 @@ class Lead(NamedTuple):
     valid_time: Difference = Difference()
     stable_fraction: Difference = Difference()
     log_error: Difference = Difference()  # the logarithm of the other's error over its own
+
+    @property
+    def error_ratio(self) -> Difference:
+        """The other's error over its own, as a geometric mean."""
+        return Difference(*(None if end is None else math.exp(end) for end in self.log_error))
 
 
 class Figures:

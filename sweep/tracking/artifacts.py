@@ -2,7 +2,6 @@
 
 import hashlib
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from sweep.lazy import deferred
 from sweep.tracking import pyfunc
+from sweep.tracking.client import milliseconds
 from sweep.tracking.content import Content
 from sweep.tracking.retrying import Asker
 
@@ -54,7 +54,7 @@ def list_model(ask: Asker, experiment: str, run_id: str, wanted: Content) -> Non
             inside = place.as_posix() if place.parts else None
             ask("log_model_artifact", model.model_id, str(path), inside)
     if not is_ready:
-        now = time.time_ns() // 1_000_000
+        now = milliseconds()
         metrics = [
             entities.Metric(key, float(wanted.metrics[key]), now, 0, model_id=model.model_id)
             for key in wanted.model_metrics

@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -84,6 +85,11 @@ def explained(uri: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise RunError(f"MLflow at {printable(uri)}: {describe(error, uri)}") from None
+
+
+def milliseconds() -> int:
+    """Give the present time as MLflow has it."""
+    return time.time_ns() // 1_000_000
 
 
 def describe(error: Exception, uri: str) -> str:

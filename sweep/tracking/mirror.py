@@ -6,7 +6,6 @@ cut short at any place, without making duplicates.
 
 import itertools
 import math
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,7 +14,7 @@ from sweep.objectives.ranks import Row
 from sweep.report.presentations import presentation_of
 from sweep.results.folder import Store
 from sweep.tracking import artifacts, edits, view
-from sweep.tracking.client import artifact_home, open_client
+from sweep.tracking.client import artifact_home, milliseconds, open_client
 from sweep.tracking.content import Content, Contents, bare_content
 from sweep.tracking.experiments import open_experiment
 from sweep.tracking.retrying import Asker
@@ -37,7 +36,7 @@ class Mirror:
         self._experiment = ask.do(lambda client: open_experiment(client, uri, name, home))
         present = ask("get_experiment", self._experiment).tags
         columns = presentation_of(store).ranked_by
-        for key, value in view.missing_tags(present, columns, _now()).items():
+        for key, value in view.missing_tags(present, columns, milliseconds()).items():
             ask("set_experiment_tag", self._experiment, key, value)
         self._runs: dict[str, tuple[str, Content]] = {}  # by point
         for run in self._search({"sweep_id": store.manifest.id}):
@@ -116,7 +115,7 @@ class Mirror:
         tags = {key: value for key, value in tags.items() if logged.tags.get(key, "") != value}
         if not (metrics or params or tags):
             return
-        now = _now()
+        now = milliseconds()
         self._ask(
             "log_batch",
             run_id,
@@ -159,8 +158,3 @@ class Mirror:
             yield from page
             if not (token := page.token):
                 return
-
-
-def _now() -> int:
-    """Give the time as MLflow has it, in milliseconds."""
-    return time.time_ns() // 1_000_000
